@@ -1,0 +1,95 @@
+package latency
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"time"
+)
+
+// Limits on a matrix.
+const (
+	maxBytes = 64 << 20
+	maxSites = 4096
+	maxRTT   = time.Minute
+)
+
+// LoadMatrix is [ReadMatrix] for the file at path.
+func LoadMatrix(path string, seed uint64) (Model, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, fmt.Errorf("latency matrix: %w", err)
+	}
+	defer func() { _ = file.Close() }()
+
+	m, err := readMatrix(file, seed)
+	if err != nil {
+		return nil, fmt.Errorf("latency matrix %s: %w", path, err)
+	}
+	return m, nil
+}
+
+// ReadMatrix returns a model built on a square table of round trips between
+// sites, in milliseconds:
+//
+//	site,paris,tokyo,lima
+//	paris,0,221.5,189
+//	tokyo,221.5,0,243
+//	lima,189,243,0
+//
+// The seed gives each host a random site and a last mile of 1 to 5 ms. A round
+// trip is the mean of the table's two directions plus both last miles. The
+// diagonal serves two hosts on one site; left empty, it is 0.
+//
+// The header and the row labels are optional. Text may be UTF-8 or UTF-16,
+// separated by commas, semicolons, tabs, bars or spaces, with decimal points or
+// decimal commas. Blank rows, and lines of text above and below the table, are
+// skipped. The limits are 64 MiB, 4,096 sites and a minute for a round trip.
+// Errors count rows and columns from 1, as they stand in the file.
+func ReadMatrix(r io.Reader, seed uint64) (Model, error) {
+	m, err := readMatrix(r, seed)
+	if err != nil {
+		return nil, fmt.Errorf("latency matrix: %w", err)
+	}
+	return m, nil
+}
+
+func readMatrix(r io.Reader, seed uint64) (*matrix, error) {
+	if r == nil {
+		return nil, errors.New("the reader is nil; pass the text of a matrix")
+	}
+	text, err := readText(r)
+	if err != nil {
+		return nil, err
+	}
+	rows, err := splitRows(text)
+	if err != nil {
+		return nil, err
+	}
+	square, err := findSquare(rows)
+	if err != nil {
+		return nil, err
+	}
+	rtts, err := parseRoundTrips(square)
+	if err != nil {
+		return nil, err
+	}
+	return &matrix{hosts: dice(seed), sites: len(square), rtts: rtts}, nil
+}
+
+type matrix struct {
+	hosts dice
+	sites int
+	rtts  []time.Duration // row by row
+}
+
+func (m *matrix) RTT(a, b int) time.Duration {
+	if a == b {
+		return 0
+	}
+	diceA, diceB := m.hosts.of(a), m.hosts.of(b)
+	siteA, siteB := diceA.below(m.sites), diceB.below(m.sites)
+	between := (m.rtts[siteA*m.sites+siteB] + m.rtts[siteB*m.sites+siteA]) / 2
+	return diceA.lastMile() + between + diceB.lastMile()
+}
