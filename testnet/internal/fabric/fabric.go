@@ -1,0 +1,218 @@
+// Package fabric builds plain libp2p hosts on links that a test can cut.
+//
+// The simulated kinds open no socket. They are meant for virtual time: create
+// the fabric, use it and close it inside one [testing/synctest] bubble.
+package fabric
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/libp2p/go-libp2p"
+	"github.com/libp2p/go-libp2p/core/host"
+
+	"github.com/ringway-p2p/ringway/testnet/latency"
+)
+
+// Kind is the sort of link between hosts.
+type Kind int
+
+const (
+	// Loopback is real TCP and QUIC on 127.0.0.1.
+	Loopback Kind = iota
+	// LoopbackTCP is real TCP on 127.0.0.1.
+	LoopbackTCP
+	// LoopbackQUIC is real QUIC on 127.0.0.1.
+	LoopbackQUIC
+	// SimulatedQUIC is real QUIC over simulated packet links. It suits about
+	// a hundred hosts.
+	SimulatedQUIC
+	// Memory is an in-memory transport with QUIC's round trips and time-outs,
+	// but no packets, encryption or congestion control. It suits about a
+	// thousand hosts.
+	Memory
+)
+
+// Config describes a fabric.
+type Config struct {
+	Kind Kind
+	// Latency gives the delays of simulated links, and is
+	// latency.Geographic(Seed) if nil. The loopback kinds add no delay.
+	Latency latency.Model
+	// Seed decides the hosts' identities.
+	Seed uint64
+}
+
+// medium is what differs between kinds.
+type medium interface {
+	// attach gives a host its transports and addresses.
+	attach(index int, cfg *libp2p.Config) error
+	// applyFaults brings a host's open connections in line with the faults.
+	applyFaults(index int, h host.Host)
+	bytesSent() int64
+	close()
+}
+
+// Fabric is a set of hosts and the links between them. It is safe for
+// concurrent use. Its methods ignore a number that names no host.
+type Fabric struct {
+	seed   uint64
+	faults *faults
+	medium medium
+
+	// turn admits one NewHost or Close at a time. Those may wait, and a
+	// goroutine queued on a mutex meanwhile would stall virtual time.
+	turn   chan struct{}
+	closed bool // guarded by turn
+
+	mu    sync.Mutex
+	hosts []host.Host // nil once crashed or closed
+}
+
+// New returns a fabric with no hosts.
+func New(cfg Config) (*Fabric, error) {
+	if cfg.Latency == nil {
+		cfg.Latency = latency.Geographic(cfg.Seed)
+	}
+	f := &Fabric{seed: cfg.Seed, faults: newFaults(), turn: make(chan struct{}, 1)}
+	switch cfg.Kind {
+	case Loopback, LoopbackTCP, LoopbackQUIC:
+		f.medium = newLoopback(cfg.Kind, f.faults)
+	case SimulatedQUIC:
+		f.medium = newSimulatedQUIC(cfg.Latency, f.faults)
+	case Memory:
+		f.medium = newMemory(cfg.Latency, f.faults)
+	default:
+		return nil, fmt.Errorf("unknown kind of link %d; use a loopback kind, SimulatedQUIC or Memory", cfg.Kind)
+	}
+	return f, nil
+}
+
+// NewHost adds a host. Hosts are numbered from 0 in order of creation, and a
+// call that fails takes no number.
+//
+// By default a host has an Ed25519 identity derived from the seed and its
+// number, and no relay or metrics. On the simulated kinds it also has no
+// resource limits and never trims connections. The options override these
+// defaults, but may not choose transports or listen addresses.
+func (f *Fabric) NewHost(opts ...libp2p.Option) (host.Host, error) {
+	f.turn <- struct{}{}
+	defer func() { <-f.turn }()
+	if f.closed {
+		return nil, errors.New("the network is closed; add hosts before Close")
+	}
+
+	index := f.size()
+	h, err := libp2p.New(libp2p.ChainOptions(opts...), func(cfg *libp2p.Config) error {
+		if err := applyDefaults(cfg, f.seed, index); err != nil {
+			return err
+		}
+		return f.medium.attach(index, cfg)
+	})
+	if err != nil {
+		return nil, fmt.Errorf("host %d: %w", index, err)
+	}
+
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.hosts = append(f.hosts, h)
+	return h, nil
+}
+
+// Crash silences host i for good, then closes it.
+//
+// On the simulated kinds its peers hear nothing: dials fail after 5 s and
+// connections after 30 s (up to 45 s on SimulatedQUIC, which counts from its
+// first unanswered packet). On loopback they learn at once, since the kernel
+// or the QUIC stack tells them of the close.
+func (f *Fabric) Crash(i int) {
+	h := f.release(i)
+	if h == nil {
+		return
+	}
+	f.faults.crash(i)
+	f.medium.applyFaults(i, h)
+	_ = h.Close() // A crash has nobody to report to.
+}
+
+// Partition cuts the given hosts off from all others, later ones included.
+// Partitions add up. The simulated kinds fall silent across the cut, as after
+// a crash; the loopback kinds close connections and refuse new ones.
+func (f *Fabric) Partition(side []int) {
+	side = slices.DeleteFunc(slices.Clone(side), func(i int) bool { return !f.has(i) })
+	f.faults.partition(side)
+	for _, i := range side {
+		f.applyFaults(i)
+	}
+}
+
+// Block cuts the link between two hosts, in the way that Partition does.
+func (f *Fabric) Block(a, b int) {
+	if f.has(a) && f.has(b) {
+		f.faults.block(a, b)
+		f.applyFaults(a)
+		f.applyFaults(b)
+	}
+}
+
+// Heal undoes every Partition and Block. Simulated connections that outlived
+// the silence deliver what was sent during it. Hosts keep their dial back-offs,
+// as real ones would.
+func (f *Fabric) Heal() {
+	f.faults.heal()
+	for i := range f.size() {
+		f.applyFaults(i)
+	}
+}
+
+// BytesSent returns the bytes that all hosts have sent, lost ones included:
+// stream payload on Memory, and UDP payload on SimulatedQUIC. The loopback
+// kinds do not count, and return 0.
+func (f *Fabric) BytesSent() int64 { return f.medium.bytesSent() }
+
+// Close closes every host and the links. Closing again does nothing.
+func (f *Fabric) Close() error {
+	f.turn <- struct{}{}
+	defer func() { <-f.turn }()
+	f.closed = true
+
+	var errs []error
+	for i := range f.size() {
+		if h := f.release(i); h != nil {
+			errs = append(errs, h.Close())
+		}
+	}
+	f.medium.close()
+	return errors.Join(errs...)
+}
+
+func (f *Fabric) size() int {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return len(f.hosts)
+}
+
+func (f *Fabric) has(i int) bool { return i >= 0 && i < f.size() }
+
+func (f *Fabric) applyFaults(i int) {
+	f.mu.Lock()
+	h := f.hosts[i]
+	f.mu.Unlock()
+	if h != nil {
+		f.medium.applyFaults(i, h)
+	}
+}
+
+// release hands host i over for closing, or returns nil if it is gone.
+func (f *Fabric) release(i int) host.Host {
+	if !f.has(i) {
+		return nil
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	h := f.hosts[i]
+	f.hosts[i] = nil
+	return h
+}
