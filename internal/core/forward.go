@@ -1,0 +1,176 @@
+package core
+
+import (
+	"slices"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+func routeFrame(r *pb.Route) *pb.Frame { return &pb.Frame{Body: &pb.Frame_Route{Route: r}} }
+
+func (n *Node) handleRoute(c caller, route *pb.Route) {
+	if !n.joining.joined && peer.ID(route.GetAvoid()) == c.id {
+		n.askedWhileJoining(c.id)
+	}
+	switch {
+	case !n.joining.joined:
+		n.refuse(c, &refusal{pb.Refusal_JOINING, "the peer has not joined a ring yet"})
+		return
+	case decodePosition(route.GetTarget()) == "" || len(route.GetState()) > maxRouteState:
+		n.refuse(c, invalid("malformed route"))
+		return
+	case route.GetHops() >= maxHops:
+		n.refuse(c, unavailable("the request took too many hops"))
+		return
+	}
+	answered := false
+	n.carry(route, func(reply *pb.Reply, err error) {
+		answered = true
+		if err != nil {
+			n.refuse(c, err)
+			return
+		}
+		path := append([]*pb.Peer{n.selfWire}, reply.GetPath()...)
+		n.answer(c, &pb.Frame{Body: &pb.Frame_Reply{Reply: &pb.Reply{Path: path, Result: reply.GetResult()}}})
+	})
+	// An immediate reply is its own acknowledgement.
+	if !answered {
+		n.ack(c)
+	}
+}
+
+// carry serves a request or sends it on. In the second case it returns the
+// forwarding, which may be over already.
+func (n *Node) carry(route *pb.Route, done func(*pb.Reply, error)) *forwarding {
+	goal := overlay.Route{
+		Target:  overlay.Position(route.GetTarget()),
+		State:   route.GetState(),
+		ToOwner: route.GetRequest().GetDeliver() != nil,
+	}
+	serve := func() {
+		n.serve(goal.Target, route, func(result *pb.Result, err error) { done(&pb.Reply{Result: result}, err) })
+	}
+	if goal.EndsAt(&n.self) {
+		serve()
+		return nil
+	}
+	f := &forwarding{node: n, route: route, goal: goal, done: done}
+	if n.self.Holds.Contains(goal.Target) {
+		// Nobody else can stand in for the owner until it is evicted.
+		f.ranked, f.exhaustive = []overlay.Hop{{To: n.holdersOf(goal.Target).others[0].ID}}, true
+	} else {
+		f.ranked = n.table.NextHops(goal)
+	}
+	if f.tryNext() {
+		return f
+	}
+	// A peer that restarts, or checks its place, may be the only holder of its
+	// own position. Its predecessor then answers for it.
+	if successors := n.successors(); route.GetRequest().GetLocate() != nil &&
+		len(successors) > 0 && successors[0].ID == peer.ID(route.GetAvoid()) {
+		done(&pb.Reply{Result: &pb.Result{Kind: &pb.Result_Located{Located: new(pb.Located)}}}, nil)
+	} else {
+		done(nil, errNoRoute)
+	}
+	return nil
+}
+
+// A forwarding gets one request past one node. When a hop stays silent it tries
+// the next, and the first reply from any of them wins.
+type forwarding struct {
+	node  *Node
+	route *pb.Route
+	goal  overlay.Route
+	done  func(*pb.Reply, error)
+
+	ranked []overlay.Hop
+	// exhaustive is set if ring order has nothing to add to the ranking.
+	exhaustive bool
+	tried      []peer.ID
+	pending    int
+	over       bool
+}
+
+// tryNext reports whether there was another hop to try.
+func (f *forwarding) tryNext() bool {
+	if f.over || len(f.tried) == maxTries {
+		return false
+	}
+	l, state, isFallback := f.choose(false)
+	if l == nil {
+		if l, state, isFallback = f.choose(true); l == nil {
+			return false
+		}
+	}
+	f.tried = append(f.tried, l.ID)
+	f.pending++
+	f.node.counters.Forwarded++
+	if isFallback {
+		f.node.counters.Fallbacks++
+	}
+
+	replaced := false
+	c := &call{silent: func() { replaced = f.tryNext() }}
+	c.done = func(frame *pb.Frame, err error) {
+		f.pending--
+		if err == nil && (frame.GetReply() == nil || len(frame.GetReply().GetPath()) > maxHops) {
+			err = unavailable("a peer on the way sent a malformed reply")
+		}
+		// A hop that acknowledged has tried its own alternatives. Trying ours
+		// as well, at every step back, would search the whole network.
+		if err != nil && !isFinal(err) && !c.acked && !replaced {
+			f.tryNext()
+		}
+		if err == nil || isFinal(err) || f.pending == 0 {
+			f.finish(frame.GetReply(), err)
+		}
+	}
+	if f.goal.ToOwner {
+		c.timeout = RequestTimeout
+	}
+	f.node.call(l.Peer, routeFrame(&pb.Route{
+		Target:  f.route.GetTarget(),
+		Request: f.route.GetRequest(),
+		Hops:    f.route.GetHops() + 1,
+		State:   state,
+		Avoid:   f.route.GetAvoid(),
+	}), c)
+	return true
+}
+
+// choose returns the overlay's best untried hop, or else the link that gets
+// closest to the target without passing it.
+func (f *forwarding) choose(suspects bool) (l *link, state []byte, isFallback bool) {
+	links := &f.node.links
+	eligible := func(l *link) bool {
+		return l != nil && l.Suspect == suspects && l.ID != peer.ID(f.route.GetAvoid()) && !slices.Contains(f.tried, l.ID)
+	}
+	for _, hop := range f.ranked {
+		if l := links.byID[hop.To]; eligible(l) {
+			return l, hop.State, false
+		}
+	}
+	if f.exhaustive {
+		return nil, nil, false
+	}
+	for _, l := range slices.Backward(links.clockwise[:links.through(f.goal.Target)]) {
+		if eligible(l) {
+			return l, nil, !f.goal.EndsAt(&l.Link)
+		}
+	}
+	return nil, nil, false
+}
+
+func (f *forwarding) finish(reply *pb.Reply, err error) {
+	if f.over {
+		return
+	}
+	f.over = true
+	f.done(reply, err)
+	if observer, ok := f.node.table.(overlay.Observer); ok && err == nil {
+		observer.Observe(DecodePeers(reply.GetPath()))
+	}
+}

@@ -1,0 +1,259 @@
+package core
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/internal/task"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+const (
+	// Retries through a seed back off between these; a seed that is itself
+	// joining is asked again sooner.
+	firstSeedRetry   = 100 * time.Millisecond
+	joiningSeedRetry = time.Second
+	lastSeedRetry    = 30 * time.Second
+	// deadlockLimit is how long others may wait on a node that itself waits on
+	// joining seeds, before it takes that for a cycle and founds a ring.
+	deadlockLimit = 15 * time.Second
+	// greetingPatience is how long dead neighbours may hold up a join.
+	greetingPatience = 2 * time.Second
+)
+
+// A Phase is a stage in joining.
+type Phase int
+
+// The phases, in order. A lone node returns to Joining when it meets a peer.
+const (
+	// Joining nodes do not know their neighbours yet.
+	Joining Phase = iota
+	// Joined nodes can make and serve requests.
+	Joined
+	// Stocked nodes have also fetched the records that they should hold.
+	Stocked
+)
+
+type joinState struct {
+	phase Phase
+	// joined is set once the node has a ring, if only of itself.
+	joined bool
+	// stocked is set once a repair has run since the node found company.
+	stocked bool
+	// hadCompany is set once it has had a neighbour.
+	hadCompany bool
+	seeds      []*seed
+	// seeded is set once any seed has led to a ring.
+	seeded bool
+	// firstAsked is when somebody first tried to join through this node.
+	firstAsked time.Time
+	// seeks counts lookups of the node's own position, and meetings those
+	// among them that began while it was alone.
+	seeks, meetings int
+}
+
+type seed struct {
+	overlay.Peer
+	// err is why the last attempt failed.
+	err error
+	// waitsOnUs is set if it has tried to join through this node.
+	waitsOnUs bool
+}
+
+func (n *Node) join() {
+	for _, info := range n.Seeds {
+		if info.ID != n.ID {
+			n.joining.seeds = append(n.joining.seeds, &seed{Peer: overlay.Peer{ID: info.ID, Addrs: info.Addrs}})
+		}
+	}
+	if len(n.joining.seeds) == 0 {
+		n.found()
+	}
+	for _, s := range n.joining.seeds {
+		n.tasks.Go(func(t *task.Task) { n.joinThrough(t, s) })
+	}
+}
+
+// joinThrough goes on even after the node has founded a ring, since the seed
+// may come up with a ring of its own.
+func (n *Node) joinThrough(t *task.Task, s *seed) {
+	for pause := firstSeedRetry; !n.joining.seeded && !n.leaving; pause = min(2*pause, lastSeedRetry) {
+		if s.err = n.seek(t, s.Peer); s.err == nil {
+			n.joining.seeded = true
+			return
+		}
+		if reasonOf(s.err) == pb.Refusal_JOINING {
+			pause = min(pause, joiningSeedRetry)
+		}
+		n.considerFounding()
+		n.sleep(t, n.jitter(pause))
+	}
+}
+
+// Meet makes one ring of this node's and that of a peer it has run into.
+func (n *Node) Meet(id peer.ID) {
+	if n.links.byID[id] == nil && n.ring.invited[id] == nil && id != n.ID {
+		n.seekInBackground(overlay.Peer{ID: id})
+	}
+}
+
+// Alone reports whether the node has no neighbour.
+func (n *Node) Alone() bool { return len(n.ring.neighbours) == 0 }
+
+func (n *Node) seekInBackground(through overlay.Peer) {
+	if n.joining.seeks >= maxSeeks || n.leaving {
+		return
+	}
+	n.tasks.Go(func(t *task.Task) {
+		// A node that never had company would answer every request alone and
+		// wrongly, so its requests wait to see what comes of this.
+		if !n.joining.hadCompany {
+			n.joining.meetings++
+			n.reviewPhase()
+			defer func() {
+				n.joining.meetings--
+				n.reviewPhase()
+			}()
+		}
+		// A failure leaves the ring as it was, and upkeep looks again.
+		_ = n.seek(t, through)
+	})
+}
+
+// seek looks up the node's own position through a peer, and greets whoever is
+// there. That joins a ring, merges two, and untangles one that loops twice.
+func (n *Node) seek(t *task.Task, through overlay.Peer) error {
+	n.joining.seeks++
+	defer func() { n.joining.seeks-- }()
+
+	frame, err := n.ask(t, through, routeFrame(&pb.Route{
+		Target:  []byte(n.self.Position),
+		Request: LocateRequest(false),
+		Avoid:   []byte(n.ID),
+	}))
+	if err != nil {
+		return err
+	}
+	path := DecodePeers(frame.GetReply().GetPath())
+	if len(path) == 0 || path[len(path)-1].ID == n.ID {
+		return errors.New("the lookup named no peer")
+	}
+	holder := path[len(path)-1]
+	if l := n.links.byID[holder.ID]; l != nil && l.Neighbour && n.joining.joined && n.joining.meetings == 0 {
+		return nil
+	}
+	t.Wait(func(wake func()) {
+		n.greet(holder, withView, func(greetErr error) {
+			err = greetErr
+			wake()
+		})
+	})
+	if n.ring.greeting > 0 {
+		t.Wait(func(wake func()) {
+			n.ring.whenGreeted = append(n.ring.whenGreeted, wake)
+			n.env.After(greetingPatience, wake)
+		})
+	}
+	switch {
+	case err != nil:
+		return fmt.Errorf("greeting neighbour %s: %w", holder.ID, err)
+	case n.Alone():
+		return errors.New("no neighbour answered")
+	case !n.joining.joined:
+		n.enterRing()
+	}
+	return nil
+}
+
+// askedWhileJoining notes that a peer waits on this node to join.
+func (n *Node) askedWhileJoining(by peer.ID) {
+	if n.joining.firstAsked.IsZero() {
+		n.joining.firstAsked = n.env.Now()
+	}
+	for _, s := range n.joining.seeds {
+		s.waitsOnUs = s.waitsOnUs || s.ID == by
+	}
+	n.considerFounding()
+}
+
+// considerFounding breaks the deadlock of bootstrap peers that list each other:
+// of those that wait on one another, the lowest ID founds the ring.
+func (n *Node) considerFounding() {
+	if n.joining.joined || n.joining.firstAsked.IsZero() {
+		return
+	}
+	stuck := n.env.Now().Sub(n.joining.firstAsked) > deadlockLimit
+	worthWaitingFor := func(s *seed) bool {
+		if reasonOf(s.err) == pb.Refusal_JOINING {
+			return !stuck && (!s.waitsOnUs || s.ID < n.ID)
+		}
+		return s.err == nil
+	}
+	if !slices.ContainsFunc(n.joining.seeds, worthWaitingFor) {
+		n.found()
+	}
+}
+
+func (n *Node) found() {
+	if n.Alone() {
+		n.ring.span = wholeRing
+	}
+	n.enterRing()
+}
+
+func (n *Node) enterRing() {
+	n.joining.joined = true
+	n.reviewRing()
+	n.quickenHeartbeat()
+	n.upkeep.announcement.set(n.env, 0)
+	n.repair.alarm.set(n.env, 0)
+	n.seam.alarm.set(n.env, 0)
+}
+
+func (n *Node) reviewPhase() {
+	j := &n.joining
+	if !n.Alone() && !j.hadCompany {
+		j.hadCompany, j.stocked = true, false
+	}
+	phase := Joined
+	switch {
+	case !j.joined || j.meetings > 0 || len(j.seeds) > 0 && !j.hadCompany:
+		phase = Joining
+	case j.stocked:
+		phase = Stocked
+	}
+	if phase != j.phase {
+		j.phase = phase
+		n.env.PhaseChanged(phase)
+	}
+}
+
+// cutOff reports whether the node is alone against its will.
+func (n *Node) cutOff() bool {
+	return n.Alone() && (len(n.joining.seeds) > 0 || len(n.upkeep.lost) > 0)
+}
+
+// problem says why the node has no ring to work with.
+func (n *Node) problem() error {
+	if n.joining.phase != Joining {
+		if n.cutOff() {
+			return errCutOff
+		}
+		return nil
+	}
+	var failures []error
+	for _, s := range n.joining.seeds {
+		if s.err != nil {
+			failures = append(failures, fmt.Errorf("bootstrap peer %s: %w", s.ID, s.err))
+		}
+	}
+	if len(failures) == 0 {
+		return errors.New("still looking for its neighbours")
+	}
+	return errors.Join(failures...)
+}

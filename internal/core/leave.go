@@ -1,0 +1,56 @@
+package core
+
+import (
+	"slices"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/internal/task"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+)
+
+// Leave says goodbye to every link and bequeaths the node's records. The driver
+// bounds the wait for done, and then calls [Node.Stop].
+func (n *Node) Leave(done func()) {
+	n.tasks.Go(func(t *task.Task) {
+		n.handOver(t)
+		n.leaving = true
+		held, heirs := n.self.Holds, responsive(n.predecessors())
+		for _, l := range n.links.clockwise {
+			if !l.Suspect {
+				n.env.Send(l.Peer, &pb.Frame{Body: &pb.Frame_Goodbye{Goodbye: n.goodbye(l)}})
+			}
+		}
+		// The predecessor will hold all that this node did. The other new
+		// holders repair from it.
+		for _, heir := range slices.Backward(heirs) {
+			if n.Store.Len() == 0 || n.offer(t, heir.Peer, held) == nil {
+				break
+			}
+		}
+		done()
+	})
+}
+
+// goodbye introduces a neighbour to the peer that comes into its view in place
+// of this node: the one that lies a side's worth of places on from it.
+func (n *Node) goodbye(to *link) *pb.Goodbye {
+	all := n.ring.neighbours
+	i := slices.Index(all, to)
+	if i < 0 || len(all) != 2*n.Neighbours {
+		return new(pb.Goodbye)
+	}
+	replacement := all[(i+n.Neighbours)%len(all)]
+	return &pb.Goodbye{View: n.view(), Introduction: &pb.Introduction{Peers: []*pb.Peer{encodePeer(replacement.Peer)}}}
+}
+
+func (n *Node) handleGoodbye(from peer.ID, goodbye *pb.Goodbye) {
+	l := n.links.byID[from]
+	if l == nil {
+		return
+	}
+	n.drop(l)
+	if theirs, ok := decodeSpan(goodbye.GetView()); ok && l.Neighbour {
+		n.absorbIntroduction(l.Peer, theirs, goodbye.GetIntroduction())
+	}
+}

@@ -1,0 +1,205 @@
+package core
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+	ma "github.com/multiformats/go-multiaddr"
+
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/task"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// Config is what a node is made of.
+type Config struct {
+	ID      peer.ID
+	Overlay overlay.Overlay
+	// Seeds are the peers to join through. Without any, the node founds a ring.
+	Seeds []peer.AddrInfo
+	// Holders is the number of peers that keep each record.
+	Holders int
+	// Neighbours is the number of ring neighbours on each side; at least Holders.
+	Neighbours int
+	Store      *store.Store
+	Rand       *rand.Rand
+}
+
+// A Node is one peer's protocol state. It is not safe for concurrent use.
+type Node struct {
+	Config
+	env   Env
+	table overlay.Table
+	tasks task.Group
+
+	self overlay.Link
+	// selfWire is self as a path names it, kept since every reply needs it.
+	selfWire *pb.Peer
+	run      uint32
+	leaving  bool
+
+	calls      callTable
+	links      linkTable
+	ring       ringState
+	joining    joinState
+	upkeep     upkeepState
+	repair     repairState
+	seam       seamState
+	deliveries deliveryLog
+	jobs       int
+	counters   Counters
+}
+
+// Counters tell how much a node has done since it started.
+type Counters struct {
+	// Forwarded counts the hops that it sent, and Fallbacks those among them
+	// for which the overlay had no link.
+	Forwarded, Fallbacks uint64
+	// Served counts the routed requests that ended here.
+	Served uint64
+}
+
+// New returns a node that does nothing until [Node.Start].
+func New(cfg Config, env Env) (*Node, error) {
+	if cfg.Holders < 1 || cfg.Neighbours < cfg.Holders || cfg.Neighbours > MaxNeighbours {
+		return nil, fmt.Errorf("%d holders with %d neighbours a side: keep 1 ≤ holders ≤ neighbours ≤ %d",
+			cfg.Holders, cfg.Neighbours, MaxNeighbours)
+	}
+	n := &Node{Config: cfg, env: env, run: cfg.Rand.Uint32()}
+	n.self.Peer = overlay.Peer{ID: cfg.ID, Position: overlay.Hash(cfg.ID)}
+	n.selfWire = encodePeer(n.self.Peer)
+	n.calls = callTable{last: cfg.Rand.Uint32(), pending: make(map[uint32]*call)}
+	n.links = linkTable{origin: n.self.Position, byID: make(map[peer.ID]*link)}
+	n.ring = ringState{span: pointSpan(n.self.Position), invited: make(map[peer.ID]*invitation)}
+	n.upkeep.heartbeat.job = n.heartbeat
+	n.upkeep.announcement.job = n.announce
+	n.upkeep.chores.job = n.chores
+	n.repair.alarm.job = n.startRepair
+	n.seam.alarm.job = n.maintainOverlay
+	n.seam.linking = make(map[peer.ID]int)
+
+	var err error
+	if n.table, err = cfg.Overlay.NewTable(overlayNode{n}); err != nil {
+		return nil, fmt.Errorf("overlay %s: %w", cfg.Overlay.Name(), err)
+	}
+	return n, nil
+}
+
+// Start joins the ring, or founds one.
+func (n *Node) Start() {
+	n.upkeep.nextSelfCheck = n.env.Now().Add(n.jitter(selfCheckInterval))
+	n.upkeep.chores.set(n.env, n.jitter(choresInterval))
+	n.join()
+}
+
+// Stop ends the node without a word. The driver must not call it again.
+func (n *Node) Stop() {
+	n.tasks.Stop()
+	for _, a := range []*alarm{&n.upkeep.heartbeat, &n.upkeep.announcement, &n.upkeep.chores, &n.repair.alarm, &n.seam.alarm} {
+		a.clear()
+	}
+}
+
+// SetAddrs sets the addresses that the node gives out.
+func (n *Node) SetAddrs(addrs []ma.Multiaddr) {
+	n.self.Addrs = addrs
+	n.selfChanged()
+}
+
+func (n *Node) selfChanged() {
+	n.selfWire = encodePeer(n.self.Peer)
+	n.upkeep.announcement.set(n.env, announceDelay)
+}
+
+// Receive handles a frame from an authenticated peer.
+func (n *Node) Receive(from peer.ID, frame *pb.Frame) {
+	if l := n.links.byID[from]; l != nil {
+		n.heardFrom(l)
+	}
+	if frame.GetAnswers() != 0 {
+		n.handleAnswer(from, frame)
+		return
+	}
+	caller := caller{from, frame.GetCall()}
+	if _, isPull := frame.GetBody().(*pb.Frame_Pull); n.leaving && !isPull {
+		n.refuse(caller, unavailable("the peer is leaving"))
+		return
+	}
+	switch body := frame.GetBody().(type) {
+	case *pb.Frame_Probe:
+		n.ack(caller)
+	case *pb.Frame_Hello:
+		n.handleHello(caller, body.Hello)
+	case *pb.Frame_Suspicion:
+		n.handleSuspicion(from, body.Suspicion)
+	case *pb.Frame_Goodbye:
+		n.handleGoodbye(from, body.Goodbye)
+	case *pb.Frame_Route:
+		n.handleRoute(caller, body.Route)
+	case *pb.Frame_Store:
+		n.handleStore(caller, body.Store)
+	case *pb.Frame_Pull:
+		n.handlePull(caller, body.Pull)
+	case *pb.Frame_Offer:
+		n.handleOffer(caller, body.Offer)
+	case *pb.Frame_Overlay:
+		n.handleOverlayMessage(caller, body.Overlay)
+	default:
+		n.refuse(caller, invalid("unknown kind of call"))
+	}
+}
+
+// Status is a snapshot of a node.
+type Status struct {
+	Phase Phase
+	// Problem says why the node has no ring to work with, if so.
+	Problem error
+	Self    overlay.Link
+	// Links are in clockwise order.
+	Links   []overlay.Link
+	Records int
+	// Calm is set if no greeting or repair is under way.
+	Calm bool
+	Counters
+}
+
+// Status returns a snapshot of the node.
+func (n *Node) Status() Status {
+	s := Status{
+		Phase:    n.joining.phase,
+		Problem:  n.problem(),
+		Self:     n.self,
+		Links:    make([]overlay.Link, len(n.links.clockwise)),
+		Records:  n.Store.Len(),
+		Calm:     n.ring.greeting == 0 && !n.repair.running && n.repair.alarm.timer == nil,
+		Counters: n.counters,
+	}
+	for i, l := range n.links.clockwise {
+		s.Links[i] = l.Link
+	}
+	return s
+}
+
+// beginJob admits one more piece of work for another peer. The caller calls
+// endJob when it is over.
+func (n *Node) beginJob() error {
+	if n.jobs >= maxJobs {
+		return unavailable("the peer is too busy")
+	}
+	n.jobs++
+	return nil
+}
+
+func (n *Node) endJob() { n.jobs-- }
+
+// jitter keeps nodes that started together from acting together.
+func (n *Node) jitter(d time.Duration) time.Duration {
+	return d*3/4 + time.Duration(n.Rand.Int64N(int64(d/2)+1))
+}
+
+func (n *Node) sleep(t *task.Task, d time.Duration) {
+	t.Wait(func(wake func()) { n.env.After(d, wake) })
+}

@@ -1,0 +1,65 @@
+package core
+
+import (
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/task"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// serveRead answers from this node's store. To consult a majority it first
+// pulls the key from the other holders, which repairs its own copy too.
+func (n *Node) serveRead(target overlay.Position, read *pb.Read, done func(*pb.Result, error)) {
+	if store.Position(read.GetKey()) != target {
+		done(nil, invalid("the key is not at the request's target"))
+		return
+	}
+	slots := store.KeyRange(read.GetKind(), read.GetKey())
+	slots.From = max(slots.From, store.Slot(read.GetCursor()))
+	reply := func(page *pb.Page) { done(&pb.Result{Kind: &pb.Result_Page{Page: page}}, nil) }
+
+	if !read.GetConfirm() {
+		if page := n.readPage(slots, read.GetLimit()); len(page.GetRecords()) > 0 {
+			reply(page)
+			return
+		}
+	}
+	n.consult(consultation{
+		others: n.holdersOf(target).others,
+		ask: func(l *link, answered func(error)) {
+			n.tasks.Go(func(t *task.Task) { answered(n.pull(t, l.Peer, slots)) })
+		},
+		done: func(int, error) {
+			page := n.readPage(slots, read.GetLimit())
+			page.Confirmed = true
+			reply(page)
+		},
+	})
+}
+
+func (n *Node) readPage(slots store.Range, limit uint32) *pb.Page {
+	var p page
+	for e := range n.Store.Scan(slots, n.env.Now()) {
+		if e.Record.GetWithdrawn() {
+			continue
+		}
+		if p.full() || limit > 0 && uint32(len(p.records)) >= limit {
+			return &pb.Page{Records: p.records, Next: []byte(e.Slot)}
+		}
+		p.add(e.Record)
+	}
+	return &pb.Page{Records: p.records}
+}
+
+// A page gathers as many records as go in one frame.
+type page struct {
+	records []*pb.Record
+	size    int
+}
+
+func (p *page) full() bool { return len(p.records) >= pageRecords || p.size >= pageBytes }
+
+func (p *page) add(r *pb.Record) {
+	p.records = append(p.records, r)
+	p.size += store.RecordSize(r)
+}

@@ -1,0 +1,59 @@
+package core
+
+import (
+	"errors"
+	"strings"
+	"unicode"
+
+	"github.com/ringway-p2p/ringway/protocol/pb"
+)
+
+var (
+	errTimeout = errors.New("no answer in time")
+	errNoRoute = errors.New("no link leads towards the key")
+	errCutOff  = errors.New("every known peer has stopped answering: check the network, or connect to a running peer")
+)
+
+// A refusal is an error that can cross the wire.
+type refusal struct {
+	reason pb.Refusal_Reason
+	detail string
+}
+
+func (r *refusal) Error() string { return r.detail }
+
+func unavailable(detail string) error { return &refusal{pb.Refusal_UNAVAILABLE, detail} }
+func invalid(detail string) error     { return &refusal{pb.Refusal_INVALID, detail} }
+func failed(detail string) error      { return &refusal{pb.Refusal_FAILED, detail} }
+
+// reasonOf takes an error of any other type for a passing fault.
+func reasonOf(err error) pb.Refusal_Reason {
+	if r, ok := errors.AsType[*refusal](err); ok {
+		return r.reason
+	}
+	return pb.Refusal_UNAVAILABLE
+}
+
+// isFinal reports whether trying again would only repeat the error.
+func isFinal(err error) bool {
+	reason := reasonOf(err)
+	return reason == pb.Refusal_INVALID || reason == pb.Refusal_FAILED
+}
+
+func encodeRefusal(err error) *pb.Refusal {
+	return &pb.Refusal{Reason: reasonOf(err), Detail: printable(err.Error())}
+}
+
+func decodeRefusal(r *pb.Refusal) error {
+	return &refusal{r.GetReason(), printable(r.GetDetail())}
+}
+
+// printable makes another peer's words safe to show in a log or a terminal.
+func printable(s string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsPrint(r) {
+			return r
+		}
+		return ' '
+	}, strings.ToValidUTF8(s[:min(len(s), maxDetailSize)], "?"))
+}

@@ -1,0 +1,168 @@
+package core
+
+import (
+	"slices"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// ringState is what a node knows of its part of the ring.
+//
+// The span is the stretch in which it believes that it knows everyone, and its
+// neighbours are its links in that stretch. A death leaves the span as it is,
+// one neighbour short; only a neighbour's own span can widen it. So a distant
+// link never slips into the gap and passes for a holder.
+type ringState struct {
+	span span
+	// neighbours are clockwise from this node: the successors, then the
+	// predecessors. On a whole ring each is both.
+	neighbours []*link
+	// invited holds the peers that were introduced lately, or that went away.
+	invited map[peer.ID]*invitation
+	// greeting counts the invitations that still await an answer.
+	greeting int
+	// whenGreeted run once that count is zero.
+	whenGreeted []func()
+}
+
+// successors are nearest first.
+func (n *Node) successors() []*link {
+	if n.ring.span.whole {
+		return n.ring.neighbours
+	}
+	return n.ring.neighbours[:countThrough(n.self.Position, n.ring.neighbours, n.ring.span.last)]
+}
+
+// predecessors are nearest last.
+func (n *Node) predecessors() []*link {
+	if n.ring.span.whole {
+		return n.ring.neighbours
+	}
+	return n.ring.neighbours[len(n.successors()):]
+}
+
+// short reports whether there are neighbours left to find.
+func (n *Node) short() bool {
+	return !n.ring.span.whole && len(n.ring.neighbours) < 2*n.Neighbours
+}
+
+// arcOver returns the arc from this node over count peers' own arcs, or as far
+// as it knows the ring.
+func (n *Node) arcOver(count int) overlay.Arc {
+	self, successors := n.self.Position, n.successors()
+	switch {
+	case !n.joining.joined:
+		return overlay.Arc{}
+	case len(successors) >= count:
+		return overlay.Arc{From: self, To: successors[count-1].Position}
+	case n.ring.span.whole:
+		return overlay.Arc{From: self, To: self}
+	case n.ring.span.last == self:
+		return overlay.Arc{}
+	default:
+		return overlay.Arc{From: self, To: n.ring.span.last}
+	}
+}
+
+// A holderSet is who keeps a position that this node holds.
+type holderSet struct {
+	// arc is what the owner owns.
+	arc overlay.Arc
+	// others are the holders but for this node, from the owner backwards.
+	others []*link
+	// rank is this node's place among them: zero if it is the owner.
+	rank int
+}
+
+func (n *Node) holdersOf(target overlay.Position) holderSet {
+	rank := countThrough(n.self.Position, n.ring.neighbours, target)
+	set := holderSet{arc: n.arcOver(rank + 1), rank: rank}
+	if rank > 0 {
+		set.arc.From = n.ring.neighbours[rank-1].Position
+	}
+	for _, l := range slices.Backward(n.ring.neighbours[:rank]) {
+		set.others = append(set.others, l)
+	}
+	for _, l := range slices.Backward(n.predecessors()) {
+		if len(set.others) >= n.Holders-1 || slices.Contains(set.others, l) {
+			break
+		}
+		set.others = append(set.others, l)
+	}
+	return set
+}
+
+// positionsIn lists the links in a span, clockwise from this node.
+func (n *Node) positionsIn(s span) []overlay.Position {
+	positions := make([]overlay.Position, 0, 2*n.Neighbours+1)
+	for _, l := range n.links.clockwise {
+		if s.contains(l.Position) {
+			positions = append(positions, l.Position)
+		}
+	}
+	return positions
+}
+
+// reviewRing brings the neighbours and the node's own arcs in line with its
+// links and its span, and sets off whatever a change calls for.
+func (n *Node) reviewRing() {
+	n.ring.span = n.ring.span.narrow(n.self.Position, n.positionsIn(n.ring.span), n.Neighbours)
+
+	before := n.ring.neighbours
+	n.ring.neighbours = make([]*link, 0, 2*n.Neighbours)
+	for _, l := range n.links.clockwise {
+		was := l.Neighbour
+		if l.Neighbour = n.ring.span.contains(l.Position); l.Neighbour {
+			n.ring.neighbours = append(n.ring.neighbours, l)
+			if !was {
+				n.repairFrom(l)
+			}
+		}
+	}
+	for _, l := range before {
+		n.removeIfUnneeded(l)
+	}
+	if !slices.Equal(before, n.ring.neighbours) {
+		n.quickenHeartbeat()
+	}
+
+	owned, held := n.self.Owns, n.self.Holds
+	n.self.Owns, n.self.Holds = n.arcOver(1), n.arcOver(n.Holders)
+	if n.self.Owns != owned {
+		n.wakeOverlay()
+	}
+	if n.self.Holds != held {
+		n.heldArcChanged(held)
+	}
+	if n.self.Owns != owned || n.self.Holds != held {
+		n.upkeep.announcement.set(n.env, announceDelay)
+	}
+	n.reviewPhase()
+}
+
+// bridgeGap is the last resort when every neighbour on a side has died. The
+// nearest link takes their place, and introductions walk back from there.
+func (n *Node) bridgeGap() {
+	links := n.links.clockwise
+	if n.ring.span.whole || n.ring.greeting > 0 {
+		return
+	}
+	noneAhead, noneBehind := len(n.successors()) == 0, len(n.predecessors()) == 0
+	switch {
+	case !noneAhead && !noneBehind:
+		return
+	case len(links) == 0:
+		n.ring.span = wholeRing
+	default:
+		if noneAhead {
+			n.ring.span = n.ring.span.extend(span{first: n.self.Position, last: links[0].Position})
+		}
+		if noneBehind {
+			reach := span{first: links[len(links)-1].Position, last: n.self.Position}
+			n.ring.span = reach.extend(n.ring.span)
+		}
+	}
+	n.reviewRing()
+}

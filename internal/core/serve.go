@@ -1,0 +1,105 @@
+package core
+
+import (
+	"slices"
+	"time"
+
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// serve carries out a request whose target this node holds.
+func (n *Node) serve(target overlay.Position, route *pb.Route, done func(*pb.Result, error)) {
+	if err := n.beginJob(); err != nil {
+		done(nil, err)
+		return
+	}
+	n.counters.Served++
+	finish := func(result *pb.Result, err error) {
+		n.endJob()
+		done(result, err)
+	}
+	switch kind := route.GetRequest().GetKind().(type) {
+	case *pb.Request_Locate:
+		finish(n.serveLocate(target, kind.Locate), nil)
+	case *pb.Request_Write:
+		n.serveWrite(target, kind.Write, route.GetHops() == 0, finish)
+	case *pb.Request_Read:
+		n.serveRead(target, kind.Read, finish)
+	case *pb.Request_Deliver:
+		n.serveDeliver(target, kind.Deliver, finish)
+	default:
+		finish(nil, invalid("unknown kind of request"))
+	}
+}
+
+func (n *Node) serveLocate(target overlay.Position, locate *pb.Locate) *pb.Result {
+	holders := n.holdersOf(target)
+	located := &pb.Located{Arc: encodeArc(holders.arc)}
+	if locate.GetListHolders() {
+		for _, l := range holders.others {
+			located.Holders = append(located.Holders, encodePeer(l.Peer))
+		}
+		located.Holders = slices.Insert(located.Holders, holders.rank, n.selfWire)
+	}
+	return &pb.Result{Kind: &pb.Result_Located{Located: located}}
+}
+
+// A consultation asks a key's other holders, and ends when they and this node
+// make a majority or when all who are going to answer have.
+type consultation struct {
+	others []*link
+	// ask starts the exchange with one of them.
+	ask func(l *link, answered func(error))
+	// insist keeps it waiting, however long they are silent, for one answer.
+	insist bool
+	// done is told how many answered, and why the last one failed.
+	done func(answers int, lastErr error)
+}
+
+func (n *Node) consult(c consultation) {
+	var (
+		needed  = (len(c.others) + 1) / 2
+		waiting = slices.Clone(c.others)
+		began   = n.env.Now()
+		answers int
+		lastErr error
+		// impatient is set once silence counts as absence.
+		impatient, over bool
+		patience        Timer
+	)
+	// One that has sent anything since the start is slow, not gone.
+	worthWaitingFor := func(l *link) bool { return !impatient || l.heard.After(began) || c.insist && answers == 0 }
+	review := func() {
+		if !over && (answers >= needed || !slices.ContainsFunc(waiting, worthWaitingFor)) {
+			over = true
+			patience.Stop()
+			c.done(answers, lastErr)
+		}
+	}
+	var slowest time.Duration
+	for _, l := range c.others {
+		slowest = max(slowest, l.RTT)
+	}
+	patience = n.env.After(holderPatience+slowest, func() {
+		impatient = true
+		for _, l := range slices.Clone(waiting) {
+			if !l.heard.After(began) {
+				n.suspect(l)
+			}
+		}
+		review()
+	})
+	for _, l := range c.others {
+		c.ask(l, func(err error) {
+			waiting = slices.DeleteFunc(waiting, func(other *link) bool { return other == l })
+			if err == nil {
+				answers++
+			} else {
+				lastErr = err
+			}
+			review()
+		})
+	}
+	review()
+}

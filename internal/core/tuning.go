@@ -1,0 +1,76 @@
+package core
+
+import "time"
+
+// Time-outs.
+const (
+	// callTimeout ends the wait for an answer. It leaves room for a cold dial.
+	callTimeout = 10 * time.Second
+	// RequestTimeout ends an origin's retries.
+	RequestTimeout = 30 * time.Second
+	// unmeasuredTimeout stands in for the fitted time-out of a new link.
+	unmeasuredTimeout = time.Second
+	// timeoutMargin absorbs scheduling delay on links that are otherwise steady.
+	timeoutMargin = 25 * time.Millisecond
+	// holderPatience is how long a silent holder may keep a majority waiting.
+	holderPatience = time.Second
+	// firstHedge and firstRetry double each time that a request needs them.
+	firstHedge = time.Second
+	firstRetry = 50 * time.Millisecond
+	lastRetry  = 2 * time.Second
+)
+
+// The pace of upkeep.
+const (
+	// Heartbeats start fast after a change, and slow down threefold each time.
+	fastHeartbeat = time.Second
+	slowHeartbeat = 45 * time.Second
+	// reactionDelay gathers a burst of ring changes into one reaction.
+	reactionDelay = 200 * time.Millisecond
+	// announceDelay does the same for telling every link of new arcs.
+	announceDelay  = 5 * time.Second
+	choresInterval = 30 * time.Second
+	// quietLimit is how long a link may go unheard before it is greeted. The
+	// transport reports most deaths much sooner.
+	quietLimit = 10 * time.Minute
+	// selfCheckInterval paces lookups of one's own position from afar.
+	selfCheckInterval = 10 * time.Minute
+	// inviteMemory keeps a peer that did not answer from being invited again.
+	inviteMemory = 30 * time.Second
+	lostMemory   = 24 * time.Hour
+)
+
+// Bounds on a node's tables and messages.
+const (
+	maxCalls        = 1 << 15 // awaiting an answer
+	maxInboundLinks = 512
+	maxInvitations  = 256
+	maxLost         = 32
+	maxSeeks        = 16   // lookups of one's own position at a time
+	maxJobs         = 4096 // reads, writes and offers being served
+	maxHops         = 255
+	maxTries        = 8 // next hops that one node tries for a request
+	maxIDSize       = 64
+	maxPositionSize = 2 << 10
+	maxLabelSize    = 256
+	maxRouteState   = 2 << 10
+	maxOverlayBody  = 64 << 10
+	maxPeersInFrame = 256
+	maxDetailSize   = 1 << 10
+
+	// A page of records closes once it reaches either of these.
+	pageRecords = 256
+	pageBytes   = 256 << 10
+)
+
+// Settings that both drivers share.
+const (
+	// DefaultHolders is also the default number of neighbours on each side.
+	DefaultHolders = 9
+	// MaxNeighbours bounds [Config.Neighbours].
+	MaxNeighbours = 32
+	// DefaultLifetime is that of a record, as in kad-dht.
+	DefaultLifetime = 48 * time.Hour
+	// LeaveTimeout bounds the wait for [Node.Leave].
+	LeaveTimeout = 5 * time.Second
+)

@@ -1,0 +1,76 @@
+package core
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/protocol"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+func encodePeer(p overlay.Peer) *pb.Peer {
+	return &pb.Peer{Id: []byte(p.ID), Addrs: protocol.EncodeAddrs(p.Addrs), Label: []byte(p.Label)}
+}
+
+func encodePeers(peers []overlay.Peer) []*pb.Peer {
+	encoded := make([]*pb.Peer, len(peers))
+	for i, p := range peers {
+		encoded[i] = encodePeer(p)
+	}
+	return encoded
+}
+
+// describe derives the position from the ID, so nobody can claim another.
+func describe(id peer.ID, w *pb.Peer) overlay.Peer {
+	p := overlay.Peer{ID: id, Position: overlay.Hash(id), Addrs: protocol.DecodeAddrs(w.GetAddrs())}
+	if len(w.GetLabel()) <= maxLabelSize {
+		p.Label = string(w.GetLabel())
+	}
+	return p
+}
+
+// DecodePeers returns the well-formed peers of a list.
+func DecodePeers(encoded []*pb.Peer) []overlay.Peer {
+	encoded = encoded[:min(len(encoded), maxPeersInFrame)]
+	peers := make([]overlay.Peer, 0, len(encoded))
+	for _, w := range encoded {
+		if id, err := peer.IDFromBytes(w.GetId()); err == nil && len(id) <= maxIDSize {
+			peers = append(peers, describe(id, w))
+		}
+	}
+	return peers
+}
+
+// decodePosition returns the empty position for an oversized one.
+func decodePosition(b []byte) overlay.Position {
+	if len(b) > maxPositionSize {
+		return ""
+	}
+	return overlay.Position(b)
+}
+
+func encodeArc(a overlay.Arc) *pb.Arc {
+	return &pb.Arc{From: []byte(a.From), To: []byte(a.To)}
+}
+
+// DecodeArc returns the empty arc for a malformed one.
+func DecodeArc(a *pb.Arc) overlay.Arc {
+	return arcUntil(decodePosition(a.GetFrom()), decodePosition(a.GetTo()))
+}
+
+func arcUntil(from, to overlay.Position) overlay.Arc {
+	if from == "" || to == "" {
+		return overlay.Arc{}
+	}
+	return overlay.Arc{From: from, To: to}
+}
+
+// fingerprint stands for a peer in a view. A collision costs one introduction,
+// and the next neighbour may well make it.
+func fingerprint(id peer.ID) uint32 {
+	sum := sha256.Sum256([]byte(id))
+	return binary.BigEndian.Uint32(sum[:])
+}

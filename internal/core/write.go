@@ -1,0 +1,143 @@
+package core
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/protocol"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// serveWrite stores records here and on a majority of their holders.
+func (n *Node) serveWrite(target overlay.Position, write *pb.Write, isOwn bool, done func(*pb.Result, error)) {
+	holders := n.holdersOf(target)
+	arc := encodeArc(holders.arc)
+	n.accept(write.GetRecords(), onArc(holders.arc), func(superseded bool, err error) {
+		if err != nil {
+			done(nil, err)
+			return
+		}
+		n.consult(consultation{
+			others: holders.others,
+			insist: true,
+			ask: func(l *link, answered func(error)) {
+				frame := &pb.Frame{Body: &pb.Frame_Store{Store: &pb.Store{Records: write.GetRecords(), Arc: arc}}}
+				n.call(l.Peer, frame, &call{done: func(answer *pb.Frame, err error) {
+					superseded = superseded || answer.GetStored().GetSuperseded()
+					answered(err)
+				}})
+			},
+			done: func(answers int, lastErr error) {
+				switch {
+				case isOwn && n.cutOff():
+					done(nil, failed("the record reached no other peer: "+errCutOff.Error()))
+				case isOwn && answers == 0 && len(holders.others) > 0:
+					done(nil, fmt.Errorf("the record reached no other peer: %w", lastErr))
+				default:
+					done(&pb.Result{Kind: &pb.Result_Written{Written: &pb.Written{Arc: arc, Superseded: superseded}}}, nil)
+				}
+			},
+		})
+	})
+}
+
+func (n *Node) handleStore(c caller, s *pb.Store) {
+	// Views of the ring differ for a moment after each change, so being near
+	// the arc is enough. Repair moves on what turns out not to belong here.
+	arc := DecodeArc(s.GetArc())
+	if n.joining.joined && !n.ring.span.contains(arc.From) && !arc.Contains(n.self.Position) {
+		n.refuse(c, unavailable("the peer does not hold that arc"))
+		return
+	}
+	if err := n.beginJob(); err != nil {
+		n.refuse(c, err)
+		return
+	}
+	n.accept(s.GetRecords(), onArc(arc), func(superseded bool, err error) {
+		n.endJob()
+		if err != nil {
+			n.refuse(c, err)
+			return
+		}
+		n.answer(c, &pb.Frame{Body: &pb.Frame_Stored{Stored: &pb.Stored{Superseded: superseded}}})
+	})
+}
+
+func onArc(arc overlay.Arc) func(*store.Entry) bool {
+	return func(e *store.Entry) bool { return arc.Contains(e.Position) }
+}
+
+// accept verifies records and durably stores their wanted entries. A bad record
+// does not keep out the others; the error is the first one's.
+func (n *Node) accept(records []*pb.Record, wanted func(*store.Entry) bool, done func(superseded bool, err error)) {
+	if len(records) > pageRecords {
+		done(false, invalid(fmt.Sprintf("%d records at once are over the limit of %d", len(records), pageRecords)))
+		return
+	}
+	n.env.Verify(records, func(errs []error) {
+		var (
+			added      []*store.Entry
+			superseded bool
+			firstErr   error
+		)
+		note := func(err error) {
+			if firstErr == nil {
+				firstErr = err
+			}
+		}
+		now := n.env.Now()
+		for i, record := range records {
+			if err := checkStorable(record, errs[i], now); err != nil {
+				note(err)
+				continue
+			}
+			for k := range record.GetKeys() {
+				e := store.NewEntry(record, k)
+				if !wanted(e) {
+					continue
+				}
+				switch outcome, err := n.Store.Put(e, now); {
+				case err != nil:
+					note(failed(err.Error()))
+				case outcome == store.Superseded:
+					superseded = true
+				case outcome == store.Added:
+					added = append(added, e)
+					if !n.self.Holds.Contains(e.Position) {
+						n.repair.alarm.set(n.env, fastHeartbeat)
+					}
+				}
+			}
+		}
+		n.env.Save(added, nil, func(err error) {
+			if err != nil {
+				note(unavailable("saving the record: " + err.Error()))
+			}
+			done(superseded, firstErr)
+		})
+	})
+}
+
+func checkStorable(record *pb.Record, verdict error, now time.Time) error {
+	switch {
+	case verdict != nil:
+		return invalid(verdict.Error())
+	case record.GetKind() == pb.Record_MESSAGE:
+		return invalid("a message cannot be stored")
+	case record.GetCreated() > now.Add(protocol.MaxClockSkew).UnixNano():
+		return invalid("the record is dated in the future: check the clocks of its author and its holder")
+	case record.GetCreated()+int64(record.GetLifetime())*int64(time.Second) <= now.UnixNano():
+		return invalid("the record has expired: check the clocks of its author and its holder")
+	}
+	return nil
+}
+
+// discard forgets on disk what has left the store. If that fails, the entries
+// come back on restart and leave again.
+func (n *Node) discard(removed []*store.Entry) {
+	if len(removed) > 0 {
+		n.env.Save(nil, removed, func(error) {})
+	}
+}

@@ -1,0 +1,68 @@
+package store
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"time"
+
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// entryOverhead estimates the memory of an entry and its record beyond their
+// variable parts.
+const entryOverhead = 320
+
+// An Entry files a record under one of its keys. Entries never change.
+type Entry struct {
+	Slot     Slot
+	Position overlay.Position
+	Record   *pb.Record
+	// KeyIndex says which of the record's keys this entry is for.
+	KeyIndex int
+	// Hash is equal on two peers if their entries are interchangeable.
+	Hash    uint64
+	expires int64
+}
+
+// NewEntry files a verified record under its i-th key.
+func NewEntry(record *pb.Record, i int) *Entry {
+	key := record.GetKeys()[i]
+	e := &Entry{
+		Position: Position(key),
+		Record:   record,
+		KeyIndex: i,
+		expires:  record.GetCreated() + int64(record.GetLifetime())*int64(time.Second),
+	}
+	e.Slot = Slot(keyPrefix(e.Position, record.GetKind(), key) + string(record.GetAuthor()))
+
+	buf := append(make([]byte, 0, 256), e.Slot...)
+	buf = binary.BigEndian.AppendUint64(buf, uint64(record.GetCreated()))
+	buf = binary.BigEndian.AppendUint32(buf, record.GetLifetime())
+	if record.GetWithdrawn() {
+		buf = append(buf, 1)
+	} else {
+		buf = append(append(buf, 0), record.GetValue()...)
+	}
+	sum := sha256.Sum256(buf)
+	e.Hash = binary.BigEndian.Uint64(sum[:])
+	return e
+}
+
+// Expired reports whether the record's lifetime is over.
+func (e *Entry) Expired(now time.Time) bool { return e.expires <= now.UnixNano() }
+
+// size shares the record out among its keys.
+func (e *Entry) size() int64 {
+	return int64(entryOverhead + len(e.Slot) + RecordSize(e.Record)/len(e.Record.GetKeys()))
+}
+
+// RecordSize is an upper bound on the encoded size of a record.
+func RecordSize(r *pb.Record) int {
+	const fixedFields, perKey = 40, 3
+	size := fixedFields + len(r.GetValue()) + len(r.GetAuthor()) + len(r.GetPublicKey()) + len(r.GetSignature())
+	for _, key := range r.GetKeys() {
+		size += perKey + len(key)
+	}
+	return size
+}

@@ -1,0 +1,134 @@
+// Package store keeps records in ring order, in memory. Whatever order records
+// arrive in, two stores that have seen the same ones agree on the winners.
+package store
+
+import (
+	"cmp"
+	"errors"
+	"iter"
+	"time"
+
+	"github.com/tidwall/btree"
+
+	"github.com/ringway-p2p/ringway/protocol/pb"
+)
+
+// DefaultCapacity is 1 GiB, which is room for about two million provider records.
+const DefaultCapacity = 1 << 30
+
+// ErrFull is returned for an entry that the store has no room for.
+var ErrFull = errors.New("the record store is full")
+
+// A Ranking compares two values of a key: positive if a is the better, and
+// zero if they are equally good.
+type Ranking func(key string, a, b []byte) int
+
+// An Outcome says what became of an entry that was put.
+type Outcome int
+
+// The outcomes of [Store.Put].
+const (
+	// Added means that the entry is now in its slot.
+	Added Outcome = iota
+	// Known means that the store has the same, or the entry has expired.
+	Known
+	// Superseded means that the store keeps something better instead.
+	Superseded
+)
+
+// A Store holds at most one entry in each slot. It is not safe for concurrent use.
+type Store struct {
+	bySlot   btree.Map[Slot, *Entry]
+	byExpiry *btree.BTreeG[*Entry]
+	rank     Ranking
+	size     int64
+	capacity int64
+}
+
+// New returns an empty store that holds about capacity bytes.
+func New(capacity int64, rank Ranking) *Store {
+	soonest := func(a, b *Entry) bool {
+		return a.expires < b.expires || a.expires == b.expires && a.Slot < b.Slot
+	}
+	return &Store{
+		byExpiry: btree.NewBTreeGOptions(soonest, btree.Options{NoLocks: true}),
+		rank:     rank,
+		capacity: capacity,
+	}
+}
+
+// Len counts the entries, tombstones included.
+func (s *Store) Len() int { return s.bySlot.Len() }
+
+// Put stores an entry unless its slot holds a better one.
+func (s *Store) Put(e *Entry, now time.Time) (Outcome, error) {
+	if e.Expired(now) {
+		return Known, nil
+	}
+	growth := e.size()
+	old, taken := s.bySlot.Get(e.Slot)
+	if taken {
+		growth -= old.size()
+		switch {
+		case old.Hash == e.Hash:
+			return Known, nil
+		case !old.Expired(now) && s.compare(old, e) > 0:
+			return Superseded, nil
+		}
+	}
+	if growth > 0 && s.size+growth > s.capacity {
+		return Known, ErrFull
+	}
+	if taken {
+		s.byExpiry.Delete(old)
+	}
+	s.bySlot.Set(e.Slot, e)
+	s.byExpiry.Set(e)
+	s.size += growth
+	return Added, nil
+}
+
+// compare is positive if a should keep the slot that both claim.
+func (s *Store) compare(a, b *Entry) int {
+	if a.Record.GetKind() == pb.Record_VALUE {
+		key := string(a.Record.GetKeys()[0])
+		if order := s.rank(key, a.Record.GetValue(), b.Record.GetValue()); order != 0 {
+			return order
+		}
+	}
+	return cmp.Or(cmp.Compare(a.Record.GetCreated(), b.Record.GetCreated()), cmp.Compare(a.Hash, b.Hash))
+}
+
+// Remove takes out an entry, unless another has taken its slot since.
+func (s *Store) Remove(e *Entry) bool {
+	if current, _ := s.bySlot.Get(e.Slot); current != e {
+		return false
+	}
+	s.bySlot.Delete(e.Slot)
+	s.byExpiry.Delete(e)
+	s.size -= e.size()
+	return true
+}
+
+// Expire removes the entries whose lifetime is over, and returns them.
+func (s *Store) Expire(now time.Time) []*Entry {
+	var expired []*Entry
+	for {
+		e, ok := s.byExpiry.Min()
+		if !ok || !e.Expired(now) {
+			return expired
+		}
+		s.Remove(e)
+		expired = append(expired, e)
+	}
+}
+
+// Scan yields the unexpired entries of a range in order, tombstones included.
+// The store must not change during the loop.
+func (s *Store) Scan(r Range, now time.Time) iter.Seq[*Entry] {
+	return func(yield func(*Entry) bool) {
+		s.bySlot.Ascend(r.From, func(slot Slot, e *Entry) bool {
+			return r.Contains(slot) && (e.Expired(now) || yield(e))
+		})
+	}
+}

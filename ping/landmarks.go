@@ -1,0 +1,122 @@
+package ping
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+const (
+	// reviewInterval is how often a landmark is measured again unprompted.
+	reviewInterval = 2 * time.Hour
+	// retryInterval is the pause after a failure, and the least between reviews.
+	retryInterval = 15 * time.Second
+	// maxDismissed bounds the memory of other peers' outdated landmarks.
+	maxDismissed = 16
+)
+
+// A Proximity keeps one node's [Coordinates] up to date, for an overlay.
+type Proximity struct {
+	node overlay.Node
+	axes []axis
+	own  Coordinates
+}
+
+type axis struct {
+	// fixed is the configured landmark, if any.
+	fixed *overlay.Peer
+	// A review is due at due, or from notBefore on if a link prompts it.
+	due, notBefore time.Time
+	failures       int
+	// dismissed are tags that links use and that a review did not bear out.
+	dismissed []tag
+}
+
+// NewProximity measures against the given landmarks, which may be any libp2p
+// hosts that answer pings, and must be the same list on every node. Without
+// any, the landmarks are the owners of evenly spaced positions: every node finds
+// the same ones, and one that leaves is replaced by its heir.
+func NewProximity(node overlay.Node, landmarks ...peer.AddrInfo) (*Proximity, error) {
+	if len(landmarks) > MaxLandmarks {
+		return nil, fmt.Errorf("%d landmarks are too many: give at most %d", len(landmarks), MaxLandmarks)
+	}
+	p := &Proximity{node: node}
+	for i, landmark := range landmarks {
+		if landmark.ID.Validate() != nil || len(landmark.Addrs) == 0 {
+			return nil, fmt.Errorf("landmark %d is incomplete: give it a peer ID and an address", i+1)
+		}
+		p.axes = append(p.axes, axis{fixed: &overlay.Peer{ID: landmark.ID, Addrs: landmark.Addrs}})
+	}
+	if len(landmarks) == 0 {
+		p.axes = make([]axis, MaxLandmarks)
+	}
+	return p, nil
+}
+
+// Coordinates returns the node's own.
+func (p *Proximity) Coordinates() Coordinates { return p.own }
+
+// Refresh measures the landmarks that are due, or that a link seems to have
+// replaced, and publishes the result as the node's label. Most calls send nothing.
+func (p *Proximity) Refresh(t overlay.Task) {
+	now := p.node.Now()
+	var due []int
+	for i := range p.axes {
+		a := &p.axes[i]
+		if !now.Before(a.notBefore) && (p.dismissRivals(i) || !now.Before(a.due)) {
+			due = append(due, i)
+		}
+	}
+	if len(due) > 0 {
+		t.Each(len(due), func(t overlay.Task, i int) { p.review(t, due[i]) })
+		p.node.SetLabel(p.own.Label())
+	}
+}
+
+// dismissRivals reports whether a link names a landmark for the axis that is
+// new to this node, and notes it so that it prompts one review only.
+func (p *Proximity) dismissRivals(i int) (found bool) {
+	a := &p.axes[i]
+	for l := range p.node.Links() {
+		if rival := tagIn(l.Label, i); rival != 0 && rival != p.own.tags[i] && !slices.Contains(a.dismissed, rival) {
+			a.dismissed = append(a.dismissed[max(0, len(a.dismissed)+1-maxDismissed):], rival)
+			found = true
+		}
+	}
+	return found
+}
+
+func (p *Proximity) review(t overlay.Task, i int) {
+	a := &p.axes[i]
+	overdue := !p.node.Now().Before(a.due)
+	landmark, err := p.landmark(t, i)
+	if err == nil && (overdue || tagOf(landmark.ID) != p.own.tags[i]) {
+		var rtt time.Duration
+		if rtt, err = t.Ping(landmark); err == nil {
+			p.own.vector[i], p.own.tags[i] = rtt, tagOf(landmark.ID)
+			a.failures = 0
+			a.due = p.node.Now().Add(reviewInterval/2 + time.Duration(p.node.Rand().Int64N(int64(reviewInterval))))
+		}
+	}
+	a.notBefore = p.node.Now().Add(retryInterval)
+	if err != nil {
+		a.due = p.node.Now().Add(min(retryInterval<<a.failures, reviewInterval))
+		a.failures = min(a.failures+1, 16)
+	}
+}
+
+func (p *Proximity) landmark(t overlay.Task, i int) (overlay.Peer, error) {
+	if fixed := p.axes[i].fixed; fixed != nil {
+		return *fixed, nil
+	}
+	location, err := t.Locate(overlay.At(uint64(i) * (math.MaxUint64 / MaxLandmarks)))
+	if err != nil {
+		return overlay.Peer{}, err
+	}
+	return location.Holders[0], nil
+}

@@ -1,0 +1,119 @@
+// Package overlay is the seam between Ringway's core and its overlays.
+//
+// The core keeps a ring, forwards requests and replicates records, and that
+// alone makes every answer correct. An overlay makes the answers fast: it
+// decides which further links a node keeps and which link a request takes.
+//
+// An overlay owns no socket, clock, goroutine or global randomness. It gets
+// them all from its [Node], which never runs two of its methods or tasks at
+// once, so it needs no locks and runs unchanged in the simulator.
+package overlay
+
+import (
+	"iter"
+	"math/rand/v2"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+)
+
+// An Overlay is a design with its settings. One value serves any number of nodes.
+type Overlay interface {
+	// Name is part of the protocol ID, so peers on different overlays never mix.
+	Name() string
+	// NewTable returns the state for one node, or says which setting is bad.
+	NewTable(Node) (Table, error)
+}
+
+// A Table is an overlay's state on one node. It may also be an [Observer] and
+// a [Responder].
+type Table interface {
+	// Maintain makes and drops links, and returns the time until it should
+	// run again. It first runs once the node has joined the ring, and runs
+	// early when an outbound link is lost or the node's own arc changes.
+	Maintain(Task) time.Duration
+	// NextHops ranks the links that a request should try, best first. The
+	// core passes over silent ones, and when none is left it takes a step in
+	// ring order and counts a fallback.
+	NextHops(Route) []Hop
+}
+
+// An Observer is a [Table] that learns from traffic.
+type Observer interface {
+	// Observe is told of a reply that passes through, or ends at, this node.
+	// The path runs from the next hop to the peer that answered.
+	Observe(path []Peer)
+}
+
+// A Responder is a [Table] that answers its counterparts' [Task.Ask].
+type Responder interface {
+	// Respond must treat the question as untrusted input.
+	Respond(from peer.ID, question Message) (Message, error)
+}
+
+// A Message passes between the tables of two nodes.
+type Message struct {
+	// Body is the overlay's own encoding, of at most 64 KiB.
+	Body []byte
+	// Peers travel with their addresses and labels; at most 256 of them.
+	Peers []Peer
+}
+
+// A Route is a request on its way.
+type Route struct {
+	Target Position
+	// State is what the previous hop's table put in its [Hop]. It is nil at
+	// the origin and after a fallback, and is untrusted input.
+	State []byte
+	// ToOwner is set if only the target's owner can answer, not any holder.
+	ToOwner bool
+}
+
+// EndsAt reports whether the link can answer the request itself.
+func (r Route) EndsAt(l *Link) bool {
+	if r.ToOwner {
+		return l.Owns.Contains(r.Target)
+	}
+	return l.Holds.Contains(r.Target)
+}
+
+// A Hop is one way on for a request.
+type Hop struct {
+	// To is one of the node's links.
+	To peer.ID
+	// State travels with the request; at most 2 KiB.
+	State []byte
+}
+
+// A Node is what a [Table] sees of its own node. No method waits.
+type Node interface {
+	// Self describes this node as its links see it.
+	Self() Link
+	// Links yields every link, clockwise from this node. The links belong to
+	// the node: do not change them, nor link, unlink or wait during the loop.
+	Links() iter.Seq[*Link]
+	// Link returns the link to a peer, or nil.
+	Link(peer.ID) *Link
+	// Unlink gives up an outbound link.
+	Unlink(peer.ID)
+	// SetLabel sets up to 256 bytes that travel wherever this node is named.
+	SetLabel(string)
+	Now() time.Time
+	Rand() *rand.Rand
+}
+
+// A Task is a procedure that can wait for the network. Other work runs on the
+// node while it waits, so links may have changed when a method returns. Every
+// wait has a time-out, and the task is unwound if the node closes.
+type Task interface {
+	// Link makes an outbound link. Once it returns nil, [Node.Link] finds it.
+	Link(Peer) error
+	// Locate looks up who keeps a position.
+	Locate(Position) (Location, error)
+	// Ask puts a question to a peer's [Responder].
+	Ask(Peer, Message) (Message, error)
+	// Ping measures the round trip to any libp2p host.
+	Ping(Peer) (time.Duration, error)
+	// Each runs body for 0 to n-1, several at a time, and waits for them all.
+	Each(n int, body func(t Task, i int))
+}

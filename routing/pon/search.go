@@ -1,0 +1,123 @@
+package pon
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// nearGuides is how many of the nearest links take turns to suggest peers.
+const nearGuides = 4
+
+// copyNearTable is the paper's fast start. A ring neighbour has nearly the same
+// cells, so the links of the one nearest in the network are good candidates.
+func (p *table) copyNearTable(t overlay.Task) {
+	var neighbours []candidate
+	for l := range p.node.Links() {
+		if l.Neighbour && !l.Suspect {
+			neighbours = append(neighbours, candidate{l.Peer, cmp.Or(l.RTT, estimate(p.proximity.Coordinates(), l.Peer))})
+		}
+	}
+	if len(neighbours) > 0 {
+		p.ask(t, slices.MinFunc(neighbours, byEstimate).Peer, tableQuestion)
+	}
+}
+
+// search looks for a nearer peer for one cell: it draws candidates by their
+// proximity IDs, and believes only a ping.
+func (p *table) search(t overlay.Task, c *cell) {
+	if c.link == "" && len(c.candidates) == 0 {
+		p.locateCandidates(t, c)
+	}
+	if guide, ok := p.guide(c); ok && p.toBeat(c) > 0 {
+		s := sample{stretch: c.stretch, near: p.proximity.Coordinates(), below: p.toBeat(c), except: c.measured}
+		p.ask(t, guide, s.encode())
+	}
+	c.searches++
+
+	switch {
+	case p.confirmCandidates(t, c):
+		c.pause = firstPause
+	case len(c.candidates) > 0:
+		c.pause = min(2*c.pause, lastPause)
+	default:
+		c.pause = min(4*c.pause, lastPause)
+	}
+	c.due = p.node.Now().Add(c.pause/2 + time.Duration(p.node.Rand().Int64N(int64(c.pause))))
+}
+
+// locateCandidates looks up the end of an empty cell. If any peer is in the
+// cell, the owner of its end is.
+func (p *table) locateCandidates(t overlay.Task, c *cell) {
+	first, last := overlay.At(c.first), overlay.At(c.last)
+	for l := range p.node.Links() {
+		if !c.contains(l.Position) && l.Owns.Contains(first) && l.Owns.Contains(last) {
+			return
+		}
+	}
+	location, _ := t.Locate(last)
+	for _, holder := range location.Holders {
+		p.consider(holder)
+	}
+}
+
+// guide picks whom to ask for candidates. The cell's own peer knows the cell
+// best. But in the first row a near peer anywhere has searched much the same
+// cell for much the same place, and that gets the search out of dead ends.
+func (p *table) guide(c *cell) (overlay.Peer, bool) {
+	var inside, nearest []*overlay.Link
+	for l := range p.node.Links() {
+		if l.Suspect {
+			continue
+		}
+		if c.contains(l.Position) {
+			inside = append(inside, l)
+		}
+		if c.row == 0 && c.searches%2 == 1 && l.RTT > 0 {
+			nearest = append(nearest, l)
+		}
+	}
+	current := p.node.Link(c.link)
+	switch {
+	case len(nearest) > 0:
+		slices.SortStableFunc(nearest, func(a, b *overlay.Link) int { return cmp.Compare(a.RTT, b.RTT) })
+		return nearest[p.node.Rand().IntN(min(len(nearest), nearGuides))].Peer, true
+	case current != nil && !current.Suspect && c.searches%2 == 0:
+		return current.Peer, true
+	case len(inside) > 0:
+		return inside[p.node.Rand().IntN(len(inside))].Peer, true
+	case len(c.candidates) > 0:
+		return c.candidates[0].Peer, true
+	}
+	return overlay.Peer{}, false
+}
+
+func (p *table) ask(t overlay.Task, guide overlay.Peer, question []byte) {
+	// No answer means no candidates, and the cell's next search tries again.
+	answer, _ := t.Ask(guide, overlay.Message{Body: question})
+	for _, stranger := range answer.Peers {
+		p.consider(stranger)
+	}
+}
+
+// confirmCandidates pings the likeliest candidates, and reports whether one of
+// them took the cell.
+func (p *table) confirmCandidates(t overlay.Task, c *cell) bool {
+	var winner *overlay.Peer
+	toBeat := p.toBeat(c)
+	for range pingsPerSearch {
+		c.candidates = slices.DeleteFunc(c.candidates, func(next candidate) bool { return next.estimate >= toBeat })
+		if len(c.candidates) == 0 {
+			break
+		}
+		next := c.candidates[0].Peer
+		c.candidates = slices.Delete(c.candidates, 0, 1)
+		c.measured = append(c.measured[max(0, len(c.measured)+1-maxMeasured):], markOf(next))
+		if rtt, err := t.Ping(next); err == nil && rtt < toBeat {
+			winner, toBeat = &next, rtt-time.Millisecond
+		}
+	}
+	return winner != nil && p.fill(t, c, *winner)
+}

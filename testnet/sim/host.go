@@ -1,0 +1,99 @@
+package sim
+
+import (
+	"errors"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// QUIC's time-outs for a dial and for a connection that meet with silence.
+const (
+	dialTimeout = 5 * time.Second
+	idleTimeout = 30 * time.Second
+)
+
+var errSilence = errors.New("no answer")
+
+// A host is the simulator's driver for one node.
+type host struct {
+	net   *Network
+	index int
+	id    peer.ID
+	// node is nil once the host has gone.
+	node *core.Node
+	// side is the same on hosts that can reach each other.
+	side int
+}
+
+var _ core.Env = (*host)(nil)
+
+func (h *host) reaches(other *host) bool {
+	return other != nil && other.node != nil && other.side == h.side
+}
+
+func (h *host) Now() time.Time { return epoch.Add(h.net.now) }
+
+func (h *host) After(d time.Duration, run func()) core.Timer {
+	e := &event{host: h, run: run}
+	h.net.events.push(h.net.now+max(d, 0), e)
+	return e
+}
+
+func (h *host) Send(to overlay.Peer, frame *pb.Frame) {
+	h.net.traffic.Frames++
+	if h.net.config.CountBytes {
+		h.net.traffic.Bytes += int64(proto.Size(frame))
+	}
+	if other := h.net.byID[to.ID]; h.reaches(other) {
+		delay := h.net.config.Latency.RTT(h.index, other.index) / 2
+		h.net.events.push(h.net.now+delay, &event{host: other, frame: frame, from: h})
+	}
+}
+
+func (h *host) Ping(to overlay.Peer, done func(time.Duration, error)) {
+	h.net.traffic.Pings++
+	if other := h.net.byID[to.ID]; h.reaches(other) {
+		rtt := h.net.config.Latency.RTT(h.index, other.index)
+		h.After(rtt, func() { done(rtt, nil) })
+		return
+	}
+	h.After(dialTimeout, func() { done(0, errSilence) })
+}
+
+// Streams are always warm, every peer is honest, and nothing outlives a host.
+
+func (h *host) Retain(overlay.Peer)                        {}
+func (h *host) Release(peer.ID)                            {}
+func (h *host) PhaseChanged(core.Phase)                    {}
+func (h *host) Verify(r []*pb.Record, done func([]error))  { done(make([]error, len(r))) }
+func (h *host) Save(_, _ []*store.Entry, done func(error)) { done(nil) }
+
+// Deliver echoes the message.
+func (h *host) Deliver(message *pb.Record, done func([]byte, error)) { done(message.GetValue(), nil) }
+
+// timeOutConnections does what the transport does for links that fell silent.
+func (h *host) timeOutConnections() {
+	for _, l := range h.node.Status().Links {
+		if other := h.net.byID[l.ID]; other != nil && other.node != nil {
+			other.After(idleTimeout, func() {
+				if !other.reaches(h) {
+					other.node.Disconnected(h.id)
+				}
+			})
+		}
+	}
+}
+
+func (h *host) stop() {
+	if h.node != nil {
+		h.node.Stop()
+		h.node = nil
+	}
+}
