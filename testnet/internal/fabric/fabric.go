@@ -167,9 +167,9 @@ func (f *Fabric) Heal() {
 	}
 }
 
-// BytesSent returns the bytes that all hosts have sent, lost ones included:
-// stream payload on Memory, and UDP payload on SimulatedQUIC. The loopback
-// kinds do not count, and return 0.
+// BytesSent returns the bytes that all hosts have sent, less those lost to a
+// fault: stream payload on Memory, and UDP payload on SimulatedQUIC. The
+// loopback kinds do not count, and return 0.
 func (f *Fabric) BytesSent() int64 { return f.medium.bytesSent() }
 
 // Close closes every host and the links. Closing again does nothing.

@@ -52,6 +52,7 @@ func TestCrashSendsNothingAndTakesNoTime(t *testing.T) {
 		before := f.BytesSent()
 		requireTakes(t, 0, func() { f.Crash(1) })
 		require.True(t, far.Conn().IsClosed())
+		time.Sleep(rtt)
 		require.Equal(t, before, f.BytesSent())
 	})
 }

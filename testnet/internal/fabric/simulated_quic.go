@@ -72,7 +72,7 @@ func (s *simulatedQUIC) bytesSent() int64 { return s.sent.Load() }
 
 func (s *simulatedQUIC) close() { s.net.Close() }
 
-// simulatedSocket counts packets, and drops those that a fault would lose.
+// simulatedSocket drops the packets that a fault would lose, and counts the rest.
 type simulatedSocket struct {
 	*simnet.SimConn
 	medium *simulatedQUIC
@@ -80,15 +80,12 @@ type simulatedSocket struct {
 }
 
 func (s *simulatedSocket) WriteTo(packet []byte, addr net.Addr) (int, error) {
-	// A crashed host, cut off even from itself, sends nothing at all.
-	if !s.medium.faults.separate(s.index, s.index) {
-		s.medium.sent.Add(int64(len(packet)))
-	}
 	to, ok := hostAt(addr)
 	udp, isUDP := addr.(*net.UDPAddr)
 	if !ok || !isUDP || s.medium.faults.separate(s.index, to) {
 		return len(packet), nil
 	}
+	s.medium.sent.Add(int64(len(packet)))
 	// simnet tells the 4-byte and 16-byte forms of one address apart.
 	return s.SimConn.WriteTo(packet, &net.UDPAddr{IP: udp.IP.To4(), Port: udp.Port})
 }

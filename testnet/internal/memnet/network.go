@@ -71,7 +71,7 @@ func (n *Network) Recheck(host int) {
 	}
 }
 
-// BytesSent returns the bytes written to all streams.
+// BytesSent returns the bytes that all streams have carried to their other end.
 func (n *Network) BytesSent() int64 { return n.sent.Load() }
 
 func (n *Network) listenerAt(addr ma.Multiaddr) *listener {

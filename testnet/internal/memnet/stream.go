@@ -111,7 +111,6 @@ func (s *stream) Write(p []byte) (int, error) {
 		if n := min(len(p)-written, s.credit); n > 0 {
 			data := bytes.Clone(p[written : written+n])
 			s.send(func(remote *stream) { remote.receive(data) })
-			s.conn.transport.network.sent.Add(int64(n))
 			s.credit -= n
 			written += n
 		}
@@ -123,6 +122,7 @@ func (s *stream) Write(p []byte) (int, error) {
 }
 
 func (s *stream) receive(data []byte) {
+	s.conn.transport.network.sent.Add(int64(len(data)))
 	if s.readErr == nil {
 		s.received.push(data)
 	}
