@@ -16,11 +16,11 @@ const (
 	idVersion = "1.0.0"
 )
 
-var validName = regexp.MustCompile(`^[A-Za-z0-9._+-]{1,64}$`)
+var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._+-]{0,63}$`)
 
 // ID returns the protocol ID of a network on an overlay.
 func ID(network, overlay string) (protocol.ID, error) {
-	const rule = "use 1 to 64 letters, digits and . _ + -"
+	const rule = "use 1 to 64 ASCII letters and digits, with . _ + or - after the first"
 	if !validName.MatchString(network) {
 		return "", fmt.Errorf("network name %q cannot be part of a protocol ID: %s", network, rule)
 	}

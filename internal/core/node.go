@@ -161,21 +161,21 @@ type Status struct {
 	// Links are in clockwise order.
 	Links   []overlay.Link
 	Records int
-	// Calm is set if no greeting or repair is under way.
-	Calm bool
+	// Repairing is set while a greeting or a repair is under way or due.
+	Repairing bool
 	Counters
 }
 
 // Status returns a snapshot of the node.
 func (n *Node) Status() Status {
 	s := Status{
-		Phase:    n.joining.phase,
-		Problem:  n.problem(),
-		Self:     n.self,
-		Links:    make([]overlay.Link, len(n.links.clockwise)),
-		Records:  n.Store.Len(),
-		Calm:     n.ring.greeting == 0 && !n.repair.running && n.repair.alarm.timer == nil,
-		Counters: n.counters,
+		Phase:     n.joining.phase,
+		Problem:   n.problem(),
+		Self:      n.self,
+		Links:     make([]overlay.Link, len(n.links.clockwise)),
+		Records:   n.Store.Len(),
+		Repairing: n.ring.greeting > 0 || n.repair.running || n.repair.alarm.timer != nil,
+		Counters:  n.counters,
 	}
 	for i, l := range n.links.clockwise {
 		s.Links[i] = l.Link

@@ -3,6 +3,7 @@
 package store
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"iter"
@@ -30,7 +31,7 @@ type Outcome int
 const (
 	// Added means that the entry is now in its slot.
 	Added Outcome = iota
-	// Known means that the store has the same, or the entry has expired.
+	// Known means that the store says the same already, or the entry has expired.
 	Known
 	// Superseded means that the store keeps something better instead.
 	Superseded
@@ -72,7 +73,10 @@ func (s *Store) Put(e *Entry, now time.Time) (Outcome, error) {
 		switch {
 		case old.Hash == e.Hash:
 			return Known, nil
-		case !old.Expired(now) && s.compare(old, e) > 0:
+		case !old.Expired(now) && s.rank.Compare(old, e) > 0:
+			if old.Record.GetWithdrawn() == e.Record.GetWithdrawn() && bytes.Equal(old.Record.GetValue(), e.Record.GetValue()) {
+				return Known, nil
+			}
 			return Superseded, nil
 		}
 	}
@@ -88,11 +92,11 @@ func (s *Store) Put(e *Entry, now time.Time) (Outcome, error) {
 	return Added, nil
 }
 
-// compare is positive if a should keep the slot that both claim.
-func (s *Store) compare(a, b *Entry) int {
+// Compare is positive if a should have the slot that both claim.
+func (rank Ranking) Compare(a, b *Entry) int {
 	if a.Record.GetKind() == pb.Record_VALUE {
 		key := string(a.Record.GetKeys()[0])
-		if order := s.rank(key, a.Record.GetValue(), b.Record.GetValue()); order != 0 {
+		if order := rank(key, a.Record.GetValue(), b.Record.GetValue()); order != 0 {
 			return order
 		}
 	}

@@ -1,0 +1,141 @@
+package driver
+
+import (
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/peerstore"
+
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// idleInterval paces the winding down of a session that is no link. After one
+// quiet interval its streams are closed, and after a second its connection.
+const idleInterval = 10 * time.Second
+
+// lifetime decides how long a session lasts.
+type lifetime struct {
+	// retained is set while the peer is a link.
+	retained bool
+	// used is set by traffic, and cleared at each idle check.
+	used bool
+	// pings counts those under way.
+	pings int
+	idle  *timer
+	// dialled is the connection, if it was made for Ringway's sake.
+	dialled network.Conn
+}
+
+func (l *lifetime) noteDial(conn network.Conn) {
+	if conn != nil {
+		l.dialled = conn
+	}
+}
+
+func (e env) Retain(p overlay.Peer) {
+	e.session(p).retained = true
+	e.host.ConnManager().Protect(p.ID, string(e.Protocol))
+	peers := e.host.Peerstore()
+	peers.AddAddrs(p.ID, p.Addrs, peerstore.RecentlyConnectedAddrTTL)
+	if err := peers.Put(p.ID, string(e.Protocol)+"/position", []byte(p.Position)); err != nil {
+		log.Debugw("cannot write to the peerstore", "peer", p.ID, "err", err)
+	}
+}
+
+func (e env) Release(id peer.ID) {
+	e.host.ConnManager().Unprotect(id, string(e.Protocol))
+	if s := e.sessions[id]; s != nil {
+		s.retained = false
+		e.watchIdleness(s)
+	}
+}
+
+func (d *Driver) watchIdleness(s *session) {
+	if s.idle != nil {
+		return
+	}
+	s.idle = d.after(idleInterval, func() {
+		s.idle = nil
+		switch {
+		case s.retained:
+			return
+		case s.used || s.opening || s.pings > 0 || s.writing != nil:
+			s.used = false
+		case len(s.streams) > 0:
+			d.finishStreams(s)
+		default:
+			delete(d.sessions, s.id)
+			d.hangUp(s)
+			return
+		}
+		d.watchIdleness(s)
+	})
+}
+
+// finishStreams closes this end's half of each stream. The peer closes the
+// other half, so nothing that it has sent meanwhile is lost.
+func (d *Driver) finishStreams(s *session) {
+	if s.writing != nil {
+		return
+	}
+	for _, st := range s.streams {
+		if !st.finished {
+			st.finished = true
+			d.workers.Go(func() {
+				if st.CloseWrite() != nil || st.SetReadDeadline(time.Now().Add(idleInterval)) != nil {
+					_ = st.Reset()
+				}
+			})
+		}
+	}
+}
+
+// hangUp closes a connection that Ringway made, unless anything else has
+// shown an interest in it. Otherwise every peer ever pinged would stay connected.
+func (d *Driver) hangUp(s *session) {
+	conn, manager := s.dialled, d.host.ConnManager()
+	if conn == nil || len(conn.GetStreams()) > 0 || manager.IsProtected(s.id, "") {
+		return
+	}
+	if tags := manager.GetTagInfo(s.id); tags != nil && tags.Value > 0 {
+		return
+	}
+	d.workers.Go(func() { _ = conn.Close() })
+}
+
+// drain ends every stream in order, and closes drained when the peers have too.
+func (d *Driver) drain(drained chan struct{}) {
+	d.drained = drained
+	for _, s := range d.sessions {
+		d.finishStreams(s)
+	}
+	d.checkDrained()
+}
+
+func (d *Driver) checkDrained() {
+	for _, s := range d.sessions {
+		if len(s.streams) > 0 {
+			return
+		}
+	}
+	select {
+	case <-d.drained:
+	default:
+		close(d.drained)
+	}
+}
+
+// abandon frees what a session holds, when the loop ends.
+func (d *Driver) abandon(s *session) {
+	d.host.ConnManager().Unprotect(s.id, string(d.Protocol))
+	if s.idle != nil {
+		s.idle.Stop()
+	}
+	for _, st := range s.streams {
+		d.dispose(st, ErrClosed)
+	}
+	if s.writing != nil {
+		d.dispose(s.writing, ErrClosed)
+	}
+}

@@ -1,0 +1,125 @@
+package driver
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// joinTimeout ends a request's wait for the join if its context has no deadline.
+const joinTimeout = time.Minute
+
+// Request routes a request to the peers that keep target. While the node is
+// joining, it waits.
+func (d *Driver) Request(ctx context.Context, target overlay.Position, body *pb.Request) (*pb.Reply, error) {
+	select {
+	case d.requests <- struct{}{}:
+		defer func() { <-d.requests }()
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	for {
+		outcome, err := d.tryRequest(ctx, target, body)
+		switch {
+		case err != nil:
+			return nil, err
+		case !outcome.joining:
+			return outcome.reply, outcome.err
+		}
+		if err := d.awaitJoin(ctx); err != nil {
+			return nil, err
+		}
+	}
+}
+
+type requestOutcome struct {
+	reply   *pb.Reply
+	err     error
+	joining bool
+}
+
+func (d *Driver) tryRequest(ctx context.Context, target overlay.Position, body *pb.Request) (requestOutcome, error) {
+	var abort atomic.Pointer[func()]
+	outcome, err := await(ctx, d, func(done func(requestOutcome)) {
+		if d.meetConnectedPeers(); d.phase == core.Joining || ctx.Err() != nil {
+			done(requestOutcome{joining: true})
+			return
+		}
+		cancel := d.node.Request(target, body, func(reply *pb.Reply, err error) { done(requestOutcome{reply: reply, err: err}) })
+		abort.Store(&cancel)
+		if ctx.Err() != nil {
+			cancel()
+		}
+	})
+	if cancel := abort.Load(); err != nil && cancel != nil {
+		d.post(*cancel)
+	}
+	return outcome, err
+}
+
+func (d *Driver) awaitJoin(ctx context.Context) error {
+	if _, bounded := ctx.Deadline(); !bounded {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, joinTimeout)
+		defer cancel()
+	}
+	return d.AwaitPhase(ctx, core.Joined)
+}
+
+// AwaitPhase returns once the node has reached a phase. If ctx ends first, the
+// error also says what is holding the node up.
+func (d *Driver) AwaitPhase(ctx context.Context, phase core.Phase) error {
+	for {
+		changed, err := await(ctx, d, func(done func(chan struct{})) {
+			if d.meetConnectedPeers(); d.phase >= phase {
+				done(nil)
+			} else {
+				done(d.phaseChanged)
+			}
+		})
+		if err != nil || changed == nil {
+			return err
+		}
+		select {
+		case <-changed:
+		case <-d.ctx.Done():
+			return ErrClosed
+		case <-ctx.Done():
+			if problem := d.Status().Problem; problem != nil {
+				return fmt.Errorf("%w before the router had joined: %w", ctx.Err(), problem)
+			}
+			return ctx.Err()
+		}
+	}
+}
+
+// Status is a snapshot of the node and of the peers that it refused.
+type Status struct {
+	core.Status
+	Mismatches []Mismatch
+}
+
+// Status reports [ErrClosed] as the problem of a closed driver.
+func (d *Driver) Status() Status {
+	status, err := await(context.Background(), d, func(done func(Status)) {
+		done(Status{d.node.Status(), slices.Clone(d.mismatches)})
+	})
+	if err != nil {
+		status.Problem = err
+	}
+	return status
+}
+
+// Held returns what this node itself holds in a range.
+func (d *Driver) Held(ctx context.Context, slots store.Range) ([]*store.Entry, error) {
+	return await(ctx, d, func(done func([]*store.Entry)) {
+		done(slices.Collect(d.node.Store.Scan(slots, time.Now())))
+	})
+}

@@ -1,0 +1,143 @@
+package routing
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/ipfs/go-datastore"
+	record "github.com/libp2p/go-libp2p-record"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/protocol"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/routing/pon"
+)
+
+const (
+	maxBootstrapPeers = 256
+	minLifetime       = time.Minute
+)
+
+type config struct {
+	overlay    overlay.Overlay
+	network    string
+	seeds      []peer.AddrInfo
+	validators record.NamespacedValidator
+	datastore  datastore.Batching
+	holders    int
+	lifetime   time.Duration
+}
+
+// defaults are all here. There is no default bootstrap peer.
+func defaults() config {
+	return config{
+		overlay:    pon.New(),
+		network:    "default",
+		validators: make(record.NamespacedValidator),
+		holders:    core.DefaultHolders,
+		lifetime:   core.DefaultLifetime,
+	}
+}
+
+// An Option is a setting for [New].
+type Option func(*config) error
+
+// WithOverlay chooses the overlay, which all peers of a network must share. The
+// default is pon.New().
+func WithOverlay(o overlay.Overlay) Option {
+	return func(c *config) error {
+		if o == nil {
+			return errors.New("WithOverlay: the overlay is nil: pass one such as pon.New()")
+		}
+		c.overlay = o
+		return nil
+	}
+}
+
+// WithNetwork names the network. The name is part of the protocol ID, so
+// networks never mix. The default is "default".
+func WithNetwork(name string) Option {
+	return func(c *config) error {
+		c.network = name
+		return nil
+	}
+}
+
+// WithBootstrapPeers adds peers to join through; one that answers is enough.
+// The list may include the host itself. Peers that the host connects to serve
+// too, and a router that has neither starts a network of its own.
+func WithBootstrapPeers(peers ...peer.AddrInfo) Option {
+	return func(c *config) error {
+		for _, p := range peers {
+			if p.ID.Validate() != nil {
+				return fmt.Errorf("WithBootstrapPeers: the peer at %v has no ID: use its full multiaddr, ending in /p2p/ and the ID", p.Addrs)
+			}
+			if i := slices.IndexFunc(c.seeds, func(seed peer.AddrInfo) bool { return seed.ID == p.ID }); i >= 0 {
+				c.seeds[i].Addrs = append(c.seeds[i].Addrs, p.Addrs...)
+			} else {
+				c.seeds = append(c.seeds, peer.AddrInfo{ID: p.ID, Addrs: slices.Clone(p.Addrs)})
+			}
+			if len(c.seeds) > maxBootstrapPeers {
+				return fmt.Errorf("WithBootstrapPeers: more than %d peers: a handful is enough", maxBootstrapPeers)
+			}
+		}
+		return nil
+	}
+}
+
+// WithValidator admits values whose keys begin with /namespace/. Every peer of
+// the network needs it. The namespaces "pk" and "ipns" are built in, and may be
+// replaced. Select runs on the router's event loop, so it must not block.
+func WithValidator(namespace string, v record.Validator) Option {
+	return func(c *config) error {
+		if namespace == "" || strings.Contains(namespace, "/") {
+			return fmt.Errorf(`WithValidator: bad namespace %q: for keys like /v/name, pass "v"`, namespace)
+		}
+		if v == nil {
+			return fmt.Errorf("WithValidator: the validator for %q is nil: pass a record.Validator", namespace)
+		}
+		c.validators[namespace] = v
+		return nil
+	}
+}
+
+// WithDatastore keeps the records that the router holds for the network across
+// restarts. Without it they are in memory only. The router uses keys under
+// /ringway, and does not close the datastore.
+func WithDatastore(ds datastore.Batching) Option {
+	return func(c *config) error {
+		if ds == nil {
+			return errors.New("WithDatastore: the datastore is nil: leave the option out to keep records in memory")
+		}
+		c.datastore = ds
+		return nil
+	}
+}
+
+// WithHolders sets how many peers keep each record, from 1 to 32. Give every
+// peer of a network the same number. The default is 9.
+func WithHolders(n int) Option {
+	return func(c *config) error {
+		if n < 1 || n > core.MaxNeighbours {
+			return fmt.Errorf("WithHolders: %d is out of range: give 1 to %d", n, core.MaxNeighbours)
+		}
+		c.holders = n
+		return nil
+	}
+}
+
+// WithRecordLifetime sets how long the records that this router writes are
+// kept, from a minute to 7 days. The default is 48 hours.
+func WithRecordLifetime(d time.Duration) Option {
+	return func(c *config) error {
+		if d < minLifetime || d > protocol.MaxLifetime {
+			return fmt.Errorf("WithRecordLifetime: %v is out of range: give %v to %v", d, minLifetime, protocol.MaxLifetime)
+		}
+		c.lifetime = d
+		return nil
+	}
+}

@@ -1,0 +1,125 @@
+package routing
+
+import (
+	"context"
+	"errors"
+
+	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/peerstore"
+	"github.com/libp2p/go-libp2p/core/routing"
+	ma "github.com/multiformats/go-multiaddr"
+
+	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/protocol"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+)
+
+// FindPeer returns a peer's addresses, or [routing.ErrNotFound]. Unless the peer
+// is connected it asks the network every time, since a routed host calls it
+// precisely when the addresses that it had did not work.
+func (r *Router) FindPeer(ctx context.Context, id peer.ID) (peer.AddrInfo, error) {
+	if err := id.Validate(); err != nil {
+		return peer.AddrInfo{}, err
+	}
+	if err := ctx.Err(); err != nil {
+		return peer.AddrInfo{}, err
+	}
+	if addrs := r.currentAddrs(id); len(addrs) > 0 && r.ctx.Err() == nil {
+		return peer.AddrInfo{ID: id, Addrs: addrs}, nil
+	}
+	record, err := r.findAddressRecord(ctx, id)
+	if err != nil {
+		return peer.AddrInfo{}, err
+	}
+	if found := r.learn(record); len(found.Addrs) > 0 {
+		return found, nil
+	}
+	return peer.AddrInfo{}, routing.ErrNotFound
+}
+
+// GetPublicKey returns a peer's key from its ID, from the peerstore, from the
+// peer's own address record, or from a value under /pk/, in that order.
+func (r *Router) GetPublicKey(ctx context.Context, id peer.ID) (crypto.PubKey, error) {
+	if err := id.Validate(); err != nil {
+		return nil, err
+	}
+	if key, err := id.ExtractPublicKey(); err == nil {
+		return key, nil
+	}
+	if key := r.host.Peerstore().PubKey(id); key != nil {
+		return key, nil
+	}
+	record, err := r.findAddressRecord(ctx, id)
+	if err == nil {
+		return protocol.AuthorKey(record)
+	}
+	if !errors.Is(err, routing.ErrNotFound) {
+		return nil, err
+	}
+	encoded, err := r.GetValue(ctx, routing.KeyForPublicKey(id))
+	if err != nil {
+		return nil, err
+	}
+	return crypto.UnmarshalPublicKey(encoded)
+}
+
+// GetClosestPeers returns the holders of a key, its owner first, and puts their
+// addresses in the peerstore. This peer is among them if it is a holder.
+func (r *Router) GetClosestPeers(ctx context.Context, key string) ([]peer.ID, error) {
+	result, err := r.request(ctx, []byte(key), core.LocateRequest(true))
+	if err != nil {
+		return nil, err
+	}
+	location, err := core.DecodeLocation(result)
+	if err != nil {
+		return nil, err
+	}
+	holders := make([]peer.ID, len(location.Holders))
+	for i, holder := range location.Holders {
+		holders[i] = holder.ID
+		r.remember(holder.ID, holder.Addrs)
+	}
+	return holders, nil
+}
+
+func (r *Router) findAddressRecord(ctx context.Context, id peer.ID) (*pb.Record, error) {
+	page, err := r.read(ctx, &pb.Read{Kind: pb.Record_ADDRESS, Key: []byte(id), Confirm: true})
+	if err != nil {
+		return nil, err
+	}
+	for _, record := range page.GetRecords() {
+		if answers(record, pb.Record_ADDRESS, []byte(id)) && r.checker.verify(record) == nil {
+			return record, nil
+		}
+	}
+	return nil, routing.ErrNotFound
+}
+
+// currentAddrs returns addresses only where they cannot be stale.
+func (r *Router) currentAddrs(id peer.ID) []ma.Multiaddr {
+	switch {
+	case id == r.host.ID():
+		return r.host.Addrs()
+	case r.host.Network().Connectedness(id) == network.Connected:
+		return r.host.Peerstore().Addrs(id)
+	}
+	return nil
+}
+
+// learn returns the author of a verified record, with its addresses.
+func (r *Router) learn(record *pb.Record) peer.AddrInfo {
+	info := peer.AddrInfo{ID: peer.ID(record.GetAuthor())}
+	if info.Addrs = r.currentAddrs(info.ID); len(info.Addrs) == 0 {
+		info.Addrs = addrsIn(record)
+		r.remember(info.ID, info.Addrs)
+	}
+	return info
+}
+
+func (r *Router) remember(id peer.ID, addrs []ma.Multiaddr) {
+	if id != r.host.ID() {
+		r.host.Peerstore().AddAddrs(id, addrs, peerstore.TempAddrTTL)
+	}
+}

@@ -1,0 +1,130 @@
+package routing
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/ipfs/go-cid"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/routing"
+
+	"github.com/ringway-p2p/ringway/protocol/pb"
+)
+
+// maxProviderPages ends a listing at about a million providers, in case a
+// holder never does.
+const maxProviderPages = 4096
+
+var errUndefinedCID = errors.New("the CID is undefined: pass one from cid.NewCidV1 or cid.Decode")
+
+// Provide records that this host has the content. It returns once a majority
+// of the key's holders have the record. Without announce, only this router
+// knows. Providers go by multihash, whatever the CID's version and codec.
+func (r *Router) Provide(ctx context.Context, c cid.Cid, announce bool) error {
+	if !c.Defined() {
+		return errUndefinedCID
+	}
+	record, err := r.author.signAddrs(pb.Record_PROVIDER, r.host.Addrs(), c.Hash())
+	switch {
+	case err != nil:
+		return err
+	case announce:
+		return r.writeSigned(ctx, record)
+	case r.ctx.Err() != nil:
+		return ErrClosed
+	}
+	if _, err := r.local.put(record); err != nil {
+		return fmt.Errorf("keeping an unannounced record: %w", err)
+	}
+	return nil
+}
+
+// Unprovide withdraws this host's provider record from every holder.
+func (r *Router) Unprovide(ctx context.Context, c cid.Cid) error {
+	if !c.Defined() {
+		return errUndefinedCID
+	}
+	r.local.remove(pb.Record_PROVIDER, c.Hash())
+	tombstone, err := r.author.withdraw(pb.Record_PROVIDER, c.Hash())
+	if err != nil {
+		return err
+	}
+	return r.writeSigned(ctx, tombstone)
+}
+
+// FindProvidersAsync sends up to count providers, each once and with its
+// addresses, and then closes the channel. A count of 0 means all of them. The
+// nearest holder answers at once; a majority is asked only if that is not enough.
+func (r *Router) FindProvidersAsync(ctx context.Context, c cid.Cid, count int) <-chan peer.AddrInfo {
+	out := make(chan peer.AddrInfo)
+	r.spawn(ctx, func(ctx context.Context) {
+		defer close(out)
+		if !c.Defined() {
+			return
+		}
+		search := providerSearch{router: r, key: c.Hash(), count: max(count, 0), out: out, seen: make(map[peer.ID]bool)}
+		if err := search.run(ctx); err != nil && ctx.Err() == nil {
+			log.Debugw("finding providers", "cid", c, "err", err)
+		}
+	})
+	return out
+}
+
+type providerSearch struct {
+	router *Router
+	key    []byte
+	count  int
+	out    chan<- peer.AddrInfo
+	seen   map[peer.ID]bool
+}
+
+func (s *providerSearch) run(ctx context.Context) error {
+	for _, e := range s.router.local.get(pb.Record_PROVIDER, s.key) {
+		if !s.offer(ctx, e.Record) {
+			return nil
+		}
+	}
+	var (
+		cursor  []byte
+		confirm bool
+	)
+	for range maxProviderPages {
+		page, err := s.router.read(ctx, &pb.Read{
+			Kind:    pb.Record_PROVIDER,
+			Key:     s.key,
+			Cursor:  cursor,
+			Limit:   uint32(min(s.count, 1<<20)),
+			Confirm: confirm,
+		})
+		if err != nil {
+			return err
+		}
+		for _, record := range page.GetRecords() {
+			if !s.offer(ctx, record) {
+				return nil
+			}
+		}
+		// An unconfirmed page may lack the newest, so start again with a majority.
+		if confirm || page.GetConfirmed() {
+			if cursor = page.GetNext(); len(cursor) == 0 {
+				return nil
+			}
+		}
+		confirm = true
+	}
+	return errors.New("the list never ended")
+}
+
+// offer passes on a record's provider if it is genuine and new, and reports
+// whether more are wanted.
+func (s *providerSearch) offer(ctx context.Context, record *pb.Record) bool {
+	id := peer.ID(record.GetAuthor())
+	if s.seen[id] || !answers(record, pb.Record_PROVIDER, s.key) || s.router.checker.verify(record) != nil {
+		return true
+	}
+	s.seen[id] = true
+	provider := s.router.learn(record)
+	s.router.publish(ctx, &routing.QueryEvent{Type: routing.Provider, ID: id, Responses: []*peer.AddrInfo{&provider}})
+	return emit(ctx, s.out, provider) && len(s.seen) != s.count
+}

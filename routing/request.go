@@ -1,0 +1,99 @@
+package routing
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/routing"
+
+	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/protocol"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+)
+
+var errNewerRecord = errors.New("the network has a later record by this peer: check that its clock has not gone back")
+
+// request routes a request to the holders of a key, and tells a subscriber to
+// query events which way it went.
+func (r *Router) request(ctx context.Context, key []byte, body *pb.Request) (*pb.Result, error) {
+	if len(key) == 0 || len(key) > protocol.MaxKeySize {
+		return nil, fmt.Errorf("the key is %d bytes long: use 1 to %d", len(key), protocol.MaxKeySize)
+	}
+	if r.ctx.Err() != nil {
+		return nil, ErrClosed
+	}
+	reply, err := r.driver.Request(ctx, store.Position(key), body)
+	if routing.SubscribesToQueryEvents(ctx) {
+		r.publishPath(ctx, reply, err)
+	}
+	return reply.GetResult(), err
+}
+
+// publishPath comes after the fact: forwarding is recursive, so the origin
+// learns the path from the reply.
+func (r *Router) publishPath(ctx context.Context, reply *pb.Reply, err error) {
+	if err != nil {
+		r.publish(ctx, &routing.QueryEvent{Type: routing.QueryError, ID: r.host.ID(), Extra: err.Error()})
+		return
+	}
+	last := r.host.ID()
+	path := core.DecodePeers(reply.GetPath())
+	for i, hop := range path {
+		last = hop.ID
+		r.publish(ctx, &routing.QueryEvent{Type: routing.SendingQuery, ID: hop.ID})
+		if i+1 < len(path) {
+			next := &peer.AddrInfo{ID: path[i+1].ID, Addrs: path[i+1].Addrs}
+			r.publish(ctx, &routing.QueryEvent{Type: routing.PeerResponse, ID: hop.ID, Responses: []*peer.AddrInfo{next}})
+		}
+	}
+	r.publish(ctx, &routing.QueryEvent{Type: routing.FinalPeer, ID: last})
+}
+
+// publish waits for a slow subscriber, but no longer than ctx lasts. libp2p
+// itself only heeds the context that the subscriber registered with.
+func (r *Router) publish(ctx context.Context, event *routing.QueryEvent) {
+	if !routing.SubscribesToQueryEvents(ctx) || ctx.Err() != nil {
+		return
+	}
+	taken := make(chan struct{})
+	go func() {
+		defer close(taken)
+		routing.PublishQueryEvent(ctx, event)
+	}()
+	select {
+	case <-taken:
+	case <-ctx.Done():
+	case <-r.ctx.Done():
+	}
+}
+
+// read returns one page of the records under a key, unverified.
+func (r *Router) read(ctx context.Context, read *pb.Read) (*pb.Page, error) {
+	result, err := r.request(ctx, read.GetKey(), core.ReadRequest(read))
+	if err == nil && result.GetPage() == nil {
+		err = errors.New("a holder answered a read with something else")
+	}
+	return result.GetPage(), err
+}
+
+// write stores records under their keys that have the same owner as the first.
+func (r *Router) write(ctx context.Context, records ...*pb.Record) (*pb.Written, error) {
+	result, err := r.request(ctx, records[0].GetKeys()[0], core.WriteRequest(records...))
+	if err == nil && result.GetWritten() == nil {
+		err = errors.New("a holder answered a write with something else")
+	}
+	return result.GetWritten(), err
+}
+
+// writeSigned stores one of this peer's own records. Losing to another of them
+// is in order only if that could have been made since.
+func (r *Router) writeSigned(ctx context.Context, record *pb.Record) error {
+	written, err := r.write(ctx, record)
+	if written.GetSuperseded() && record.GetCreated() == r.author.latest.Load() {
+		return errNewerRecord
+	}
+	return err
+}

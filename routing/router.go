@@ -1,0 +1,196 @@
+// Package routing is Ringway's face to libp2p: a [Router] that stands wherever
+// go-libp2p-kad-dht does.
+//
+// A router joins in the background as soon as it is made. An operation that is
+// issued meanwhile waits for the join, for as long as its context allows or for
+// a minute if that has no deadline.
+package routing
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	logging "github.com/ipfs/go-log/v2"
+	routinghelpers "github.com/libp2p/go-libp2p-routing-helpers"
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/routing"
+
+	"github.com/ringway-p2p/ringway/internal/archive"
+	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/driver"
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/protocol"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+var log = logging.Logger("ringway")
+
+// ErrClosed is returned by a router that has been closed.
+var ErrClosed = driver.ErrClosed
+
+// A Router is one peer of a Ringway network. It is safe for concurrent use.
+type Router struct {
+	host    host.Host
+	driver  *driver.Driver
+	author  *author
+	checker checker
+	local   *localRecords
+	handler atomic.Pointer[MessageHandler]
+	created time.Time
+	// findable is closed once the host's addresses have been published.
+	findable chan struct{}
+
+	// ctx ends at Close.
+	ctx    context.Context
+	cancel context.CancelFunc
+	// spawning orders the start of a goroutine against Close's wait for it.
+	spawning   sync.Mutex
+	goroutines sync.WaitGroup
+}
+
+var (
+	_ routing.Routing                  = (*Router)(nil)
+	_ routing.PubKeyFetcher            = (*Router)(nil)
+	_ routinghelpers.ProvideManyRouter = (*Router)(nil)
+	_ routinghelpers.ReadyAbleRouter   = (*Router)(nil)
+	_ io.Closer                        = (*Router)(nil)
+)
+
+// New starts a router on a host. The caller must close it, even when it was
+// made inside libp2p.Routing.
+func New(h host.Host, options ...Option) (*Router, error) {
+	r, err := newRouter(h, options)
+	if err != nil {
+		return nil, fmt.Errorf("ringway: %w", err)
+	}
+	return r, nil
+}
+
+func newRouter(h host.Host, options []Option) (*Router, error) {
+	if h == nil {
+		return nil, errors.New("the host is nil: pass one from libp2p.New")
+	}
+	cfg := defaults()
+	for _, option := range options {
+		if option == nil {
+			continue
+		}
+		if err := option(&cfg); err != nil {
+			return nil, err
+		}
+	}
+	id, err := protocol.ID(cfg.network, cfg.overlay.Name())
+	if err != nil {
+		return nil, err
+	}
+	key := h.Peerstore().PrivKey(h.ID())
+	if key == nil {
+		return nil, errors.New("the host's peerstore lacks its private key, which signs its records: add it with AddPrivKey")
+	}
+
+	r := &Router{
+		host:     h,
+		author:   &author{key: key, protocol: id, lifetime: cfg.lifetime},
+		checker:  newChecker(id, cfg.validators, h.Peerstore()),
+		created:  time.Now(),
+		findable: make(chan struct{}),
+	}
+	r.local = newLocalRecords(r.checker.rank)
+	held := store.New(store.DefaultCapacity, r.checker.rank)
+	saved, err := restore(cfg, held)
+	if err != nil {
+		return nil, err
+	}
+	r.driver, err = driver.Start(h, driver.Config{
+		Node: core.Config{
+			ID:         h.ID(),
+			Overlay:    cfg.overlay,
+			Seeds:      cfg.seeds,
+			Holders:    cfg.holders,
+			Neighbours: max(cfg.holders, core.DefaultHolders),
+			Store:      held,
+			// Nothing secret is drawn from it, and in virtual time it repeats.
+			Rand: rand.New(rand.NewPCG(overlay.Hash(h.ID()).Fraction(), uint64(r.created.UnixNano()))),
+		},
+		Protocol: id,
+		Archive:  saved,
+		Verify:   r.checker.verify,
+		Deliver:  r.deliver,
+	})
+	if err != nil {
+		return nil, err
+	}
+	r.ctx, r.cancel = context.WithCancel(context.Background())
+	if err := r.startAdvertising(); err != nil {
+		return nil, errors.Join(err, r.Close())
+	}
+	return r, nil
+}
+
+// restore fills the store from the datastore, if there is one.
+func restore(cfg config, held *store.Store) (*archive.Archive, error) {
+	if cfg.datastore == nil {
+		return nil, nil
+	}
+	ctx, now := context.Background(), time.Now()
+	saved, err := archive.Open(ctx, cfg.datastore, cfg.network, cfg.overlay.Name())
+	if err != nil {
+		return nil, err
+	}
+	return saved, saved.Load(ctx, func(e *store.Entry) error {
+		if e.Expired(now) {
+			saved.Stage(nil, []*store.Entry{e})
+		}
+		_, err := held.Put(e, now)
+		return err
+	})
+}
+
+// Close tells the neighbours, hands over the records that this peer holds, and
+// stops. That takes a few round trips, and at most six seconds. It works after
+// the host's Close too, but then the network sees a crash.
+func (r *Router) Close() error {
+	r.spawning.Lock()
+	r.cancel()
+	r.spawning.Unlock()
+	r.driver.Close()
+	r.goroutines.Wait()
+	return nil
+}
+
+// spawn runs work in a goroutine that Close cancels and waits for. After Close
+// it runs work at once, with a context that has ended.
+func (r *Router) spawn(ctx context.Context, work func(context.Context)) {
+	r.spawning.Lock()
+	if r.ctx.Err() != nil {
+		r.spawning.Unlock()
+		work(r.ctx)
+		return
+	}
+	defer r.spawning.Unlock()
+	r.goroutines.Go(func() {
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		defer context.AfterFunc(r.ctx, cancel)()
+		work(ctx)
+	})
+}
+
+// emit sends a result, unless its reader has given up.
+func emit[T any](ctx context.Context, out chan<- T, result T) bool {
+	if ctx.Err() != nil {
+		return false
+	}
+	select {
+	case out <- result:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}

@@ -1,0 +1,107 @@
+package routing
+
+import (
+	"context"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/protocol"
+
+	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// readyGrace is how long after New a call of Ready waits for the join.
+const readyGrace = 2 * time.Second
+
+// Status is a snapshot of a router.
+type Status struct {
+	// Ready is set if the router has a ring to work with. If not, Problem says why.
+	Ready   bool
+	Problem error
+	// Repairing is set while it greets new neighbours or moves records.
+	Repairing bool
+	Protocol  protocol.ID
+
+	Position overlay.Position
+	// Owns is the arc of keys that this peer owns, and Holds the arc whose
+	// records it keeps.
+	Owns, Holds overlay.Arc
+	// Links are in clockwise order.
+	Links []overlay.Link
+	// Refused are the last 16 peers met that run another network or overlay.
+	Refused []RefusedPeer
+
+	// Records counts what this peer holds for the network.
+	Records int
+	// Served counts the requests that ended at this peer, and Forwarded those
+	// that it sent on. Fallbacks is how many of the latter went by ring order
+	// because the overlay had no link for them.
+	Served, Forwarded, Fallbacks uint64
+}
+
+// A RefusedPeer runs Ringway, but on another network or overlay.
+type RefusedPeer struct {
+	Peer             peer.ID
+	Network, Overlay string
+}
+
+// Status returns a snapshot of the router.
+func (r *Router) Status() Status {
+	s := r.driver.Status()
+	status := Status{
+		Ready:     s.Problem == nil,
+		Problem:   s.Problem,
+		Repairing: s.Repairing,
+		Protocol:  r.driver.Protocol,
+		Position:  s.Self.Position,
+		Owns:      s.Self.Owns,
+		Holds:     s.Self.Holds,
+		Links:     s.Links,
+		Records:   s.Records,
+		Served:    s.Served,
+		Forwarded: s.Forwarded,
+		Fallbacks: s.Fallbacks,
+	}
+	for _, m := range s.Mismatches {
+		status.Refused = append(status.Refused, RefusedPeer(m))
+	}
+	return status
+}
+
+// WaitReady returns once the router has joined, has fetched its share of the
+// records, and can be found by FindPeer. No operation needs it. If ctx ends
+// first, the error says what was in the way.
+func (r *Router) WaitReady(ctx context.Context) error {
+	if err := r.driver.AwaitPhase(ctx, core.Stocked); err != nil {
+		return err
+	}
+	select {
+	case <-r.findable:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-r.ctx.Done():
+		return ErrClosed
+	}
+}
+
+// Ready reports whether the router has a ring to work with. In the first two
+// seconds after New it waits for the join, because boxo's provider answers
+// "not ready" with a minute's pause.
+func (r *Router) Ready() bool {
+	ctx, cancel := context.WithDeadline(r.ctx, r.created.Add(readyGrace))
+	defer cancel()
+	// The status below tells whether the wait was in vain.
+	_ = r.driver.AwaitPhase(ctx, core.Joined)
+	return r.Status().Ready
+}
+
+// Bootstrap exists for [routing.Routing], and only fails on a closed router. A
+// router joins, and keeps trying to, without being asked.
+func (r *Router) Bootstrap(context.Context) error {
+	if r.ctx.Err() != nil {
+		return ErrClosed
+	}
+	return nil
+}

@@ -1,0 +1,158 @@
+package routing
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/ipfs/boxo/ipns"
+	"github.com/libp2p/go-libp2p/core/routing"
+
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+)
+
+// ErrSuperseded is returned by PutValue when the key has a better value, which stays.
+var ErrSuperseded = errors.New("the key already has a better or newer value")
+
+// PutValue stores a value, and returns once a majority of the key's holders have
+// it. Of two values the validator's choice wins, and of two equals the later.
+// With [routing.Offline] only this router has the value.
+func (r *Router) PutValue(ctx context.Context, key string, value []byte, options ...routing.Option) error {
+	settings, err := r.valueSettings(ctx, key, options)
+	if err != nil {
+		return err
+	}
+	record := r.author.draft(pb.Record_VALUE, bytes.Clone(value), []byte(key))
+	if err := r.checker.verify(record); err != nil {
+		return err
+	}
+	switch outcome, err := r.local.put(record); {
+	case outcome == store.Superseded:
+		return ErrSuperseded
+	case settings.Offline:
+		return err
+	}
+	written, err := r.write(ctx, record)
+	if written.GetSuperseded() {
+		r.local.remove(pb.Record_VALUE, []byte(key))
+		return ErrSuperseded
+	}
+	return err
+}
+
+// GetValue returns the best value among a majority of the key's holders, or
+// [routing.ErrNotFound]. It honours [routing.Offline], and [routing.Expired]
+// for IPNS records.
+func (r *Router) GetValue(ctx context.Context, key string, options ...routing.Option) ([]byte, error) {
+	search, err := r.newValueSearch(ctx, key, options)
+	if err != nil {
+		return nil, err
+	}
+	if err := search.run(ctx, func([]byte) bool { return true }); err != nil {
+		return nil, err
+	}
+	if search.best == nil {
+		return nil, routing.ErrNotFound
+	}
+	return bytes.Clone(search.best.Record.GetValue()), nil
+}
+
+// SearchValue sends better and better values: any that this router has, then
+// the one that GetValue would return. The channel closes empty if there is none.
+func (r *Router) SearchValue(ctx context.Context, key string, options ...routing.Option) (<-chan []byte, error) {
+	search, err := r.newValueSearch(ctx, key, options)
+	if err != nil {
+		return nil, err
+	}
+	out := make(chan []byte)
+	r.spawn(ctx, func(ctx context.Context) {
+		defer close(out)
+		err := search.run(ctx, func(value []byte) bool { return emit(ctx, out, bytes.Clone(value)) })
+		if err != nil && ctx.Err() == nil {
+			log.Debugw("searching for a value", "key", fmt.Sprintf("%.64q", key), "err", err)
+		}
+	})
+	return out, nil
+}
+
+// valueSettings ignores other routers' options, such as kad-dht's quorum.
+func (r *Router) valueSettings(ctx context.Context, key string, options []routing.Option) (routing.Options, error) {
+	var settings routing.Options
+	if r.ctx.Err() != nil {
+		return settings, ErrClosed
+	}
+	if err := ctx.Err(); err != nil {
+		return settings, err
+	}
+	if err := settings.Apply(options...); err != nil {
+		return settings, err
+	}
+	return settings, r.checker.checkKey(key)
+}
+
+type valueSearch struct {
+	router   *Router
+	key      []byte
+	settings routing.Options
+	best     *store.Entry
+	// lapsed is set if best is an expired record.
+	lapsed bool
+}
+
+func (r *Router) newValueSearch(ctx context.Context, key string, options []routing.Option) (*valueSearch, error) {
+	settings, err := r.valueSettings(ctx, key, options)
+	return &valueSearch{router: r, key: []byte(key), settings: settings}, err
+}
+
+// run calls improved with each better value, until that returns false.
+func (s *valueSearch) run(ctx context.Context, improved func([]byte) bool) error {
+	known := s.router.local.get(pb.Record_VALUE, s.key)
+	if s.settings.Offline {
+		held, err := s.router.driver.Held(ctx, store.KeyRange(pb.Record_VALUE, s.key))
+		if err != nil {
+			return err
+		}
+		known = append(known, held...)
+	}
+	for _, e := range known {
+		if s.consider(e.Record) && !improved(e.Record.GetValue()) {
+			return nil
+		}
+	}
+	if s.settings.Offline {
+		return nil
+	}
+	page, err := s.router.read(ctx, &pb.Read{Kind: pb.Record_VALUE, Key: s.key, Confirm: true})
+	for _, record := range page.GetRecords() {
+		if s.consider(record) {
+			s.router.publish(ctx, &routing.QueryEvent{Type: routing.Value, ID: s.router.host.ID()})
+			improved(record.GetValue())
+		}
+	}
+	return err
+}
+
+// consider reports whether a record is valid and has a better value than any so far.
+func (s *valueSearch) consider(record *pb.Record) bool {
+	if !answers(record, pb.Record_VALUE, s.key) {
+		return false
+	}
+	err := s.router.checker.verify(record)
+	lapsed := s.settings.Expired && errors.Is(err, ipns.ErrExpiredRecord)
+	if err != nil && !lapsed {
+		return false
+	}
+	e := store.NewEntry(record, 0)
+	if s.best != nil {
+		if bytes.Equal(record.GetValue(), s.best.Record.GetValue()) || lapsed && !s.lapsed {
+			return false
+		}
+		if lapsed == s.lapsed && store.Ranking(s.router.checker.rank).Compare(s.best, e) > 0 {
+			return false
+		}
+	}
+	s.best, s.lapsed = e, lapsed
+	return true
+}
