@@ -1,0 +1,48 @@
+package race
+
+import (
+	"bytes"
+	"context"
+	"io"
+	"slices"
+
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/routing"
+)
+
+// contenders are the routers that can race, in the order of the table's columns.
+var contenders = []contender{kad, kadOptimistic}
+
+// challenger names the contender that the table compares with the baselines.
+const challenger = "ringway"
+
+type contender struct {
+	name string
+	// baseline marks the contenders that the challenger is measured against.
+	baseline bool
+	// start returns without waiting for the network. The first host has no
+	// bootstrap peers. The router must check valueNamespace with anyValue.
+	start func(h host.Host, bootstrap []peer.AddrInfo) (router, error)
+}
+
+// router is a contender on one host.
+type router interface {
+	routing.Routing
+	io.Closer
+	// WaitReady returns once the router is fit to race. It is called once,
+	// long after every host has joined.
+	WaitReady(ctx context.Context) error
+}
+
+const valueNamespace = "v"
+
+// anyValue is the validator that all contenders share.
+type anyValue struct{}
+
+func (anyValue) Validate(string, []byte) error { return nil }
+
+func (anyValue) Select(_ string, values [][]byte) (int, error) {
+	greatest := slices.MaxFunc(values, bytes.Compare)
+	return slices.IndexFunc(values, func(v []byte) bool { return bytes.Equal(v, greatest) }), nil
+}

@@ -1,0 +1,71 @@
+package race
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+	"testing/synctest"
+
+	"github.com/stretchr/testify/require"
+)
+
+var (
+	// kad-dht cannot estimate the size of a network of 20 hosts or fewer.
+	hostsFlag      = flag.Int("hosts", 24, "number of hosts")
+	opsFlag        = flag.Int("ops", 5, "operations of each kind")
+	linksFlag      = flag.String("links", "memory", "memory, or quic for real QUIC on simulated links")
+	matrixFlag     = flag.String("matrix", "", "`file` of round trips between sites (default: the geographic model)")
+	seedFlag       = flag.Uint64("seed", 1, "seed for identities, places, keys and askers")
+	contendersFlag = flag.String("contenders", contenderNames(), "who races, separated by commas")
+	resultsFlag    = flag.String("results", "", "`directory` that keeps results between runs")
+)
+
+func TestRace(t *testing.T) {
+	c, err := newCourse(parameters{hosts: *hostsFlag, ops: *opsFlag, links: *linksFlag, matrix: *matrixFlag, seed: *seedFlag})
+	require.NoError(t, err)
+	entrants, err := pickContenders(*contendersFlag)
+	require.NoError(t, err)
+
+	saved := archive(*resultsFlag)
+	if saved == "" {
+		saved = archive(t.TempDir())
+	}
+	// A directory that cannot be made should fail now, not after a long run.
+	require.NoError(t, os.MkdirAll(string(saved), 0o755), "-results needs a directory")
+
+	for _, entrant := range entrants {
+		t.Run(entrant.name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				require.NoError(t, saved.save(c, entrant.name, runHeat(t, c, entrant)))
+			})
+		})
+	}
+
+	results, err := saved.load(c)
+	require.NoError(t, err)
+	require.NotEmpty(t, results, "nobody has finished the course %s; see -contenders and -results", c.id())
+	fmt.Printf("\n%s\n", table(c, contenders, results))
+}
+
+func pickContenders(list string) ([]contender, error) {
+	var picked []contender
+	for name := range strings.FieldsSeq(strings.ReplaceAll(list, ",", " ")) {
+		i := slices.IndexFunc(contenders, func(c contender) bool { return c.name == name })
+		if i < 0 {
+			return nil, fmt.Errorf("unknown contender %q; choose from %s", name, contenderNames())
+		}
+		picked = append(picked, contenders[i])
+	}
+	return picked, nil
+}
+
+func contenderNames() string {
+	var names []string
+	for _, c := range contenders {
+		names = append(names, c.name)
+	}
+	return strings.Join(names, ",")
+}

@@ -1,0 +1,109 @@
+package race
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+)
+
+// figure is a row of the table.
+type figure struct {
+	name   string
+	format string
+	of     func(result) float64 // NaN if there is none
+	// ranked figures are better when lower, and get a ratio.
+	ranked bool
+}
+
+func figures(ops int) []figure {
+	var rows []figure
+	timed := func(name string, of func(result) measurement) {
+		rows = append(rows,
+			figure{name + ", median", "%.0f ms", func(r result) float64 { return millis(of(r).Times, 50) }, true},
+			figure{name + ", p95", "%.0f ms", func(r result) float64 { return millis(of(r).Times, 95) }, true},
+			figure{name + ", succeeded", fmt.Sprintf("%%.0f/%d", ops), func(r result) float64 { return float64(len(of(r).Times)) }, false})
+	}
+	metered := func(name string, of func(result) measurement) {
+		timed(name, of)
+		rows = append(rows, figure{name + ", bytes", "%.1f KB", func(r result) float64 { return of(r).Bytes / 1000 }, true})
+	}
+	metered("First provider", func(r result) measurement { return r.FirstProvider })
+	metered("Provide", func(r result) measurement { return r.Provide })
+	metered("PutValue", func(r result) measurement { return r.PutValue })
+	metered("GetValue", func(r result) measurement { return r.GetValue })
+	metered("Finding nothing", func(r result) measurement { return r.FindNothing })
+	timed("First provider after the crash", func(r result) measurement { return r.CrashFirstProvider })
+	timed("GetValue after the crash", func(r result) measurement { return r.CrashGetValue })
+	timed("GetValue a minute later", func(r result) measurement { return r.LateGetValue })
+	return append(rows,
+		figure{"Connections a host", "%.0f", func(r result) float64 { return r.Connections }, true},
+		figure{"Idle bytes a host", "%.0f B/s", func(r result) float64 { return r.IdleBytes }, true})
+}
+
+func millis(times []time.Duration, percent int) float64 {
+	if len(times) == 0 {
+		return math.NaN()
+	}
+	return percentile(times, percent).Seconds() * 1000
+}
+
+// table renders as Markdown the results of those entrants that have one.
+func table(c *course, entrants []contender, results map[string]result) string {
+	header := []string{"Figure"}
+	var columns, baselines []result
+	for _, entrant := range entrants {
+		if r, ok := results[entrant.name]; ok {
+			header, columns = append(header, entrant.name), append(columns, r)
+			if entrant.baseline {
+				baselines = append(baselines, r)
+			}
+		}
+	}
+	ours, compared := results[challenger]
+	if compared = compared && len(baselines) > 0; compared {
+		header = append(header, challenger+" ÷ better kad")
+	}
+
+	lines := []string{
+		fmt.Sprintf("%d hosts on %s links, %s latencies, seed %d, %d operations of each kind.\n",
+			c.hosts, c.links, c.modelName, c.seed, c.ops),
+		tableRow(header),
+		"|---|" + strings.Repeat("--:|", len(header)-1),
+	}
+	for _, f := range figures(c.ops) {
+		cells := []string{f.name}
+		for _, r := range columns {
+			cells = append(cells, cell(f.format, f.of(r)))
+		}
+		if compared {
+			cells = append(cells, cell("%.3f", f.ratio(ours, baselines)))
+		}
+		lines = append(lines, tableRow(cells))
+	}
+	lines = append(lines, fmt.Sprintf("\nFloor, the median round trip to the nearest of %d random hosts: %.0f ms.\n",
+		floorHolders, c.floor().Seconds()*1000))
+	return strings.Join(lines, "\n")
+}
+
+// ratio compares a result with whichever baseline does best on this figure.
+func (f figure) ratio(r result, baselines []result) float64 {
+	if !f.ranked {
+		return math.NaN()
+	}
+	var scores []float64
+	for _, baseline := range baselines {
+		scores = append(scores, f.of(baseline))
+	}
+	return f.of(r) / slices.Min(scores)
+}
+
+func cell(format string, value float64) string {
+	if math.IsNaN(value) || math.IsInf(value, 0) {
+		return "–"
+	}
+	return fmt.Sprintf(format, value)
+}
+
+func tableRow(cells []string) string { return "| " + strings.Join(cells, " | ") + " |" }
