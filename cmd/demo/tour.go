@@ -1,0 +1,222 @@
+package main
+
+import (
+	"context"
+	"embed"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/ipfs/go-cid"
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/routing"
+	"github.com/ringway-p2p/ringway/testnet"
+)
+
+// sources are real files that are there wherever the demo runs.
+//
+//go:embed files.go main.go tour.go trace.go
+var sources embed.FS
+
+const (
+	minHosts = 10
+	maxHosts = 64
+	// timePerHost bounds the tour: 24 seconds at the default size.
+	timePerHost = time.Second
+)
+
+// A tour's first hosts each share a file, and its last ones look for them.
+// Those in between are there to be crashed.
+type tour struct {
+	out    io.Writer
+	size   int
+	net    *testnet.Network
+	nodes  []*testnet.Node
+	names  map[peer.ID]string
+	shared []sharedFile
+}
+
+type sharedFile struct {
+	name     string
+	cid      cid.Cid
+	provider *testnet.Node
+	// found is the provider as a lookup returned it.
+	found peer.AddrInfo
+}
+
+func runTour(ctx context.Context, out io.Writer, hosts int) (err error) {
+	if hosts < minHosts || hosts > maxHosts {
+		return fmt.Errorf("--hosts %d is out of range: give %d to %d", hosts, minHosts, maxHosts)
+	}
+	ctx, cancel := context.WithTimeout(ctx, time.Duration(max(hosts, 24))*timePerHost)
+	defer cancel()
+	t := &tour{out: out, size: hosts, names: make(map[peer.ID]string)}
+	defer func() {
+		if t.net != nil {
+			err = errors.Join(err, t.net.Close())
+		}
+	}()
+
+	for i, step := range []struct {
+		title string
+		run   func(context.Context) error
+	}{
+		{"Start a network on 127.0.0.1", t.start},
+		{"Share files", t.share},
+		{"Find their providers from other hosts", t.find},
+		{"Fetch one and check its hash", t.fetch},
+		{"Send a message to whoever owns a key", t.send},
+		{"Crash some hosts", t.crash},
+		{"Find the files again, straight away", t.find},
+	} {
+		fmt.Fprintf(out, "%d. %s\n", i+1, step.title)
+		if err := step.run(ctx); err != nil {
+			return fmt.Errorf("step %d failed: %w", i+1, err)
+		}
+		fmt.Fprintln(out)
+	}
+	fmt.Fprintln(out, "Every step worked.")
+	return nil
+}
+
+func (t *tour) start(ctx context.Context) (err error) {
+	began := time.Now()
+	if t.net, err = testnet.New(ctx, testnet.Config{Hosts: t.size, Links: testnet.Loopback}); err != nil {
+		return err
+	}
+	t.nodes = t.net.Nodes()
+	for _, node := range t.nodes {
+		t.names[node.Host.ID()] = fmt.Sprint("host ", node.Index)
+	}
+	fmt.Fprintf(t.out, "   %d hosts formed one ring on %s in %v\n",
+		t.size, t.nodes[0].Router.Status().Protocol, time.Since(began).Round(10*time.Millisecond))
+	return nil
+}
+
+func (t *tour) share(ctx context.Context) error {
+	entries, err := sources.ReadDir(".")
+	if err != nil {
+		return err
+	}
+	for i, entry := range entries {
+		file := sharedFile{name: entry.Name(), provider: t.nodes[i]}
+		if file.cid, err = serveFiles(file.provider.Host, sources).add(file.name); err != nil {
+			return err
+		}
+		trip, err := traced(ctx, func(ctx context.Context) error { return file.provider.Router.Provide(ctx, file.cid, true) })
+		if err != nil {
+			return fmt.Errorf("providing %s: %w", file.name, err)
+		}
+		t.report(file.name, "announced", file.provider, trip)
+		t.shared = append(t.shared, file)
+	}
+	return nil
+}
+
+// seeker returns the host that looks for the i-th file.
+func (t *tour) seeker(i int) *testnet.Node { return t.nodes[len(t.nodes)-1-i] }
+
+func (t *tour) find(ctx context.Context) error {
+	for i := range t.shared {
+		file, seeker := &t.shared[i], t.seeker(i)
+		trip, err := traced(ctx, func(ctx context.Context) error {
+			if file.found = <-seeker.Router.FindProvidersAsync(ctx, file.cid, 1); file.found.ID != file.provider.Host.ID() {
+				return errors.Join(fmt.Errorf("the provider of %s was not found", file.name), ctx.Err())
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+		t.report(file.name, "is at "+t.names[file.found.ID], seeker, trip)
+	}
+	return nil
+}
+
+func (t *tour) fetch(ctx context.Context) error {
+	file, seeker := t.shared[0], t.seeker(0)
+	var size int64
+	trip, err := traced(ctx, func(ctx context.Context) (err error) {
+		size, err = fetch(ctx, seeker.Host, file.found, file.cid, io.Discard)
+		return err
+	})
+	if err != nil {
+		return fmt.Errorf("fetching %s: %w", file.name, err)
+	}
+	trip.path = []peer.ID{file.found.ID}
+	t.report(file.name, fmt.Sprint(size, " bytes"), seeker, trip)
+	fmt.Fprintf(t.out, "   they hash to %s, as asked\n", file.cid)
+	return nil
+}
+
+func (t *tour) send(ctx context.Context) error {
+	const key, greeting = "lobby", "hello"
+	answer := func(owner, from peer.ID, payload []byte) string {
+		return fmt.Sprintf("%s got %q from %s", t.names[owner], payload, t.names[from])
+	}
+	for _, node := range t.nodes {
+		node.Router.SetMessageHandler(func(_ context.Context, m routing.Message) ([]byte, error) {
+			return []byte(answer(node.Host.ID(), m.From, m.Payload)), nil
+		})
+	}
+	sender := t.seeker(0)
+	var reply []byte
+	trip, err := traced(ctx, func(ctx context.Context) (err error) {
+		reply, err = sender.Router.Send(ctx, key, []byte(greeting))
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	holders, err := sender.Router.GetClosestPeers(ctx, key)
+	if err != nil {
+		return err
+	}
+	if want := answer(holders[0], sender.Host.ID(), []byte(greeting)); string(reply) != want {
+		return fmt.Errorf("the reply was %q, not %q", reply, want)
+	}
+	t.report(key, "answered", sender, trip)
+	fmt.Fprintf(t.out, "   the reply: %s\n", reply)
+	return nil
+}
+
+// crash picks holders of the files' records, so that the loss is felt.
+func (t *tour) crash(ctx context.Context) error {
+	bystanders := make(map[peer.ID]*testnet.Node)
+	for _, node := range t.nodes[len(t.shared) : len(t.nodes)-len(t.shared)] {
+		bystanders[node.Host.ID()] = node
+	}
+	var victims []*testnet.Node
+	for _, file := range t.shared {
+		holders, err := file.provider.Router.GetClosestPeers(ctx, string(file.cid.Hash()))
+		if err != nil {
+			return err
+		}
+		for _, holder := range holders {
+			if node := bystanders[holder]; node != nil {
+				delete(bystanders, holder)
+				victims = append(victims, node)
+				fmt.Fprintf(t.out, "   %s, which holds the record of %s\n", t.names[holder], file.name)
+				break
+			}
+		}
+	}
+	for _, node := range victims {
+		t.net.Crash(node)
+	}
+	return nil
+}
+
+func (t *tour) report(subject, outcome string, from *testnet.Node, trip trace) {
+	way := []string{t.names[from.Host.ID()]}
+	for _, hop := range trip.path {
+		way = append(way, t.names[hop])
+	}
+	if len(trip.path) == 0 {
+		way[0] += ", itself a holder"
+	}
+	fmt.Fprintf(t.out, "   %-9s %-14s %6.1f ms   %s\n", subject, outcome, trip.took.Seconds()*1000, strings.Join(way, " → "))
+}

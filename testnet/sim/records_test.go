@@ -1,0 +1,144 @@
+package sim
+
+import (
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/routing"
+	"github.com/stretchr/testify/require"
+
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/testnet/latency"
+)
+
+func TestRecordsFollowGrowthAndRetirement(t *testing.T) {
+	forSeeds(t, 1, func(t *testing.T, seed uint64) {
+		net, r := grown(t, Config{Seed: seed}, 10), rand.New(rand.NewPCG(seed, 1))
+		keys := putKeys(t, net, r, 100)
+		require.NoError(t, net.Grow(120))
+		for i := range 10 {
+			net.Leave(i)
+		}
+		requireKeys(t, net, r, keys)
+		requireRing(t, net, time.Minute)
+		net.Run(30 * time.Second)
+		requirePlacement(t, net, keys)
+	})
+}
+
+func TestRecordsOutliveAFifthOfThePeers(t *testing.T) {
+	forSeeds(t, 1, func(t *testing.T, seed uint64) {
+		net, r := grown(t, Config{Seed: seed}, 150), rand.New(rand.NewPCG(seed, 1))
+		keys := putKeys(t, net, r, 100)
+		for _, i := range someLive(net, r, 30) {
+			net.Crash(i)
+		}
+		crashed := net.now
+		requireKeys(t, net, r, keys)
+		net.Run(crashed + 2*time.Minute - net.now)
+		require.NoError(t, net.CheckRing())
+		requirePlacement(t, net, keys)
+	})
+}
+
+func TestLargeStoreIsRepairedInPages(t *testing.T) {
+	net, r := grown(t, Config{}, 1), rand.New(rand.NewPCG(1, 1))
+	keys := putKeys(t, net, r, 3000)
+	require.NoError(t, net.Grow(2))
+	net.Run(20 * time.Second)
+	net.Crash(0)
+	require.Equal(t, len(keys), net.hosts[1].node.Store.Len())
+}
+
+// TestWriteWaitsForAMajority counts round trips: the write takes one beyond the
+// lookup, and by then five of the nine holders have it.
+func TestWriteWaitsForAMajority(t *testing.T) {
+	net := grown(t, Config{}, 9)
+	for i := range 9 {
+		key := string(rune('a' + i))
+		_, err := net.Put(i, key, []byte("x"))
+		require.NoError(t, err)
+		var rtts []time.Duration
+		for other := range 9 {
+			rtts = append(rtts, net.config.Latency.RTT(i, other))
+		}
+		_, trip, err := net.Get(i, key)
+		require.NoError(t, err)
+		require.InDelta(t, median(rtts), trip.Took, float64(time.Microsecond), "the fifth nearest of nine, itself included")
+	}
+}
+
+func TestReadAfterWriteSeesIt(t *testing.T) {
+	net, r := grown(t, Config{}, 60), rand.New(rand.NewPCG(1, 1))
+	for version := range byte(200) {
+		_, err := net.Put(anyLive(net, r), "key", []byte{version})
+		require.NoError(t, err)
+		value, _, err := net.Get(anyLive(net, r), "key")
+		require.NoError(t, err)
+		require.Equal(t, []byte{version}, value)
+	}
+}
+
+func TestSilentMajorityOfHoldersIsOutwaited(t *testing.T) {
+	net := grown(t, Config{}, 9)
+	for i := range 6 {
+		net.Crash(i)
+	}
+	trip, err := net.Put(8, "key", []byte("x"))
+	require.NoError(t, err)
+	require.Less(t, trip.Took, 2*time.Second)
+	value, _, err := net.Get(7, "key")
+	require.NoError(t, err)
+	require.Equal(t, "x", string(value))
+}
+
+func TestWriteThatReachesNobodyFails(t *testing.T) {
+	net := grown(t, Config{}, 5)
+	net.Partition(0)
+	_, err := net.Put(0, "key", nil)
+	require.ErrorContains(t, err, "reached no other peer")
+
+	net.Heal()
+	requireRing(t, net, 2*time.Minute)
+	_, err = net.Put(0, "key", nil)
+	require.NoError(t, err)
+}
+
+func TestSilentHopCostsOneTimeout(t *testing.T) {
+	const rtt = 100 * time.Millisecond
+	net := grown(t, Config{Latency: latency.Uniform(rtt)}, 100)
+	net.Run(time.Minute)
+	asker := 0
+	for net.hosts[asker].node.Status().Self.Holds.Contains(store.Position([]byte("key"))) {
+		asker++
+	}
+	before, err := net.Lookup(asker, "key")
+	require.NoError(t, err)
+
+	net.Crash(before.Path[0])
+	after, err := net.Lookup(asker, "key")
+	require.NoError(t, err)
+	require.NotContains(t, after.Path, before.Path[0])
+	require.Less(t, after.Took-time.Duration(len(after.Path))*rtt, 2*rtt)
+
+	again, err := net.Lookup(asker, "key")
+	require.NoError(t, err)
+	require.Equal(t, time.Duration(len(again.Path))*rtt, again.Took, "a suspect is passed over")
+}
+
+func TestRecordsExpire(t *testing.T) {
+	net := grown(t, Config{}, 3)
+	_, err := net.Put(0, "key", []byte("x"))
+	require.NoError(t, err)
+	net.Run(47 * time.Hour)
+	_, _, err = net.Get(1, "key")
+	require.NoError(t, err)
+
+	net.Run(time.Hour + time.Minute)
+	_, _, err = net.Get(1, "key")
+	require.ErrorIs(t, err, routing.ErrNotFound)
+	for _, h := range net.hosts {
+		require.Zero(t, h.node.Store.Len())
+	}
+}
