@@ -31,10 +31,19 @@ func (n *Node) hello(to peer.ID) *pb.Hello {
 func helloFrame(h *pb.Hello) *pb.Frame { return &pb.Frame{Body: &pb.Frame_Hello{Hello: h}} }
 
 // tell brings a peer up to date, and wants no answer.
-func (n *Node) tell(to overlay.Peer) { n.env.Send(to, helloFrame(n.hello(to.ID))) }
+func (n *Node) tell(to overlay.Peer) {
+	if !n.leaving {
+		n.env.Send(to, helloFrame(n.hello(to.ID)))
+	}
+}
 
 // greet exchanges Hellos with a peer. done may be nil.
 func (n *Node) greet(to overlay.Peer, kind greetingKind, done func(error)) {
+	if n.leaving {
+		// A Hello after the Goodbye would undo it. Whoever waits on this one
+		// is unwound when the node stops.
+		return
+	}
 	hello := n.hello(to.ID)
 	if kind == withView {
 		hello.View = n.view()

@@ -152,6 +152,9 @@ func (n *Node) Receive(from peer.ID, frame *pb.Frame) {
 	}
 }
 
+// Self describes the node as its links see it.
+func (n *Node) Self() overlay.Link { return n.self }
+
 // Status is a snapshot of a node.
 type Status struct {
 	Phase Phase

@@ -71,7 +71,7 @@ func responsive(links []*link) []*link {
 // announce tells every link of the node's arcs, addresses and label.
 func (n *Node) announce() {
 	for _, l := range n.links.clockwise {
-		if !l.Suspect && !n.leaving {
+		if !l.Suspect {
 			n.tell(l.Peer)
 		}
 	}

@@ -1,11 +1,15 @@
 package driver
 
 import (
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/peerstore"
+	"github.com/libp2p/go-libp2p/core/protocol"
+	"github.com/libp2p/go-libp2p/p2p/protocol/identify"
+	"github.com/libp2p/go-libp2p/p2p/protocol/ping"
 
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -64,9 +68,8 @@ func (d *Driver) watchIdleness(s *session) {
 			s.used = false
 		case len(s.streams) > 0:
 			d.finishStreams(s)
-		default:
+		case d.hangUp(s):
 			delete(d.sessions, s.id)
-			d.hangUp(s)
 			return
 		}
 		d.watchIdleness(s)
@@ -91,17 +94,23 @@ func (d *Driver) finishStreams(s *session) {
 	}
 }
 
-// hangUp closes a connection that Ringway made, unless anything else has
-// shown an interest in it. Otherwise every peer ever pinged would stay connected.
-func (d *Driver) hangUp(s *session) {
+// hangUp closes a connection that Ringway made, or else every peer ever pinged
+// would stay connected. It leaves alone one that anything else has shown an
+// interest in, and reports false if it is too early to tell.
+func (d *Driver) hangUp(s *session) bool {
 	conn, manager := s.dialled, d.host.ConnManager()
-	if conn == nil || len(conn.GetStreams()) > 0 || manager.IsProtected(s.id, "") {
-		return
+	if conn == nil || conn.IsClosed() || manager.IsProtected(s.id, "") {
+		return true
 	}
 	if tags := manager.GetTagInfo(s.id); tags != nil && tags.Value > 0 {
-		return
+		return true
+	}
+	if streams := conn.GetStreams(); len(streams) > 0 {
+		housekeeping := []protocol.ID{"", d.Protocol, ping.ID, identify.ID, identify.IDPush}
+		return slices.ContainsFunc(streams, func(st network.Stream) bool { return !slices.Contains(housekeeping, st.Protocol()) })
 	}
 	d.workers.Go(func() { _ = conn.Close() })
+	return true
 }
 
 // drain ends every stream in order, and closes drained when the peers have too.

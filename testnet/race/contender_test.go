@@ -12,7 +12,7 @@ import (
 )
 
 // contenders are the routers that can race, in the order of the table's columns.
-var contenders = []contender{kad, kadOptimistic}
+var contenders = []contender{kad, kadOptimistic, ringway}
 
 // challenger names the contender that the table compares with the baselines.
 const challenger = "ringway"

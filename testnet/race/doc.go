@@ -5,7 +5,7 @@
 //
 //	go test ./testnet/race -run TestRace -v -timeout 0 -hosts 1000 -ops 200 \
 //		-links memory -seed 1 -matrix "$PWD/rtt.csv" -results "$PWD/results" \
-//		-contenders kad,kad-optimistic
+//		-contenders kad,kad-optimistic,ringway
 //
 // It prints a Markdown table, and fails if any operation did. Give absolute
 // paths, since go test runs in this directory. Without -matrix the latencies

@@ -93,6 +93,7 @@ func (h *host) timeOutConnections() {
 
 func (h *host) stop() {
 	if h.node != nil {
+		h.net.traffic.add(h.node.Status().Counters)
 		h.node.Stop()
 		h.node = nil
 	}

@@ -41,6 +41,14 @@ type Config struct {
 // Traffic is what all peers have sent so far.
 type Traffic struct {
 	Frames, Bytes, Pings int64
+	// Forwarded counts the hops of routed requests, and Fallbacks those among
+	// them that went by ring order because the overlay had no link.
+	Forwarded, Fallbacks int64
+}
+
+func (t *Traffic) add(c core.Counters) {
+	t.Forwarded += int64(c.Forwarded)
+	t.Fallbacks += int64(c.Fallbacks)
 }
 
 // A Network is a set of simulated peers, numbered from 0 in order of joining.
@@ -196,7 +204,21 @@ func (net *Network) runUntil(d time.Duration, finished *bool) {
 }
 
 // Traffic returns the totals so far.
-func (net *Network) Traffic() Traffic { return net.traffic }
+func (net *Network) Traffic() Traffic {
+	total := net.traffic
+	for _, i := range net.Live() {
+		total.add(net.hosts[i].node.Status().Counters)
+	}
+	return total
+}
+
+// Self describes a peer as its links see it; it is zero if the peer has gone.
+func (net *Network) Self(i int) overlay.Link {
+	if node := net.hosts[i].node; node != nil {
+		return node.Self()
+	}
+	return overlay.Link{}
+}
 
 // Links returns a peer's links, clockwise from it; none if it has gone.
 func (net *Network) Links(i int) []overlay.Link {
