@@ -78,7 +78,7 @@ func TestForeignLabelsCompareWithNothing(t *testing.T) {
 	own := ping.ParseLabel("0123456789abcdef")
 	require.Equal(t, "0123456789abcdef", own.Label())
 	for label, want := range map[string]bool{"": false, "short": false, "01234567ABCDEFGH": false, "76543210ABCDEFGf": true} {
-		_, comparable := own.Distance(ping.ParseLabel(label))
-		require.Equal(t, want, comparable, label)
+		_, related := own.Distance(ping.ParseLabel(label))
+		require.Equal(t, want, related, label)
 	}
 }

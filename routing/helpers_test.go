@@ -74,9 +74,9 @@ func simulate(t *testing.T, hosts int, test func(t *testing.T, net *testnet.Netw
 	})
 }
 
-func loopbackHost(t *testing.T, options ...libp2p.Option) host.Host {
+func loopbackHost(t *testing.T) host.Host {
 	t.Helper()
-	h, err := libp2p.New(append(options, libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"))...)
+	h, err := libp2p.New(libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"))
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, h.Close()) })
 	return h

@@ -113,10 +113,8 @@ func (n *Node) chores() {
 
 func (n *Node) rememberLost(p overlay.Peer) {
 	lost := slices.DeleteFunc(n.upkeep.lost, func(l lostPeer) bool { return l.ID == p.ID })
-	if len(lost) == maxLost {
-		lost = slices.Delete(lost, 0, 1)
-	}
-	n.upkeep.lost = append(lost, lostPeer{p, n.env.Now()})
+	lost = append(lost, lostPeer{p, n.env.Now()})
+	n.upkeep.lost = lost[max(0, len(lost)-maxLost):]
 }
 
 // lookForLost seeks through one lost peer, and through a seed if nobody else

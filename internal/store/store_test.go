@@ -47,8 +47,8 @@ func filled(t require.TestingT, all []*Entry) *Store {
 	return s
 }
 
-func hashes(s *Store, r Range, now time.Time) (list []uint64) {
-	for e := range s.Scan(r, now) {
+func hashes(s *Store, now time.Time) (list []uint64) {
+	for e := range s.Scan(Range{}, now) {
 		list = append(list, e.Hash)
 	}
 	return list
@@ -58,7 +58,7 @@ func TestOrderOfArrivalDoesNotMatter(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		all := rapid.SliceOfN(entries, 1, 40).Draw(t, "entries")
 		shuffled := rapid.Permutation(all).Draw(t, "shuffled")
-		require.Equal(t, hashes(filled(t, all), Range{}, start), hashes(filled(t, shuffled), Range{}, start))
+		require.Equal(t, hashes(filled(t, all), start), hashes(filled(t, shuffled), start))
 	})
 }
 
@@ -87,9 +87,9 @@ func TestExpiryFreesExactlyWhatHasLapsed(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		s := filled(t, rapid.SliceOf(entries).Draw(t, "entries"))
 		now := start.Add(time.Duration(rapid.IntRange(0, 4).Draw(t, "seconds")) * time.Second)
-		before, live := s.Len(), hashes(s, Range{}, now)
+		before, live := s.Len(), hashes(s, now)
 		require.Len(t, s.Expire(now), before-len(live))
-		require.Equal(t, live, hashes(s, Range{}, start))
+		require.Equal(t, live, hashes(s, start))
 
 		s.Expire(start.Add(time.Minute))
 		require.Zero(t, s.size)

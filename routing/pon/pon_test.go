@@ -86,8 +86,8 @@ func TestCellsEndUpWithNearlyTheNearestPeer(t *testing.T) {
 	// A quarter of the peers very likely included a landmark.
 	own := ping.ParseLabel(net.Self(net.Live()[0]).Label)
 	for _, i := range net.Live() {
-		_, comparable := own.Distance(ping.ParseLabel(net.Self(i).Label))
-		require.True(t, comparable)
+		_, related := own.Distance(ping.ParseLabel(net.Self(i).Label))
+		require.True(t, related)
 	}
 }
 

@@ -13,7 +13,7 @@ func TestSimultaneousJoinsReachTheSortedRing(t *testing.T) {
 	const joiners = 200
 	// Each way names the bootstrap peers of peer i.
 	ways := []func(i int, r *rand.Rand) []int{
-		func(i int, _ *rand.Rand) []int { return []int{0} },
+		func(int, *rand.Rand) []int { return []int{0} },
 		func(i int, r *rand.Rand) []int { return []int{r.IntN(max(i, 1))} },
 		func(int, *rand.Rand) []int { return []int{0, 1, 2} },
 	}

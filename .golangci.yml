@@ -1,0 +1,34 @@
+version: "2"
+linters:
+  enable:
+    - errorlint
+    - gocritic
+    - misspell
+    - nilerr
+    - revive
+    - unconvert
+    - unparam
+    - usetesting
+    - depguard
+  settings:
+    depguard:
+      rules:
+        library:
+          files: ["!$test"]
+          deny:
+            - pkg: github.com/libp2p/go-libp2p-kad-dht
+              desc: only tests and benchmarks may import the rival
+            - pkg: github.com/libp2p/go-libp2p-pubsub
+              desc: only tests may import pubsub
+        overlays:
+          files: ["**/routing/*/*.go", "**/ping/*.go"]
+          deny:
+            - pkg: github.com/ringway-p2p/ringway/internal
+              desc: an overlay uses the seam alone
+  exclusions:
+    presets: [std-error-handling]
+formatters:
+  enable: [gofmt]
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0
