@@ -6,10 +6,12 @@ import "time"
 const (
 	// MaxFrameSize bounds an encoded frame, in bytes.
 	MaxFrameSize = 1 << 20
-	// MaxKeySize bounds a record's key, in bytes.
+	// MaxKeySize bounds a record's key or name, in bytes.
 	MaxKeySize = 1 << 10
 	// MaxValueSize bounds a value, a message and its reply, in bytes.
 	MaxValueSize = 256 << 10
+	// MaxNameValueSize bounds the value that is published under a name, in bytes.
+	MaxNameValueSize = 4 << 10
 	// MaxKeysPerRecord bounds the keys that a provider puts under one signature.
 	MaxKeysPerRecord = 16
 	// MaxAddrs and MaxAddrsSize bound a peer's addresses, in number and in bytes.

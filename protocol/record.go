@@ -89,6 +89,8 @@ func checkShape(r *pb.Record) error {
 		if r.GetWithdrawn() || len(r.GetAuthor())+len(r.GetPublicKey())+len(r.GetSignature()) > 0 {
 			return errors.New("a value has no author, and cannot be withdrawn")
 		}
+	case pb.Record_NAME:
+		maxValue = MaxNameValueSize
 	case pb.Record_MESSAGE:
 	default:
 		return fmt.Errorf("unknown kind of record %d", r.GetKind())

@@ -38,7 +38,7 @@ func (r *Router) Send(ctx context.Context, key string, payload []byte) ([]byte, 
 	if err != nil {
 		return nil, err
 	}
-	result, err := r.request(ctx, []byte(key), &pb.Request{Kind: &pb.Request_Deliver{Deliver: message}})
+	result, err := r.request(ctx, pb.Record_MESSAGE, []byte(key), &pb.Request{Kind: &pb.Request_Deliver{Deliver: message}})
 	if err == nil && result.GetDelivered() == nil {
 		err = errors.New("the key's owner answered a message with something else")
 	}

@@ -68,11 +68,11 @@ func (r *Router) GetPublicKey(ctx context.Context, id peer.ID) (crypto.PubKey, e
 // GetClosestPeers returns the holders of a key, its owner first, and puts their
 // addresses in the peerstore. This peer is among them if it is a holder.
 func (r *Router) GetClosestPeers(ctx context.Context, key string) ([]peer.ID, error) {
-	result, err := r.request(ctx, []byte(key), core.LocateRequest(true))
+	result, err := r.request(ctx, pb.Record_VALUE, []byte(key), core.LocateRequest(true))
 	if err != nil {
 		return nil, err
 	}
-	location, err := core.DecodeLocation(result)
+	location, err := r.driver.DecodeLocation(result)
 	if err != nil {
 		return nil, err
 	}

@@ -40,7 +40,7 @@ func (r *Router) ProvideMany(ctx context.Context, keys []multihash.Multihash) er
 		if _, err := multihash.Cast(key); err != nil {
 			return fmt.Errorf("key %d is no multihash, as a CID's Hash method gives: %w", i, err)
 		}
-		placed[i] = placedKey{store.Position(key), key}
+		placed[i] = placedKey{store.Position(pb.Record_PROVIDER, key), key}
 	}
 	slices.SortFunc(placed, func(a, b placedKey) int { return cmp.Compare(a.position, b.position) })
 	placed = slices.CompactFunc(placed, func(a, b placedKey) bool { return a.position == b.position })
@@ -57,7 +57,7 @@ func (r *Router) sweep(ctx context.Context, keys []placedKey) error {
 	var arc overlay.Arc
 	for len(keys) > 0 {
 		if len(keys) > 1 && !arc.Contains(keys[0].position) {
-			result, err := r.request(ctx, keys[0].key, core.LocateRequest(false))
+			result, err := r.requestAt(ctx, keys[0].position, core.LocateRequest(false))
 			if err != nil {
 				return err
 			}

@@ -12,20 +12,25 @@ import (
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
 var errNewerRecord = errors.New("the network has a later record by this peer: check that its clock has not gone back")
 
-// request routes a request to the holders of a key, and tells a subscriber to
-// query events which way it went.
-func (r *Router) request(ctx context.Context, key []byte, body *pb.Request) (*pb.Result, error) {
+// request routes a request to the holders of a key.
+func (r *Router) request(ctx context.Context, kind pb.Record_Kind, key []byte, body *pb.Request) (*pb.Result, error) {
 	if len(key) == 0 || len(key) > protocol.MaxKeySize {
 		return nil, fmt.Errorf("the key is %d bytes long: use 1 to %d", len(key), protocol.MaxKeySize)
 	}
+	return r.requestAt(ctx, store.Position(kind, key), body)
+}
+
+// requestAt also tells a subscriber to query events which way the request went.
+func (r *Router) requestAt(ctx context.Context, target overlay.Position, body *pb.Request) (*pb.Result, error) {
 	if r.ctx.Err() != nil {
 		return nil, ErrClosed
 	}
-	reply, err := r.driver.Request(ctx, store.Position(key), body)
+	reply, err := r.driver.Request(ctx, target, body)
 	if routing.SubscribesToQueryEvents(ctx) {
 		r.publishPath(ctx, reply, err)
 	}
@@ -40,7 +45,7 @@ func (r *Router) publishPath(ctx context.Context, reply *pb.Reply, err error) {
 		return
 	}
 	last := r.host.ID()
-	path := core.DecodePeers(reply.GetPath())
+	path := r.driver.DecodePeers(reply.GetPath())
 	for i, hop := range path {
 		last = hop.ID
 		r.publish(ctx, &routing.QueryEvent{Type: routing.SendingQuery, ID: hop.ID})
@@ -72,7 +77,7 @@ func (r *Router) publish(ctx context.Context, event *routing.QueryEvent) {
 
 // read returns one page of the records under a key, unverified.
 func (r *Router) read(ctx context.Context, read *pb.Read) (*pb.Page, error) {
-	result, err := r.request(ctx, read.GetKey(), core.ReadRequest(read))
+	result, err := r.request(ctx, read.GetKind(), read.GetKey(), core.ReadRequest(read))
 	if err == nil && result.GetPage() == nil {
 		err = errors.New("a holder answered a read with something else")
 	}
@@ -81,7 +86,7 @@ func (r *Router) read(ctx context.Context, read *pb.Read) (*pb.Page, error) {
 
 // write stores records under their keys that have the same owner as the first.
 func (r *Router) write(ctx context.Context, records ...*pb.Record) (*pb.Written, error) {
-	result, err := r.request(ctx, records[0].GetKeys()[0], core.WriteRequest(records...))
+	result, err := r.request(ctx, records[0].GetKind(), records[0].GetKeys()[0], core.WriteRequest(records...))
 	if err == nil && result.GetWritten() == nil {
 		err = errors.New("a holder answered a write with something else")
 	}

@@ -20,18 +20,27 @@ func main() {
 }
 
 func newCommand() *cobra.Command {
-	var hosts int
+	var (
+		hosts int
+		name  string
+	)
 	command := &cobra.Command{
 		Use:   "demo",
 		Short: "Take a tour of Ringway on a local network",
 		Long: "Starts a network on 127.0.0.1, shares the demo's own source files, finds and fetches them\n" +
-			"from other hosts, sends a message by key, crashes some hosts and finds the files again.",
+			"from other hosts, searches their names, sends a message by key, crashes some hosts and finds the files again.",
 		Args:         cobra.NoArgs,
 		SilenceUsage: true,
 		RunE: func(command *cobra.Command, _ []string) error {
-			return runTour(command.Context(), command.OutOrStdout(), hosts)
+			chosen, err := overlaySettings{}.named(name)
+			if err != nil {
+				return err
+			}
+			return runTour(command.Context(), command.OutOrStdout(), hosts, chosen)
 		},
 	}
 	command.Flags().IntVar(&hosts, "hosts", 24, "size of the network")
+	command.Flags().StringVar(&name, "overlay", "pon", "one of "+overlayNames)
+	command.AddCommand(newSimCommand())
 	return command
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -13,6 +14,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/routing"
+	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/testnet"
 )
 
@@ -25,18 +27,20 @@ const (
 	minHosts = 10
 	maxHosts = 64
 	// timePerHost bounds the tour: 24 seconds at the default size.
-	timePerHost = time.Second
+	timePerHost  = time.Second
+	searchPrefix = "t"
 )
 
 // A tour's first hosts each share a file, and its last ones look for them.
 // Those in between are there to be crashed.
 type tour struct {
-	out    io.Writer
-	size   int
-	net    *testnet.Network
-	nodes  []*testnet.Node
-	names  map[peer.ID]string
-	shared []sharedFile
+	out     io.Writer
+	size    int
+	overlay overlay.Overlay
+	net     *testnet.Network
+	nodes   []*testnet.Node
+	names   map[peer.ID]string
+	shared  []sharedFile
 }
 
 type sharedFile struct {
@@ -47,13 +51,13 @@ type sharedFile struct {
 	found peer.AddrInfo
 }
 
-func runTour(ctx context.Context, out io.Writer, hosts int) (err error) {
+func runTour(ctx context.Context, out io.Writer, hosts int, chosen overlay.Overlay) (err error) {
 	if hosts < minHosts || hosts > maxHosts {
 		return fmt.Errorf("--hosts %d is out of range: give %d to %d", hosts, minHosts, maxHosts)
 	}
 	ctx, cancel := context.WithTimeout(ctx, time.Duration(max(hosts, 24))*timePerHost)
 	defer cancel()
-	t := &tour{out: out, size: hosts, names: make(map[peer.ID]string)}
+	t := &tour{out: out, size: hosts, overlay: chosen, names: make(map[peer.ID]string)}
 	defer func() {
 		if t.net != nil {
 			err = errors.Join(err, t.net.Close())
@@ -68,9 +72,11 @@ func runTour(ctx context.Context, out io.Writer, hosts int) (err error) {
 		{"Share files", t.share},
 		{"Find their providers from other hosts", t.find},
 		{"Fetch one and check its hash", t.fetch},
+		{fmt.Sprintf("Search for the names that begin with %q", searchPrefix), t.search},
 		{"Send a message to whoever owns a key", t.send},
 		{"Crash some hosts", t.crash},
 		{"Find the files again, straight away", t.find},
+		{"Search again", t.search},
 	} {
 		fmt.Fprintf(out, "%d. %s\n", i+1, step.title)
 		if err := step.run(ctx); err != nil {
@@ -84,7 +90,8 @@ func runTour(ctx context.Context, out io.Writer, hosts int) (err error) {
 
 func (t *tour) start(ctx context.Context) (err error) {
 	began := time.Now()
-	if t.net, err = testnet.New(ctx, testnet.Config{Hosts: t.size, Links: testnet.Loopback}); err != nil {
+	config := testnet.Config{Hosts: t.size, Links: testnet.Loopback, RouterOptions: []routing.Option{routing.WithOverlay(t.overlay)}}
+	if t.net, err = testnet.New(ctx, config); err != nil {
 		return err
 	}
 	t.nodes = t.net.Nodes()
@@ -109,6 +116,9 @@ func (t *tour) share(ctx context.Context) error {
 		trip, err := traced(ctx, func(ctx context.Context) error { return file.provider.Router.Provide(ctx, file.cid, true) })
 		if err != nil {
 			return fmt.Errorf("providing %s: %w", file.name, err)
+		}
+		if err := file.provider.Router.Publish(ctx, file.name, file.cid.Bytes()); err != nil {
+			return fmt.Errorf("publishing the name %s: %w", file.name, err)
 		}
 		t.report(file.name, "announced", file.provider, trip)
 		t.shared = append(t.shared, file)
@@ -150,6 +160,42 @@ func (t *tour) fetch(ctx context.Context) error {
 	t.report(file.name, fmt.Sprint(size, " bytes"), seeker, trip)
 	fmt.Fprintf(t.out, "   they hash to %s, as asked\n", file.cid)
 	return nil
+}
+
+func (t *tour) search(ctx context.Context) error {
+	var want, got []string
+	for _, file := range t.shared {
+		if strings.HasPrefix(file.name, searchPrefix) {
+			want = append(want, t.listing(file.name, file.cid, file.provider.Host.ID()))
+		}
+	}
+	seeker := t.seeker(0)
+	trip, err := traced(ctx, func(ctx context.Context) error {
+		for entry, err := range seeker.Router.Prefix(ctx, searchPrefix) {
+			if err != nil {
+				return err
+			}
+			content, err := cid.Cast(entry.Value)
+			if err != nil {
+				return err
+			}
+			got = append(got, t.listing(entry.Name, content, entry.Publisher))
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	if !slices.Equal(got, want) {
+		return fmt.Errorf("the search gave %q, not %q", got, want)
+	}
+	t.report(searchPrefix+"…", fmt.Sprint(len(got), " names"), seeker, trip)
+	fmt.Fprint(t.out, strings.Join(got, ""))
+	return nil
+}
+
+func (t *tour) listing(name string, content cid.Cid, publisher peer.ID) string {
+	return fmt.Sprintf("   %-9s %s, from %s\n", name, content, t.names[publisher])
 }
 
 func (t *tour) send(ctx context.Context) error {

@@ -46,7 +46,7 @@ func (n *Node) serveDeliver(target overlay.Position, message *pb.Record, done fu
 		switch {
 		case errs[0] != nil:
 			done(nil, invalid(errs[0].Error()))
-		case message.GetKind() != pb.Record_MESSAGE || store.Position(message.GetKeys()[0]) != target:
+		case message.GetKind() != pb.Record_MESSAGE || store.Position(pb.Record_MESSAGE, message.GetKeys()[0]) != target:
 			done(nil, invalid("not a message for the request's target"))
 		case age.Abs() > protocol.MaxClockSkew:
 			done(nil, invalid("the message is not dated now: check the clocks of its sender and its receiver"))

@@ -61,7 +61,7 @@ func (n *Node) carry(route *pb.Route, done func(*pb.Reply, error)) *forwarding {
 	if n.self.Holds.Contains(goal.Target) {
 		// Nobody else can stand in for the owner until it is evicted.
 		f.ranked, f.exhaustive = []overlay.Hop{{To: n.holdersOf(goal.Target).others[0].ID}}, true
-	} else {
+	} else if route.GetFallbacks() < maxFallbacks {
 		f.ranked = n.table.NextHops(goal)
 	}
 	if f.tryNext() {
@@ -108,8 +108,10 @@ func (f *forwarding) tryNext() bool {
 	f.tried = append(f.tried, l.ID)
 	f.pending++
 	f.node.counters.Forwarded++
+	fallbacks := f.route.GetFallbacks()
 	if isFallback {
 		f.node.counters.Fallbacks++
+		fallbacks = min(fallbacks, maxFallbacks) + 1
 	}
 
 	replaced := false
@@ -132,11 +134,12 @@ func (f *forwarding) tryNext() bool {
 		c.timeout = RequestTimeout
 	}
 	f.node.call(l.Peer, routeFrame(&pb.Route{
-		Target:  f.route.GetTarget(),
-		Request: f.route.GetRequest(),
-		Hops:    f.route.GetHops() + 1,
-		State:   state,
-		Avoid:   f.route.GetAvoid(),
+		Target:    f.route.GetTarget(),
+		Request:   f.route.GetRequest(),
+		Hops:      f.route.GetHops() + 1,
+		State:     state,
+		Avoid:     f.route.GetAvoid(),
+		Fallbacks: fallbacks,
 	}), c)
 	return true
 }
@@ -171,6 +174,6 @@ func (f *forwarding) finish(reply *pb.Reply, err error) {
 	f.over = true
 	f.done(reply, err)
 	if observer, ok := f.node.table.(overlay.Observer); ok && err == nil {
-		observer.Observe(DecodePeers(reply.GetPath()))
+		observer.Observe(f.node.DecodePeers(reply.GetPath()))
 	}
 }

@@ -20,10 +20,10 @@ const (
 func (n *Node) hello(to peer.ID) *pb.Hello {
 	l := n.links.byID[to]
 	return &pb.Hello{
-		Self:       &pb.Peer{Addrs: n.selfWire.GetAddrs(), Label: n.selfWire.GetLabel()},
+		Self:       &pb.Peer{Addrs: n.selfWire.GetAddrs(), Label: n.selfWire.GetLabel(), Place: n.selfWire.GetPlace()},
 		Run:        n.run,
 		OwnsUntil:  []byte(n.self.Owns.To),
-		HoldsUntil: []byte(n.self.Holds.To),
+		HoldsUntil: []byte(n.repair.stocked.To),
 		Linked:     l != nil && l.Outbound || n.seam.linking[to] > 0,
 	}
 }
@@ -40,8 +40,10 @@ func (n *Node) tell(to overlay.Peer) {
 // greet exchanges Hellos with a peer. done may be nil.
 func (n *Node) greet(to overlay.Peer, kind greetingKind, done func(error)) {
 	if n.leaving {
-		// A Hello after the Goodbye would undo it. Whoever waits on this one
-		// is unwound when the node stops.
+		// A Hello after the Goodbye would undo it.
+		if done != nil {
+			n.env.After(0, func() { done(errLeaving) })
+		}
 		return
 	}
 	hello := n.hello(to.ID)
@@ -51,11 +53,16 @@ func (n *Node) greet(to overlay.Peer, kind greetingKind, done func(error)) {
 	n.call(to, helloFrame(hello), &call{done: func(frame *pb.Frame, err error) {
 		answer := frame.GetHello()
 		switch {
-		case err != nil || n.leaving:
+		case err != nil:
+		case n.leaving:
+			err = errLeaving
 		case answer == nil:
 			err = errors.New("the peer answered a greeting with something else")
 		default:
 			n.absorbHello(to.ID, answer)
+			if answer.GetDeclined() {
+				err = errDeclined
+			}
 			// The peer saw our view before we saw its own, so the last
 			// word is ours.
 			if missing := n.introduce(to.ID, answer.GetView()); len(missing.GetPeers()) > 0 {
@@ -71,30 +78,52 @@ func (n *Node) greet(to overlay.Peer, kind greetingKind, done func(error)) {
 }
 
 func (n *Node) handleHello(c caller, hello *pb.Hello) {
-	if hello.GetLinked() && n.links.byID[c.id] == nil && n.links.inbound() >= maxInboundLinks {
-		n.refuse(c, unavailable("the peer has no room for another link"))
-		return
-	}
 	// Introductions go by what we knew before: the caller may push out a
 	// neighbour that it needs.
 	var introduction *pb.Introduction
 	if c.call != 0 {
 		introduction = n.introduce(c.id, hello.GetView())
 	}
-	n.absorbHello(c.id, hello)
+	declined := n.absorbHello(c.id, hello)
 	if c.call == 0 {
+		if declined {
+			n.decline(overlay.Peer{ID: c.id})
+		}
 		return
 	}
 	answer := n.hello(c.id)
+	answer.Declined = declined
 	if hello.GetView() != nil {
 		answer.View, answer.Introduction = n.view(), introduction
 	}
 	n.answer(c, helloFrame(answer))
 }
 
-// absorbHello is the only way for a peer to become a link: by its own word.
-func (n *Node) absorbHello(from peer.ID, hello *pb.Hello) {
-	p := describe(from, hello.GetSelf())
+// decline tells a peer that the link it asked for is not to be.
+func (n *Node) decline(to overlay.Peer) {
+	if !n.leaving {
+		hello := n.hello(to.ID)
+		hello.Declined = true
+		n.env.Send(to, helloFrame(hello))
+	}
+}
+
+// admit reports whether a peer may have a new inbound link.
+func (n *Node) admit(p overlay.Peer) bool {
+	gatekeeper, ok := n.table.(overlay.Gatekeeper)
+	return n.links.inbound() < maxInboundLinks && (!ok || gatekeeper.Admit(p))
+}
+
+// absorbHello is the only way for a peer to become a link: by its own word. It
+// reports whether the peer asked for a link that it may not have.
+func (n *Node) absorbHello(from peer.ID, hello *pb.Hello) (declined bool) {
+	p, inbound := n.describe(from, hello.GetSelf()), hello.GetLinked()
+	if l := n.links.byID[from]; l != nil && l.Position != p.Position {
+		n.drop(l)
+	}
+	if l := n.links.byID[from]; inbound && (l == nil || !l.Inbound) && !n.admit(p) {
+		inbound, declined = false, true
+	}
 	theirs, hasView := decodeSpan(hello.GetView())
 	if hasView && hello.GetIntroduction() != nil {
 		n.absorbIntroduction(p, theirs, hello.GetIntroduction())
@@ -103,13 +132,17 @@ func (n *Node) absorbHello(from peer.ID, hello *pb.Hello) {
 	l := n.links.byID[from]
 	isNew := l == nil
 	if isNew {
-		if !n.ring.span.contains(p.Position) && !hello.GetLinked() && n.seam.linking[from] == 0 {
-			return
+		if !n.ring.span.contains(p.Position) && !inbound && n.seam.linking[from] == 0 {
+			return declined
 		}
 		l = n.addLink(p, hello.GetRun())
 	}
-	l.Peer, l.Inbound = p, hello.GetLinked()
-	l.Owns = arcUntil(p.Position, decodePosition(hello.GetOwnsUntil()))
+	owns := arcUntil(p.Position, decodePosition(hello.GetOwnsUntil()))
+	if l.Outbound && (hello.GetDeclined() || owns != l.Owns) || l.Inbound && !inbound && !l.Neighbour {
+		n.wakeOverlay()
+	}
+	l.Peer, l.Owns = p, owns
+	l.Inbound, l.Outbound = inbound, l.Outbound && !hello.GetDeclined()
 	l.Holds = arcUntil(p.Position, decodePosition(hello.GetHoldsUntil()))
 	if l.run != hello.GetRun() {
 		// It restarted, perhaps with records that it had kept.
@@ -127,4 +160,5 @@ func (n *Node) absorbHello(from peer.ID, hello *pb.Hello) {
 		n.ring.greeting == 0 && n.joining.seeks == 0 {
 		n.seekInBackground(p)
 	}
+	return declined
 }

@@ -66,7 +66,7 @@ func (n *Node) absorbIntroduction(from overlay.Peer, theirs span, introduction *
 	if n.short() {
 		known = known.extend(theirs)
 	}
-	strangers := slices.DeleteFunc(DecodePeers(introduction.GetPeers()), func(p overlay.Peer) bool {
+	strangers := slices.DeleteFunc(n.DecodePeers(introduction.GetPeers()), func(p overlay.Peer) bool {
 		return p.ID == n.ID || !known.contains(p.Position) || n.links.byID[p.ID] != nil || n.ring.invited[p.ID] != nil
 	})
 

@@ -22,6 +22,8 @@ const (
 	// deadlockLimit is how long others may wait on a node that itself waits on
 	// joining seeds, before it takes that for a cycle and founds a ring.
 	deadlockLimit = 15 * time.Second
+	// stockingPatience is how long a large or silent store may hold up a join.
+	stockingPatience = 2 * time.Second
 	// greetingPatience is how long dead neighbours may hold up a join.
 	greetingPatience = 2 * time.Second
 )
@@ -55,6 +57,10 @@ type joinState struct {
 	// seeks counts lookups of the node's own position, and meetings those
 	// among them that began while it was alone.
 	seeks, meetings int
+	// placing is set while the overlay chooses a place, and seated once it has.
+	placing, seated bool
+	// moving is set from leaving one place until joining at the next.
+	moving bool
 }
 
 type seed struct {
@@ -132,19 +138,25 @@ func (n *Node) seek(t *task.Task, through overlay.Peer) error {
 	n.joining.seeks++
 	defer func() { n.joining.seeks-- }()
 
-	frame, err := n.ask(t, through, routeFrame(&pb.Route{
-		Target:  []byte(n.self.Position),
-		Request: LocateRequest(false),
-		Avoid:   []byte(n.ID),
-	}))
+	if err := n.takeSeat(t, through); err != nil {
+		return err
+	}
+	position := n.self.Position
+	holder, owner, err := n.lookUpSelf(t, through)
 	if err != nil {
 		return err
 	}
-	path := DecodePeers(frame.GetReply().GetPath())
-	if len(path) == 0 || path[len(path)-1].ID == n.ID {
-		return errors.New("the lookup named no peer")
+	fetched := false
+	if !n.joining.joined && owner.ID != "" {
+		// Fetching first means that no read finds this node empty, however
+		// many others join beside it.
+		n.within(t, stockingPatience, func(t *task.Task) {
+			fetched = n.pullArc(t, owner, overlay.Arc{From: position, To: owner.Position}) == nil
+		})
 	}
-	holder := path[len(path)-1]
+	if position != n.self.Position {
+		return errors.New("the node has moved meanwhile")
+	}
 	if l := n.links.byID[holder.ID]; l != nil && l.Neighbour && n.joining.joined && n.joining.meetings == 0 {
 		return nil
 	}
@@ -163,12 +175,35 @@ func (n *Node) seek(t *task.Task, through overlay.Peer) error {
 	switch {
 	case err != nil:
 		return fmt.Errorf("greeting neighbour %s: %w", holder.ID, err)
-	case n.Alone():
+	case n.Alone() || position != n.self.Position:
 		return errors.New("no neighbour answered")
 	case !n.joining.joined:
-		n.enterRing()
+		n.enterRing(fetched)
 	}
 	return nil
+}
+
+// lookUpSelf returns a peer that holds the node's position and has just
+// answered. While the node joins it also returns the owner, if that is another.
+func (n *Node) lookUpSelf(t *task.Task, through overlay.Peer) (holder, owner overlay.Peer, err error) {
+	frame, err := n.ask(t, through, routeFrame(&pb.Route{
+		Target:  []byte(n.self.Position),
+		Request: LocateRequest(!n.joining.joined),
+		Avoid:   []byte(n.ID),
+	}))
+	if err != nil {
+		return holder, owner, err
+	}
+	path := n.DecodePeers(frame.GetReply().GetPath())
+	if len(path) == 0 || path[len(path)-1].ID == n.ID {
+		return holder, owner, errors.New("the lookup named no peer")
+	}
+	for _, p := range n.DecodePeers(frame.GetReply().GetResult().GetLocated().GetHolders()) {
+		if p.ID != n.ID {
+			return path[len(path)-1], p, nil
+		}
+	}
+	return path[len(path)-1], owner, nil
 }
 
 // askedWhileJoining notes that a peer waits on this node to join.
@@ -185,7 +220,7 @@ func (n *Node) askedWhileJoining(by peer.ID) {
 // considerFounding breaks the deadlock of bootstrap peers that list each other:
 // of those that wait on one another, the lowest ID founds the ring.
 func (n *Node) considerFounding() {
-	if n.joining.joined || n.joining.firstAsked.IsZero() {
+	if n.joining.joined || n.joining.moving || n.joining.firstAsked.IsZero() {
 		return
 	}
 	stuck := n.env.Now().Sub(n.joining.firstAsked) > deadlockLimit
@@ -204,12 +239,15 @@ func (n *Node) found() {
 	if n.Alone() {
 		n.ring.span = wholeRing
 	}
-	n.enterRing()
+	n.enterRing(n.Alone())
 }
 
-func (n *Node) enterRing() {
-	n.joining.joined = true
+func (n *Node) enterRing(stocked bool) {
+	n.joining.joined, n.joining.moving = true, false
 	n.reviewRing()
+	if stocked {
+		n.setStocked(n.self.Holds)
+	}
 	n.quickenHeartbeat()
 	n.upkeep.announcement.set(n.env, 0)
 	n.repair.alarm.set(n.env, 0)
@@ -223,7 +261,7 @@ func (n *Node) reviewPhase() {
 	}
 	phase := Joined
 	switch {
-	case !j.joined || j.meetings > 0 || len(j.seeds) > 0 && !j.hadCompany:
+	case !j.joined || j.moving || j.meetings > 0 || len(j.seeds) > 0 && !j.hadCompany:
 		phase = Joining
 	case j.stocked:
 		phase = Stocked
@@ -241,6 +279,9 @@ func (n *Node) cutOff() bool {
 
 // problem says why the node has no ring to work with.
 func (n *Node) problem() error {
+	if n.joining.moving {
+		return nil
+	}
 	if n.joining.phase != Joining {
 		if n.cutOff() {
 			return errCutOff

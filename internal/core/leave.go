@@ -12,24 +12,42 @@ import (
 // Leave says goodbye to every link and bequeaths the node's records. The driver
 // bounds the wait for done, and then calls [Node.Stop].
 func (n *Node) Leave(done func()) {
+	n.quitting = true
 	n.tasks.Go(func(t *task.Task) {
-		n.handOver(t)
-		n.leaving = true
-		held, heirs := n.self.Holds, responsive(n.predecessors())
-		for _, l := range n.links.clockwise {
-			if !l.Suspect {
-				n.env.Send(l.Peer, &pb.Frame{Body: &pb.Frame_Goodbye{Goodbye: n.goodbye(l)}})
-			}
-		}
-		// The predecessor will hold all that this node did. The other new
-		// holders repair from it.
-		for _, heir := range slices.Backward(heirs) {
-			if n.Store.Len() == 0 || n.offer(t, heir.Peer, held) == nil {
-				break
-			}
-		}
+		n.depart(t)
 		done()
 	})
+}
+
+// depart leaves the node's place on the ring.
+func (n *Node) depart(t *task.Task) {
+	n.handOver(t)
+	if n.Holders == 1 {
+		// With no other holder, the heir would answer from an empty store.
+		n.bequeath(t)
+	}
+	n.leaving = true
+	n.sayGoodbye()
+	n.bequeath(t)
+}
+
+func (n *Node) sayGoodbye() {
+	for _, l := range n.links.clockwise {
+		if !l.Suspect {
+			n.env.Send(l.Peer, &pb.Frame{Body: &pb.Frame_Goodbye{Goodbye: n.goodbye(l)}})
+		}
+	}
+}
+
+// bequeath waits for the predecessor, which will hold all that this node did,
+// to pull it. The other new holders repair from there.
+func (n *Node) bequeath(t *task.Task) {
+	held := n.self.Holds
+	for _, heir := range slices.Backward(responsive(n.predecessors())) {
+		if n.Store.Len() == 0 || n.offer(t, heir.Peer, held) == nil {
+			return
+		}
+	}
 }
 
 // goodbye introduces a neighbour to the peer that comes into its view in place

@@ -94,7 +94,7 @@ func (n *Node) removeLink(l *link) {
 	delete(n.links.byID, l.ID)
 	n.links.clockwise = slices.DeleteFunc(n.links.clockwise, func(other *link) bool { return other == l })
 	n.env.Release(l.ID)
-	if l.Outbound {
+	if l.Outbound || l.Inbound {
 		n.wakeOverlay()
 	}
 }

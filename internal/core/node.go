@@ -31,6 +31,8 @@ type Config struct {
 // A Node is one peer's protocol state. It is not safe for concurrent use.
 type Node struct {
 	Config
+	// Codec never changes, so any goroutine may use it.
+	Codec
 	env   Env
 	table overlay.Table
 	tasks task.Group
@@ -39,7 +41,9 @@ type Node struct {
 	// selfWire is self as a path names it, kept since every reply needs it.
 	selfWire *pb.Peer
 	run      uint32
-	leaving  bool
+	// leaving is set once the node has said goodbye to its place, and quitting
+	// if it is not to take another.
+	leaving, quitting bool
 
 	calls      callTable
 	links      linkTable
@@ -69,11 +73,11 @@ func New(cfg Config, env Env) (*Node, error) {
 			cfg.Holders, cfg.Neighbours, MaxNeighbours)
 	}
 	n := &Node{Config: cfg, env: env, run: cfg.Rand.Uint32()}
-	n.self.Peer = overlay.Peer{ID: cfg.ID, Position: overlay.Hash(cfg.ID)}
-	n.selfWire = encodePeer(n.self.Peer)
+	n.self.ID = cfg.ID
+	n.sitAt("")
 	n.calls = callTable{last: cfg.Rand.Uint32(), pending: make(map[uint32]*call)}
-	n.links = linkTable{origin: n.self.Position, byID: make(map[peer.ID]*link)}
-	n.ring = ringState{span: pointSpan(n.self.Position), invited: make(map[peer.ID]*invitation)}
+	n.links.byID = make(map[peer.ID]*link)
+	n.ring.invited = make(map[peer.ID]*invitation)
 	n.upkeep.heartbeat.job = n.heartbeat
 	n.upkeep.announcement.job = n.announce
 	n.upkeep.chores.job = n.chores
@@ -85,6 +89,7 @@ func New(cfg Config, env Env) (*Node, error) {
 	if n.table, err = cfg.Overlay.NewTable(overlayNode{n}); err != nil {
 		return nil, fmt.Errorf("overlay %s: %w", cfg.Overlay.Name(), err)
 	}
+	_, n.placed = n.table.(overlay.Placer)
 	return n, nil
 }
 
@@ -118,6 +123,9 @@ func (n *Node) selfChanged() {
 func (n *Node) Receive(from peer.ID, frame *pb.Frame) {
 	if l := n.links.byID[from]; l != nil {
 		n.heardFrom(l)
+	} else if n.placed && presumesLink(frame) {
+		// It may have this node down at a place that it has left.
+		n.tell(overlay.Peer{ID: from})
 	}
 	if frame.GetAnswers() != 0 {
 		n.handleAnswer(from, frame)
@@ -125,7 +133,7 @@ func (n *Node) Receive(from peer.ID, frame *pb.Frame) {
 	}
 	caller := caller{from, frame.GetCall()}
 	if _, isPull := frame.GetBody().(*pb.Frame_Pull); n.leaving && !isPull {
-		n.refuse(caller, unavailable("the peer is leaving"))
+		n.refuse(caller, errLeaving)
 		return
 	}
 	switch body := frame.GetBody().(type) {
@@ -155,6 +163,9 @@ func (n *Node) Receive(from peer.ID, frame *pb.Frame) {
 // Self describes the node as its links see it.
 func (n *Node) Self() overlay.Link { return n.self }
 
+// Counters returns the totals so far.
+func (n *Node) Counters() Counters { return n.counters }
+
 // Status is a snapshot of a node.
 type Status struct {
 	Phase Phase
@@ -164,7 +175,7 @@ type Status struct {
 	// Links are in clockwise order.
 	Links   []overlay.Link
 	Records int
-	// Repairing is set while a greeting or a repair is under way or due.
+	// Repairing is set while a greeting, a move or a repair is under way or due.
 	Repairing bool
 	Counters
 }
@@ -177,7 +188,7 @@ func (n *Node) Status() Status {
 		Self:      n.self,
 		Links:     make([]overlay.Link, len(n.links.clockwise)),
 		Records:   n.Store.Len(),
-		Repairing: n.ring.greeting > 0 || n.repair.running || n.repair.alarm.timer != nil,
+		Repairing: n.ring.greeting > 0 || n.joining.moving || n.repair.running || n.repair.alarm.timer != nil,
 		Counters:  n.counters,
 	}
 	for i, l := range n.links.clockwise {
@@ -205,4 +216,16 @@ func (n *Node) jitter(d time.Duration) time.Duration {
 
 func (n *Node) sleep(t *task.Task, d time.Duration) {
 	t.Wait(func(wake func()) { n.env.After(d, wake) })
+}
+
+// within runs work, and waits no longer than limit for it. The work goes on.
+func (n *Node) within(t *task.Task, limit time.Duration, work func(*task.Task)) {
+	t.Wait(func(wake func()) {
+		timer := n.env.After(limit, wake)
+		n.tasks.Go(func(t *task.Task) {
+			work(t)
+			timer.Stop()
+			wake()
+		})
+	})
 }

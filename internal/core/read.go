@@ -10,7 +10,7 @@ import (
 // serveRead answers from this node's store. To consult a majority it first
 // pulls the key from the other holders, which repairs its own copy too.
 func (n *Node) serveRead(target overlay.Position, read *pb.Read, done func(*pb.Result, error)) {
-	if store.Position(read.GetKey()) != target {
+	if store.Position(read.GetKind(), read.GetKey()) != target {
 		done(nil, invalid("the key is not at the request's target"))
 		return
 	}
@@ -19,28 +19,56 @@ func (n *Node) serveRead(target overlay.Position, read *pb.Read, done func(*pb.R
 	reply := func(page *pb.Page) { done(&pb.Result{Kind: &pb.Result_Page{Page: page}}, nil) }
 
 	if !read.GetConfirm() {
-		if page := n.readPage(slots, read.GetLimit()); len(page.GetRecords()) > 0 {
+		if page := n.readPage(slots, read.GetLimit(), read.GetKind()); len(page.GetRecords()) > 0 {
 			reply(page)
 			return
 		}
 	}
-	n.consult(consultation{
-		others: n.holdersOf(target).others,
-		ask: func(l *link, answered func(error)) {
-			n.tasks.Go(func(t *task.Task) { answered(n.pull(t, l.Peer, slots)) })
-		},
-		done: func(int, error) {
-			page := n.readPage(slots, read.GetLimit())
-			page.Confirmed = true
-			reply(page)
-		},
+	n.confirm(target, slots, func(err error) {
+		if err != nil {
+			done(nil, err)
+			return
+		}
+		page := n.readPage(slots, read.GetLimit(), read.GetKind())
+		page.Confirmed = true
+		reply(page)
 	})
 }
 
-func (n *Node) readPage(slots store.Range, limit uint32) *pb.Page {
+var errUnstocked = unavailable("the holder has not fetched its records yet")
+
+// confirm pulls slots of the target's arc from a majority of its holders. One
+// that has not fetched the arc yet is asked too, but does not count.
+func (n *Node) confirm(target overlay.Position, slots store.Range, done func(error)) {
+	c := consultation{others: n.holdersOf(target).others}
+	if !n.repair.stocked.Contains(target) {
+		c.extra = 1
+	}
+	c.ask = func(l *link, answered func(error)) {
+		stocked := l.Holds.Contains(target)
+		n.tasks.Go(func(t *task.Task) {
+			err := n.pull(t, l.Peer, slots)
+			if err == nil && !stocked {
+				err = errUnstocked
+			}
+			answered(err)
+		})
+	}
+	c.done = func(answers int, _ error) {
+		// Meanwhile the arc may have passed to others, and its records with it.
+		if answers < c.extra || !n.self.Holds.Contains(target) {
+			done(errUnstocked)
+		} else {
+			done(nil)
+		}
+	}
+	n.consult(c)
+}
+
+func (n *Node) readPage(slots store.Range, limit uint32, kind pb.Record_Kind) *pb.Page {
 	var p page
 	for e := range n.Store.Scan(slots, n.env.Now()) {
-		if e.Record.GetWithdrawn() {
+		if e.Record.GetWithdrawn() || e.Record.GetKind() != kind {
 			continue
 		}
 		if p.full() || limit > 0 && uint32(len(p.records)) >= limit {

@@ -9,9 +9,11 @@ import (
 )
 
 var (
-	errTimeout = errors.New("no answer in time")
-	errNoRoute = errors.New("no link leads towards the key")
-	errCutOff  = errors.New("every known peer has stopped answering: check the network, or connect to a running peer")
+	errTimeout  = errors.New("no answer in time")
+	errNoRoute  = errors.New("no link leads towards the key")
+	errLeaving  = unavailable("the peer is leaving")
+	errDeclined = errors.New("the peer has no room for another link")
+	errCutOff   = errors.New("every known peer has stopped answering: check the network, or connect to a running peer")
 )
 
 // A refusal is an error that can cross the wire.

@@ -24,6 +24,24 @@ type repairState struct {
 	// sources are the neighbours to pull from in the next repair.
 	sources        []*link
 	running, again bool
+	// stocked is the part of the held arc whose records the node has fetched.
+	// It is all that others are told of, so none takes an empty store at its word.
+	stocked overlay.Arc
+}
+
+// setStocked records that the node has fetched an arc, as far as it still holds it.
+func (n *Node) setStocked(fetched overlay.Arc) {
+	held := n.self.Holds
+	switch {
+	case fetched.From != held.From:
+		fetched = overlay.Arc{}
+	case fetched.To == fetched.From || held.To != held.From && fetched.Contains(held.To):
+		fetched = held
+	}
+	if fetched != n.repair.stocked {
+		n.repair.stocked = fetched
+		n.upkeep.announcement.set(n.env, announceDelay)
+	}
 }
 
 func (n *Node) repairFrom(l *link) {
@@ -40,6 +58,7 @@ func (n *Node) isNoNeighbour(l *link) bool { return !l.Neighbour || n.links.byID
 
 func (n *Node) heldArcChanged(before overlay.Arc) {
 	now := n.self.Holds
+	n.setStocked(n.repair.stocked)
 	if grew := !before.Contains(now.To) || now.To == now.From; grew {
 		for _, l := range n.successors() {
 			n.repairFrom(l)
@@ -56,10 +75,11 @@ func (n *Node) startRepair() {
 	r.running = true
 	sources := slices.DeleteFunc(r.sources, n.isNoNeighbour)
 	r.sources = nil
-	hadCompany := n.joining.hadCompany
+	hadCompany, held := n.joining.hadCompany, n.self.Holds
 	n.tasks.Go(func(t *task.Task) {
 		n.pullFromNeighbours(t, sources)
-		if hadCompany == n.joining.hadCompany {
+		n.setStocked(held)
+		if hadCompany == n.joining.hadCompany && held.From == n.self.Holds.From {
 			n.joining.stocked = true
 			n.reviewPhase()
 		}
@@ -142,7 +162,7 @@ func (n *Node) sharedArc(l *link) overlay.Arc {
 // handOver offers the entries that this node does not hold to those who do,
 // one owner's arc at a time, and drops them once a majority has them.
 func (n *Node) handOver(t *task.Task) {
-	for !n.leaving {
+	for n.joining.joined && !n.leaving {
 		stray := n.firstStray()
 		if stray == nil {
 			return

@@ -26,9 +26,9 @@ func ReadRequest(read *pb.Read) *pb.Request {
 }
 
 // DecodeLocation reads the result of a Locate that listed the holders.
-func DecodeLocation(result *pb.Result) (overlay.Location, error) {
+func (c Codec) DecodeLocation(result *pb.Result) (overlay.Location, error) {
 	located := result.GetLocated()
-	location := overlay.Location{Arc: DecodeArc(located.GetArc()), Holders: DecodePeers(located.GetHolders())}
+	location := overlay.Location{Arc: DecodeArc(located.GetArc()), Holders: c.DecodePeers(located.GetHolders())}
 	if len(location.Holders) == 0 {
 		return overlay.Location{}, errors.New("the lookup named no holder")
 	}
@@ -79,7 +79,7 @@ func (n *Node) locate(t *task.Task, target overlay.Position) (overlay.Location, 
 	if err != nil {
 		return overlay.Location{}, err
 	}
-	return DecodeLocation(reply.GetResult())
+	return n.DecodeLocation(reply.GetResult())
 }
 
 func (r *request) attempt() {

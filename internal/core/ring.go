@@ -132,12 +132,11 @@ func (n *Node) reviewRing() {
 	n.self.Owns, n.self.Holds = n.arcOver(1), n.arcOver(n.Holders)
 	if n.self.Owns != owned {
 		n.wakeOverlay()
+		// Overlays route by it, so it is more urgent than the held arc.
+		n.upkeep.announcement.set(n.env, reactionDelay)
 	}
 	if n.self.Holds != held {
 		n.heldArcChanged(held)
-	}
-	if n.self.Owns != owned || n.self.Holds != held {
-		n.upkeep.announcement.set(n.env, announceDelay)
 	}
 	n.reviewPhase()
 }

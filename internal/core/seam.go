@@ -1,10 +1,7 @@
 package core
 
 import (
-	"errors"
 	"fmt"
-	"iter"
-	"math/rand/v2"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -39,7 +36,7 @@ func (n *Node) wakeOverlay() {
 
 func (n *Node) maintainOverlay() {
 	s := &n.seam
-	if s.again = s.running; s.running || n.leaving {
+	if s.again = s.running; s.running || n.leaving || !n.joining.joined {
 		return
 	}
 	s.running = true
@@ -58,16 +55,39 @@ func (n *Node) handleOverlayMessage(c caller, m *pb.OverlayMessage) {
 		n.refuse(c, invalid("the overlay takes no such message"))
 		return
 	}
-	answer, err := responder.Respond(c.id, decodeMessage(m))
+	answer, err := responder.Respond(c.id, n.decodeMessage(m))
 	var frame *pb.Frame
 	if err == nil {
-		frame, err = messageFrame(answer)
+		frame, err = messageFrame(answer.Message)
 	}
-	if err != nil {
+	switch {
+	case err != nil:
 		n.refuse(c, failed(err.Error()))
+	case answer.Relay != "":
+		n.relay(c, answer.Relay, frame)
+	default:
+		n.answer(c, frame)
+	}
+}
+
+func (n *Node) relay(c caller, to peer.ID, question *pb.Frame) {
+	l := n.links.byID[to]
+	if l == nil {
+		n.refuse(c, failed("the overlay relayed to a peer that is no link"))
 		return
 	}
-	n.answer(c, frame)
+	if err := n.beginJob(); err != nil {
+		n.refuse(c, err)
+		return
+	}
+	n.call(l.Peer, question, &call{done: func(answer *pb.Frame, err error) {
+		n.endJob()
+		if err != nil {
+			n.refuse(c, err)
+			return
+		}
+		n.answer(c, &pb.Frame{Body: &pb.Frame_Overlay{Overlay: answer.GetOverlay()}})
+	}})
 }
 
 func messageFrame(m overlay.Message) (*pb.Frame, error) {
@@ -78,120 +98,6 @@ func messageFrame(m overlay.Message) (*pb.Frame, error) {
 	return &pb.Frame{Body: &pb.Frame_Overlay{Overlay: &pb.OverlayMessage{Body: m.Body, Peers: encodePeers(m.Peers)}}}, nil
 }
 
-func decodeMessage(m *pb.OverlayMessage) overlay.Message {
-	return overlay.Message{Body: m.GetBody(), Peers: DecodePeers(m.GetPeers())}
-}
-
-// overlayNode shows an overlay no more of a Node than [overlay.Node].
-type overlayNode struct{ n *Node }
-
-func (o overlayNode) Self() overlay.Link { return o.n.self }
-func (o overlayNode) Now() time.Time     { return o.n.env.Now() }
-func (o overlayNode) Rand() *rand.Rand   { return o.n.Rand }
-
-func (o overlayNode) Links() iter.Seq[*overlay.Link] {
-	return func(yield func(*overlay.Link) bool) {
-		for _, l := range o.n.links.clockwise {
-			if !yield(&l.Link) {
-				return
-			}
-		}
-	}
-}
-
-func (o overlayNode) Link(id peer.ID) *overlay.Link {
-	if l := o.n.links.byID[id]; l != nil {
-		return &l.Link
-	}
-	return nil
-}
-
-func (o overlayNode) Unlink(id peer.ID) {
-	if l := o.n.links.byID[id]; l != nil && l.Outbound {
-		l.Outbound = false
-		o.n.tell(l.Peer)
-		o.n.removeIfUnneeded(l)
-	}
-}
-
-func (o overlayNode) SetLabel(label string) {
-	if label != o.n.self.Label {
-		o.n.self.Label = label
-		o.n.selfChanged()
-	}
-}
-
-// overlayTask is [overlay.Task] on a task of the node.
-type overlayTask struct {
-	n *Node
-	t *task.Task
-}
-
-var errSelf = errors.New("the peer is this node itself")
-
-func (o overlayTask) Link(p overlay.Peer) (err error) {
-	n := o.n
-	if p.ID == n.ID {
-		return errSelf
-	}
-	if l := n.links.byID[p.ID]; l != nil {
-		if !l.Outbound {
-			l.Outbound = true
-			n.tell(l.Peer)
-		}
-		return nil
-	}
-	n.seam.linking[p.ID]++
-	o.t.Wait(func(wake func()) {
-		n.greet(p, withoutView, func(greetErr error) {
-			err = greetErr
-			wake()
-		})
-	})
-	if n.seam.linking[p.ID]--; n.seam.linking[p.ID] == 0 {
-		delete(n.seam.linking, p.ID)
-	}
-	if l := n.links.byID[p.ID]; l != nil {
-		l.Outbound = true
-		return nil
-	}
-	return fmt.Errorf("linking to %s: %w", p.ID, errors.Join(err, errors.New("the peer is gone")))
-}
-
-func (o overlayTask) Locate(p overlay.Position) (overlay.Location, error) {
-	return o.n.locate(o.t, p)
-}
-
-func (o overlayTask) Ask(to overlay.Peer, question overlay.Message) (overlay.Message, error) {
-	if to.ID == o.n.ID {
-		return overlay.Message{}, errSelf
-	}
-	frame, err := messageFrame(question)
-	if err == nil {
-		frame, err = o.n.ask(o.t, to, frame)
-	}
-	return decodeMessage(frame.GetOverlay()), err
-}
-
-func (o overlayTask) Ping(p overlay.Peer) (time.Duration, error) {
-	if p.ID == o.n.ID {
-		return 0, nil
-	}
-	rtt, err := task.Await(o.t, func(done func(time.Duration, error)) { o.n.env.Ping(p, done) })
-	if !errors.Is(err, ErrNoPing) {
-		return rtt, err
-	}
-	// Our own probe does as well, once a first one has opened the stream.
-	for range 2 {
-		began := o.n.env.Now()
-		if _, err = o.n.ask(o.t, p, &pb.Frame{Body: &pb.Frame_Probe{Probe: &pb.Probe{}}}); err != nil {
-			return 0, err
-		}
-		rtt = o.n.env.Now().Sub(began)
-	}
-	return rtt, nil
-}
-
-func (o overlayTask) Each(count int, body func(overlay.Task, int)) {
-	o.t.Each(count, overlayWidth, func(t *task.Task, i int) { body(overlayTask{o.n, t}, i) })
+func (n *Node) decodeMessage(m *pb.OverlayMessage) overlay.Message {
+	return overlay.Message{Body: m.GetBody(), Peers: n.DecodePeers(m.GetPeers())}
 }

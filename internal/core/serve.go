@@ -26,6 +26,8 @@ func (n *Node) serve(target overlay.Position, route *pb.Route, done func(*pb.Res
 		n.serveWrite(target, kind.Write, route.GetHops() == 0, finish)
 	case *pb.Request_Read:
 		n.serveRead(target, kind.Read, finish)
+	case *pb.Request_Scan:
+		n.serveScan(target, kind.Scan, finish)
 	case *pb.Request_Deliver:
 		n.serveDeliver(target, kind.Deliver, finish)
 	default:
@@ -51,6 +53,8 @@ type consultation struct {
 	others []*link
 	// ask starts the exchange with one of them.
 	ask func(l *link, answered func(error))
+	// extra is how many more answers than a bare majority it takes.
+	extra int
 	// insist keeps it waiting, however long they are silent, for one answer.
 	insist bool
 	// done is told how many answered, and why the last one failed.
@@ -59,7 +63,7 @@ type consultation struct {
 
 func (n *Node) consult(c consultation) {
 	var (
-		needed  = (len(c.others) + 1) / 2
+		needed  = (len(c.others)+1)/2 + c.extra
 		waiting = slices.Clone(c.others)
 		began   = n.env.Now()
 		answers int

@@ -49,6 +49,7 @@ const (
 	maxSeeks        = 16   // lookups of one's own position at a time
 	maxJobs         = 4096 // reads, writes and offers being served
 	maxHops         = 255
+	maxFallbacks    = 4 // before a request keeps to ring order, which cannot loop
 	maxTries        = 8 // next hops that one node tries for a request
 	maxIDSize       = 64
 	maxPositionSize = 2 << 10
@@ -61,6 +62,8 @@ const (
 	// A page of records closes once it reaches either of these.
 	pageRecords = 256
 	pageBytes   = 256 << 10
+	// scanEntries bounds the entries, of any kind, that one page of names looks at.
+	scanEntries = 8192
 )
 
 // Settings that both drivers share.

@@ -12,7 +12,12 @@ import (
 )
 
 func encodePeer(p overlay.Peer) *pb.Peer {
-	return &pb.Peer{Id: []byte(p.ID), Addrs: protocol.EncodeAddrs(p.Addrs), Label: []byte(p.Label)}
+	return &pb.Peer{
+		Id:    []byte(p.ID),
+		Addrs: protocol.EncodeAddrs(p.Addrs),
+		Label: []byte(p.Label),
+		Place: []byte(p.Position[:max(0, len(p.Position)-hashSize)]),
+	}
 }
 
 func encodePeers(peers []overlay.Peer) []*pb.Peer {
@@ -23,9 +28,21 @@ func encodePeers(peers []overlay.Peer) []*pb.Peer {
 	return encoded
 }
 
+// hashSize is the part of a peer's position that its ID decides.
+var hashSize = len(overlay.Hash(""))
+
+// A Codec reads descriptions of peers by the rules of one overlay.
+type Codec struct {
+	// placed is set if peers choose their places.
+	placed bool
+}
+
 // describe derives the position from the ID, so nobody can claim another.
-func describe(id peer.ID, w *pb.Peer) overlay.Peer {
+func (c Codec) describe(id peer.ID, w *pb.Peer) overlay.Peer {
 	p := overlay.Peer{ID: id, Position: overlay.Hash(id), Addrs: protocol.DecodeAddrs(w.GetAddrs())}
+	if c.placed && len(w.GetPlace()) <= overlay.MaxPlaceSize {
+		p.Position = overlay.Position(w.GetPlace()) + p.Position
+	}
 	if len(w.GetLabel()) <= maxLabelSize {
 		p.Label = string(w.GetLabel())
 	}
@@ -33,12 +50,12 @@ func describe(id peer.ID, w *pb.Peer) overlay.Peer {
 }
 
 // DecodePeers returns the well-formed peers of a list.
-func DecodePeers(encoded []*pb.Peer) []overlay.Peer {
+func (c Codec) DecodePeers(encoded []*pb.Peer) []overlay.Peer {
 	encoded = encoded[:min(len(encoded), maxPeersInFrame)]
 	peers := make([]overlay.Peer, 0, len(encoded))
 	for _, w := range encoded {
 		if id, err := peer.IDFromBytes(w.GetId()); err == nil && len(id) <= maxIDSize {
-			peers = append(peers, describe(id, w))
+			peers = append(peers, c.describe(id, w))
 		}
 	}
 	return peers

@@ -51,6 +51,7 @@ type Config struct {
 // A Driver is safe for concurrent use.
 type Driver struct {
 	Config
+	core.Codec
 	host host.Host
 
 	// ctx ends when the loop does.
@@ -94,6 +95,7 @@ func Start(h host.Host, cfg Config) (*Driver, error) {
 	if d.node, err = core.New(cfg.Node, env{d}); err != nil {
 		return nil, err
 	}
+	d.Codec = d.node.Codec
 	events, err := h.EventBus().Subscribe([]any{
 		new(event.EvtLocalAddressesUpdated),
 		new(event.EvtPeerIdentificationCompleted),

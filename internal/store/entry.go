@@ -29,7 +29,7 @@ type Entry struct {
 func NewEntry(record *pb.Record, i int) *Entry {
 	key := record.GetKeys()[i]
 	e := &Entry{
-		Position: Position(key),
+		Position: Position(record.GetKind(), key),
 		Record:   record,
 		KeyIndex: i,
 		expires:  record.GetCreated() + int64(record.GetLifetime())*int64(time.Second),

@@ -23,7 +23,7 @@ func (r Range) Contains(s Slot) bool {
 
 // ArcRanges returns the slots on an arc: two ranges if it passes zero.
 func ArcRanges(arc overlay.Arc) []Range {
-	from, to := Slot(terminated(string(arc.From))), Slot(terminated(string(arc.To)))
+	from, to := FirstSlot(arc.From), FirstSlot(arc.To)
 	switch {
 	case arc.From == "" || arc.To == "":
 		return nil
@@ -38,16 +38,36 @@ func ArcRanges(arc overlay.Arc) []Range {
 
 // KeyRange returns the slots of all authors' records of one kind under a key.
 func KeyRange(kind pb.Record_Kind, key []byte) Range {
-	prefix := keyPrefix(Position(key), kind, key)
+	prefix := keyPrefix(Position(kind, key), kind, key)
 	return Range{Slot(prefix), Slot(prefix[:len(prefix)-1] + "\x01")}
 }
 
-// Position returns where on the ring the records of a key are kept.
-func Position(key []byte) overlay.Position {
+// FirstSlot returns the slot at which a position's entries begin.
+func FirstSlot(p overlay.Position) Slot { return Slot(terminated(string(p))) }
+
+// Position returns the position that a slot lies at. It is empty for a
+// malformed slot.
+func (s Slot) Position() overlay.Position {
+	encoded, _, whole := strings.Cut(string(s), "\x00\x00")
+	if !whole {
+		return ""
+	}
+	return overlay.Position(strings.ReplaceAll(encoded, "\x00\xff", "\x00"))
+}
+
+// Position returns where on the ring the records of a key are kept. Names are
+// not hashed, so that they stay in order.
+func Position(kind pb.Record_Kind, key []byte) overlay.Position {
+	if kind == pb.Record_NAME {
+		return overlay.Position(key)
+	}
 	return overlay.Hash(string(key))
 }
 
 func keyPrefix(position overlay.Position, kind pb.Record_Kind, key []byte) string {
+	if kind == pb.Record_NAME {
+		key = nil // The position spells it already.
+	}
 	return terminated(string(position)) + string([]byte{byte(kind)}) + terminated(string(key))
 }
 

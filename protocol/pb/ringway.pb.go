@@ -92,6 +92,8 @@ const (
 	Record_ADDRESS Record_Kind = 3
 	// Never stored; the value is the payload.
 	Record_MESSAGE Record_Kind = 4
+	// The key is an ordered name, and is its own position.
+	Record_NAME Record_Kind = 5
 )
 
 // Enum value maps for Record_Kind.
@@ -102,6 +104,7 @@ var (
 		2: "VALUE",
 		3: "ADDRESS",
 		4: "MESSAGE",
+		5: "NAME",
 	}
 	Record_Kind_value = map[string]int32{
 		"UNSPECIFIED": 0,
@@ -109,6 +112,7 @@ var (
 		"VALUE":       2,
 		"ADDRESS":     3,
 		"MESSAGE":     4,
+		"NAME":        5,
 	}
 )
 
@@ -136,7 +140,7 @@ func (x Record_Kind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Record_Kind.Descriptor instead.
 func (Record_Kind) EnumDescriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{29, 0}
+	return file_ringway_proto_rawDescGZIP(), []int{30, 0}
 }
 
 // A Frame is one message on a stream.
@@ -560,10 +564,13 @@ func (*Probe) Descriptor() ([]byte, []int) {
 }
 
 type Peer struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Id            []byte                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	Addrs         [][]byte               `protobuf:"bytes,2,rep,name=addrs,proto3" json:"addrs,omitempty"`
-	Label         []byte                 `protobuf:"bytes,3,opt,name=label,proto3" json:"label,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    []byte                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Addrs [][]byte               `protobuf:"bytes,2,rep,name=addrs,proto3" json:"addrs,omitempty"`
+	Label []byte                 `protobuf:"bytes,3,opt,name=label,proto3" json:"label,omitempty"`
+	// What precedes the hash of the ID in the peer's position. It counts only on
+	// overlays whose peers choose their place.
+	Place         []byte `protobuf:"bytes,4,opt,name=place,proto3" json:"place,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -615,6 +622,13 @@ func (x *Peer) GetAddrs() [][]byte {
 func (x *Peer) GetLabel() []byte {
 	if x != nil {
 		return x.Label
+	}
+	return nil
+}
+
+func (x *Peer) GetPlace() []byte {
+	if x != nil {
+		return x.Place
 	}
 	return nil
 }
@@ -679,7 +693,8 @@ type Hello struct {
 	Self *Peer `protobuf:"bytes,1,opt,name=self,proto3" json:"self,omitempty"`
 	// Differs each time that the peer starts.
 	Run uint32 `protobuf:"fixed32,2,opt,name=run,proto3" json:"run,omitempty"`
-	// Where the arcs that it owns and holds end; empty while it joins.
+	// Where the arc that it owns ends, and the arc whose records it has fetched;
+	// empty while it joins.
 	OwnsUntil  []byte `protobuf:"bytes,3,opt,name=owns_until,json=ownsUntil,proto3" json:"owns_until,omitempty"`
 	HoldsUntil []byte `protobuf:"bytes,4,opt,name=holds_until,json=holdsUntil,proto3" json:"holds_until,omitempty"`
 	// The sender's overlay wants a link to the receiver.
@@ -687,7 +702,9 @@ type Hello struct {
 	// Present when the Hello is part of ring upkeep.
 	View *View `protobuf:"bytes,6,opt,name=view,proto3" json:"view,omitempty"`
 	// Present when the sender has seen the receiver's View.
-	Introduction  *Introduction `protobuf:"bytes,7,opt,name=introduction,proto3" json:"introduction,omitempty"`
+	Introduction *Introduction `protobuf:"bytes,7,opt,name=introduction,proto3" json:"introduction,omitempty"`
+	// The sender's overlay will not have the link that the receiver asked for.
+	Declined      bool `protobuf:"varint,8,opt,name=declined,proto3" json:"declined,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -769,6 +786,13 @@ func (x *Hello) GetIntroduction() *Introduction {
 		return x.Introduction
 	}
 	return nil
+}
+
+func (x *Hello) GetDeclined() bool {
+	if x != nil {
+		return x.Declined
+	}
+	return false
 }
 
 // A View is the stretch of ring, ends included, in which a peer believes that
@@ -996,7 +1020,9 @@ type Route struct {
 	// The overlay's state for this request.
 	State []byte `protobuf:"bytes,4,opt,name=state,proto3" json:"state,omitempty"`
 	// A peer to route round: one that is looking for its own place.
-	Avoid         []byte `protobuf:"bytes,5,opt,name=avoid,proto3" json:"avoid,omitempty"`
+	Avoid []byte `protobuf:"bytes,5,opt,name=avoid,proto3" json:"avoid,omitempty"`
+	// How many of the hops went by ring order, for want of an overlay link.
+	Fallbacks     uint32 `protobuf:"varint,6,opt,name=fallbacks,proto3" json:"fallbacks,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1066,6 +1092,13 @@ func (x *Route) GetAvoid() []byte {
 	return nil
 }
 
+func (x *Route) GetFallbacks() uint32 {
+	if x != nil {
+		return x.Fallbacks
+	}
+	return 0
+}
+
 type Request struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Kind:
@@ -1074,6 +1107,7 @@ type Request struct {
 	//	*Request_Write
 	//	*Request_Read
 	//	*Request_Deliver
+	//	*Request_Scan
 	Kind          isRequest_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1152,6 +1186,15 @@ func (x *Request) GetDeliver() *Record {
 	return nil
 }
 
+func (x *Request) GetScan() *Scan {
+	if x != nil {
+		if x, ok := x.Kind.(*Request_Scan); ok {
+			return x.Scan
+		}
+	}
+	return nil
+}
+
 type isRequest_Kind interface {
 	isRequest_Kind()
 }
@@ -1173,6 +1216,10 @@ type Request_Deliver struct {
 	Deliver *Record `protobuf:"bytes,4,opt,name=deliver,proto3,oneof"`
 }
 
+type Request_Scan struct {
+	Scan *Scan `protobuf:"bytes,5,opt,name=scan,proto3,oneof"`
+}
+
 func (*Request_Locate) isRequest_Kind() {}
 
 func (*Request_Write) isRequest_Kind() {}
@@ -1180,6 +1227,8 @@ func (*Request_Write) isRequest_Kind() {}
 func (*Request_Read) isRequest_Kind() {}
 
 func (*Request_Deliver) isRequest_Kind() {}
+
+func (*Request_Scan) isRequest_Kind() {}
 
 // A Reply retraces the path of its Route.
 type Reply struct {
@@ -1626,10 +1675,65 @@ func (x *Read) GetConfirm() bool {
 	return false
 }
 
+// A Scan asks for a Page of NAME records in slot order. The target is the
+// position in `from`, and the page ends at the latest with its owner's arc.
+type Scan struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Slots from `from` up to, but without, `to`; an empty `to` is the end.
+	From          []byte `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
+	To            []byte `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Scan) Reset() {
+	*x = Scan{}
+	mi := &file_ringway_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Scan) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Scan) ProtoMessage() {}
+
+func (x *Scan) ProtoReflect() protoreflect.Message {
+	mi := &file_ringway_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Scan.ProtoReflect.Descriptor instead.
+func (*Scan) Descriptor() ([]byte, []int) {
+	return file_ringway_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *Scan) GetFrom() []byte {
+	if x != nil {
+		return x.From
+	}
+	return nil
+}
+
+func (x *Scan) GetTo() []byte {
+	if x != nil {
+		return x.To
+	}
+	return nil
+}
+
 type Page struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Records []*Record              `protobuf:"bytes,1,rep,name=records,proto3" json:"records,omitempty"`
-	// Empty on the last page.
+	// The slot to go on from; empty on the last page.
 	Next []byte `protobuf:"bytes,2,opt,name=next,proto3" json:"next,omitempty"`
 	// A majority was consulted.
 	Confirmed     bool `protobuf:"varint,3,opt,name=confirmed,proto3" json:"confirmed,omitempty"`
@@ -1639,7 +1743,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_ringway_proto_msgTypes[20]
+	mi := &file_ringway_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1651,7 +1755,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[20]
+	mi := &file_ringway_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1664,7 +1768,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{20}
+	return file_ringway_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Page) GetRecords() []*Record {
@@ -1697,7 +1801,7 @@ type Delivered struct {
 
 func (x *Delivered) Reset() {
 	*x = Delivered{}
-	mi := &file_ringway_proto_msgTypes[21]
+	mi := &file_ringway_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1709,7 +1813,7 @@ func (x *Delivered) String() string {
 func (*Delivered) ProtoMessage() {}
 
 func (x *Delivered) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[21]
+	mi := &file_ringway_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1722,7 +1826,7 @@ func (x *Delivered) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Delivered.ProtoReflect.Descriptor instead.
 func (*Delivered) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{21}
+	return file_ringway_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Delivered) GetReply() []byte {
@@ -1743,7 +1847,7 @@ type Store struct {
 
 func (x *Store) Reset() {
 	*x = Store{}
-	mi := &file_ringway_proto_msgTypes[22]
+	mi := &file_ringway_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1755,7 +1859,7 @@ func (x *Store) String() string {
 func (*Store) ProtoMessage() {}
 
 func (x *Store) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[22]
+	mi := &file_ringway_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1768,7 +1872,7 @@ func (x *Store) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Store.ProtoReflect.Descriptor instead.
 func (*Store) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{22}
+	return file_ringway_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Store) GetRecords() []*Record {
@@ -1794,7 +1898,7 @@ type Stored struct {
 
 func (x *Stored) Reset() {
 	*x = Stored{}
-	mi := &file_ringway_proto_msgTypes[23]
+	mi := &file_ringway_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1806,7 +1910,7 @@ func (x *Stored) String() string {
 func (*Stored) ProtoMessage() {}
 
 func (x *Stored) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[23]
+	mi := &file_ringway_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1819,7 +1923,7 @@ func (x *Stored) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Stored.ProtoReflect.Descriptor instead.
 func (*Stored) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{23}
+	return file_ringway_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Stored) GetSuperseded() bool {
@@ -1846,7 +1950,7 @@ type Pull struct {
 
 func (x *Pull) Reset() {
 	*x = Pull{}
-	mi := &file_ringway_proto_msgTypes[24]
+	mi := &file_ringway_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1858,7 +1962,7 @@ func (x *Pull) String() string {
 func (*Pull) ProtoMessage() {}
 
 func (x *Pull) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[24]
+	mi := &file_ringway_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1871,7 +1975,7 @@ func (x *Pull) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pull.ProtoReflect.Descriptor instead.
 func (*Pull) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{24}
+	return file_ringway_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Pull) GetFrom() []byte {
@@ -1939,7 +2043,7 @@ type Hashes struct {
 
 func (x *Hashes) Reset() {
 	*x = Hashes{}
-	mi := &file_ringway_proto_msgTypes[25]
+	mi := &file_ringway_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1951,7 +2055,7 @@ func (x *Hashes) String() string {
 func (*Hashes) ProtoMessage() {}
 
 func (x *Hashes) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[25]
+	mi := &file_ringway_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1964,7 +2068,7 @@ func (x *Hashes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hashes.ProtoReflect.Descriptor instead.
 func (*Hashes) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{25}
+	return file_ringway_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Hashes) GetEach() []uint64 {
@@ -1987,7 +2091,7 @@ type Pulled struct {
 
 func (x *Pulled) Reset() {
 	*x = Pulled{}
-	mi := &file_ringway_proto_msgTypes[26]
+	mi := &file_ringway_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1999,7 +2103,7 @@ func (x *Pulled) String() string {
 func (*Pulled) ProtoMessage() {}
 
 func (x *Pulled) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[26]
+	mi := &file_ringway_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2012,7 +2116,7 @@ func (x *Pulled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pulled.ProtoReflect.Descriptor instead.
 func (*Pulled) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{26}
+	return file_ringway_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Pulled) GetDiffers() bool {
@@ -2047,7 +2151,7 @@ type Offer struct {
 
 func (x *Offer) Reset() {
 	*x = Offer{}
-	mi := &file_ringway_proto_msgTypes[27]
+	mi := &file_ringway_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2059,7 +2163,7 @@ func (x *Offer) String() string {
 func (*Offer) ProtoMessage() {}
 
 func (x *Offer) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[27]
+	mi := &file_ringway_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2072,7 +2176,7 @@ func (x *Offer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Offer.ProtoReflect.Descriptor instead.
 func (*Offer) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{27}
+	return file_ringway_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Offer) GetArc() *Arc {
@@ -2092,7 +2196,7 @@ type OverlayMessage struct {
 
 func (x *OverlayMessage) Reset() {
 	*x = OverlayMessage{}
-	mi := &file_ringway_proto_msgTypes[28]
+	mi := &file_ringway_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2104,7 +2208,7 @@ func (x *OverlayMessage) String() string {
 func (*OverlayMessage) ProtoMessage() {}
 
 func (x *OverlayMessage) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[28]
+	mi := &file_ringway_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2117,7 +2221,7 @@ func (x *OverlayMessage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OverlayMessage.ProtoReflect.Descriptor instead.
 func (*OverlayMessage) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{28}
+	return file_ringway_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *OverlayMessage) GetBody() []byte {
@@ -2157,7 +2261,7 @@ type Record struct {
 
 func (x *Record) Reset() {
 	*x = Record{}
-	mi := &file_ringway_proto_msgTypes[29]
+	mi := &file_ringway_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2169,7 +2273,7 @@ func (x *Record) String() string {
 func (*Record) ProtoMessage() {}
 
 func (x *Record) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[29]
+	mi := &file_ringway_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2182,7 +2286,7 @@ func (x *Record) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Record.ProtoReflect.Descriptor instead.
 func (*Record) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{29}
+	return file_ringway_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Record) GetKind() Record_Kind {
@@ -2257,7 +2361,7 @@ type Addresses struct {
 
 func (x *Addresses) Reset() {
 	*x = Addresses{}
-	mi := &file_ringway_proto_msgTypes[30]
+	mi := &file_ringway_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2269,7 +2373,7 @@ func (x *Addresses) String() string {
 func (*Addresses) ProtoMessage() {}
 
 func (x *Addresses) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[30]
+	mi := &file_ringway_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2282,7 +2386,7 @@ func (x *Addresses) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Addresses.ProtoReflect.Descriptor instead.
 func (*Addresses) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{30}
+	return file_ringway_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Addresses) GetAddrs() [][]byte {
@@ -2327,14 +2431,15 @@ const file_ringway_proto_rawDesc = "" +
 	"\aINVALID\x10\x02\x12\n" +
 	"\n" +
 	"\x06FAILED\x10\x03\"\a\n" +
-	"\x05Probe\"B\n" +
+	"\x05Probe\"X\n" +
 	"\x04Peer\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x14\n" +
 	"\x05addrs\x18\x02 \x03(\fR\x05addrs\x12\x14\n" +
-	"\x05label\x18\x03 \x01(\fR\x05label\")\n" +
+	"\x05label\x18\x03 \x01(\fR\x05label\x12\x14\n" +
+	"\x05place\x18\x04 \x01(\fR\x05place\")\n" +
 	"\x03Arc\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\fR\x04from\x12\x0e\n" +
-	"\x02to\x18\x02 \x01(\fR\x02to\"\xfb\x01\n" +
+	"\x02to\x18\x02 \x01(\fR\x02to\"\x97\x02\n" +
 	"\x05Hello\x12$\n" +
 	"\x04self\x18\x01 \x01(\v2\x10.ringway.v1.PeerR\x04self\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\aR\x03run\x12\x1d\n" +
@@ -2344,7 +2449,8 @@ const file_ringway_proto_rawDesc = "" +
 	"holdsUntil\x12\x16\n" +
 	"\x06linked\x18\x05 \x01(\bR\x06linked\x12$\n" +
 	"\x04view\x18\x06 \x01(\v2\x10.ringway.v1.ViewR\x04view\x12<\n" +
-	"\fintroduction\x18\a \x01(\v2\x18.ringway.v1.IntroductionR\fintroduction\"\\\n" +
+	"\fintroduction\x18\a \x01(\v2\x18.ringway.v1.IntroductionR\fintroduction\x12\x1a\n" +
+	"\bdeclined\x18\b \x01(\bR\bdeclined\"\\\n" +
 	"\x04View\x12\x14\n" +
 	"\x05first\x18\x01 \x01(\fR\x05first\x12\x12\n" +
 	"\x04last\x18\x02 \x01(\fR\x04last\x12\x14\n" +
@@ -2356,18 +2462,20 @@ const file_ringway_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\fR\x02id\"m\n" +
 	"\aGoodbye\x12$\n" +
 	"\x04view\x18\x01 \x01(\v2\x10.ringway.v1.ViewR\x04view\x12<\n" +
-	"\fintroduction\x18\x02 \x01(\v2\x18.ringway.v1.IntroductionR\fintroduction\"\x8e\x01\n" +
+	"\fintroduction\x18\x02 \x01(\v2\x18.ringway.v1.IntroductionR\fintroduction\"\xac\x01\n" +
 	"\x05Route\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\fR\x06target\x12-\n" +
 	"\arequest\x18\x02 \x01(\v2\x13.ringway.v1.RequestR\arequest\x12\x12\n" +
 	"\x04hops\x18\x03 \x01(\rR\x04hops\x12\x14\n" +
 	"\x05state\x18\x04 \x01(\fR\x05state\x12\x14\n" +
-	"\x05avoid\x18\x05 \x01(\fR\x05avoid\"\xc2\x01\n" +
+	"\x05avoid\x18\x05 \x01(\fR\x05avoid\x12\x1c\n" +
+	"\tfallbacks\x18\x06 \x01(\rR\tfallbacks\"\xea\x01\n" +
 	"\aRequest\x12,\n" +
 	"\x06locate\x18\x01 \x01(\v2\x12.ringway.v1.LocateH\x00R\x06locate\x12)\n" +
 	"\x05write\x18\x02 \x01(\v2\x11.ringway.v1.WriteH\x00R\x05write\x12&\n" +
 	"\x04read\x18\x03 \x01(\v2\x10.ringway.v1.ReadH\x00R\x04read\x12.\n" +
-	"\adeliver\x18\x04 \x01(\v2\x12.ringway.v1.RecordH\x00R\adeliverB\x06\n" +
+	"\adeliver\x18\x04 \x01(\v2\x12.ringway.v1.RecordH\x00R\adeliver\x12&\n" +
+	"\x04scan\x18\x05 \x01(\v2\x10.ringway.v1.ScanH\x00R\x04scanB\x06\n" +
 	"\x04kind\"Y\n" +
 	"\x05Reply\x12$\n" +
 	"\x04path\x18\x01 \x03(\v2\x10.ringway.v1.PeerR\x04path\x12*\n" +
@@ -2395,7 +2503,10 @@ const file_ringway_proto_rawDesc = "" +
 	"\x03key\x18\x02 \x01(\fR\x03key\x12\x16\n" +
 	"\x06cursor\x18\x03 \x01(\fR\x06cursor\x12\x14\n" +
 	"\x05limit\x18\x04 \x01(\rR\x05limit\x12\x18\n" +
-	"\aconfirm\x18\x05 \x01(\bR\aconfirm\"f\n" +
+	"\aconfirm\x18\x05 \x01(\bR\aconfirm\"*\n" +
+	"\x04Scan\x12\x12\n" +
+	"\x04from\x18\x01 \x01(\fR\x04from\x12\x0e\n" +
+	"\x02to\x18\x02 \x01(\fR\x02to\"f\n" +
 	"\x04Page\x12,\n" +
 	"\arecords\x18\x01 \x03(\v2\x12.ringway.v1.RecordR\arecords\x12\x12\n" +
 	"\x04next\x18\x02 \x01(\fR\x04next\x12\x1c\n" +
@@ -2425,7 +2536,7 @@ const file_ringway_proto_rawDesc = "" +
 	"\x03arc\x18\x01 \x01(\v2\x0f.ringway.v1.ArcR\x03arc\"L\n" +
 	"\x0eOverlayMessage\x12\x12\n" +
 	"\x04body\x18\x01 \x01(\fR\x04body\x12&\n" +
-	"\x05peers\x18\x02 \x03(\v2\x10.ringway.v1.PeerR\x05peers\"\xd4\x02\n" +
+	"\x05peers\x18\x02 \x03(\v2\x10.ringway.v1.PeerR\x05peers\"\xde\x02\n" +
 	"\x06Record\x12+\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x17.ringway.v1.Record.KindR\x04kind\x12\x12\n" +
 	"\x04keys\x18\x02 \x03(\fR\x04keys\x12\x14\n" +
@@ -2436,13 +2547,14 @@ const file_ringway_proto_rawDesc = "" +
 	"\x06author\x18\a \x01(\fR\x06author\x12\x1d\n" +
 	"\n" +
 	"public_key\x18\b \x01(\fR\tpublicKey\x12\x1c\n" +
-	"\tsignature\x18\t \x01(\fR\tsignature\"J\n" +
+	"\tsignature\x18\t \x01(\fR\tsignature\"T\n" +
 	"\x04Kind\x12\x0f\n" +
 	"\vUNSPECIFIED\x10\x00\x12\f\n" +
 	"\bPROVIDER\x10\x01\x12\t\n" +
 	"\x05VALUE\x10\x02\x12\v\n" +
 	"\aADDRESS\x10\x03\x12\v\n" +
-	"\aMESSAGE\x10\x04\"!\n" +
+	"\aMESSAGE\x10\x04\x12\b\n" +
+	"\x04NAME\x10\x05\"!\n" +
 	"\tAddresses\x12\x14\n" +
 	"\x05addrs\x18\x01 \x03(\fR\x05addrsB,Z*github.com/ringway-p2p/ringway/protocol/pbb\x06proto3"
 
@@ -2459,7 +2571,7 @@ func file_ringway_proto_rawDescGZIP() []byte {
 }
 
 var file_ringway_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_ringway_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
+var file_ringway_proto_msgTypes = make([]protoimpl.MessageInfo, 32)
 var file_ringway_proto_goTypes = []any{
 	(Refusal_Reason)(0),    // 0: ringway.v1.Refusal.Reason
 	(Record_Kind)(0),       // 1: ringway.v1.Record.Kind
@@ -2483,17 +2595,18 @@ var file_ringway_proto_goTypes = []any{
 	(*Write)(nil),          // 19: ringway.v1.Write
 	(*Written)(nil),        // 20: ringway.v1.Written
 	(*Read)(nil),           // 21: ringway.v1.Read
-	(*Page)(nil),           // 22: ringway.v1.Page
-	(*Delivered)(nil),      // 23: ringway.v1.Delivered
-	(*Store)(nil),          // 24: ringway.v1.Store
-	(*Stored)(nil),         // 25: ringway.v1.Stored
-	(*Pull)(nil),           // 26: ringway.v1.Pull
-	(*Hashes)(nil),         // 27: ringway.v1.Hashes
-	(*Pulled)(nil),         // 28: ringway.v1.Pulled
-	(*Offer)(nil),          // 29: ringway.v1.Offer
-	(*OverlayMessage)(nil), // 30: ringway.v1.OverlayMessage
-	(*Record)(nil),         // 31: ringway.v1.Record
-	(*Addresses)(nil),      // 32: ringway.v1.Addresses
+	(*Scan)(nil),           // 22: ringway.v1.Scan
+	(*Page)(nil),           // 23: ringway.v1.Page
+	(*Delivered)(nil),      // 24: ringway.v1.Delivered
+	(*Store)(nil),          // 25: ringway.v1.Store
+	(*Stored)(nil),         // 26: ringway.v1.Stored
+	(*Pull)(nil),           // 27: ringway.v1.Pull
+	(*Hashes)(nil),         // 28: ringway.v1.Hashes
+	(*Pulled)(nil),         // 29: ringway.v1.Pulled
+	(*Offer)(nil),          // 30: ringway.v1.Offer
+	(*OverlayMessage)(nil), // 31: ringway.v1.OverlayMessage
+	(*Record)(nil),         // 32: ringway.v1.Record
+	(*Addresses)(nil),      // 33: ringway.v1.Addresses
 }
 var file_ringway_proto_depIdxs = []int32{
 	3,  // 0: ringway.v1.Frame.ack:type_name -> ringway.v1.Ack
@@ -2504,12 +2617,12 @@ var file_ringway_proto_depIdxs = []int32{
 	12, // 5: ringway.v1.Frame.goodbye:type_name -> ringway.v1.Goodbye
 	13, // 6: ringway.v1.Frame.route:type_name -> ringway.v1.Route
 	15, // 7: ringway.v1.Frame.reply:type_name -> ringway.v1.Reply
-	24, // 8: ringway.v1.Frame.store:type_name -> ringway.v1.Store
-	25, // 9: ringway.v1.Frame.stored:type_name -> ringway.v1.Stored
-	26, // 10: ringway.v1.Frame.pull:type_name -> ringway.v1.Pull
-	28, // 11: ringway.v1.Frame.pulled:type_name -> ringway.v1.Pulled
-	29, // 12: ringway.v1.Frame.offer:type_name -> ringway.v1.Offer
-	30, // 13: ringway.v1.Frame.overlay:type_name -> ringway.v1.OverlayMessage
+	25, // 8: ringway.v1.Frame.store:type_name -> ringway.v1.Store
+	26, // 9: ringway.v1.Frame.stored:type_name -> ringway.v1.Stored
+	27, // 10: ringway.v1.Frame.pull:type_name -> ringway.v1.Pull
+	29, // 11: ringway.v1.Frame.pulled:type_name -> ringway.v1.Pulled
+	30, // 12: ringway.v1.Frame.offer:type_name -> ringway.v1.Offer
+	31, // 13: ringway.v1.Frame.overlay:type_name -> ringway.v1.OverlayMessage
 	0,  // 14: ringway.v1.Refusal.reason:type_name -> ringway.v1.Refusal.Reason
 	6,  // 15: ringway.v1.Hello.self:type_name -> ringway.v1.Peer
 	9,  // 16: ringway.v1.Hello.view:type_name -> ringway.v1.View
@@ -2521,31 +2634,32 @@ var file_ringway_proto_depIdxs = []int32{
 	17, // 22: ringway.v1.Request.locate:type_name -> ringway.v1.Locate
 	19, // 23: ringway.v1.Request.write:type_name -> ringway.v1.Write
 	21, // 24: ringway.v1.Request.read:type_name -> ringway.v1.Read
-	31, // 25: ringway.v1.Request.deliver:type_name -> ringway.v1.Record
-	6,  // 26: ringway.v1.Reply.path:type_name -> ringway.v1.Peer
-	16, // 27: ringway.v1.Reply.result:type_name -> ringway.v1.Result
-	18, // 28: ringway.v1.Result.located:type_name -> ringway.v1.Located
-	20, // 29: ringway.v1.Result.written:type_name -> ringway.v1.Written
-	22, // 30: ringway.v1.Result.page:type_name -> ringway.v1.Page
-	23, // 31: ringway.v1.Result.delivered:type_name -> ringway.v1.Delivered
-	7,  // 32: ringway.v1.Located.arc:type_name -> ringway.v1.Arc
-	6,  // 33: ringway.v1.Located.holders:type_name -> ringway.v1.Peer
-	31, // 34: ringway.v1.Write.records:type_name -> ringway.v1.Record
-	7,  // 35: ringway.v1.Written.arc:type_name -> ringway.v1.Arc
-	1,  // 36: ringway.v1.Read.kind:type_name -> ringway.v1.Record.Kind
-	31, // 37: ringway.v1.Page.records:type_name -> ringway.v1.Record
-	31, // 38: ringway.v1.Store.records:type_name -> ringway.v1.Record
-	7,  // 39: ringway.v1.Store.arc:type_name -> ringway.v1.Arc
-	27, // 40: ringway.v1.Pull.hashes:type_name -> ringway.v1.Hashes
-	31, // 41: ringway.v1.Pulled.records:type_name -> ringway.v1.Record
-	7,  // 42: ringway.v1.Offer.arc:type_name -> ringway.v1.Arc
-	6,  // 43: ringway.v1.OverlayMessage.peers:type_name -> ringway.v1.Peer
-	1,  // 44: ringway.v1.Record.kind:type_name -> ringway.v1.Record.Kind
-	45, // [45:45] is the sub-list for method output_type
-	45, // [45:45] is the sub-list for method input_type
-	45, // [45:45] is the sub-list for extension type_name
-	45, // [45:45] is the sub-list for extension extendee
-	0,  // [0:45] is the sub-list for field type_name
+	32, // 25: ringway.v1.Request.deliver:type_name -> ringway.v1.Record
+	22, // 26: ringway.v1.Request.scan:type_name -> ringway.v1.Scan
+	6,  // 27: ringway.v1.Reply.path:type_name -> ringway.v1.Peer
+	16, // 28: ringway.v1.Reply.result:type_name -> ringway.v1.Result
+	18, // 29: ringway.v1.Result.located:type_name -> ringway.v1.Located
+	20, // 30: ringway.v1.Result.written:type_name -> ringway.v1.Written
+	23, // 31: ringway.v1.Result.page:type_name -> ringway.v1.Page
+	24, // 32: ringway.v1.Result.delivered:type_name -> ringway.v1.Delivered
+	7,  // 33: ringway.v1.Located.arc:type_name -> ringway.v1.Arc
+	6,  // 34: ringway.v1.Located.holders:type_name -> ringway.v1.Peer
+	32, // 35: ringway.v1.Write.records:type_name -> ringway.v1.Record
+	7,  // 36: ringway.v1.Written.arc:type_name -> ringway.v1.Arc
+	1,  // 37: ringway.v1.Read.kind:type_name -> ringway.v1.Record.Kind
+	32, // 38: ringway.v1.Page.records:type_name -> ringway.v1.Record
+	32, // 39: ringway.v1.Store.records:type_name -> ringway.v1.Record
+	7,  // 40: ringway.v1.Store.arc:type_name -> ringway.v1.Arc
+	28, // 41: ringway.v1.Pull.hashes:type_name -> ringway.v1.Hashes
+	32, // 42: ringway.v1.Pulled.records:type_name -> ringway.v1.Record
+	7,  // 43: ringway.v1.Offer.arc:type_name -> ringway.v1.Arc
+	6,  // 44: ringway.v1.OverlayMessage.peers:type_name -> ringway.v1.Peer
+	1,  // 45: ringway.v1.Record.kind:type_name -> ringway.v1.Record.Kind
+	46, // [46:46] is the sub-list for method output_type
+	46, // [46:46] is the sub-list for method input_type
+	46, // [46:46] is the sub-list for extension type_name
+	46, // [46:46] is the sub-list for extension extendee
+	0,  // [0:46] is the sub-list for field type_name
 }
 
 func init() { file_ringway_proto_init() }
@@ -2574,6 +2688,7 @@ func file_ringway_proto_init() {
 		(*Request_Write)(nil),
 		(*Request_Read)(nil),
 		(*Request_Deliver)(nil),
+		(*Request_Scan)(nil),
 	}
 	file_ringway_proto_msgTypes[14].OneofWrappers = []any{
 		(*Result_Located)(nil),
@@ -2581,7 +2696,7 @@ func file_ringway_proto_init() {
 		(*Result_Page)(nil),
 		(*Result_Delivered)(nil),
 	}
-	file_ringway_proto_msgTypes[24].OneofWrappers = []any{
+	file_ringway_proto_msgTypes[25].OneofWrappers = []any{
 		(*Pull_Digest)(nil),
 		(*Pull_Hashes)(nil),
 	}
@@ -2591,7 +2706,7 @@ func file_ringway_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ringway_proto_rawDesc), len(file_ringway_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   31,
+			NumMessages:   32,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

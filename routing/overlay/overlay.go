@@ -25,12 +25,13 @@ type Overlay interface {
 	NewTable(Node) (Table, error)
 }
 
-// A Table is an overlay's state on one node. It may also be an [Observer] and
-// a [Responder].
+// A Table is an overlay's state on one node. It may also be an [Observer], a
+// [Responder], a [Gatekeeper] and a [Placer].
 type Table interface {
 	// Maintain makes and drops links, and returns the time until it should
 	// run again. It first runs once the node has joined the ring, and runs
-	// early when an outbound link is lost or the node's own arc changes.
+	// early when a link other than a neighbour is lost, or when the node or an
+	// outbound link comes to own another arc.
 	Maintain(Task) time.Duration
 	// NextHops ranks the links that a request should try, best first. The
 	// core passes over silent ones, and when none is left it takes a step in
@@ -48,7 +49,34 @@ type Observer interface {
 // A Responder is a [Table] that answers its counterparts' [Task.Ask].
 type Responder interface {
 	// Respond must treat the question as untrusted input.
-	Respond(from peer.ID, question Message) (Message, error)
+	Respond(from peer.ID, question Message) (Answer, error)
+}
+
+// A Gatekeeper is a [Table] that has a say in its inbound links.
+type Gatekeeper interface {
+	// Admit reports whether a peer may have the link that it asks for.
+	Admit(Peer) bool
+}
+
+// A Placer is a [Table] that chooses where its node sits. The node's position
+// is then the chosen place followed by the hash of its ID, so no two collide.
+// Without a Placer the place is empty, and other peers hold it to that.
+type Placer interface {
+	// Place runs before the node joins, and returns a place of at most
+	// [MaxPlaceSize] bytes. The node has no links yet, but can ask member, which
+	// is on the ring. A node that founds a ring starts with the empty place.
+	Place(t Task, member Peer) (Position, error)
+}
+
+// MaxPlaceSize leaves room for a place between any two names.
+const MaxPlaceSize = 1<<10 + 1
+
+// An Answer is what a [Responder] makes of a question.
+type Answer struct {
+	Message
+	// Relay, if set, is one of the node's links. The message goes to it as a
+	// question, and its answer goes back instead. The overlay must bound the chain.
+	Relay peer.ID
 }
 
 // A Message passes between the tables of two nodes.
@@ -71,10 +99,7 @@ type Route struct {
 
 // EndsAt reports whether the link can answer the request itself.
 func (r Route) EndsAt(l *Link) bool {
-	if r.ToOwner {
-		return l.Owns.Contains(r.Target)
-	}
-	return l.Holds.Contains(r.Target)
+	return !r.ToOwner && l.Holds.Contains(r.Target) || l.Owns.Contains(r.Target)
 }
 
 // A Hop is one way on for a request.
@@ -92,10 +117,21 @@ type Node interface {
 	// Links yields every link, clockwise from this node. The links belong to
 	// the node: do not change them, nor link, unlink or wait during the loop.
 	Links() iter.Seq[*Link]
+	// LinksBefore is like Links, but goes anticlockwise, from the link that is
+	// on or nearest before a position.
+	LinksBefore(Position) iter.Seq[*Link]
 	// Link returns the link to a peer, or nil.
 	Link(peer.ID) *Link
 	// Unlink gives up an outbound link.
 	Unlink(peer.ID)
+	// Dismiss ends a link that the peer asked for.
+	Dismiss(peer.ID)
+	// Load counts the records in the arc that the node owns.
+	Load() int
+	// Split returns a place in that arc with the first n of those records
+	// before it, or as near to n as their keys allow. It reports false if no
+	// place would have records on both sides.
+	Split(n int) (Position, bool)
 	// SetLabel sets up to 256 bytes that travel wherever this node is named.
 	SetLabel(string)
 	Now() time.Time
@@ -114,6 +150,9 @@ type Task interface {
 	Ask(Peer, Message) (Message, error)
 	// Ping measures the round trip to any libp2p host.
 	Ping(Peer) (time.Duration, error)
+	// Move takes the node of a [Placer] to another place. Its records stay
+	// behind with their heirs, and it arrives with ring neighbours alone.
+	Move(place Position) error
 	// Each runs body for 0 to n-1, several at a time, and waits for them all.
 	Each(n int, body func(t Task, i int))
 }

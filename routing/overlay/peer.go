@@ -21,8 +21,8 @@ type Peer struct {
 type Link struct {
 	Peer
 	// Owns runs from the peer up to its successor, and Holds over all the
-	// keys whose records it keeps. Both are as it last announced them, and
-	// empty while it joins.
+	// keys whose records it has fetched. Both are as it last announced them,
+	// and empty while it joins.
 	Owns, Holds Arc
 	// RTT is the measured round trip, or zero until the first measurement.
 	RTT time.Duration

@@ -15,7 +15,7 @@ const hashedLength = 16
 // digits of a fraction, so byte order is clockwise order.
 type Position string
 
-// Hash returns the position of a key, or of a peer given its ID.
+// Hash returns the position of a key, or of a peer that has chosen no place.
 func Hash[K ~string](key K) Position {
 	sum := sha256.Sum256([]byte(key))
 	return Position(sum[:hashedLength])
@@ -30,6 +30,9 @@ func At(fraction uint64) Position {
 // fractions gives the clockwise distance, since unsigned arithmetic wraps as
 // the ring does.
 func (p Position) Fraction() uint64 {
+	if len(p) >= 8 {
+		return binary.BigEndian.Uint64([]byte(p[:8]))
+	}
 	var digits [8]byte
 	copy(digits[:], p)
 	return binary.BigEndian.Uint64(digits[:])

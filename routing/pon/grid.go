@@ -3,6 +3,7 @@ package pon
 import (
 	"math"
 
+	"github.com/ringway-p2p/ringway/routing/internal/fraction"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -47,7 +48,7 @@ func (g grid) index(distance uint64) int {
 func (g grid) rowOf(index int) int { return index / (g.base - 1) }
 
 // stretch returns the part of the ring that a cell covers.
-func (g grid) stretch(index int) stretch {
+func (g grid) stretch(index int) fraction.Stretch {
 	row, column := g.rowOf(index), uint64(index%(g.base-1)+1)
 	first := column * g.widths[row]
 	last := first + g.widths[row] - 1
@@ -58,18 +59,5 @@ func (g grid) stretch(index int) stretch {
 			last = g.widths[row-1] - 1
 		}
 	}
-	return stretch{g.origin + first, g.origin + last}
-}
-
-// A stretch is an arc in ring fractions, with both ends included.
-type stretch struct{ first, last uint64 }
-
-func (s stretch) contains(p overlay.Position) bool { return p.Fraction()-s.first <= s.last-s.first }
-
-// length returns an arc's share of 2⁶⁴.
-func length(a overlay.Arc) uint64 {
-	if a.From == a.To {
-		return math.MaxUint64
-	}
-	return a.To.Fraction() - a.From.Fraction()
+	return fraction.Stretch{First: first, Last: last}.Shift(g.origin)
 }

@@ -68,7 +68,7 @@ func (p *table) NextHops(route overlay.Route) []overlay.Hop {
 		if self.Clockwise(l.Position, route.Target) > 0 {
 			break
 		}
-		if l.Suspect || l.Holds == (overlay.Arc{}) {
+		if l.Suspect || l.Owns == (overlay.Arc{}) {
 			continue
 		}
 		o := option{l, cmp.Or(l.RTT, unmeasuredCost), route.Target.Fraction() - l.Position.Fraction()}

@@ -11,6 +11,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/ping"
+	"github.com/ringway-p2p/ringway/routing/internal/fraction"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -42,7 +43,7 @@ func markOf(p overlay.Peer) mark { return mark(p.Position.Fraction()) }
 
 // A sample asks for the peers in a stretch that seem nearest to the asker.
 type sample struct {
-	stretch
+	fraction.Stretch
 	near   ping.Coordinates
 	below  time.Duration
 	except []mark
@@ -57,8 +58,8 @@ type sampleHeader struct {
 }
 
 func (s sample) encode() []byte {
-	body := binary.BigEndian.AppendUint64([]byte{askSample}, s.first)
-	body = binary.BigEndian.AppendUint64(body, s.last)
+	body := binary.BigEndian.AppendUint64([]byte{askSample}, s.First)
+	body = binary.BigEndian.AppendUint64(body, s.Last)
 	body = binary.BigEndian.AppendUint32(body, uint32(s.below.Microseconds()))
 	body = append(body, s.near.Label()...)
 	for _, m := range s.except {
@@ -75,7 +76,7 @@ func decodeSample(body []byte) (sample, error) {
 		return sample{}, errBadQuestion
 	}
 	s := sample{
-		stretch: stretch{header.First, header.Last},
+		Stretch: fraction.Stretch{First: header.First, Last: header.Last},
 		near:    ping.ParseLabel(string(header.Label[:])),
 		below:   time.Duration(header.BelowMicros) * time.Microsecond,
 	}
@@ -93,7 +94,7 @@ func estimate(from ping.Coordinates, to overlay.Peer) time.Duration {
 }
 
 // Respond implements [overlay.Responder].
-func (p *table) Respond(from peer.ID, question overlay.Message) (answer overlay.Message, err error) {
+func (p *table) Respond(from peer.ID, question overlay.Message) (answer overlay.Answer, err error) {
 	if bytes.Equal(question.Body, tableQuestion) {
 		for l := range p.node.Links() {
 			if l.Outbound && !l.Suspect && len(answer.Peers) < maxTableAnswer {
@@ -107,8 +108,8 @@ func (p *table) Respond(from peer.ID, question overlay.Message) (answer overlay.
 		return answer, err
 	}
 	var found []candidate
-	for l := range p.node.Links() {
-		if s.contains(l.Position) && l.ID != from && !l.Suspect && !slices.Contains(s.except, markOf(l.Peer)) {
+	for l := range s.Links(p.node) {
+		if l.ID != from && !l.Suspect && !slices.Contains(s.except, markOf(l.Peer)) {
 			if guess := estimate(s.near, l.Peer); guess < s.below {
 				found = append(found, candidate{l.Peer, guess})
 			}

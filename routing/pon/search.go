@@ -32,7 +32,7 @@ func (p *table) search(t overlay.Task, c *cell) {
 		p.locateCandidates(t, c)
 	}
 	if guide, ok := p.guide(c); ok && p.toBeat(c) > 0 {
-		s := sample{stretch: c.stretch, near: p.proximity.Coordinates(), below: p.toBeat(c), except: c.measured}
+		s := sample{Stretch: c.Stretch, near: p.proximity.Coordinates(), below: p.toBeat(c), except: c.measured}
 		p.ask(t, guide, s.encode())
 	}
 	c.searches++
@@ -51,11 +51,12 @@ func (p *table) search(t overlay.Task, c *cell) {
 // locateCandidates looks up the end of an empty cell. If any peer is in the
 // cell, the owner of its end is.
 func (p *table) locateCandidates(t overlay.Task, c *cell) {
-	first, last := overlay.At(c.first), overlay.At(c.last)
-	for l := range p.node.Links() {
-		if !c.contains(l.Position) && l.Owns.Contains(first) && l.Owns.Contains(last) {
+	first, last := overlay.At(c.First), overlay.At(c.Last)
+	for l := range p.node.LinksBefore(last) {
+		if l.Owns.Contains(first) && l.Owns.Contains(last) {
 			return
 		}
+		break
 	}
 	location, _ := t.Locate(last)
 	for _, holder := range location.Holders {
@@ -68,22 +69,18 @@ func (p *table) locateCandidates(t overlay.Task, c *cell) {
 // cell for much the same place, and that gets the search out of dead ends.
 func (p *table) guide(c *cell) (overlay.Peer, bool) {
 	var inside, nearest []*overlay.Link
-	for l := range p.node.Links() {
-		if l.Suspect {
-			continue
-		}
-		if c.contains(l.Position) {
+	for l := range c.Links(p.node) {
+		if !l.Suspect {
 			inside = append(inside, l)
 		}
-		if c.row == 0 && c.searches%2 == 1 && l.RTT > 0 {
-			nearest = append(nearest, l)
-		}
+	}
+	if c.row == 0 && c.searches%2 == 1 {
+		nearest = p.nearestLinks()
 	}
 	current := p.node.Link(c.link)
 	switch {
 	case len(nearest) > 0:
-		slices.SortStableFunc(nearest, func(a, b *overlay.Link) int { return cmp.Compare(a.RTT, b.RTT) })
-		return nearest[p.node.Rand().IntN(min(len(nearest), nearGuides))].Peer, true
+		return nearest[p.node.Rand().IntN(len(nearest))].Peer, true
 	case current != nil && !current.Suspect && c.searches%2 == 0:
 		return current.Peer, true
 	case len(inside) > 0:
@@ -92,6 +89,21 @@ func (p *table) guide(c *cell) (overlay.Peer, bool) {
 		return c.candidates[0].Peer, true
 	}
 	return overlay.Peer{}, false
+}
+
+func (p *table) nearestLinks() []*overlay.Link {
+	nearest := make([]*overlay.Link, 0, nearGuides+1)
+	for l := range p.node.Links() {
+		if l.RTT > 0 && !l.Suspect {
+			i := len(nearest)
+			for i > 0 && l.RTT < nearest[i-1].RTT {
+				i--
+			}
+			nearest = slices.Insert(nearest, i, l)
+			nearest = nearest[:min(len(nearest), nearGuides)]
+		}
+	}
+	return nearest
 }
 
 func (p *table) ask(t overlay.Task, guide overlay.Peer, question []byte) {

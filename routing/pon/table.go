@@ -8,6 +8,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/ping"
+	"github.com/ringway-p2p/ringway/routing/internal/fraction"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -44,7 +45,7 @@ var (
 )
 
 type cell struct {
-	stretch
+	fraction.Stretch
 	row  int
 	link peer.ID
 	// candidates are peers that may be nearer than the link, likeliest first.
@@ -96,14 +97,14 @@ func (p *table) resize() {
 	}
 	count := 0
 	if holds.From != holds.To {
-		count = (p.grid.row(length(holds)) + 1) * (p.grid.base - 1)
+		count = (p.grid.row(fraction.Of(holds).Length()) + 1) * (p.grid.base - 1)
 	}
 	p.cells = append(p.cells, make([]*cell, max(0, count-len(p.cells)))...)
 	for i, c := range p.cells {
 		s := p.grid.stretch(i)
-		switch needed := i < count && s.last-p.grid.origin >= length(holds); {
+		switch needed := i < count && s.Last-p.grid.origin > fraction.Of(holds).Length(); {
 		case needed && c == nil:
-			p.cells[i] = &cell{stretch: s, row: p.grid.rowOf(i), pause: firstPause}
+			p.cells[i] = &cell{Stretch: s, row: p.grid.rowOf(i), pause: firstPause}
 		case !needed && c != nil:
 			p.node.Unlink(c.link)
 			p.cells[i] = nil

@@ -6,11 +6,12 @@ import (
 	"io"
 	"os"
 	"time"
+
+	"github.com/ringway-p2p/ringway/internal/text"
 )
 
 // Limits on a matrix.
 const (
-	maxBytes = 64 << 20
 	maxSites = 4096
 	maxRTT   = time.Minute
 )
@@ -59,11 +60,14 @@ func readMatrix(r io.Reader, seed uint64) (*matrix, error) {
 	if r == nil {
 		return nil, errors.New("the reader is nil; pass the text of a matrix")
 	}
-	text, err := readText(r)
+	content, err := text.Read(r)
+	if errors.Is(err, text.ErrTooLarge) {
+		return nil, fmt.Errorf("%w; keep fewer sites or fewer decimals", err)
+	}
 	if err != nil {
 		return nil, err
 	}
-	rows, err := splitRows(text)
+	rows, err := splitRows(content)
 	if err != nil {
 		return nil, err
 	}

@@ -86,7 +86,7 @@ func requirePlacement(t *testing.T, net *Network, keys []string) {
 		holds := h.node.Status().Self.Holds
 		for _, key := range keys {
 			kept := slices.Collect(h.node.Store.Scan(store.KeyRange(pb.Record_VALUE, []byte(key)), h.Now()))
-			require.Equal(t, holds.Contains(store.Position([]byte(key))), len(kept) == 1, "%s on peer %d", key, i)
+			require.Equal(t, holds.Contains(store.Position(pb.Record_VALUE, []byte(key))), len(kept) == 1, "%s on peer %d", key, i)
 		}
 	}
 }

@@ -41,24 +41,30 @@ func (h *host) reaches(other *host) bool {
 func (h *host) Now() time.Time { return epoch.Add(h.net.now) }
 
 func (h *host) After(d time.Duration, run func()) core.Timer {
-	e := &event{host: h, run: run}
+	e := &event{host: h, run: run, traced: h.net.tracing}
 	h.net.events.push(h.net.now+max(d, 0), e)
 	return e
 }
 
+func (net *Network) count(total *int64) {
+	if *total++; net.tracing {
+		net.traced++
+	}
+}
+
 func (h *host) Send(to overlay.Peer, frame *pb.Frame) {
-	h.net.traffic.Frames++
+	h.net.count(&h.net.traffic.Frames)
 	if h.net.config.CountBytes {
 		h.net.traffic.Bytes += int64(proto.Size(frame))
 	}
 	if other := h.net.byID[to.ID]; h.reaches(other) {
 		delay := h.net.config.Latency.RTT(h.index, other.index) / 2
-		h.net.events.push(h.net.now+delay, &event{host: other, frame: frame, from: h})
+		h.net.events.push(h.net.now+delay, &event{host: other, frame: frame, from: h, traced: h.net.tracing})
 	}
 }
 
 func (h *host) Ping(to overlay.Peer, done func(time.Duration, error)) {
-	h.net.traffic.Pings++
+	h.net.count(&h.net.traffic.Pings)
 	if other := h.net.byID[to.ID]; h.reaches(other) {
 		rtt := h.net.config.Latency.RTT(h.index, other.index)
 		h.After(rtt, func() { done(rtt, nil) })
@@ -93,7 +99,7 @@ func (h *host) timeOutConnections() {
 
 func (h *host) stop() {
 	if h.node != nil {
-		h.net.traffic.add(h.node.Status().Counters)
+		h.net.traffic.add(h.node.Counters())
 		h.node.Stop()
 		h.node = nil
 	}

@@ -63,6 +63,10 @@ type Network struct {
 	byID    map[peer.ID]*host
 	sides   int
 	traffic Traffic
+	// tracing is set during an action that Cost measures, and during every
+	// event that stems from it. traced counts the frames and pings of those.
+	tracing bool
+	traced  int
 }
 
 // New returns an empty network. Close it to free its peers' tasks.
@@ -186,13 +190,14 @@ func (net *Network) Run(d time.Duration) { net.runUntil(d, new(bool)) }
 
 func (net *Network) runUntil(d time.Duration, finished *bool) {
 	limit := net.now + d
+	defer func(outer bool) { net.tracing = outer }(net.tracing)
 	for !*finished {
 		e, ok := net.events.pop(limit)
 		if !ok {
 			net.now = limit
 			return
 		}
-		net.now = e.at
+		net.now, net.tracing = e.at, e.traced
 		switch {
 		case e.host.node == nil:
 		case e.frame != nil:
@@ -203,11 +208,24 @@ func (net *Network) runUntil(d time.Duration, finished *bool) {
 	}
 }
 
+// Cost runs an action, such as a join, and lets time pass. It returns how many
+// frames and pings stemmed from the action, leaving out everyone's other upkeep.
+func (net *Network) Cost(action func(), wait time.Duration) int {
+	net.tracing, net.traced = true, 0
+	action()
+	net.tracing = false
+	net.Run(wait)
+	for _, e := range net.events.heap {
+		e.traced = false
+	}
+	return net.traced
+}
+
 // Traffic returns the totals so far.
 func (net *Network) Traffic() Traffic {
 	total := net.traffic
 	for _, i := range net.Live() {
-		total.add(net.hosts[i].node.Status().Counters)
+		total.add(net.hosts[i].node.Counters())
 	}
 	return total
 }
@@ -226,6 +244,22 @@ func (net *Network) Links(i int) []overlay.Link {
 		return node.Status().Links
 	}
 	return nil
+}
+
+// Number returns the number of the peer with an ID, or -1.
+func (net *Network) Number(id peer.ID) int {
+	if h := net.byID[id]; h != nil {
+		return h.index
+	}
+	return -1
+}
+
+// Load counts the records that a peer owns, and all that it holds.
+func (net *Network) Load(i int) (owned, held int) {
+	if node := net.hosts[i].node; node != nil {
+		return node.Store.Count(node.Self().Owns), node.Store.Len()
+	}
+	return 0, 0
 }
 
 // CheckRing returns nil if every live peer's neighbours and arcs are those of

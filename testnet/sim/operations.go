@@ -1,14 +1,19 @@
 package sim
 
 import (
+	"cmp"
 	"fmt"
+	"iter"
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/routing"
 
 	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
 // A Trip is the way that a request took.
@@ -21,27 +26,55 @@ type Trip struct {
 
 // Lookup routes a request from a peer to the first holder of a key, and back.
 func (net *Network) Lookup(from int, key string) (Trip, error) {
-	_, trip, err := net.request(from, key, core.LocateRequest(false))
+	_, trip, err := net.request(from, overlay.Hash(key), core.LocateRequest(false))
 	return trip, err
+}
+
+// A Query is a lookup of any position, such as a name or the hash of a key.
+type Query struct {
+	From   int
+	Target overlay.Position
+}
+
+// LookupAll makes many lookups at one moment, and returns their trips in order.
+func (net *Network) LookupAll(queries []Query) ([]Trip, error) {
+	requests := make([]request, len(queries))
+	for i, q := range queries {
+		requests[i] = request{Query: q, body: core.LocateRequest(false)}
+	}
+	err := net.requestAll(requests)
+	trips := make([]Trip, len(requests))
+	for i, r := range requests {
+		trips[i] = r.trip
+	}
+	return trips, err
 }
 
 // Put stores a value on a majority of a key's holders for 48 hours. Of two
 // values, the later in byte order is the better.
 func (net *Network) Put(from int, key string, value []byte) (Trip, error) {
-	_, trip, err := net.request(from, key, core.WriteRequest(&pb.Record{
-		Kind:     pb.Record_VALUE,
+	_, trip, err := net.request(from, overlay.Hash(key), core.WriteRequest(net.record(from, pb.Record_VALUE, key, value)))
+	return trip, err
+}
+
+func (net *Network) record(author int, kind pb.Record_Kind, key string, value []byte) *pb.Record {
+	record := &pb.Record{
+		Kind:     kind,
 		Keys:     [][]byte{[]byte(key)},
 		Value:    value,
-		Created:  net.hosts[from].Now().UnixNano(),
+		Created:  net.hosts[author].Now().UnixNano(),
 		Lifetime: uint32(core.DefaultLifetime / time.Second),
-	}))
-	return trip, err
+	}
+	if kind != pb.Record_VALUE {
+		record.Author = []byte(net.hosts[author].id)
+	}
+	return record
 }
 
 // Get returns the best value that a majority of a key's holders have, or
 // [routing.ErrNotFound].
 func (net *Network) Get(from int, key string) ([]byte, Trip, error) {
-	result, trip, err := net.request(from, key, core.ReadRequest(&pb.Read{Kind: pb.Record_VALUE, Key: []byte(key), Confirm: true}))
+	result, trip, err := net.request(from, overlay.Hash(key), core.ReadRequest(&pb.Read{Kind: pb.Record_VALUE, Key: []byte(key), Confirm: true}))
 	if err != nil {
 		return nil, trip, err
 	}
@@ -51,19 +84,80 @@ func (net *Network) Get(from int, key string) ([]byte, Trip, error) {
 	return nil, trip, routing.ErrNotFound
 }
 
-func (net *Network) request(from int, key string, body *pb.Request) (result *pb.Result, trip Trip, err error) {
-	node := net.hosts[from].node
-	if node == nil {
-		return nil, trip, fmt.Errorf("sim: peer %d has gone: ask one of Live", from)
-	}
-	began, finished := net.now, false
-	node.Request(store.Position([]byte(key)), body, func(reply *pb.Reply, requestErr error) {
-		result, err, finished = reply.GetResult(), requestErr, true
-		for _, p := range core.DecodePeers(reply.GetPath()) {
-			trip.Path = append(trip.Path, net.byID[p.ID].index)
+// Publish stores names for 48 hours, many at a time.
+func (net *Network) Publish(from int, names ...string) error {
+	const width = 256
+	for batch := range slices.Chunk(names, width) {
+		requests := make([]request, len(batch))
+		for i, name := range batch {
+			if name == "" || len(name) > protocol.MaxKeySize {
+				return fmt.Errorf("sim: the name %.40q is %d bytes long: use 1 to %d", name, len(name), protocol.MaxKeySize)
+			}
+			requests[i] = request{Query: Query{from, overlay.Position(name)}, body: core.WriteRequest(net.record(from, pb.Record_NAME, name, nil))}
 		}
-	})
+		if err := net.requestAll(requests); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Range yields the published names from first up to, but without, end, which may
+// be empty for no end. The loop's body may run or change the network.
+func (net *Network) Range(from int, first, end string) iter.Seq2[string, error] {
+	return func(yield func(string, error) bool) {
+		for cursor := core.NewCursor(first, end); !cursor.Done(); {
+			target, request := cursor.Request()
+			result, _, err := net.request(from, target, request)
+			var entries []*store.Entry
+			if err == nil {
+				entries, err = cursor.Advance(result)
+			}
+			if err != nil {
+				yield("", err)
+				return
+			}
+			for _, e := range entries {
+				if !yield(string(e.Position), nil) {
+					return
+				}
+			}
+		}
+	}
+}
+
+type request struct {
+	Query
+	body   *pb.Request
+	result *pb.Result
+	trip   Trip
+}
+
+func (net *Network) request(from int, target overlay.Position, body *pb.Request) (*pb.Result, Trip, error) {
+	one := []request{{Query: Query{from, target}, body: body}}
+	err := net.requestAll(one)
+	return one[0].result, one[0].trip, err
+}
+
+// requestAll fills in the outcomes, and returns the first error.
+func (net *Network) requestAll(requests []request) (err error) {
+	began, pending, finished := net.now, len(requests), len(requests) == 0
+	for _, r := range requests {
+		if net.hosts[r.From].node == nil {
+			return fmt.Errorf("sim: peer %d has gone: ask one of Live", r.From)
+		}
+	}
+	for i := range requests {
+		r, node := &requests[i], net.hosts[requests[i].From].node
+		node.Request(r.Target, r.body, func(reply *pb.Reply, requestErr error) {
+			r.result, r.trip.Took, err = reply.GetResult(), net.now-began, cmp.Or(err, requestErr)
+			for _, p := range node.DecodePeers(reply.GetPath()) {
+				r.trip.Path = append(r.trip.Path, net.byID[p.ID].index)
+			}
+			pending--
+			finished = pending == 0
+		})
+	}
 	net.runUntil(core.RequestTimeout, &finished)
-	trip.Took = net.now - began
-	return result, trip, err
+	return err
 }

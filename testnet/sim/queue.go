@@ -13,6 +13,8 @@ type event struct {
 	run   func()
 	frame *pb.Frame
 	from  *host
+	// traced is set if it stems from an action whose cost is being measured.
+	traced bool
 }
 
 // Stop implements core.Timer.

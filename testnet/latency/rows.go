@@ -7,10 +7,6 @@ import (
 	"io"
 	"slices"
 	"strings"
-
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 )
 
 const (
@@ -19,39 +15,6 @@ const (
 	maxSpan      = maxSites + 64
 	maxLineBytes = 256 << 10
 )
-
-var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
-
-// readText reads at most maxBytes and returns them with "\n" ending each line.
-func readText(r io.Reader) (string, error) {
-	raw, err := io.ReadAll(io.LimitReader(r, maxBytes+1))
-	if err != nil {
-		return "", err
-	}
-	if len(raw) > maxBytes {
-		return "", fmt.Errorf("larger than %d MiB; keep fewer sites or fewer decimals", maxBytes>>20)
-	}
-	text, err := decode(raw)
-	if err != nil || strings.ContainsRune(text, 0) {
-		return "", errors.New("not UTF-8 or UTF-16 text; unpack it, or save it as CSV in UTF-8")
-	}
-	return lineEnds.Replace(text), nil
-}
-
-// decode follows a byte-order mark, and without one knows UTF-16 by the zero
-// half of its first character. Other bytes pass unchanged: a legacy code page
-// can only affect labels.
-func decode(raw []byte) (string, error) {
-	unmarked := encoding.Nop
-	switch {
-	case len(raw) >= 2 && raw[0] == 0:
-		unmarked = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
-	case len(raw) >= 2 && raw[1] == 0:
-		unmarked = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
-	}
-	text, _, err := transform.Bytes(unicode.BOMOverride(unmarked.NewDecoder()), raw)
-	return string(text), err
-}
 
 // row is a run of cells that remembers its place in the file.
 type row struct {

@@ -1,0 +1,91 @@
+package papers
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
+	"github.com/ringway-p2p/ringway/routing/debruijn"
+	"github.com/ringway-p2p/ringway/routing/hypercube"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+type shape struct {
+	survey.Routes
+	degree survey.Summary
+}
+
+func meanHops(s shape) float64   { return s.Hops.Mean }
+func meanDegree(s shape) float64 { return s.degree.Mean }
+
+func (l *lab) shape(o overlay.Overlay, peers int) (shape, error) {
+	net, err := l.bare(o, peers, nil)
+	if err != nil {
+		return shape{}, err
+	}
+	defer net.Close()
+	routes, err := net.Routes(lookups, net.RandomKey)
+	return shape{routes, net.Degree()}, err
+}
+
+// growth measures three sizes, each ten times the last.
+func (l *lab) growth(o overlay.Overlay) (shapes []shape, sizes string, err error) {
+	for _, peers := range []int{l.Peers / 10, l.Peers, l.Peers * 10} {
+		s, err := l.shape(o, peers)
+		if err != nil {
+			return nil, "", err
+		}
+		shapes = append(shapes, s)
+	}
+	return shapes, fmt.Sprintf("from %d to %d peers", l.Peers/10, l.Peers*10), nil
+}
+
+// assertLogarithmic checks that each tenfold growth adds the same amount.
+func (l *lab) assertLogarithmic(claim string, shapes []shape, figure func(shape) float64) {
+	first, second := figure(shapes[1])-figure(shapes[0]), figure(shapes[2])-figure(shapes[1])
+	l.assert(first > 0 && second > 0.75*first && second < 1.33*first, claim, list("%.2f", shapes, figure))
+}
+
+func deBruijnGrowth(l *lab) error {
+	shapes, sizes, err := l.growth(debruijn.New(debruijn.WithBase(2)))
+	if err != nil {
+		return err
+	}
+	degrees := []float64{meanDegree(shapes[0]), meanDegree(shapes[1]), meanDegree(shapes[2])}
+	l.assert(slices.Max(degrees) <= 1.1*slices.Min(degrees), "mean degree is flat "+sizes, list("%.2f", shapes, meanDegree))
+	l.note("the largest degree grows as log n", list("%.0f", shapes, func(s shape) float64 { return s.degree.Max }))
+	l.assertLogarithmic("hops grow as log n", shapes, meanHops)
+
+	twoPhase, err := l.shape(debruijn.New(debruijn.WithBase(2), debruijn.WithTwoPhase()), l.Peers)
+	if err != nil {
+		return err
+	}
+	limit := 2*log2(l.Peers) + 2
+	l.assert(twoPhase.Hops.Mean <= limit, fmt.Sprintf("through a random point, at %d peers: at most 2·log₂ n + 2 = %.1f hops", l.Peers, limit),
+		fmt.Sprintf("%.2f", twoPhase.Hops.Mean))
+	l.assertOwnRule(shapes[0].Routes, shapes[1].Routes, shapes[2].Routes, twoPhase.Routes)
+	return nil
+}
+
+func hypercubeGrowth(l *lab) error {
+	shapes, sizes, err := l.growth(hypercube.New())
+	if err != nil {
+		return err
+	}
+	l.assertLogarithmic("mean degree grows as log n "+sizes, shapes, meanDegree)
+	l.assertLogarithmic("hops grow as log n", shapes, meanHops)
+
+	var near []shape
+	for _, candidates := range []int{1, 4, 16} {
+		s, err := l.shape(hypercube.New(hypercube.WithProximity(candidates)), l.Peers/10)
+		if err != nil {
+			return err
+		}
+		near = append(near, s)
+	}
+	latency := func(s shape) float64 { return s.LatencyMS.Mean }
+	l.assert(latency(near[0]) > latency(near[1]) && latency(near[1]) > latency(near[2]),
+		fmt.Sprintf("at %d peers, latency falls with 1, 4 and 16 candidates for each link", l.Peers/10), list("%.0f ms", near, latency))
+	l.assertOwnRule(shapes[0].Routes, shapes[1].Routes, shapes[2].Routes, near[0].Routes, near[1].Routes, near[2].Routes)
+	return nil
+}

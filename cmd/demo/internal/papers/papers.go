@@ -1,0 +1,158 @@
+// Package papers runs the experiments of the papers behind Ringway's overlays,
+// on the bare overlay, and sets each claim beside its result.
+package papers
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/testnet/latency"
+	"github.com/ringway-p2p/ringway/testnet/sim"
+)
+
+const (
+	// MinPeers is the least size at which the claims mean anything.
+	MinPeers = 500
+	// papersSize is the size at which the papers give their figures.
+	papersSize = 10_000
+	lookups    = 5000
+	// maxFallbacks is the share of hops above which the ring, and not the
+	// overlay, would be doing the work.
+	maxFallbacks = 0.02
+)
+
+// Setup is what all experiments share.
+type Setup struct {
+	Peers int
+	Seed  uint64
+	// Names are sorted and distinct. Without any, some are made up.
+	Names []string
+}
+
+type experiment struct {
+	name, title string
+	run         func(*lab) error
+}
+
+var experiments = []experiment{
+	{"oscar-keys", "Oscar on skewed and uniform keys, beside Mercury", oscarKeys},
+	{"oscar-samples", "Oscar with few and many samples", oscarSamples},
+	{"oscar-degrees", "Oscar with unequal peers", oscarDegrees},
+	{"oscar-churn", "Oscar while the keys shift under churn", oscarChurn},
+	{"oscar-balance", "Oscar's load, when names come to a running network", oscarBalance},
+	{"pon", "PON's table, hops and latency on a plane", ponBases},
+	{"debruijn", "The de Bruijn network in base 2, as it grows", deBruijnGrowth},
+	{"hypercube", "The hypercube as it grows, and with proximity", hypercubeGrowth},
+}
+
+// Names lists the experiments.
+func Names() (names []string) {
+	for _, e := range experiments {
+		names = append(names, e.name)
+	}
+	return names
+}
+
+// Verdicts on a claim. One that is only reported cannot fail the run.
+const (
+	holds    = "ok"
+	fails    = "FAILED"
+	reported = "noted"
+)
+
+type finding struct {
+	Experiment string `json:"experiment"`
+	Claim      string `json:"claim"`
+	Result     string `json:"result"`
+	Verdict    string `json:"verdict"`
+}
+
+// A lab is where an experiment runs and reports.
+type lab struct {
+	Setup
+	ctx        context.Context
+	out        io.Writer
+	asJSON     bool
+	experiment string
+	failures   int
+	writeErr   error
+}
+
+// Run runs the chosen experiments, or all, and fails if an asserted claim does.
+func Run(ctx context.Context, out io.Writer, setup Setup, chosen []string, asJSON bool) error {
+	for _, name := range chosen {
+		if !slices.Contains(Names(), name) {
+			return fmt.Errorf("there is no experiment %q: give any of %s", name, strings.Join(Names(), ", "))
+		}
+	}
+	if len(setup.Names) == 0 {
+		setup.Names = madeUpNames(setup.Seed, 4*setup.Peers)
+	}
+	l := &lab{Setup: setup, ctx: ctx, out: out, asJSON: asJSON}
+	for _, e := range experiments {
+		if len(chosen) > 0 && !slices.Contains(chosen, e.name) {
+			continue
+		}
+		if l.experiment = e.name; !asJSON {
+			fmt.Fprintf(out, "%s: %s\n", e.name, e.title)
+		}
+		if err := e.run(l); err != nil {
+			return fmt.Errorf("%s: %w", e.name, err)
+		}
+	}
+	if l.failures > 0 {
+		return fmt.Errorf("asserted claims that failed: %d", l.failures)
+	}
+	return l.writeErr
+}
+
+func (l *lab) assert(ok bool, claim, result string) {
+	verdict := holds
+	if !ok {
+		verdict = fails
+		l.failures++
+	}
+	l.write(finding{l.experiment, claim, result, verdict})
+}
+
+func (l *lab) note(claim, result string) { l.write(finding{l.experiment, claim, result, reported}) }
+
+func (l *lab) write(f finding) {
+	if l.asJSON {
+		l.writeErr = json.NewEncoder(l.out).Encode(f)
+	} else {
+		_, l.writeErr = fmt.Fprintf(l.out, "  %-6s %-76s %s\n", f.Verdict, f.Claim, f.Result)
+	}
+}
+
+// assertOwnRule checks that the overlay itself carried the lookups.
+func (l *lab) assertOwnRule(routes ...survey.Routes) {
+	var worst float64
+	for _, r := range routes {
+		worst = max(worst, r.Fallbacks)
+	}
+	l.assert(worst < maxFallbacks, "under 2% of hops fall back to ring order", fmt.Sprintf("%.2f%% at most", 100*worst))
+}
+
+// bare grows a network with one ring neighbour each way and one holder.
+func (l *lab) bare(o overlay.Overlay, peers int, model latency.Model) (*survey.Network, error) {
+	return survey.Grow(l.ctx, sim.Config{Overlay: o, Holders: 1, Seed: l.Seed, Latency: model}, peers)
+}
+
+func log2(n int) float64 { return math.Log2(float64(n)) }
+
+// list formats each figure, and joins them.
+func list[T any](format string, items []T, figure func(T) float64) string {
+	cells := make([]string, len(items))
+	for i, item := range items {
+		cells[i] = fmt.Sprintf(format, figure(item))
+	}
+	return strings.Join(cells, ", ")
+}

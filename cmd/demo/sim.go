@@ -1,0 +1,167 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"runtime/debug"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/papers"
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
+	"github.com/ringway-p2p/ringway/testnet/latency"
+)
+
+const (
+	maxSimPeers = 1_000_000
+	maxLookups  = 1_000_000
+)
+
+var writers = map[string]func(io.Writer, []survey.Report) error{
+	"table": survey.WriteTable,
+	"json":  survey.WriteJSON,
+	"svg":   survey.WritePlot,
+}
+
+type simFlags struct {
+	overlaySettings
+	overlays              []string
+	sizes                 []int
+	config                survey.Config
+	matrix, names, format string
+	json                  bool
+}
+
+func newSimCommand() *cobra.Command {
+	var f simFlags
+	command := &cobra.Command{
+		Use:   "sim",
+		Short: "Measure overlays in the event simulator",
+		Example: "  demo sim --overlay oscar --peers 200 --names titles.txt\n" +
+			"  demo sim --overlay pon,debruijn --peers 100,1000,10000 --format svg > plot.svg",
+		Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error { return f.run(command) },
+	}
+	flags := command.Flags()
+	flags.StringSliceVar(&f.overlays, "overlay", []string{"pon"}, "any of "+overlayNames)
+	flags.IntSliceVar(&f.sizes, "peers", []int{1000}, "sizes of the network")
+	flags.IntVar(&f.config.Holders, "holders", 9, "holders of a key, and ring neighbours each way; 1 is the bare overlay")
+	flags.IntVar(&f.config.Lookups, "lookups", 2000, "lookups to measure")
+	flags.Uint64Var(&f.config.Seed, "seed", 1, "the same seed gives the same run")
+	flags.IntVar(&f.base, "base", 0, "base of pon or debruijn")
+	flags.BoolVar(&f.twoPhase, "two-phase", false, "route debruijn through a random point")
+	flags.IntVar(&f.candidates, "candidates", 0, "candidates for hypercube's proximity neighbour selection")
+	flags.StringVar(&f.matrix, "matrix", "", "file of round trips between sites, in place of the geographic model")
+	flags.StringVar(&f.names, "names", "", "file of names, one on each line, to publish and look up")
+	flags.StringVar(&f.format, "format", "table", "table, json or svg")
+	flags.BoolVar(&f.json, "json", false, "short for --format json")
+	command.MarkFlagsMutuallyExclusive("format", "json")
+	command.AddCommand(newPapersCommand())
+	return command
+}
+
+func (f *simFlags) run(command *cobra.Command) (err error) {
+	if f.json {
+		f.format = "json"
+	}
+	if err := f.check(); err != nil {
+		return err
+	}
+	if f.matrix != "" {
+		if f.config.Latency, err = latency.LoadMatrix(f.matrix, f.config.Seed); err != nil {
+			return err
+		}
+	}
+	if f.names != "" {
+		if f.config.Names, err = survey.LoadNames(f.names); err != nil {
+			return err
+		}
+	}
+	var configs []survey.Config
+	for _, name := range f.overlays {
+		if f.config.Overlay, err = f.named(name); err != nil {
+			return err
+		}
+		for _, f.config.Peers = range f.sizes {
+			configs = append(configs, f.config)
+		}
+	}
+	defer collectLazily()()
+	reports := make([]survey.Report, len(configs))
+	for i, config := range configs {
+		if reports[i], err = survey.Run(command.Context(), config); err != nil {
+			return err
+		}
+	}
+	return writers[f.format](command.OutOrStdout(), reports)
+}
+
+func (f *simFlags) check() error {
+	for _, size := range f.sizes {
+		if err := checkRange("peers", size, 1, maxSimPeers); err != nil {
+			return err
+		}
+	}
+	switch {
+	case writers[f.format] == nil:
+		return fmt.Errorf("there is no format %q: give --format table, json or svg", f.format)
+	case len(f.overlays) == 0:
+		return fmt.Errorf("--overlay is empty: give any of %s", overlayNames)
+	}
+	if err := checkRange("holders", f.config.Holders, 1, 32); err != nil {
+		return err
+	}
+	return checkRange("lookups", f.config.Lookups, 1, maxLookups)
+}
+
+func checkRange(flag string, value, least, most int) error {
+	if value < least || value > most {
+		return fmt.Errorf("--%s %d is out of range: give %d to %d", flag, value, least, most)
+	}
+	return nil
+}
+
+// collectLazily trades memory for time, until the returned function is called.
+// A simulation's heap is nearly all live, so each collection frees little.
+func collectLazily() (restore func()) {
+	const percent, softLimit = 300, 10 << 30
+	oldPercent, oldLimit := debug.SetGCPercent(percent), debug.SetMemoryLimit(-1)
+	debug.SetMemoryLimit(min(oldLimit, softLimit))
+	return func() {
+		debug.SetGCPercent(oldPercent)
+		debug.SetMemoryLimit(oldLimit)
+	}
+}
+
+func newPapersCommand() *cobra.Command {
+	var (
+		setup  papers.Setup
+		names  string
+		asJSON bool
+	)
+	command := &cobra.Command{
+		Use:   "papers [EXPERIMENT...]",
+		Short: "Run the papers' experiments, and print each claim beside its result",
+		Long: "Runs the named experiments, or all, on the bare overlay: one ring neighbour each way and one holder.\n" +
+			"It fails if a claim that Ringway asserts does not hold.\n\nExperiments: " + strings.Join(papers.Names(), ", "),
+		RunE: func(command *cobra.Command, chosen []string) (err error) {
+			if err := checkRange("peers", setup.Peers, papers.MinPeers, maxSimPeers/10); err != nil {
+				return err
+			}
+			if names != "" {
+				if setup.Names, err = survey.LoadNames(names); err != nil {
+					return err
+				}
+			}
+			defer collectLazily()()
+			return papers.Run(command.Context(), command.OutOrStdout(), setup, chosen, asJSON)
+		},
+	}
+	flags := command.Flags()
+	flags.IntVar(&setup.Peers, "peers", 10_000, "size of the network; growth is measured from a tenth to ten times this")
+	flags.Uint64Var(&setup.Seed, "seed", 1, "the same seed gives the same run")
+	flags.StringVar(&names, "names", "", "file of names, one on each line, in place of made-up ones")
+	flags.BoolVar(&asJSON, "json", false, "print one JSON object for each claim")
+	return command
+}

@@ -1,0 +1,95 @@
+package core
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/ringway-p2p/ringway/internal/task"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// overlayTask is [overlay.Task] on a task of the node.
+type overlayTask struct {
+	n *Node
+	t *task.Task
+}
+
+var errSelf = errors.New("the peer is this node itself")
+
+func (o overlayTask) Link(p overlay.Peer) (err error) {
+	n := o.n
+	if p.ID == n.ID {
+		return errSelf
+	}
+	if l := n.links.byID[p.ID]; l != nil {
+		if !l.Outbound {
+			l.Outbound = true
+			n.tell(l.Peer)
+		}
+		return nil
+	}
+	n.seam.linking[p.ID]++
+	o.t.Wait(func(wake func()) {
+		n.greet(p, withoutView, func(greetErr error) {
+			err = greetErr
+			wake()
+		})
+	})
+	if n.seam.linking[p.ID]--; n.seam.linking[p.ID] == 0 {
+		delete(n.seam.linking, p.ID)
+	}
+	l := n.links.byID[p.ID]
+	switch {
+	case l == nil:
+		err = cmp.Or(err, errors.New("the peer is gone"))
+	case err != nil:
+		n.removeIfUnneeded(l)
+	default:
+		l.Outbound = true
+		return nil
+	}
+	return fmt.Errorf("linking to %s: %w", p.ID, err)
+}
+
+func (o overlayTask) Move(place overlay.Position) error { return o.n.move(o.t, place) }
+
+func (o overlayTask) Locate(p overlay.Position) (overlay.Location, error) {
+	return o.n.locate(o.t, p)
+}
+
+func (o overlayTask) Ask(to overlay.Peer, question overlay.Message) (overlay.Message, error) {
+	if to.ID == o.n.ID {
+		return overlay.Message{}, errSelf
+	}
+	frame, err := messageFrame(question)
+	if err == nil {
+		frame, err = o.n.ask(o.t, to, frame)
+	}
+	return o.n.decodeMessage(frame.GetOverlay()), err
+}
+
+func (o overlayTask) Ping(p overlay.Peer) (time.Duration, error) {
+	if p.ID == o.n.ID {
+		return 0, nil
+	}
+	rtt, err := task.Await(o.t, func(done func(time.Duration, error)) { o.n.env.Ping(p, done) })
+	if !errors.Is(err, ErrNoPing) {
+		return rtt, err
+	}
+	// Our own probe does as well, once a first one has opened the stream.
+	for range 2 {
+		began := o.n.env.Now()
+		if _, err = o.n.ask(o.t, p, &pb.Frame{Body: &pb.Frame_Probe{Probe: &pb.Probe{}}}); err != nil {
+			return 0, err
+		}
+		rtt = o.n.env.Now().Sub(began)
+	}
+	return rtt, nil
+}
+
+func (o overlayTask) Each(count int, body func(overlay.Task, int)) {
+	o.t.Each(count, overlayWidth, func(t *task.Task, i int) { body(overlayTask{o.n, t}, i) })
+}

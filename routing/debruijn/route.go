@@ -1,0 +1,157 @@
+package debruijn
+
+import (
+	"encoding/binary"
+	"math"
+	"math/bits"
+
+	"github.com/ringway-p2p/ringway/routing/internal/fraction"
+	"github.com/ringway-p2p/ringway/routing/internal/rank"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+const (
+	// maxDetours is how many hops that bring it no nearer a request may take,
+	// to get round dead peers and outdated arcs.
+	maxDetours = 3
+	// maxDigits bounds the random digits of a two-phase route.
+	maxDigits = 48
+)
+
+// The ways in which a request travels.
+const (
+	direct byte = iota
+	// outward and inward are the two phases: to a random point, and on from it.
+	outward
+	inward
+)
+
+// A journey is a request's state.
+type journey struct {
+	Way byte
+	// Steps is the hops left at most on a direct route, and else the number of
+	// random digits in front of both points.
+	Steps byte
+	// Detours and Reach belong to a direct route. Reach is the distance from the
+	// target within which a peer is taken to have a holder for its neighbour.
+	Detours byte
+	Reach   uint64
+	// Source and Target belong to the two phases.
+	Source, Target uint64
+}
+
+func (j journey) encode() []byte {
+	state := append(make([]byte, 0, 19), j.Way, j.Steps)
+	if j.Way == direct {
+		return binary.BigEndian.AppendUint64(append(state, j.Detours), j.Reach)
+	}
+	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(state, j.Source), j.Target)
+}
+
+func decodeJourney(state []byte) (j journey, ok bool) {
+	switch {
+	case len(state) == 11 && state[0] == direct:
+		return journey{Steps: state[1], Detours: state[2], Reach: binary.BigEndian.Uint64(state[3:])}, true
+	case len(state) == 18 && (state[0] == outward || state[0] == inward):
+		j = journey{Way: state[0], Steps: state[1]}
+		j.Source, j.Target = binary.BigEndian.Uint64(state[2:]), binary.BigEndian.Uint64(state[10:])
+		return j, true
+	}
+	return j, false
+}
+
+// NextHops implements [overlay.Table].
+func (d *table) NextHops(route overlay.Route) []overlay.Hop {
+	self := d.node.Self()
+	if self.Owns == (overlay.Arc{}) {
+		return nil
+	}
+	fresh := journey{Steps: math.MaxUint8, Reach: (fraction.Of(self.Holds).Length() - fraction.Of(self.Owns).Length()) / 5 * 2}
+	j, ok := decodeJourney(route.State)
+	switch {
+	case ok && j.Way == direct:
+		return d.directHops(route, j)
+	case !ok && !d.twoPhase:
+		return d.directHops(route, fresh)
+	case !ok:
+		j = journey{Way: outward, Source: self.Position.Fraction() + 1, Target: route.Target.Fraction()}
+	}
+	// The two phases allow one hop only. If that fails, the rest is direct.
+	return append(d.twoPhaseHop(route, j), d.directHops(route, fresh)...)
+}
+
+// directHops looks one step ahead, and takes the link from whose arc the fewest
+// digits must be dropped. There is always one with a digit less than this node.
+func (d *table) directHops(route overlay.Route, j journey) []overlay.Hop {
+	target := fraction.Point(route.Target)
+	near := fraction.Stretch{First: target.First - j.Reach, Last: target.Last + j.Reach}
+	choices := make([]rank.Choice, 0, 64)
+	for l := range d.node.Links() {
+		if l.Suspect || l.Owns == (overlay.Arc{}) {
+			continue
+		}
+		var left uint64
+		if !route.EndsAt(l) {
+			left = max(d.hopsFrom(fraction.Of(l.Owns), target, near), 1)
+		}
+		if left < uint64(j.Steps) || j.Detours < maxDetours {
+			choices = append(choices, rank.Choice{Link: l, Left: left})
+		}
+	}
+	choices = rank.Best(choices)
+	hops := make([]overlay.Hop, len(choices))
+	for i, c := range choices {
+		next := journey{Steps: byte(c.Left), Detours: j.Detours, Reach: j.Reach}
+		if next.Steps >= j.Steps {
+			next.Detours++
+		}
+		hops[i] = overlay.Hop{To: c.ID, State: next.encode()}
+	}
+	return hops
+}
+
+// hopsFrom counts the digits to drop until an arc's image has the target in it,
+// or is near enough for one step along the ring to finish.
+func (d *table) hopsFrom(arc, target, near fraction.Stretch) (hops uint64) {
+	for ; !arc.Overlaps(near); arc = arc.Scale(d.base) {
+		hops++
+	}
+	if !arc.Overlaps(target) {
+		hops++
+	}
+	return hops
+}
+
+// twoPhaseHop puts the same random digits in front of the source and the target,
+// and follows the source until one peer owns both. From there it follows the
+// target, dropping the digits again.
+func (d *table) twoPhaseHop(route overlay.Route, j journey) []overlay.Hop {
+	owns := d.node.Self().Owns
+	point := overlay.At(j.Source)
+	for j.Way == outward && owns.Contains(point) && j.Steps < maxDigits {
+		if owns.Contains(overlay.At(j.Target)) {
+			j.Way = inward
+			break
+		}
+		digit := d.node.Rand().Uint64N(d.base)
+		j.Source, _ = bits.Div64(digit, j.Source, d.base)
+		j.Target, _ = bits.Div64(digit, j.Target, d.base)
+		j.Steps++
+		point = overlay.At(j.Source)
+	}
+	if j.Way == inward {
+		for point = overlay.At(j.Target); owns.Contains(point) && j.Steps > 0; j.Steps-- {
+			j.Target *= d.base
+			if point = overlay.At(j.Target); j.Steps == 1 {
+				point = route.Target // without the rounding
+			}
+		}
+	}
+	for l := range d.node.LinksBefore(point) {
+		if l.Owns.Contains(point) {
+			return []overlay.Hop{{To: l.ID, State: j.encode()}}
+		}
+		break
+	}
+	return nil
+}

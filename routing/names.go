@@ -1,0 +1,123 @@
+package routing
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"iter"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/protocol"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+)
+
+// An Entry is what one peer has published under a name.
+type Entry struct {
+	Name  string
+	Value []byte
+	// Publisher is proved by its signature.
+	Publisher peer.ID
+}
+
+// Publish puts a value of up to 4 KiB under a name of up to 1,024 bytes, in
+// place of any that this peer had there. Other peers' entries under the name
+// stay. It returns once a majority of the name's holders have it.
+//
+// Names are kept in byte order. That works on every overlay, but only Oscar
+// spreads names that lie close together over many peers.
+func (r *Router) Publish(ctx context.Context, name string, value []byte) error {
+	if err := checkName(name); err != nil {
+		return err
+	}
+	if len(value) > protocol.MaxNameValueSize {
+		return fmt.Errorf("the value is %d bytes, over the limit of %d: publish a CID or another reference to it instead",
+			len(value), protocol.MaxNameValueSize)
+	}
+	record, err := r.author.sign(r.author.draft(pb.Record_NAME, bytes.Clone(value), []byte(name)))
+	if err != nil {
+		return err
+	}
+	return r.writeSigned(ctx, record)
+}
+
+// Unpublish withdraws this peer's entry under a name, if it has one.
+func (r *Router) Unpublish(ctx context.Context, name string) error {
+	if err := checkName(name); err != nil {
+		return err
+	}
+	tombstone, err := r.author.withdraw(pb.Record_NAME, []byte(name))
+	if err != nil {
+		return err
+	}
+	return r.writeSigned(ctx, tombstone)
+}
+
+func checkName(name string) error {
+	if name == "" || len(name) > protocol.MaxKeySize {
+		return fmt.Errorf("the name is %d bytes long: use 1 to %d", len(name), protocol.MaxKeySize)
+	}
+	return nil
+}
+
+// Range yields the entries whose names lie from from up to, but without, to. An
+// empty to means no end. They come in byte order of name and then of publisher,
+// each once, and include every entry that stands throughout the loop.
+//
+// Each page is fetched when the loop reaches it, so breaking out stops the
+// work. An error is the last thing yielded.
+func (r *Router) Range(ctx context.Context, from, to string) iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		if err := r.scan(ctx, from, to, func(e Entry) bool { return yield(e, nil) }); err != nil {
+			yield(Entry{}, err)
+		}
+	}
+}
+
+// Prefix is [Router.Range] over the names that begin with prefix.
+func (r *Router) Prefix(ctx context.Context, prefix string) iter.Seq2[Entry, error] {
+	return r.Range(ctx, prefix, afterAll(prefix))
+}
+
+// afterAll returns the first string after all that begin with prefix, or the
+// empty one if there is none.
+func afterAll(prefix string) string {
+	for i := len(prefix) - 1; i >= 0; i-- {
+		if prefix[i] < 0xff {
+			return prefix[:i] + string([]byte{prefix[i] + 1})
+		}
+	}
+	return ""
+}
+
+func (r *Router) scan(ctx context.Context, from, to string, yield func(Entry) bool) error {
+	// One byte more than a name lets a caller go on from just after any.
+	if size := max(len(from), len(to)); size > protocol.MaxKeySize+1 {
+		return fmt.Errorf("a bound of the search is %d bytes long, but names have at most %d: shorten it", size, protocol.MaxKeySize)
+	}
+	for cursor := core.NewCursor(from, to); !cursor.Done(); {
+		target, request := cursor.Request()
+		result, err := r.requestAt(ctx, target, request)
+		if err != nil {
+			return err
+		}
+		entries, err := cursor.Advance(result)
+		if err != nil {
+			return err
+		}
+		for _, e := range entries {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			if e.Expired(time.Now()) || r.checker.verify(e.Record) != nil {
+				continue
+			}
+			if !yield(Entry{string(e.Position), bytes.Clone(e.Record.GetValue()), peer.ID(e.Record.GetAuthor())}) {
+				return nil
+			}
+		}
+	}
+	return nil
+}
