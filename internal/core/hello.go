@@ -23,7 +23,7 @@ func (n *Node) hello(to peer.ID) *pb.Hello {
 		Self:       &pb.Peer{Addrs: n.selfWire.GetAddrs(), Label: n.selfWire.GetLabel(), Place: n.selfWire.GetPlace()},
 		Run:        n.run,
 		OwnsUntil:  []byte(n.self.Owns.To),
-		HoldsUntil: []byte(n.repair.stocked.To),
+		HoldsUntil: []byte(n.stock.To),
 		Linked:     l != nil && l.Outbound || n.seam.linking[to] > 0,
 	}
 }
@@ -78,11 +78,14 @@ func (n *Node) greet(to overlay.Peer, kind greetingKind, done func(error)) {
 }
 
 func (n *Node) handleHello(c caller, hello *pb.Hello) {
-	// Introductions go by what we knew before: the caller may push out a
+	// The answer goes by what we knew before: the caller may push out a
 	// neighbour that it needs.
-	var introduction *pb.Introduction
-	if c.call != 0 {
-		introduction = n.introduce(c.id, hello.GetView())
+	var (
+		view         *pb.View
+		introduction *pb.Introduction
+	)
+	if c.call != 0 && hello.GetView() != nil {
+		view, introduction = n.view(), n.introduce(c.id, hello.GetView())
 	}
 	declined := n.absorbHello(c.id, hello)
 	if c.call == 0 {
@@ -92,10 +95,7 @@ func (n *Node) handleHello(c caller, hello *pb.Hello) {
 		return
 	}
 	answer := n.hello(c.id)
-	answer.Declined = declined
-	if hello.GetView() != nil {
-		answer.View, answer.Introduction = n.view(), introduction
-	}
+	answer.View, answer.Introduction, answer.Declined = view, introduction, declined
 	n.answer(c, helloFrame(answer))
 }
 

@@ -146,12 +146,14 @@ func (n *Node) seek(t *task.Task, through overlay.Peer) error {
 	if err != nil {
 		return err
 	}
-	fetched := false
+	var theirs overlay.Arc
+	ahead := overlay.Arc{From: position, To: owner.Position}
 	if !n.joining.joined && owner.ID != "" {
 		// Fetching first means that no read finds this node empty, however
 		// many others join beside it.
 		n.within(t, stockingPatience, func(t *task.Task) {
-			fetched = n.pullArc(t, owner, overlay.Arc{From: position, To: owner.Position}) == nil
+			// If it fails, the first repair tries the other holders.
+			theirs, _ = n.pullArc(t, owner, ahead)
 		})
 	}
 	if position != n.self.Position {
@@ -178,7 +180,8 @@ func (n *Node) seek(t *task.Task, through overlay.Peer) error {
 	case n.Alone() || position != n.self.Position:
 		return errors.New("no neighbour answered")
 	case !n.joining.joined:
-		n.enterRing(fetched)
+		n.enterRing()
+		n.extendStock(ahead, theirs)
 	}
 	return nil
 }
@@ -239,15 +242,13 @@ func (n *Node) found() {
 	if n.Alone() {
 		n.ring.span = wholeRing
 	}
-	n.enterRing(n.Alone())
+	n.enterRing()
+	n.reviewStock()
 }
 
-func (n *Node) enterRing(stocked bool) {
+func (n *Node) enterRing() {
 	n.joining.joined, n.joining.moving = true, false
 	n.reviewRing()
-	if stocked {
-		n.setStocked(n.self.Holds)
-	}
 	n.quickenHeartbeat()
 	n.upkeep.announcement.set(n.env, 0)
 	n.repair.alarm.set(n.env, 0)

@@ -22,10 +22,6 @@ func (n *Node) Leave(done func()) {
 // depart leaves the node's place on the ring.
 func (n *Node) depart(t *task.Task) {
 	n.handOver(t)
-	if n.Holders == 1 {
-		// With no other holder, the heir would answer from an empty store.
-		n.bequeath(t)
-	}
 	n.leaving = true
 	n.sayGoodbye()
 	n.bequeath(t)
@@ -42,9 +38,9 @@ func (n *Node) sayGoodbye() {
 // bequeath waits for the predecessor, which will hold all that this node did,
 // to pull it. The other new holders repair from there.
 func (n *Node) bequeath(t *task.Task) {
-	held := n.self.Holds
+	bequest := &pb.Offer{Arc: encodeArc(n.self.Holds), Bequest: true}
 	for _, heir := range slices.Backward(responsive(n.predecessors())) {
-		if n.Store.Len() == 0 || n.offer(t, heir.Peer, held) == nil {
+		if n.offer(t, heir.Peer, bequest) == nil {
 			return
 		}
 	}

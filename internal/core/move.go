@@ -59,7 +59,7 @@ func (n *Node) sitAt(place overlay.Position) {
 	n.selfWire = encodePeer(n.self.Peer)
 	n.links.origin = n.self.Position
 	n.ring.span, n.ring.neighbours = pointSpan(n.self.Position), nil
-	n.repair.stocked = overlay.Arc{}
+	n.stock = stock{}
 }
 
 // move is a leave and a join that keeps the connections and the store. The

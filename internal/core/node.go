@@ -51,10 +51,13 @@ type Node struct {
 	joining    joinState
 	upkeep     upkeepState
 	repair     repairState
+	stock      stock
 	seam       seamState
 	deliveries deliveryLog
 	jobs       int
 	counters   Counters
+	// usualRequest follows how long the node's own requests take.
+	usualRequest time.Duration
 }
 
 // Counters tell how much a node has done since it started.

@@ -19,25 +19,40 @@ const (
 	maxPullRounds = 1 << 15
 )
 
-// pullArc fetches what a peer has on an arc and this node lacks.
-func (n *Node) pullArc(t *task.Task, from overlay.Peer, arc overlay.Arc) error {
+// pullArc fetches what a peer has on an arc and this node lacks. It returns the
+// arc that the peer had in stock.
+func (n *Node) pullArc(t *task.Task, from overlay.Peer, arc overlay.Arc) (theirs overlay.Arc, err error) {
+	theirs = overlay.Arc{From: from.Position, To: from.Position}
 	for _, slots := range store.ArcRanges(arc) {
-		if err := n.pull(t, from, slots); err != nil {
-			return err
+		latest, err := n.pull(t, from, slots)
+		if err != nil {
+			return overlay.Arc{}, err
 		}
+		theirs = shorter(theirs, latest)
 	}
-	return nil
+	return theirs, nil
+}
+
+// shorter returns the shorter of two arcs from one position.
+func shorter(a, b overlay.Arc) overlay.Arc {
+	if b == (overlay.Arc{}) || b.From != b.To && a.Contains(b.To) {
+		return b
+	}
+	return a
 }
 
 // pull goes through a range in chunks. Where the two agree, a chunk costs one
-// digest; elsewhere, its hashes and the missing records.
-func (n *Node) pull(t *task.Task, from overlay.Peer, slots store.Range) error {
+// digest; elsewhere, its hashes and the missing records. It returns the arc that
+// the peer had in stock throughout.
+func (n *Node) pull(t *task.Task, from overlay.Peer, slots store.Range) (overlay.Arc, error) {
+	theirs := overlay.Arc{From: from.Position, To: from.Position}
 	for range maxPullRounds {
 		chunk, hashes := n.firstChunk(slots)
 		pulled, err := n.pullChunk(t, from, chunk, hashes)
 		if err != nil {
-			return err
+			return overlay.Arc{}, err
 		}
+		theirs = shorter(theirs, arcUntil(from.Position, decodePosition(pulled.GetHoldsUntil())))
 		if records := pulled.GetRecords(); len(records) > 0 {
 			_, err := task.Await(t, func(done func(bool, error)) {
 				n.accept(records, func(e *store.Entry) bool { return chunk.Contains(e.Slot) }, done)
@@ -45,19 +60,19 @@ func (n *Node) pull(t *task.Task, from overlay.Peer, slots store.Range) error {
 			// A record that is invalid here, for want of a validator say,
 			// must not keep out those after it.
 			if err != nil && reasonOf(err) != pb.Refusal_INVALID {
-				return err
+				return overlay.Arc{}, err
 			}
 		}
 		switch next := store.Slot(pulled.GetNext()); {
 		case next > chunk.From && chunk.Contains(next):
 			slots.From = next
 		case chunk.To == slots.To:
-			return nil
+			return theirs, nil
 		default:
 			slots.From = chunk.To
 		}
 	}
-	return errors.New("the peer's records never ended")
+	return overlay.Arc{}, errors.New("the peer's records never ended")
 }
 
 func (n *Node) firstChunk(slots store.Range) (chunk store.Range, hashes []uint64) {
@@ -106,6 +121,7 @@ func (n *Node) handlePull(c caller, pull *pb.Pull) {
 		}
 		pulled.Differs = difference != 0 || chunk != slots
 	}
+	pulled.HoldsUntil = []byte(n.stock.To)
 	n.answer(c, &pb.Frame{Body: &pb.Frame_Pulled{Pulled: pulled}})
 }
 

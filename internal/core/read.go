@@ -40,15 +40,19 @@ var errUnstocked = unavailable("the holder has not fetched its records yet")
 // confirm pulls slots of the target's arc from a majority of its holders. One
 // that has not fetched the arc yet is asked too, but does not count.
 func (n *Node) confirm(target overlay.Position, slots store.Range, done func(error)) {
+	// A scan's slots may reach past the target.
+	covers := func(stock overlay.Arc) bool {
+		end := store.FirstSlot(stock.To)
+		return stock.Contains(target) && (stock.From == stock.To || end <= slots.From || !slots.Contains(end))
+	}
 	c := consultation{others: n.holdersOf(target).others}
-	if !n.repair.stocked.Contains(target) {
+	if !covers(n.stock.Arc) {
 		c.extra = 1
 	}
 	c.ask = func(l *link, answered func(error)) {
-		stocked := l.Holds.Contains(target)
 		n.tasks.Go(func(t *task.Task) {
-			err := n.pull(t, l.Peer, slots)
-			if err == nil && !stocked {
+			theirs, err := n.pull(t, l.Peer, slots)
+			if err == nil && !covers(theirs) {
 				err = errUnstocked
 			}
 			answered(err)
@@ -56,7 +60,7 @@ func (n *Node) confirm(target overlay.Position, slots store.Range, done func(err
 	}
 	c.done = func(answers int, _ error) {
 		// Meanwhile the arc may have passed to others, and its records with it.
-		if answers < c.extra || !n.self.Holds.Contains(target) {
+		if answers < c.extra || !covers(n.self.Holds) {
 			done(errUnstocked)
 		} else {
 			done(nil)

@@ -2,20 +2,13 @@ package core
 
 import (
 	"slices"
-	"time"
 
-	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/task"
-	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
-const (
-	// offerTimeout leaves the receiver time to pull a large arc.
-	offerTimeout = time.Minute
-	// repairWidth is how many neighbours a repair compares with at a time.
-	repairWidth = 6
-)
+// repairWidth is how many neighbours a repair compares with at a time.
+const repairWidth = 6
 
 // repairState makes records follow the membership, with or without their
 // authors: a node pulls what it should hold, and hands over what it should not.
@@ -24,41 +17,26 @@ type repairState struct {
 	// sources are the neighbours to pull from in the next repair.
 	sources        []*link
 	running, again bool
-	// stocked is the part of the held arc whose records the node has fetched.
-	// It is all that others are told of, so none takes an empty store at its word.
-	stocked overlay.Arc
-}
-
-// setStocked records that the node has fetched an arc, as far as it still holds it.
-func (n *Node) setStocked(fetched overlay.Arc) {
-	held := n.self.Holds
-	switch {
-	case fetched.From != held.From:
-		fetched = overlay.Arc{}
-	case fetched.To == fetched.From || held.To != held.From && fetched.Contains(held.To):
-		fetched = held
-	}
-	if fetched != n.repair.stocked {
-		n.repair.stocked = fetched
-		n.upkeep.announcement.set(n.env, announceDelay)
-	}
 }
 
 func (n *Node) repairFrom(l *link) {
-	if !l.Neighbour {
-		return
+	if l.Neighbour {
+		n.addSource(l)
+		n.repair.alarm.set(n.env, reactionDelay)
 	}
+}
+
+func (n *Node) addSource(l *link) {
 	if !slices.Contains(n.repair.sources, l) {
 		n.repair.sources = append(slices.DeleteFunc(n.repair.sources, n.isNoNeighbour), l)
 	}
-	n.repair.alarm.set(n.env, reactionDelay)
 }
 
 func (n *Node) isNoNeighbour(l *link) bool { return !l.Neighbour || n.links.byID[l.ID] != l }
 
 func (n *Node) heldArcChanged(before overlay.Arc) {
 	now := n.self.Holds
-	n.setStocked(n.repair.stocked)
+	n.trimStock()
 	if grew := !before.Contains(now.To) || now.To == now.From; grew {
 		for _, l := range n.successors() {
 			n.repairFrom(l)
@@ -75,11 +53,11 @@ func (n *Node) startRepair() {
 	r.running = true
 	sources := slices.DeleteFunc(r.sources, n.isNoNeighbour)
 	r.sources = nil
-	hadCompany, held := n.joining.hadCompany, n.self.Holds
+	hadCompany, position := n.joining.hadCompany, n.self.Position
 	n.tasks.Go(func(t *task.Task) {
 		n.pullFromNeighbours(t, sources)
-		n.setStocked(held)
-		if hadCompany == n.joining.hadCompany && held.From == n.self.Holds.From {
+		n.reviewStock()
+		if hadCompany == n.joining.hadCompany && position == n.self.Position {
 			n.joining.stocked = true
 			n.reviewPhase()
 		}
@@ -97,7 +75,9 @@ func (n *Node) pullFromNeighbours(t *task.Task, sources []*link) {
 		if arc := n.sharedArc(l); !l.Suspect && arc != (overlay.Arc{}) {
 			n.withPatience(t, l, func(t *task.Task) {
 				// The chores come back to each neighbour in turn.
-				_ = n.pullArc(t, l.Peer, arc)
+				if theirs, err := n.pullArc(t, l.Peer, arc); err == nil {
+					n.extendStock(arc, theirs)
+				}
 			})
 		}
 	}
@@ -157,89 +137,4 @@ func (n *Node) sharedArc(l *link) overlay.Arc {
 		return held
 	}
 	return overlay.Arc{}
-}
-
-// handOver offers the entries that this node does not hold to those who do,
-// one owner's arc at a time, and drops them once a majority has them.
-func (n *Node) handOver(t *task.Task) {
-	for n.joining.joined && !n.leaving {
-		stray := n.firstStray()
-		if stray == nil {
-			return
-		}
-		home, err := n.locate(t, stray.Position)
-		isSelf := func(p overlay.Peer) bool { return p.ID == n.ID }
-		if err != nil || !home.Arc.Contains(stray.Position) || slices.ContainsFunc(home.Holders, isSelf) {
-			n.repair.alarm.set(n.env, lastRetry)
-			return
-		}
-		// Only what is here before the offers is sure to have been pulled.
-		offered := n.entriesOn(home.Arc)
-		if !n.offerToMajority(t, home) {
-			n.repair.alarm.set(n.env, callTimeout)
-			return
-		}
-		n.discard(slices.DeleteFunc(offered, func(e *store.Entry) bool {
-			return n.self.Holds.Contains(e.Position) || !n.Store.Remove(e)
-		}))
-	}
-}
-
-func (n *Node) firstStray() *store.Entry {
-	held := n.self.Holds
-	if held.From == held.To {
-		return nil
-	}
-	for _, slots := range store.ArcRanges(overlay.Arc{From: held.To, To: held.From}) {
-		for e := range n.Store.Scan(slots, n.env.Now()) {
-			return e
-		}
-	}
-	return nil
-}
-
-func (n *Node) entriesOn(arc overlay.Arc) (entries []*store.Entry) {
-	for _, slots := range store.ArcRanges(arc) {
-		entries = slices.AppendSeq(entries, n.Store.Scan(slots, n.env.Now()))
-	}
-	return entries
-}
-
-func (n *Node) offerToMajority(t *task.Task, home overlay.Location) bool {
-	taken := 0
-	t.Each(len(home.Holders), len(home.Holders), func(t *task.Task, i int) {
-		if n.offer(t, home.Holders[i], home.Arc) == nil {
-			taken++
-		}
-	})
-	return taken > len(home.Holders)/2
-}
-
-// offer returns once the peer has pulled the arc from this node.
-func (n *Node) offer(t *task.Task, to overlay.Peer, arc overlay.Arc) error {
-	_, err := task.Await(t, func(done func(*pb.Frame, error)) {
-		frame := &pb.Frame{Body: &pb.Frame_Offer{Offer: &pb.Offer{Arc: encodeArc(arc)}}}
-		n.call(to, frame, &call{done: done, timeout: offerTimeout})
-	})
-	return err
-}
-
-func (n *Node) handleOffer(c caller, offer *pb.Offer) {
-	arc := DecodeArc(offer.GetArc())
-	if arc == (overlay.Arc{}) || !n.ring.span.contains(arc.From) {
-		n.refuse(c, unavailable("the peer does not hold that arc"))
-		return
-	}
-	if err := n.beginJob(); err != nil {
-		n.refuse(c, err)
-		return
-	}
-	n.tasks.Go(func(t *task.Task) {
-		defer n.endJob()
-		if err := n.pullArc(t, overlay.Peer{ID: c.id}, arc); err != nil {
-			n.refuse(c, err)
-			return
-		}
-		n.ack(c)
-	})
 }

@@ -60,7 +60,7 @@ func (n *Node) Request(target overlay.Position, body *pb.Request, done func(*pb.
 		route:    &pb.Route{Target: []byte(target), Request: body},
 		done:     done,
 		deadline: n.env.Now().Add(RequestTimeout),
-		hedge:    firstHedge,
+		hedge:    min(max(2*n.usualRequest, firstHedge), maxFirstHedge),
 		retry:    firstRetry,
 		lastErr:  errTimeout,
 	}
@@ -112,6 +112,10 @@ func (r *request) attempt() {
 
 func (r *request) finish(reply *pb.Reply, err error) {
 	if !r.over {
+		if n := r.node; err == nil && len(reply.GetPath()) > 0 && r.route.GetRequest().GetDeliver() == nil {
+			took := RequestTimeout - r.deadline.Sub(n.env.Now())
+			n.usualRequest += (took - n.usualRequest) / 4
+		}
 		r.end()
 		r.done(reply, err)
 	}

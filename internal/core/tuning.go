@@ -15,9 +15,10 @@ const (
 	// holderPatience is how long a silent holder may keep a majority waiting.
 	holderPatience = time.Second
 	// firstHedge and firstRetry double each time that a request needs them.
-	firstHedge = time.Second
-	firstRetry = 50 * time.Millisecond
-	lastRetry  = 2 * time.Second
+	// Where requests usually take long, the first hedge waits up to maxFirstHedge.
+	firstHedge, maxFirstHedge = time.Second, 4 * time.Second
+	firstRetry                = 50 * time.Millisecond
+	lastRetry                 = 2 * time.Second
 )
 
 // The pace of upkeep.

@@ -2084,7 +2084,9 @@ type Pulled struct {
 	Differs bool      `protobuf:"varint,1,opt,name=differs,proto3" json:"differs,omitempty"`
 	Records []*Record `protobuf:"bytes,2,rep,name=records,proto3" json:"records,omitempty"`
 	// Where to go on from, if the page filled up.
-	Next          []byte `protobuf:"bytes,3,opt,name=next,proto3" json:"next,omitempty"`
+	Next []byte `protobuf:"bytes,3,opt,name=next,proto3" json:"next,omitempty"`
+	// As in the sender's Hello, but current.
+	HoldsUntil    []byte `protobuf:"bytes,4,opt,name=holds_until,json=holdsUntil,proto3" json:"holds_until,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2140,11 +2142,20 @@ func (x *Pulled) GetNext() []byte {
 	return nil
 }
 
+func (x *Pulled) GetHoldsUntil() []byte {
+	if x != nil {
+		return x.HoldsUntil
+	}
+	return nil
+}
+
 // An Offer asks the receiver to pull an arc from the sender, and to
 // acknowledge once it has.
 type Offer struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Arc           *Arc                   `protobuf:"bytes,1,opt,name=arc,proto3" json:"arc,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Arc   *Arc                   `protobuf:"bytes,1,opt,name=arc,proto3" json:"arc,omitempty"`
+	// The sender is leaving, and the arc is the one that it held.
+	Bequest       bool `protobuf:"varint,2,opt,name=bequest,proto3" json:"bequest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2184,6 +2195,13 @@ func (x *Offer) GetArc() *Arc {
 		return x.Arc
 	}
 	return nil
+}
+
+func (x *Offer) GetBequest() bool {
+	if x != nil {
+		return x.Bequest
+	}
+	return false
 }
 
 type OverlayMessage struct {
@@ -2527,13 +2545,16 @@ const file_ringway_proto_rawDesc = "" +
 	"\x06hashes\x18\x04 \x01(\v2\x12.ringway.v1.HashesH\x00R\x06hashesB\x06\n" +
 	"\x04have\"\x1c\n" +
 	"\x06Hashes\x12\x12\n" +
-	"\x04each\x18\x01 \x03(\x06R\x04each\"d\n" +
+	"\x04each\x18\x01 \x03(\x06R\x04each\"\x85\x01\n" +
 	"\x06Pulled\x12\x18\n" +
 	"\adiffers\x18\x01 \x01(\bR\adiffers\x12,\n" +
 	"\arecords\x18\x02 \x03(\v2\x12.ringway.v1.RecordR\arecords\x12\x12\n" +
-	"\x04next\x18\x03 \x01(\fR\x04next\"*\n" +
+	"\x04next\x18\x03 \x01(\fR\x04next\x12\x1f\n" +
+	"\vholds_until\x18\x04 \x01(\fR\n" +
+	"holdsUntil\"D\n" +
 	"\x05Offer\x12!\n" +
-	"\x03arc\x18\x01 \x01(\v2\x0f.ringway.v1.ArcR\x03arc\"L\n" +
+	"\x03arc\x18\x01 \x01(\v2\x0f.ringway.v1.ArcR\x03arc\x12\x18\n" +
+	"\abequest\x18\x02 \x01(\bR\abequest\"L\n" +
 	"\x0eOverlayMessage\x12\x12\n" +
 	"\x04body\x18\x01 \x01(\fR\x04body\x12&\n" +
 	"\x05peers\x18\x02 \x03(\v2\x10.ringway.v1.PeerR\x05peers\"\xde\x02\n" +

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -9,6 +10,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/testnet/latency"
 )
 
@@ -110,7 +113,7 @@ func TestSilentHopCostsOneTimeout(t *testing.T) {
 	net := grown(t, Config{Latency: latency.Uniform(rtt)}, 100)
 	net.Run(time.Minute)
 	asker := 0
-	for net.hosts[asker].node.Status().Self.Holds.Contains(store.Position([]byte("key"))) {
+	for net.hosts[asker].node.Status().Self.Holds.Contains(store.Position(pb.Record_VALUE, []byte("key"))) {
 		asker++
 	}
 	before, err := net.Lookup(asker, "key")
@@ -141,4 +144,36 @@ func TestRecordsExpire(t *testing.T) {
 	for _, h := range net.hosts {
 		require.Zero(t, h.node.Store.Len())
 	}
+}
+
+func TestASearchIsCompleteWhilePeersComeAndGo(t *testing.T) {
+	forSeeds(t, 2, func(t *testing.T, seed uint64) {
+		r := rand.New(rand.NewPCG(seed, 1))
+		net := grown(t, Config{Seed: seed, Holders: 3}, 30)
+		// These lie all round the ring, so that the search meets every peer.
+		var names, got []string
+		for range 600 {
+			names = append(names, string(overlay.At(r.Uint64())))
+		}
+		slices.Sort(names)
+		require.NoError(t, net.Publish(0, names...))
+
+		for name, err := range net.Range(0, "", "") {
+			require.NoError(t, err)
+			if got = append(got, name); len(got)%20 != 0 {
+				continue
+			}
+			// More join at once than a key has holders.
+			for range 4 {
+				_, err := net.Join(0)
+				require.NoError(t, err)
+			}
+			if victim := anyLive(net, r); victim != 0 && len(got)%200 == 0 {
+				net.Crash(victim)
+			} else if victim != 0 {
+				net.Leave(victim)
+			}
+		}
+		require.True(t, slices.Equal(names, got), "%d names of %d", len(got), len(names))
+	})
 }

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/ringway-p2p/ringway/routing/debruijn"
 )
 
 func TestSimultaneousJoinsReachTheSortedRing(t *testing.T) {
@@ -133,4 +135,22 @@ func TestSameSeedSameRun(t *testing.T) {
 func TestBadConfigIsReported(t *testing.T) {
 	_, err := New(Config{Holders: 99}).Join()
 	require.ErrorContains(t, err, "99 holders")
+}
+
+func TestABareRingStaysSortedAsItGrows(t *testing.T) {
+	forSeeds(t, 2, func(t *testing.T, seed uint64) {
+		net := New(Config{Overlay: debruijn.New(), Holders: 1, Seed: seed})
+		defer net.Close()
+		require.NoError(t, net.Grow(500))
+		requireRing(t, net, 30*time.Second)
+	})
+}
+
+func TestCostCountsOnlyWhatAnActionCauses(t *testing.T) {
+	net := grown(t, Config{Overlay: debruijn.New(), Holders: 1}, 100)
+	require.Zero(t, net.Cost(func() {}, time.Minute))
+
+	var trip Trip
+	cost := net.Cost(func() { trip, _ = net.Lookup(0, "key") }, time.Minute)
+	require.Equal(t, 3*len(trip.Path)-1, cost, "each hop takes a request, a reply and, but for the last, an acknowledgement")
 }

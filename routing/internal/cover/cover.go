@@ -49,8 +49,7 @@ func (c *Cover) Keep(t overlay.Task, images ...fraction.Stretch) time.Duration {
 	if self := c.node.Self().Position; self != c.position {
 		c.position, donor = self, c.nearest(self)
 	}
-	complete := true
-	t.Each(len(images), func(t overlay.Task, i int) { complete = c.fill(t, images[i], donor) && complete })
+	t.Each(len(images), func(t overlay.Task, i int) { c.fill(t, images[i], donor) })
 
 	needed := make(map[*overlay.Link]bool)
 	for _, image := range images {
@@ -61,12 +60,13 @@ func (c *Cover) Keep(t overlay.Task, images ...fraction.Stretch) time.Duration {
 	for _, l := range slices.Collect(c.node.Links()) {
 		switch {
 		case needed[l] && !l.Outbound:
-			complete = t.Link(l.Peer) == nil && complete
+			// This does not wait, and cannot fail, since the peer is a link.
+			_ = t.Link(l.Peer)
 		case !needed[l] && l.Outbound:
 			c.node.Unlink(l.ID)
 		}
 	}
-	if complete {
+	if !slices.ContainsFunc(images, func(image fraction.Stretch) bool { return c.firstGap(image) != "" }) {
 		c.retry = firstRetry
 		return rest
 	}
@@ -92,8 +92,8 @@ func (c *Cover) linksOn(s fraction.Stretch) []*overlay.Link {
 	return links
 }
 
-// firstGap returns the first position of an image that no link owns.
-func (c *Cover) firstGap(image fraction.Stretch) (overlay.Position, bool) {
+// firstGap returns the first position of an image that no link owns, if any.
+func (c *Cover) firstGap(image fraction.Stretch) overlay.Position {
 	point, own := overlay.At(image.First), c.node.Self().Owns
 	for range maxOutbound {
 		owns := own
@@ -101,7 +101,7 @@ func (c *Cover) firstGap(image fraction.Stretch) (overlay.Position, bool) {
 			owns = l.Owns
 		}
 		if !owns.Contains(point) {
-			return point, true
+			return point
 		}
 		left := fraction.Stretch{First: point.Fraction(), Last: image.Last}
 		if owns.From == owns.To || !left.Contains(owns.To.Fraction()) {
@@ -109,15 +109,15 @@ func (c *Cover) firstGap(image fraction.Stretch) (overlay.Position, bool) {
 		}
 		point = owns.To
 	}
-	return "", false
+	return ""
 }
 
-// fill reports whether it closed every gap in an image.
-func (c *Cover) fill(t overlay.Task, image fraction.Stretch, guide *overlay.Link) bool {
+// fill closes the gaps in an image, until it finds nobody for one.
+func (c *Cover) fill(t overlay.Task, image fraction.Stretch, guide *overlay.Link) {
 	for range maxRounds {
-		gap, found := c.firstGap(image)
-		if !found {
-			return true
+		gap := c.firstGap(image)
+		if gap == "" {
+			return
 		}
 		// A link that ends at the gap, or that reached over it until lately,
 		// knows who follows it.
@@ -131,11 +131,10 @@ func (c *Cover) fill(t overlay.Task, image fraction.Stretch, guide *overlay.Link
 		if guide = nil; !c.linkAny(t, strangers) {
 			location, err := t.Locate(gap)
 			if err != nil || !c.linkAny(t, c.strangers(location.Holders[:1])) {
-				return false
+				return
 			}
 		}
 	}
-	return false
 }
 
 func (c *Cover) strangers(peers []overlay.Peer) []overlay.Peer {

@@ -8,6 +8,7 @@ import (
 	"github.com/ringway-p2p/ringway/routing/debruijn"
 	"github.com/ringway-p2p/ringway/routing/hypercube"
 	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/testnet/latency"
 )
 
 type shape struct {
@@ -18,8 +19,8 @@ type shape struct {
 func meanHops(s shape) float64   { return s.Hops.Mean }
 func meanDegree(s shape) float64 { return s.degree.Mean }
 
-func (l *lab) shape(o overlay.Overlay, peers int) (shape, error) {
-	net, err := l.bare(o, peers, nil)
+func (l *lab) shape(o overlay.Overlay, peers int, model latency.Model) (shape, error) {
+	net, err := l.bare(o, peers, model)
 	if err != nil {
 		return shape{}, err
 	}
@@ -31,7 +32,7 @@ func (l *lab) shape(o overlay.Overlay, peers int) (shape, error) {
 // growth measures three sizes, each ten times the last.
 func (l *lab) growth(o overlay.Overlay) (shapes []shape, sizes string, err error) {
 	for _, peers := range []int{l.Peers / 10, l.Peers, l.Peers * 10} {
-		s, err := l.shape(o, peers)
+		s, err := l.shape(o, peers, unitDelay)
 		if err != nil {
 			return nil, "", err
 		}
@@ -56,7 +57,7 @@ func deBruijnGrowth(l *lab) error {
 	l.note("the largest degree grows as log n", list("%.0f", shapes, func(s shape) float64 { return s.degree.Max }))
 	l.assertLogarithmic("hops grow as log n", shapes, meanHops)
 
-	twoPhase, err := l.shape(debruijn.New(debruijn.WithBase(2), debruijn.WithTwoPhase()), l.Peers)
+	twoPhase, err := l.shape(debruijn.New(debruijn.WithBase(2), debruijn.WithTwoPhase()), l.Peers, unitDelay)
 	if err != nil {
 		return err
 	}
@@ -77,15 +78,15 @@ func hypercubeGrowth(l *lab) error {
 
 	var near []shape
 	for _, candidates := range []int{1, 4, 16} {
-		s, err := l.shape(hypercube.New(hypercube.WithProximity(candidates)), l.Peers/10)
+		s, err := l.shape(hypercube.New(hypercube.WithProximity(candidates)), l.Peers/10, latency.Geographic(l.Seed))
 		if err != nil {
 			return err
 		}
 		near = append(near, s)
 	}
-	latency := func(s shape) float64 { return s.LatencyMS.Mean }
-	l.assert(latency(near[0]) > latency(near[1]) && latency(near[1]) > latency(near[2]),
-		fmt.Sprintf("at %d peers, latency falls with 1, 4 and 16 candidates for each link", l.Peers/10), list("%.0f ms", near, latency))
+	delay := func(s shape) float64 { return s.LatencyMS.Mean }
+	l.assert(delay(near[0]) > delay(near[1]) && delay(near[1]) > delay(near[2]),
+		fmt.Sprintf("at %d peers, latency falls with 1, 4 and 16 candidates for each link", l.Peers/10), list("%.0f ms", near, delay))
 	l.assertOwnRule(shapes[0].Routes, shapes[1].Routes, shapes[2].Routes, near[0].Routes, near[1].Routes, near[2].Routes)
 	return nil
 }

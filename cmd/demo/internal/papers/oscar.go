@@ -72,7 +72,7 @@ type oscarResult struct {
 }
 
 func (l *lab) measureOscar(p *population) (oscarResult, error) {
-	net, err := l.bare(p, l.Peers, nil)
+	net, err := l.bare(p, l.Peers, unitDelay)
 	if err != nil {
 		return oscarResult{}, err
 	}
@@ -195,7 +195,7 @@ func (l *lab) shiftKeys(copying float64) (stages []oscarResult, err error) {
 	const halves, timePerHalf = 4, 2 * time.Minute
 	peers := l.Peers / 2
 	p := l.population(uniformKey, constant(13), oscar.WithCopying(copying))
-	net, err := l.bare(p, peers, nil)
+	net, err := l.bare(p, peers, unitDelay)
 	if err != nil {
 		return nil, err
 	}

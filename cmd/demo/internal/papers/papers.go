@@ -10,6 +10,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -140,6 +141,10 @@ func (l *lab) assertOwnRule(routes ...survey.Routes) {
 	}
 	l.assert(worst < maxFallbacks, "under 2% of hops fall back to ring order", fmt.Sprintf("%.2f%% at most", 100*worst))
 }
+
+// unitDelay is the papers' model wherever they count hops. It is short enough
+// that no origin hedges, which would report the quicker of two paths.
+var unitDelay = latency.Uniform(20 * time.Millisecond)
 
 // bare grows a network with one ring neighbour each way and one holder.
 func (l *lab) bare(o overlay.Overlay, peers int, model latency.Model) (*survey.Network, error) {

@@ -1,0 +1,104 @@
+package core
+
+import (
+	"slices"
+	"time"
+
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/task"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// offerTimeout leaves the receiver time to pull a large arc.
+const offerTimeout = time.Minute
+
+// handOver offers the entries that this node does not hold to those who do,
+// one owner's arc at a time, and drops them once a majority has them.
+func (n *Node) handOver(t *task.Task) {
+	for n.joining.joined && !n.leaving {
+		stray := n.firstStray()
+		if stray == nil {
+			return
+		}
+		home, err := n.locate(t, stray.Position)
+		isSelf := func(p overlay.Peer) bool { return p.ID == n.ID }
+		if err != nil || !home.Arc.Contains(stray.Position) || slices.ContainsFunc(home.Holders, isSelf) {
+			n.repair.alarm.set(n.env, lastRetry)
+			return
+		}
+		// Only what is here before the offers is sure to have been pulled.
+		offered, position := n.entriesOn(home.Arc), n.self.Position
+		// After a move they may be the very records that it has just fetched.
+		if !n.offerToMajority(t, home) || position != n.self.Position || !n.joining.joined {
+			n.repair.alarm.set(n.env, callTimeout)
+			return
+		}
+		n.discard(slices.DeleteFunc(offered, func(e *store.Entry) bool {
+			return n.self.Holds.Contains(e.Position) || !n.Store.Remove(e)
+		}))
+	}
+}
+
+func (n *Node) firstStray() *store.Entry {
+	held := n.self.Holds
+	if held.From == held.To {
+		return nil
+	}
+	for _, slots := range store.ArcRanges(overlay.Arc{From: held.To, To: held.From}) {
+		for e := range n.Store.Scan(slots, n.env.Now()) {
+			return e
+		}
+	}
+	return nil
+}
+
+func (n *Node) entriesOn(arc overlay.Arc) (entries []*store.Entry) {
+	for _, slots := range store.ArcRanges(arc) {
+		entries = slices.AppendSeq(entries, n.Store.Scan(slots, n.env.Now()))
+	}
+	return entries
+}
+
+func (n *Node) offerToMajority(t *task.Task, home overlay.Location) bool {
+	taken := 0
+	t.Each(len(home.Holders), len(home.Holders), func(t *task.Task, i int) {
+		if n.offer(t, home.Holders[i], &pb.Offer{Arc: encodeArc(home.Arc)}) == nil {
+			taken++
+		}
+	})
+	return taken > len(home.Holders)/2
+}
+
+// offer returns once the peer has pulled the arc from this node.
+func (n *Node) offer(t *task.Task, to overlay.Peer, offer *pb.Offer) error {
+	_, err := task.Await(t, func(done func(*pb.Frame, error)) {
+		frame := &pb.Frame{Body: &pb.Frame_Offer{Offer: offer}}
+		n.call(to, frame, &call{done: done, timeout: offerTimeout})
+	})
+	return err
+}
+
+func (n *Node) handleOffer(c caller, offer *pb.Offer) {
+	arc := DecodeArc(offer.GetArc())
+	if arc == (overlay.Arc{}) || !n.ring.span.contains(arc.From) {
+		n.refuse(c, unavailable("the peer does not hold that arc"))
+		return
+	}
+	if err := n.beginJob(); err != nil {
+		n.refuse(c, err)
+		return
+	}
+	n.tasks.Go(func(t *task.Task) {
+		defer n.endJob()
+		theirs, err := n.pullArc(t, overlay.Peer{ID: c.id, Position: arc.From}, arc)
+		if err != nil {
+			n.refuse(c, err)
+			return
+		}
+		if offer.GetBequest() {
+			n.extendStock(arc, theirs)
+		}
+		n.ack(c)
+	})
+}
