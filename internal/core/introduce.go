@@ -11,7 +11,6 @@ import (
 
 // An invitation is the memory of a would-be neighbour.
 type invitation struct {
-	position    overlay.Position
 	fingerprint uint32
 	// open is set until it answers or fails to.
 	open bool
@@ -67,19 +66,20 @@ func (n *Node) absorbIntroduction(from overlay.Peer, theirs span, introduction *
 		known = known.extend(theirs)
 	}
 	strangers := slices.DeleteFunc(n.DecodePeers(introduction.GetPeers()), func(p overlay.Peer) bool {
-		return p.ID == n.ID || !known.contains(p.Position) || n.links.byID[p.ID] != nil || n.ring.invited[p.ID] != nil
+		l := n.links.byID[p.ID]
+		return p.ID == n.ID || !known.contains(p.Position) || l != nil && l.Position == p.Position || n.ring.invited[p.Position] != nil
 	})
 
 	positions := n.positionsIn(known)
 	for _, p := range strangers {
 		positions = append(positions, p.Position)
 	}
-	for _, invited := range n.ring.invited {
-		if invited.open && known.contains(invited.position) {
-			positions = append(positions, invited.position)
+	for position, invited := range n.ring.invited {
+		if invited.open && known.contains(position) {
+			positions = append(positions, position)
 		}
 	}
-	if known.contains(from.Position) && n.ring.invited[from.ID] == nil {
+	if known.contains(from.Position) && n.ring.invited[from.Position] == nil {
 		positions = append(positions, from.Position)
 	}
 	slices.SortFunc(positions, self.Clockwise)
@@ -100,16 +100,16 @@ func (n *Node) absorbIntroduction(from overlay.Peer, theirs span, introduction *
 }
 
 func (n *Node) invite(p overlay.Peer) {
-	if len(n.ring.invited) >= maxInvitations || n.ring.invited[p.ID] != nil {
+	if len(n.ring.invited) >= maxInvitations || n.ring.invited[p.Position] != nil {
 		return
 	}
-	n.ring.invited[p.ID] = &invitation{position: p.Position, fingerprint: fingerprint(p.ID), open: true}
+	n.ring.invited[p.Position] = &invitation{fingerprint: fingerprint(p.Position), open: true}
 	n.ring.greeting++
 	// Waiting a moment lets the view in each greeting name the whole batch,
 	// which spares every answer from introducing it again.
 	n.env.After(0, func() {
 		n.greet(p, withView, func(err error) {
-			delete(n.ring.invited, p.ID)
+			delete(n.ring.invited, p.Position)
 			if err != nil {
 				n.noteInvitation(p)
 			}
@@ -127,9 +127,9 @@ func (n *Node) invite(p overlay.Peer) {
 // noteInvitation keeps a peer from being invited for a while. It is still
 // welcome if it greets this node itself.
 func (n *Node) noteInvitation(p overlay.Peer) {
-	if len(n.ring.invited) >= maxInvitations || n.ring.invited[p.ID] != nil {
+	if len(n.ring.invited) >= maxInvitations || n.ring.invited[p.Position] != nil {
 		return
 	}
-	n.ring.invited[p.ID] = &invitation{position: p.Position, fingerprint: fingerprint(p.ID)}
-	n.env.After(inviteMemory, func() { delete(n.ring.invited, p.ID) })
+	n.ring.invited[p.Position] = &invitation{fingerprint: fingerprint(p.Position)}
+	n.env.After(inviteMemory, func() { delete(n.ring.invited, p.Position) })
 }

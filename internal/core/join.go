@@ -104,7 +104,7 @@ func (n *Node) joinThrough(t *task.Task, s *seed) {
 // Meet makes one ring of this node's and that of a peer it has run into.
 func (n *Node) Meet(id peer.ID) {
 	beingTried := !n.joining.seeded && slices.ContainsFunc(n.joining.seeds, func(s *seed) bool { return s.ID == id && s.err == nil })
-	if n.links.byID[id] == nil && n.ring.invited[id] == nil && id != n.ID && !beingTried {
+	if n.links.byID[id] == nil && n.ring.invited[overlay.Hash(id)] == nil && id != n.ID && !beingTried {
 		n.seekInBackground(overlay.Peer{ID: id})
 	}
 }

@@ -76,7 +76,7 @@ func (t *linkTable) inbound() (count int) {
 }
 
 func (n *Node) addLink(p overlay.Peer, run uint32) *link {
-	l := &link{Link: overlay.Link{Peer: p}, fingerprint: fingerprint(p.ID), run: run, heard: n.env.Now()}
+	l := &link{Link: overlay.Link{Peer: p}, fingerprint: fingerprint(p.Position), run: run, heard: n.env.Now()}
 	n.links.byID[p.ID] = l
 	n.links.clockwise = slices.Insert(n.links.clockwise, n.links.through(p.Position), l)
 	n.env.Retain(p)

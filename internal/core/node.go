@@ -80,7 +80,7 @@ func New(cfg Config, env Env) (*Node, error) {
 	n.sitAt("")
 	n.calls = callTable{last: cfg.Rand.Uint32(), pending: make(map[uint32]*call)}
 	n.links.byID = make(map[peer.ID]*link)
-	n.ring.invited = make(map[peer.ID]*invitation)
+	n.ring.invited = make(map[overlay.Position]*invitation)
 	n.upkeep.heartbeat.job = n.heartbeat
 	n.upkeep.announcement.job = n.announce
 	n.upkeep.chores.job = n.chores

@@ -3,8 +3,6 @@ package core
 import (
 	"slices"
 
-	"github.com/libp2p/go-libp2p/core/peer"
-
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -20,7 +18,8 @@ type ringState struct {
 	// predecessors. On a whole ring each is both.
 	neighbours []*link
 	// invited holds the peers that were introduced lately, or that went away.
-	invited map[peer.ID]*invitation
+	// It goes by position, since one that went away may turn up at another.
+	invited map[overlay.Position]*invitation
 	// greeting counts the invitations that still await an answer.
 	greeting int
 	// whenGreeted run once that count is zero.

@@ -1,8 +1,7 @@
 package core
 
 import (
-	"crypto/sha256"
-	"encoding/binary"
+	"hash/crc32"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
@@ -85,9 +84,6 @@ func arcUntil(from, to overlay.Position) overlay.Arc {
 	return overlay.Arc{From: from, To: to}
 }
 
-// fingerprint stands for a peer in a view. A collision costs one introduction,
-// and the next neighbour may well make it.
-func fingerprint(id peer.ID) uint32 {
-	sum := sha256.Sum256([]byte(id))
-	return binary.BigEndian.Uint32(sum[:])
-}
+// fingerprint stands for a peer at one position in a view. A collision costs one
+// introduction, and the next neighbour may well make it.
+func fingerprint(p overlay.Position) uint32 { return crc32.ChecksumIEEE([]byte(p)) }

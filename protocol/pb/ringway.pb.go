@@ -801,8 +801,7 @@ type View struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	First []byte                 `protobuf:"bytes,1,opt,name=first,proto3" json:"first,omitempty"`
 	Last  []byte                 `protobuf:"bytes,2,opt,name=last,proto3" json:"last,omitempty"`
-	// The first four bytes of the SHA-256 of each peer ID that it needs no
-	// introduction to.
+	// The CRC-32 of the position of each peer that it needs no introduction to.
 	Known []uint32 `protobuf:"fixed32,3,rep,packed,name=known,proto3" json:"known,omitempty"`
 	// It has too few neighbours, and wants to hear of peers beyond the ends.
 	Short         bool `protobuf:"varint,4,opt,name=short,proto3" json:"short,omitempty"`
