@@ -1,0 +1,28 @@
+package survey
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/ringway-p2p/ringway/routing/debruijn"
+	"github.com/ringway-p2p/ringway/routing/hypercube"
+	"github.com/ringway-p2p/ringway/routing/oscar"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/routing/pon"
+	"github.com/ringway-p2p/ringway/testnet/sim"
+)
+
+func BenchmarkGrow(b *testing.B) {
+	const peers = 3000
+	for _, o := range []overlay.Overlay{pon.New(), oscar.New(), debruijn.New(), hypercube.New()} {
+		b.Run(o.Name(), func(b *testing.B) {
+			for b.Loop() {
+				net, err := Grow(b.Context(), sim.Config{Overlay: o}, peers)
+				require.NoError(b, err)
+				b.ReportMetric(float64(net.Traffic().Frames)/peers, "frames/peer")
+				net.Close()
+			}
+		})
+	}
+}
