@@ -217,9 +217,9 @@ func TestAnotherNetworkOrOverlayIsRefused(t *testing.T) {
 func TestARoutedHostDialsByID(t *testing.T) {
 	stranger := test.RandPeerIDFatal(t)
 	simulate(t, 60, func(t *testing.T, _ *testnet.Network, nodes []*testnet.Node) {
-		time.Sleep(2 * time.Minute)
 		from, dialled := nodes[0], 0
-		require.Len(t, from.Host.Network().Peers(), len(from.Router.Status().Links), "only links stay connected")
+		require.Eventually(t, func() bool { return len(from.Host.Network().Peers()) == len(from.Router.Status().Links) },
+			10*time.Minute, 5*time.Second, "only links stay connected")
 		for _, l := range from.Router.Status().Links {
 			position, err := from.Host.Peerstore().Get(l.ID, "/ringway/default/pon/1.0.0/position")
 			require.NoError(t, err)

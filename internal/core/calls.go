@@ -15,6 +15,12 @@ import (
 // gets another time-out's worth of waiting.
 const maxReprieves = 4
 
+// Bodies without fields serve any number of frames.
+var (
+	ackBody   = &pb.Frame_Ack{Ack: new(pb.Ack)}
+	probeBody = &pb.Frame_Probe{Probe: new(pb.Probe)}
+)
+
 type callTable struct {
 	last    uint32
 	pending map[uint32]*call
@@ -30,8 +36,10 @@ type call struct {
 	// timeout replaces callTimeout.
 	timeout time.Duration
 
-	id       uint32
-	to       peer.ID
+	id uint32
+	to peer.ID
+	// link is set if the call measures one.
+	link     *link
 	sent     time.Time
 	timer    Timer
 	twoStage bool
@@ -59,8 +67,11 @@ func (n *Node) call(to overlay.Peer, frame *pb.Frame, c *call) {
 	}
 	c.to, c.sent, c.twoStage = to.ID, n.env.Now(), frame.GetRoute() != nil
 	n.calls.pending[c.id] = c
-	if l := n.links.byID[to.ID]; l != nil && c.silent != nil {
-		n.watchForSilence(c, l, maxReprieves)
+	if c.silent != nil {
+		c.link = n.links.byID[to.ID]
+	}
+	if c.link != nil {
+		n.watchForSilence(c, c.link, maxReprieves)
 	} else {
 		n.watchForTimeout(c)
 	}
@@ -102,8 +113,8 @@ func (n *Node) handleAnswer(from peer.ID, frame *pb.Frame) {
 	if c == nil || c.to != from {
 		return
 	}
-	if l := n.links.byID[from]; l != nil && c.silent != nil && !c.acked {
-		l.measured(n.env.Now().Sub(c.sent))
+	if c.link != nil && !c.acked {
+		c.link.measured(n.env.Now().Sub(c.sent))
 	}
 	switch {
 	case frame.GetRefusal() != nil:
@@ -148,7 +159,7 @@ func (n *Node) answer(c caller, frame *pb.Frame) {
 }
 
 func (n *Node) ack(c caller) {
-	n.answer(c, &pb.Frame{Body: &pb.Frame_Ack{Ack: &pb.Ack{}}})
+	n.answer(c, &pb.Frame{Body: ackBody})
 }
 
 func (n *Node) refuse(c caller, err error) {

@@ -17,7 +17,7 @@ func (n *Node) handleRoute(c caller, route *pb.Route) {
 	}
 	switch {
 	case !n.joining.joined:
-		n.refuse(c, &refusal{pb.Refusal_JOINING, "the peer has not joined a ring yet"})
+		n.refuse(c, &refusal{pb.Refusal_JOINING, "the peer has not joined a ring yet", n.ringDistance()})
 		return
 	case decodePosition(route.GetTarget()) == "" || len(route.GetState()) > maxRouteState:
 		n.refuse(c, invalid("malformed route"))
@@ -67,14 +67,7 @@ func (n *Node) carry(route *pb.Route, done func(*pb.Reply, error)) *forwarding {
 	if f.tryNext() {
 		return f
 	}
-	// A peer that restarts, or checks its place, may be the only holder of its
-	// own position. Its predecessor then answers for it.
-	if successors := n.successors(); route.GetRequest().GetLocate() != nil &&
-		len(successors) > 0 && successors[0].ID == peer.ID(route.GetAvoid()) {
-		done(&pb.Reply{Result: &pb.Result{Kind: &pb.Result_Located{Located: new(pb.Located)}}}, nil)
-	} else {
-		done(nil, errNoRoute)
-	}
+	done(nil, errNoRoute)
 	return nil
 }
 

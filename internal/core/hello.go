@@ -17,14 +17,26 @@ const (
 	withoutView greetingKind = false
 )
 
-func (n *Node) hello(to peer.ID) *pb.Hello {
-	l := n.links.byID[to]
+func (n *Node) hello(to peer.ID) *pb.Hello { return n.helloFor(to, n.links.byID[to]) }
+
+// helloFor takes the link to the peer, if there is one.
+func (n *Node) helloFor(to peer.ID, l *link) *pb.Hello {
+	if n.intro == nil {
+		n.intro = &pb.Hello{
+			Self:       &pb.Peer{Addrs: n.selfWire.GetAddrs(), Label: n.selfWire.GetLabel(), Place: n.selfWire.GetPlace()},
+			OwnsUntil:  []byte(n.self.Owns.To),
+			HoldsUntil: []byte(n.stock.To),
+		}
+	}
+	if l != nil {
+		l.untold = noNews
+	}
 	return &pb.Hello{
-		Self:       &pb.Peer{Addrs: n.selfWire.GetAddrs(), Label: n.selfWire.GetLabel(), Place: n.selfWire.GetPlace()},
+		Self:       n.intro.GetSelf(),
 		Run:        n.run,
-		OwnsUntil:  []byte(n.self.Owns.To),
-		HoldsUntil: []byte(n.stock.To),
-		Linked:     l != nil && l.Outbound || n.seam.linking[to] > 0,
+		OwnsUntil:  n.intro.GetOwnsUntil(),
+		HoldsUntil: n.intro.GetHoldsUntil(),
+		Linked:     l != nil && l.Outbound || len(n.seam.linking) > 0 && n.seam.linking[to] > 0,
 	}
 }
 
@@ -50,6 +62,7 @@ func (n *Node) greet(to overlay.Peer, kind greetingKind, done func(error)) {
 	if kind == withView {
 		hello.View = n.view()
 	}
+	said := n.intro
 	n.call(to, helloFrame(hello), &call{done: func(frame *pb.Frame, err error) {
 		answer := frame.GetHello()
 		switch {
@@ -59,7 +72,9 @@ func (n *Node) greet(to overlay.Peer, kind greetingKind, done func(error)) {
 		case answer == nil:
 			err = errors.New("the peer answered a greeting with something else")
 		default:
-			n.absorbHello(to.ID, answer)
+			if l, _ := n.absorbHello(to.ID, answer); l != nil {
+				n.greeted(l, said)
+			}
 			if answer.GetDeclined() {
 				err = errDeclined
 			}
@@ -77,6 +92,18 @@ func (n *Node) greet(to overlay.Peer, kind greetingKind, done func(error)) {
 	}})
 }
 
+// greeted follows a link's answer to a greeting that said so much of this node.
+func (n *Node) greeted(l *link, said *pb.Hello) {
+	if l.delay == 0 {
+		n.probe(l)
+	}
+	if said != n.intro {
+		// It was no link yet when that changed.
+		l.untold = max(l.untold, newDescription)
+		n.upkeep.announcement.set(n.env, reactionDelay)
+	}
+}
+
 func (n *Node) handleHello(c caller, hello *pb.Hello) {
 	// The answer goes by what we knew before: the caller may push out a
 	// neighbour that it needs.
@@ -87,14 +114,21 @@ func (n *Node) handleHello(c caller, hello *pb.Hello) {
 	if c.call != 0 && hello.GetView() != nil {
 		view, introduction = n.view(), n.introduce(c.id, hello.GetView())
 	}
-	declined := n.absorbHello(c.id, hello)
+	wasLink := n.links.byID[c.id]
+	l, declined := n.absorbHello(c.id, hello)
 	if c.call == 0 {
 		if declined {
 			n.decline(overlay.Peer{ID: c.id})
+		} else if l != nil && l != wasLink {
+			n.tell(l.Peer)
+			n.probe(l)
 		}
 		return
 	}
-	answer := n.hello(c.id)
+	if l != nil && l.RTT == 0 {
+		l.welcomed = n.env.Now()
+	}
+	answer := n.helloFor(c.id, l)
 	answer.View, answer.Introduction, answer.Declined = view, introduction, declined
 	n.answer(c, helloFrame(answer))
 }
@@ -111,17 +145,21 @@ func (n *Node) decline(to overlay.Peer) {
 // admit reports whether a peer may have a new inbound link.
 func (n *Node) admit(p overlay.Peer) bool {
 	gatekeeper, ok := n.table.(overlay.Gatekeeper)
-	return n.links.inbound() < maxInboundLinks && (!ok || gatekeeper.Admit(p))
+	return n.links.hasRoom() && (!ok || gatekeeper.Admit(p))
 }
 
 // absorbHello is the only way for a peer to become a link: by its own word. It
-// reports whether the peer asked for a link that it may not have.
-func (n *Node) absorbHello(from peer.ID, hello *pb.Hello) (declined bool) {
-	p, inbound := n.describe(from, hello.GetSelf()), hello.GetLinked()
-	if l := n.links.byID[from]; l != nil && l.Position != p.Position {
+// returns the link, if any, and whether the peer asked for one that it may not have.
+func (n *Node) absorbHello(from peer.ID, hello *pb.Hello) (l *link, declined bool) {
+	var p overlay.Peer
+	if l = n.links.byID[from]; l != nil && sameDescription(l.said, hello.GetSelf()) {
+		p = l.Peer
+	} else if p = n.describe(from, hello.GetSelf()); l != nil && l.Position != p.Position {
 		n.drop(l)
+		l = nil
 	}
-	if l := n.links.byID[from]; inbound && (l == nil || !l.Inbound) && !n.admit(p) {
+	inbound := hello.GetLinked()
+	if inbound && (l == nil || !l.Inbound) && !n.admit(p) {
 		inbound, declined = false, true
 	}
 	theirs, hasView := decodeSpan(hello.GetView())
@@ -129,21 +167,24 @@ func (n *Node) absorbHello(from peer.ID, hello *pb.Hello) (declined bool) {
 		n.absorbIntroduction(p, theirs, hello.GetIntroduction())
 	}
 
-	l := n.links.byID[from]
+	l = n.links.byID[from]
 	isNew := l == nil
 	if isNew {
 		if !n.ring.span.contains(p.Position) && !inbound && n.seam.linking[from] == 0 {
-			return declined
+			return nil, declined
 		}
 		l = n.addLink(p, hello.GetRun())
 	}
-	owns := arcUntil(p.Position, decodePosition(hello.GetOwnsUntil()))
+	owns := l.arcUntil(l.Owns, hello.GetOwnsUntil())
 	if l.Outbound && (hello.GetDeclined() || owns != l.Owns) || l.Inbound && !inbound && !l.Neighbour {
 		n.wakeOverlay()
 	}
-	l.Peer, l.Owns = p, owns
+	if !sameDescription(l.said, hello.GetSelf()) {
+		l.Addrs, l.Label, l.said, l.wire = p.Addrs, p.Label, hello.GetSelf(), nil
+	}
+	l.Owns = owns
 	l.Inbound, l.Outbound = inbound, l.Outbound && !hello.GetDeclined()
-	l.Holds = arcUntil(p.Position, decodePosition(hello.GetHoldsUntil()))
+	l.Holds = l.arcUntil(l.Holds, hello.GetHoldsUntil())
 	if l.run != hello.GetRun() {
 		// It restarted, perhaps with records that it had kept.
 		l.run = hello.GetRun()
@@ -160,5 +201,13 @@ func (n *Node) absorbHello(from peer.ID, hello *pb.Hello) (declined bool) {
 		n.ring.greeting == 0 && n.joining.seeks == 0 {
 		n.seekInBackground(p)
 	}
-	return declined
+	return n.links.byID[from], declined
+}
+
+// arcUntil decodes one of the link's arcs, which seldom differs from before.
+func (l *link) arcUntil(before overlay.Arc, end []byte) overlay.Arc {
+	if string(before.To) == string(end) {
+		return before
+	}
+	return arcUntil(l.Position, decodePosition(end))
 }

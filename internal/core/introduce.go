@@ -45,7 +45,7 @@ func (n *Node) introduce(to peer.ID, theirs *pb.View) *pb.Introduction {
 	var missing []*pb.Peer
 	for _, l := range n.ring.neighbours {
 		if l.ID != to && (theirs.GetShort() || wanted.contains(l.Position)) && !slices.Contains(theirs.GetKnown(), l.fingerprint) {
-			missing = append(missing, encodePeer(l.Peer))
+			missing = append(missing, l.encoded())
 		}
 	}
 	if len(missing) == 0 && !theirs.GetShort() {

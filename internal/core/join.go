@@ -19,9 +19,6 @@ const (
 	firstSeedRetry   = 100 * time.Millisecond
 	joiningSeedRetry = time.Second
 	lastSeedRetry    = 30 * time.Second
-	// deadlockLimit is how long others may wait on a node that itself waits on
-	// joining seeds, before it takes that for a cycle and founds a ring.
-	deadlockLimit = 15 * time.Second
 	// stockingPatience is how long a large or silent store may hold up a join.
 	stockingPatience = 2 * time.Second
 	// greetingPatience is how long dead neighbours may hold up a join.
@@ -69,6 +66,8 @@ type seed struct {
 	err error
 	// waitsOnUs is set if it has tried to join through this node.
 	waitsOnUs bool
+	// heard is set once it speaks in this attempt, and silent if it did not in the last.
+	heard, silent bool
 }
 
 func (n *Node) join() {
@@ -89,10 +88,12 @@ func (n *Node) join() {
 // may come up with a ring of its own.
 func (n *Node) joinThrough(t *task.Task, s *seed) {
 	for pause := firstSeedRetry; !n.joining.seeded && !n.leaving; pause = min(2*pause, lastSeedRetry) {
+		s.heard = false
 		if s.err = n.seek(t, s.Peer); s.err == nil {
 			n.joining.seeded = true
 			return
 		}
+		s.silent = !s.heard
 		if reasonOf(s.err) == pb.Refusal_JOINING {
 			pause = min(pause, joiningSeedRetry)
 		}
@@ -186,11 +187,23 @@ func (n *Node) seek(t *task.Task, through overlay.Peer) error {
 	return nil
 }
 
-// lookUpSelf returns a peer that holds the node's position and has just
-// answered. While the node joins it also returns the owner, if that is another.
+// justBefore is a position that a peer's predecessor owns, whether or not it knows
+// of the peer.
+func justBefore(p overlay.Position) []byte {
+	digits := []byte(p)
+	for i := len(digits) - 1; i >= 0; i-- {
+		if digits[i]--; digits[i] != 0xff {
+			break
+		}
+	}
+	return digits
+}
+
+// lookUpSelf returns a peer that holds the position before the node's, and has
+// just answered. While the node joins it also returns the owner.
 func (n *Node) lookUpSelf(t *task.Task, through overlay.Peer) (holder, owner overlay.Peer, err error) {
 	frame, err := n.ask(t, through, routeFrame(&pb.Route{
-		Target:  []byte(n.self.Position),
+		Target:  justBefore(n.self.Position),
 		Request: LocateRequest(!n.joining.joined),
 		Avoid:   []byte(n.ID),
 	}))
@@ -209,47 +222,12 @@ func (n *Node) lookUpSelf(t *task.Task, through overlay.Peer) (holder, owner ove
 	return path[len(path)-1], owner, nil
 }
 
-// askedWhileJoining notes that a peer waits on this node to join.
-func (n *Node) askedWhileJoining(by peer.ID) {
-	if n.joining.firstAsked.IsZero() {
-		n.joining.firstAsked = n.env.Now()
-	}
-	for _, s := range n.joining.seeds {
-		s.waitsOnUs = s.waitsOnUs || s.ID == by
-	}
-	n.considerFounding()
-}
-
-// considerFounding breaks the deadlock of bootstrap peers that list each other:
-// of those that wait on one another, the lowest ID founds the ring.
-func (n *Node) considerFounding() {
-	if n.joining.joined || n.joining.moving || n.joining.firstAsked.IsZero() {
-		return
-	}
-	stuck := n.env.Now().Sub(n.joining.firstAsked) > deadlockLimit
-	worthWaitingFor := func(s *seed) bool {
-		if reasonOf(s.err) == pb.Refusal_JOINING {
-			return !stuck && (!s.waitsOnUs || s.ID < n.ID)
-		}
-		return s.err == nil
-	}
-	if !slices.ContainsFunc(n.joining.seeds, worthWaitingFor) {
-		n.found()
-	}
-}
-
-func (n *Node) found() {
-	if n.Alone() {
-		n.ring.span = wholeRing
-	}
-	n.enterRing()
-	n.reviewStock()
-}
-
 func (n *Node) enterRing() {
 	n.joining.joined, n.joining.moving = true, false
 	n.reviewRing()
 	n.quickenHeartbeat()
+	n.restartSelfChecks()
+	n.spread(newArc)
 	n.upkeep.announcement.set(n.env, 0)
 	n.repair.alarm.set(n.env, 0)
 	n.seam.alarm.set(n.env, 0)

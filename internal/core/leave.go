@@ -55,7 +55,7 @@ func (n *Node) goodbye(to *link) *pb.Goodbye {
 		return new(pb.Goodbye)
 	}
 	replacement := all[(i+n.Neighbours)%len(all)]
-	return &pb.Goodbye{View: n.view(), Introduction: &pb.Introduction{Peers: []*pb.Peer{encodePeer(replacement.Peer)}}}
+	return &pb.Goodbye{View: n.view(), Introduction: &pb.Introduction{Peers: []*pb.Peer{replacement.encoded()}}}
 }
 
 func (n *Node) handleGoodbye(from peer.ID, goodbye *pb.Goodbye) {

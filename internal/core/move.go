@@ -56,7 +56,7 @@ func (n *Node) sitAt(place overlay.Position) {
 		n.removeLink(l)
 	}
 	n.self.Position, n.self.Owns, n.self.Holds = place+overlay.Hash(n.ID), overlay.Arc{}, overlay.Arc{}
-	n.selfWire = encodePeer(n.self.Peer)
+	n.selfWire, n.intro = encodePeer(n.self.Peer), nil
 	n.links.origin = n.self.Position
 	n.ring.span, n.ring.neighbours = pointSpan(n.self.Position), nil
 	n.stock = stock{}

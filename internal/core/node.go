@@ -40,7 +40,9 @@ type Node struct {
 	self overlay.Link
 	// selfWire is self as a path names it, kept since every reply needs it.
 	selfWire *pb.Peer
-	run      uint32
+	// intro is the part of a Hello that is the same for every peer.
+	intro *pb.Hello
+	run   uint32
 	// leaving is set once the node has said goodbye to its place, and quitting
 	// if it is not to take another.
 	leaving, quitting bool
@@ -82,8 +84,10 @@ func New(cfg Config, env Env) (*Node, error) {
 	n.links.byID = make(map[peer.ID]*link)
 	n.ring.invited = make(map[overlay.Position]*invitation)
 	n.upkeep.heartbeat.job = n.heartbeat
-	n.upkeep.announcement.job = n.announce
+	n.upkeep.announcement.job = func() { n.announce(newDescription) }
+	n.upkeep.bulletin.job = func() { n.announce(newStock) }
 	n.upkeep.chores.job = n.chores
+	n.upkeep.selfCheck.alarm.job = n.checkSelf
 	n.repair.alarm.job = n.startRepair
 	n.seam.alarm.job = n.maintainOverlay
 	n.seam.linking = make(map[peer.ID]int)
@@ -98,7 +102,6 @@ func New(cfg Config, env Env) (*Node, error) {
 
 // Start joins the ring, or founds one.
 func (n *Node) Start() {
-	n.upkeep.nextSelfCheck = n.env.Now().Add(n.jitter(selfCheckInterval))
 	n.upkeep.chores.set(n.env, n.jitter(choresInterval))
 	n.join()
 }
@@ -106,7 +109,8 @@ func (n *Node) Start() {
 // Stop ends the node without a word. The driver must not call it again.
 func (n *Node) Stop() {
 	n.tasks.Stop()
-	for _, a := range []*alarm{&n.upkeep.heartbeat, &n.upkeep.announcement, &n.upkeep.chores, &n.repair.alarm, &n.seam.alarm} {
+	u := &n.upkeep
+	for _, a := range []*alarm{&u.heartbeat, &u.announcement, &u.bulletin, &u.chores, &u.selfCheck.alarm, &n.repair.alarm, &n.seam.alarm} {
 		a.clear()
 	}
 }
@@ -119,16 +123,20 @@ func (n *Node) SetAddrs(addrs []ma.Multiaddr) {
 
 func (n *Node) selfChanged() {
 	n.selfWire = encodePeer(n.self.Peer)
-	n.upkeep.announcement.set(n.env, announceDelay)
+	n.spread(newDescription)
 }
 
 // Receive handles a frame from an authenticated peer.
 func (n *Node) Receive(from peer.ID, frame *pb.Frame) {
-	if l := n.links.byID[from]; l != nil {
+	l := n.links.byID[from]
+	if l != nil {
 		n.heardFrom(l)
 	} else if n.placed && presumesLink(frame) {
 		// It may have this node down at a place that it has left.
 		n.tell(overlay.Peer{ID: from})
+	}
+	if !n.joining.joined {
+		n.heardWhileJoining(from)
 	}
 	if frame.GetAnswers() != 0 {
 		n.handleAnswer(from, frame)
@@ -141,14 +149,22 @@ func (n *Node) Receive(from peer.ID, frame *pb.Frame) {
 	}
 	switch body := frame.GetBody().(type) {
 	case *pb.Frame_Probe:
+		if l != nil {
+			l.probed(n.env.Now())
+		}
 		n.ack(caller)
 	case *pb.Frame_Hello:
 		n.handleHello(caller, body.Hello)
 	case *pb.Frame_Suspicion:
 		n.handleSuspicion(from, body.Suspicion)
+	case *pb.Frame_Hint:
+		n.handleHint(l, body.Hint)
 	case *pb.Frame_Goodbye:
 		n.handleGoodbye(from, body.Goodbye)
 	case *pb.Frame_Route:
+		if l != nil && l.untold != noNews {
+			n.tell(l.Peer)
+		}
 		n.handleRoute(caller, body.Route)
 	case *pb.Frame_Store:
 		n.handleStore(caller, body.Store)

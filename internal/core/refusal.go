@@ -20,13 +20,15 @@ var (
 type refusal struct {
 	reason pb.Refusal_Reason
 	detail string
+	// ringDistance goes with JOINING.
+	ringDistance uint32
 }
 
 func (r *refusal) Error() string { return r.detail }
 
-func unavailable(detail string) error { return &refusal{pb.Refusal_UNAVAILABLE, detail} }
-func invalid(detail string) error     { return &refusal{pb.Refusal_INVALID, detail} }
-func failed(detail string) error      { return &refusal{pb.Refusal_FAILED, detail} }
+func unavailable(detail string) error { return &refusal{reason: pb.Refusal_UNAVAILABLE, detail: detail} }
+func invalid(detail string) error     { return &refusal{reason: pb.Refusal_INVALID, detail: detail} }
+func failed(detail string) error      { return &refusal{reason: pb.Refusal_FAILED, detail: detail} }
 
 // reasonOf takes an error of any other type for a passing fault.
 func reasonOf(err error) pb.Refusal_Reason {
@@ -36,6 +38,13 @@ func reasonOf(err error) pb.Refusal_Reason {
 	return pb.Refusal_UNAVAILABLE
 }
 
+func ringDistanceOf(err error) uint32 {
+	if r, ok := errors.AsType[*refusal](err); ok {
+		return r.ringDistance
+	}
+	return 0
+}
+
 // isFinal reports whether trying again would only repeat the error.
 func isFinal(err error) bool {
 	reason := reasonOf(err)
@@ -43,11 +52,11 @@ func isFinal(err error) bool {
 }
 
 func encodeRefusal(err error) *pb.Refusal {
-	return &pb.Refusal{Reason: reasonOf(err), Detail: printable(err.Error())}
+	return &pb.Refusal{Reason: reasonOf(err), Detail: printable(err.Error()), RingDistance: ringDistanceOf(err)}
 }
 
 func decodeRefusal(r *pb.Refusal) error {
-	return &refusal{r.GetReason(), printable(r.GetDetail())}
+	return &refusal{r.GetReason(), printable(r.GetDetail()), r.GetRingDistance()}
 }
 
 // printable makes another peer's words safe to show in a log or a terminal.

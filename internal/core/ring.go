@@ -2,6 +2,7 @@ package core
 
 import (
 	"slices"
+	"time"
 
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -24,6 +25,8 @@ type ringState struct {
 	greeting int
 	// whenGreeted run once that count is zero.
 	whenGreeted []func()
+	// gapSince is when a side was first seen to have no neighbour, or zero.
+	gapSince time.Time
 }
 
 // successors are nearest first.
@@ -96,12 +99,26 @@ func (n *Node) holdersOf(target overlay.Position) holderSet {
 // positionsIn lists the links in a span, clockwise from this node.
 func (n *Node) positionsIn(s span) []overlay.Position {
 	positions := make([]overlay.Position, 0, 2*n.Neighbours+1)
-	for _, l := range n.links.clockwise {
-		if s.contains(l.Position) {
+	for _, run := range n.linksIn(s) {
+		for _, l := range run {
 			positions = append(positions, l.Position)
 		}
 	}
 	return positions
+}
+
+// linksIn returns the links in a span that has this node in it: those ahead of
+// the node, and those behind.
+func (n *Node) linksIn(s span) [2][]*link {
+	links := n.links.clockwise
+	if s.whole {
+		return [2][]*link{links}
+	}
+	ahead, behind := n.links.through(s.last), len(links)
+	for behind > ahead && s.contains(links[behind-1].Position) {
+		behind--
+	}
+	return [2][]*link{links[:ahead], links[behind:]}
 }
 
 // reviewRing brings the neighbours and the node's own arcs in line with its
@@ -110,18 +127,19 @@ func (n *Node) reviewRing() {
 	n.ring.span = n.ring.span.narrow(n.self.Position, n.positionsIn(n.ring.span), n.Neighbours)
 
 	before := n.ring.neighbours
-	n.ring.neighbours = make([]*link, 0, 2*n.Neighbours)
-	for _, l := range n.links.clockwise {
-		was := l.Neighbour
-		if l.Neighbour = n.ring.span.contains(l.Position); l.Neighbour {
-			n.ring.neighbours = append(n.ring.neighbours, l)
-			if !was {
-				n.repairFrom(l)
-			}
+	sides := n.linksIn(n.ring.span)
+	n.ring.neighbours = slices.Concat(sides[0], sides[1])
+	for _, l := range n.ring.neighbours {
+		if !l.Neighbour {
+			l.Neighbour = true
+			n.repairFrom(l)
 		}
 	}
 	for _, l := range before {
-		n.removeIfUnneeded(l)
+		if !n.ring.span.contains(l.Position) && n.links.byID[l.ID] == l {
+			l.Neighbour = false
+			n.removeIfUnneeded(l)
+		}
 	}
 	if !slices.Equal(before, n.ring.neighbours) {
 		n.quickenHeartbeat()
@@ -131,8 +149,7 @@ func (n *Node) reviewRing() {
 	n.self.Owns, n.self.Holds = n.arcOver(1), n.arcOver(n.Holders)
 	if n.self.Owns != owned {
 		n.wakeOverlay()
-		// Overlays route by it, so it is more urgent than the held arc.
-		n.upkeep.announcement.set(n.env, reactionDelay)
+		n.spread(newArc)
 	}
 	if n.self.Holds != held {
 		n.heldArcChanged(held)
@@ -140,16 +157,26 @@ func (n *Node) reviewRing() {
 	n.reviewPhase()
 }
 
+// gapPatience lets introductions fill an empty side first. A bridge claims the
+// arcs of unknown peers, and those who join meanwhile would believe it.
+const gapPatience = 4 * time.Second
+
 // bridgeGap is the last resort when every neighbour on a side has died. The
 // nearest link takes their place, and introductions walk back from there.
 func (n *Node) bridgeGap() {
 	links := n.links.clockwise
-	if n.ring.span.whole || n.ring.greeting > 0 {
+	noneAhead, noneBehind := len(n.successors()) == 0, len(n.predecessors()) == 0
+	if n.ring.span.whole || !noneAhead && !noneBehind {
+		n.ring.gapSince = time.Time{}
 		return
 	}
-	noneAhead, noneBehind := len(n.successors()) == 0, len(n.predecessors()) == 0
+	if n.ring.gapSince.IsZero() {
+		n.ring.gapSince = n.env.Now()
+	}
 	switch {
-	case !noneAhead && !noneBehind:
+	case len(links) > 0 && n.env.Now().Sub(n.ring.gapSince) < gapPatience || n.ring.greeting > 0:
+		n.upkeep.pace = fastHeartbeat
+		n.upkeep.heartbeat.set(n.env, fastHeartbeat)
 		return
 	case len(links) == 0:
 		n.ring.span = wholeRing

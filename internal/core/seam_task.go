@@ -82,7 +82,7 @@ func (o overlayTask) Ping(p overlay.Peer) (time.Duration, error) {
 	// Our own probe does as well, once a first one has opened the stream.
 	for range 2 {
 		began := o.n.env.Now()
-		if _, err = o.n.ask(o.t, p, &pb.Frame{Body: &pb.Frame_Probe{Probe: &pb.Probe{}}}); err != nil {
+		if _, err = o.n.ask(o.t, p, &pb.Frame{Body: probeBody}); err != nil {
 			return 0, err
 		}
 		rtt = o.n.env.Now().Sub(began)

@@ -40,7 +40,7 @@ func (n *Node) serveLocate(target overlay.Position, locate *pb.Locate) *pb.Resul
 	located := &pb.Located{Arc: encodeArc(holders.arc)}
 	if locate.GetListHolders() {
 		for _, l := range holders.others {
-			located.Holders = append(located.Holders, encodePeer(l.Peer))
+			located.Holders = append(located.Holders, l.encoded())
 		}
 		located.Holders = slices.Insert(located.Holders, holders.rank, n.selfWire)
 	}

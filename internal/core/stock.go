@@ -23,7 +23,7 @@ type stock struct {
 func (n *Node) setStock(arc overlay.Arc) {
 	if arc != n.stock.Arc {
 		n.stock.Arc = arc
-		n.upkeep.announcement.set(n.env, announceDelay)
+		n.spread(newStock)
 	}
 	if arc == n.self.Holds {
 		n.stock.shortSince = time.Time{}

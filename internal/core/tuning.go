@@ -27,15 +27,11 @@ const (
 	fastHeartbeat = time.Second
 	slowHeartbeat = 45 * time.Second
 	// reactionDelay gathers a burst of ring changes into one reaction.
-	reactionDelay = 200 * time.Millisecond
-	// announceDelay does the same for telling every link of new arcs.
-	announceDelay  = 5 * time.Second
+	reactionDelay  = 200 * time.Millisecond
 	choresInterval = 30 * time.Second
 	// quietLimit is how long a link may go unheard before it is greeted. The
 	// transport reports most deaths much sooner.
 	quietLimit = 10 * time.Minute
-	// selfCheckInterval paces lookups of one's own position from afar.
-	selfCheckInterval = 10 * time.Minute
 	// inviteMemory keeps a peer that did not answer from being invited again.
 	inviteMemory = 30 * time.Second
 	lostMemory   = 24 * time.Hour

@@ -8,12 +8,12 @@ import (
 )
 
 type upkeepState struct {
-	heartbeat, announcement, chores alarm
+	heartbeat, announcement, bulletin, chores alarm
 	// pace is the time from one heartbeat to the next.
 	pace time.Duration
 	// beats and rounds count heartbeats and chores, to take neighbours in turn.
 	beats, rounds int
-	nextSelfCheck time.Time
+	selfCheck     selfCheck
 	// lost holds evicted peers, oldest first. They may be the far side of a
 	// partition.
 	lost []lostPeer
@@ -68,15 +68,6 @@ func responsive(links []*link) []*link {
 	return slices.DeleteFunc(slices.Clone(links), func(l *link) bool { return l.Suspect })
 }
 
-// announce tells every link of the node's arcs, addresses and label.
-func (n *Node) announce() {
-	for _, l := range n.links.clockwise {
-		if !l.Suspect {
-			n.tell(l.Peer)
-		}
-	}
-}
-
 // chores are the slow part of upkeep.
 func (n *Node) chores() {
 	if n.leaving {
@@ -105,10 +96,7 @@ func (n *Node) chores() {
 		n.repairFrom(neighbours[n.upkeep.rounds%len(neighbours)])
 	}
 	n.lookForLost(now)
-	if links := n.links.clockwise; len(links) > 0 && now.After(n.upkeep.nextSelfCheck) {
-		n.upkeep.nextSelfCheck = now.Add(n.jitter(selfCheckInterval))
-		n.seekInBackground(links[n.Rand.IntN(len(links))].Peer)
-	}
+	n.hintAtOverlaps()
 }
 
 func (n *Node) rememberLost(p overlay.Peer) {

@@ -1,7 +1,9 @@
 package core
 
 import (
+	"bytes"
 	"hash/crc32"
+	"slices"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
@@ -25,6 +27,11 @@ func encodePeers(peers []overlay.Peer) []*pb.Peer {
 		encoded[i] = encodePeer(p)
 	}
 	return encoded
+}
+
+func sameDescription(a, b *pb.Peer) bool {
+	return a != nil && (a == b || bytes.Equal(a.GetPlace(), b.GetPlace()) && bytes.Equal(a.GetLabel(), b.GetLabel()) &&
+		slices.EqualFunc(a.GetAddrs(), b.GetAddrs(), bytes.Equal))
 }
 
 // hashSize is the part of a peer's position that its ID decides.

@@ -9,6 +9,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/peerstore"
+	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	ma "github.com/multiformats/go-multiaddr"
 
 	"github.com/ringway-p2p/ringway/internal/core"
@@ -27,8 +28,12 @@ func (d *Driver) connect(ctx context.Context, id peer.ID, addrs []ma.Multiaddr) 
 	}
 	d.host.Peerstore().AddAddrs(id, addrs, peerstore.TempAddrTTL)
 	// The core paces its own attempts. The swarm's back-off of up to five
-	// minutes would keep a healed partition apart for as long.
-	conn, err := d.host.Network().DialPeer(network.WithForceDirectDial(ctx, "ringway paces its dials"), id)
+	// minutes would keep a healed partition apart for as long. A forced direct
+	// dial would skip it too, but panics if the host closes meanwhile.
+	if s, ok := d.host.Network().(*swarm.Swarm); ok {
+		s.Backoff().Clear(id)
+	}
+	conn, err := d.host.Network().DialPeer(ctx, id)
 	if err != nil || conn.Stat().Direction != network.DirOutbound {
 		return nil, err
 	}

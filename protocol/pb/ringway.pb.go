@@ -140,7 +140,7 @@ func (x Record_Kind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Record_Kind.Descriptor instead.
 func (Record_Kind) EnumDescriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{30, 0}
+	return file_ringway_proto_rawDescGZIP(), []int{31, 0}
 }
 
 // A Frame is one message on a stream.
@@ -166,6 +166,7 @@ type Frame struct {
 	//	*Frame_Pulled
 	//	*Frame_Offer
 	//	*Frame_Overlay
+	//	*Frame_Hint
 	Body          isFrame_Body `protobuf_oneof:"body"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -348,6 +349,15 @@ func (x *Frame) GetOverlay() *OverlayMessage {
 	return nil
 }
 
+func (x *Frame) GetHint() *Hint {
+	if x != nil {
+		if x, ok := x.Body.(*Frame_Hint); ok {
+			return x.Hint
+		}
+	}
+	return nil
+}
+
 type isFrame_Body interface {
 	isFrame_Body()
 }
@@ -408,6 +418,10 @@ type Frame_Overlay struct {
 	Overlay *OverlayMessage `protobuf:"bytes,16,opt,name=overlay,proto3,oneof"`
 }
 
+type Frame_Hint struct {
+	Hint *Hint `protobuf:"bytes,17,opt,name=hint,proto3,oneof"`
+}
+
 func (*Frame_Ack) isFrame_Body() {}
 
 func (*Frame_Refusal) isFrame_Body() {}
@@ -435,6 +449,8 @@ func (*Frame_Pulled) isFrame_Body() {}
 func (*Frame_Offer) isFrame_Body() {}
 
 func (*Frame_Overlay) isFrame_Body() {}
+
+func (*Frame_Hint) isFrame_Body() {}
 
 // Ack answers a Probe or an Offer, and precedes a Reply that takes time.
 type Ack struct {
@@ -475,9 +491,12 @@ func (*Ack) Descriptor() ([]byte, []int) {
 
 // A Refusal answers any call.
 type Refusal struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Reason        Refusal_Reason         `protobuf:"varint,1,opt,name=reason,proto3,enum=ringway.v1.Refusal_Reason" json:"reason,omitempty"`
-	Detail        string                 `protobuf:"bytes,2,opt,name=detail,proto3" json:"detail,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Reason Refusal_Reason         `protobuf:"varint,1,opt,name=reason,proto3,enum=ringway.v1.Refusal_Reason" json:"reason,omitempty"`
+	Detail string                 `protobuf:"bytes,2,opt,name=detail,proto3" json:"detail,omitempty"`
+	// With JOINING: the length of the chain of bootstrap peers that leads from the
+	// sender to a ring, or zero if it knows of none.
+	RingDistance  uint32 `protobuf:"varint,3,opt,name=ring_distance,json=ringDistance,proto3" json:"ring_distance,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -524,6 +543,13 @@ func (x *Refusal) GetDetail() string {
 		return x.Detail
 	}
 	return ""
+}
+
+func (x *Refusal) GetRingDistance() uint32 {
+	if x != nil {
+		return x.RingDistance
+	}
+	return 0
 }
 
 // A Probe measures the round trip on a warm stream.
@@ -957,6 +983,52 @@ func (x *Suspicion) GetId() []byte {
 	return nil
 }
 
+// A Hint names a peer that the sender finds inside the arc that the receiver
+// claims to own.
+type Hint struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Peer          *Peer                  `protobuf:"bytes,1,opt,name=peer,proto3" json:"peer,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Hint) Reset() {
+	*x = Hint{}
+	mi := &file_ringway_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Hint) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Hint) ProtoMessage() {}
+
+func (x *Hint) ProtoReflect() protoreflect.Message {
+	mi := &file_ringway_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Hint.ProtoReflect.Descriptor instead.
+func (*Hint) Descriptor() ([]byte, []int) {
+	return file_ringway_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Hint) GetPeer() *Peer {
+	if x != nil {
+		return x.Peer
+	}
+	return nil
+}
+
 // A Goodbye ends a link. To a neighbour it bequeaths the sender's view.
 type Goodbye struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -968,7 +1040,7 @@ type Goodbye struct {
 
 func (x *Goodbye) Reset() {
 	*x = Goodbye{}
-	mi := &file_ringway_proto_msgTypes[10]
+	mi := &file_ringway_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -980,7 +1052,7 @@ func (x *Goodbye) String() string {
 func (*Goodbye) ProtoMessage() {}
 
 func (x *Goodbye) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[10]
+	mi := &file_ringway_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -993,7 +1065,7 @@ func (x *Goodbye) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Goodbye.ProtoReflect.Descriptor instead.
 func (*Goodbye) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{10}
+	return file_ringway_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Goodbye) GetView() *View {
@@ -1028,7 +1100,7 @@ type Route struct {
 
 func (x *Route) Reset() {
 	*x = Route{}
-	mi := &file_ringway_proto_msgTypes[11]
+	mi := &file_ringway_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1040,7 +1112,7 @@ func (x *Route) String() string {
 func (*Route) ProtoMessage() {}
 
 func (x *Route) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[11]
+	mi := &file_ringway_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1053,7 +1125,7 @@ func (x *Route) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Route.ProtoReflect.Descriptor instead.
 func (*Route) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{11}
+	return file_ringway_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Route) GetTarget() []byte {
@@ -1114,7 +1186,7 @@ type Request struct {
 
 func (x *Request) Reset() {
 	*x = Request{}
-	mi := &file_ringway_proto_msgTypes[12]
+	mi := &file_ringway_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1126,7 +1198,7 @@ func (x *Request) String() string {
 func (*Request) ProtoMessage() {}
 
 func (x *Request) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[12]
+	mi := &file_ringway_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1139,7 +1211,7 @@ func (x *Request) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Request.ProtoReflect.Descriptor instead.
 func (*Request) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{12}
+	return file_ringway_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Request) GetKind() isRequest_Kind {
@@ -1241,7 +1313,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_ringway_proto_msgTypes[13]
+	mi := &file_ringway_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1253,7 +1325,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[13]
+	mi := &file_ringway_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1266,7 +1338,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{13}
+	return file_ringway_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Reply) GetPath() []*Peer {
@@ -1298,7 +1370,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_ringway_proto_msgTypes[14]
+	mi := &file_ringway_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1310,7 +1382,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[14]
+	mi := &file_ringway_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1323,7 +1395,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{14}
+	return file_ringway_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Result) GetKind() isResult_Kind {
@@ -1406,7 +1478,7 @@ type Locate struct {
 
 func (x *Locate) Reset() {
 	*x = Locate{}
-	mi := &file_ringway_proto_msgTypes[15]
+	mi := &file_ringway_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1418,7 +1490,7 @@ func (x *Locate) String() string {
 func (*Locate) ProtoMessage() {}
 
 func (x *Locate) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[15]
+	mi := &file_ringway_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1431,7 +1503,7 @@ func (x *Locate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Locate.ProtoReflect.Descriptor instead.
 func (*Locate) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{15}
+	return file_ringway_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Locate) GetListHolders() bool {
@@ -1453,7 +1525,7 @@ type Located struct {
 
 func (x *Located) Reset() {
 	*x = Located{}
-	mi := &file_ringway_proto_msgTypes[16]
+	mi := &file_ringway_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1465,7 +1537,7 @@ func (x *Located) String() string {
 func (*Located) ProtoMessage() {}
 
 func (x *Located) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[16]
+	mi := &file_ringway_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1478,7 +1550,7 @@ func (x *Located) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Located.ProtoReflect.Descriptor instead.
 func (*Located) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{16}
+	return file_ringway_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Located) GetArc() *Arc {
@@ -1506,7 +1578,7 @@ type Write struct {
 
 func (x *Write) Reset() {
 	*x = Write{}
-	mi := &file_ringway_proto_msgTypes[17]
+	mi := &file_ringway_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1518,7 +1590,7 @@ func (x *Write) String() string {
 func (*Write) ProtoMessage() {}
 
 func (x *Write) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[17]
+	mi := &file_ringway_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1531,7 +1603,7 @@ func (x *Write) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Write.ProtoReflect.Descriptor instead.
 func (*Write) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{17}
+	return file_ringway_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Write) GetRecords() []*Record {
@@ -1553,7 +1625,7 @@ type Written struct {
 
 func (x *Written) Reset() {
 	*x = Written{}
-	mi := &file_ringway_proto_msgTypes[18]
+	mi := &file_ringway_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1565,7 +1637,7 @@ func (x *Written) String() string {
 func (*Written) ProtoMessage() {}
 
 func (x *Written) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[18]
+	mi := &file_ringway_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1578,7 +1650,7 @@ func (x *Written) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Written.ProtoReflect.Descriptor instead.
 func (*Written) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{18}
+	return file_ringway_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Written) GetArc() *Arc {
@@ -1611,7 +1683,7 @@ type Read struct {
 
 func (x *Read) Reset() {
 	*x = Read{}
-	mi := &file_ringway_proto_msgTypes[19]
+	mi := &file_ringway_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1623,7 +1695,7 @@ func (x *Read) String() string {
 func (*Read) ProtoMessage() {}
 
 func (x *Read) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[19]
+	mi := &file_ringway_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1636,7 +1708,7 @@ func (x *Read) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Read.ProtoReflect.Descriptor instead.
 func (*Read) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{19}
+	return file_ringway_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Read) GetKind() Record_Kind {
@@ -1687,7 +1759,7 @@ type Scan struct {
 
 func (x *Scan) Reset() {
 	*x = Scan{}
-	mi := &file_ringway_proto_msgTypes[20]
+	mi := &file_ringway_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1699,7 +1771,7 @@ func (x *Scan) String() string {
 func (*Scan) ProtoMessage() {}
 
 func (x *Scan) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[20]
+	mi := &file_ringway_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1712,7 +1784,7 @@ func (x *Scan) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Scan.ProtoReflect.Descriptor instead.
 func (*Scan) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{20}
+	return file_ringway_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Scan) GetFrom() []byte {
@@ -1742,7 +1814,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_ringway_proto_msgTypes[21]
+	mi := &file_ringway_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1754,7 +1826,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[21]
+	mi := &file_ringway_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1767,7 +1839,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{21}
+	return file_ringway_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Page) GetRecords() []*Record {
@@ -1800,7 +1872,7 @@ type Delivered struct {
 
 func (x *Delivered) Reset() {
 	*x = Delivered{}
-	mi := &file_ringway_proto_msgTypes[22]
+	mi := &file_ringway_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1812,7 +1884,7 @@ func (x *Delivered) String() string {
 func (*Delivered) ProtoMessage() {}
 
 func (x *Delivered) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[22]
+	mi := &file_ringway_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1825,7 +1897,7 @@ func (x *Delivered) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Delivered.ProtoReflect.Descriptor instead.
 func (*Delivered) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{22}
+	return file_ringway_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Delivered) GetReply() []byte {
@@ -1846,7 +1918,7 @@ type Store struct {
 
 func (x *Store) Reset() {
 	*x = Store{}
-	mi := &file_ringway_proto_msgTypes[23]
+	mi := &file_ringway_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1858,7 +1930,7 @@ func (x *Store) String() string {
 func (*Store) ProtoMessage() {}
 
 func (x *Store) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[23]
+	mi := &file_ringway_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1871,7 +1943,7 @@ func (x *Store) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Store.ProtoReflect.Descriptor instead.
 func (*Store) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{23}
+	return file_ringway_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Store) GetRecords() []*Record {
@@ -1897,7 +1969,7 @@ type Stored struct {
 
 func (x *Stored) Reset() {
 	*x = Stored{}
-	mi := &file_ringway_proto_msgTypes[24]
+	mi := &file_ringway_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1909,7 +1981,7 @@ func (x *Stored) String() string {
 func (*Stored) ProtoMessage() {}
 
 func (x *Stored) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[24]
+	mi := &file_ringway_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1922,7 +1994,7 @@ func (x *Stored) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Stored.ProtoReflect.Descriptor instead.
 func (*Stored) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{24}
+	return file_ringway_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Stored) GetSuperseded() bool {
@@ -1949,7 +2021,7 @@ type Pull struct {
 
 func (x *Pull) Reset() {
 	*x = Pull{}
-	mi := &file_ringway_proto_msgTypes[25]
+	mi := &file_ringway_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1961,7 +2033,7 @@ func (x *Pull) String() string {
 func (*Pull) ProtoMessage() {}
 
 func (x *Pull) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[25]
+	mi := &file_ringway_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1974,7 +2046,7 @@ func (x *Pull) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pull.ProtoReflect.Descriptor instead.
 func (*Pull) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{25}
+	return file_ringway_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Pull) GetFrom() []byte {
@@ -2042,7 +2114,7 @@ type Hashes struct {
 
 func (x *Hashes) Reset() {
 	*x = Hashes{}
-	mi := &file_ringway_proto_msgTypes[26]
+	mi := &file_ringway_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2054,7 +2126,7 @@ func (x *Hashes) String() string {
 func (*Hashes) ProtoMessage() {}
 
 func (x *Hashes) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[26]
+	mi := &file_ringway_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2067,7 +2139,7 @@ func (x *Hashes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hashes.ProtoReflect.Descriptor instead.
 func (*Hashes) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{26}
+	return file_ringway_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Hashes) GetEach() []uint64 {
@@ -2092,7 +2164,7 @@ type Pulled struct {
 
 func (x *Pulled) Reset() {
 	*x = Pulled{}
-	mi := &file_ringway_proto_msgTypes[27]
+	mi := &file_ringway_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2104,7 +2176,7 @@ func (x *Pulled) String() string {
 func (*Pulled) ProtoMessage() {}
 
 func (x *Pulled) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[27]
+	mi := &file_ringway_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2117,7 +2189,7 @@ func (x *Pulled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pulled.ProtoReflect.Descriptor instead.
 func (*Pulled) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{27}
+	return file_ringway_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Pulled) GetDiffers() bool {
@@ -2161,7 +2233,7 @@ type Offer struct {
 
 func (x *Offer) Reset() {
 	*x = Offer{}
-	mi := &file_ringway_proto_msgTypes[28]
+	mi := &file_ringway_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2173,7 +2245,7 @@ func (x *Offer) String() string {
 func (*Offer) ProtoMessage() {}
 
 func (x *Offer) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[28]
+	mi := &file_ringway_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2186,7 +2258,7 @@ func (x *Offer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Offer.ProtoReflect.Descriptor instead.
 func (*Offer) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{28}
+	return file_ringway_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Offer) GetArc() *Arc {
@@ -2213,7 +2285,7 @@ type OverlayMessage struct {
 
 func (x *OverlayMessage) Reset() {
 	*x = OverlayMessage{}
-	mi := &file_ringway_proto_msgTypes[29]
+	mi := &file_ringway_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2225,7 +2297,7 @@ func (x *OverlayMessage) String() string {
 func (*OverlayMessage) ProtoMessage() {}
 
 func (x *OverlayMessage) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[29]
+	mi := &file_ringway_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2238,7 +2310,7 @@ func (x *OverlayMessage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OverlayMessage.ProtoReflect.Descriptor instead.
 func (*OverlayMessage) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{29}
+	return file_ringway_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *OverlayMessage) GetBody() []byte {
@@ -2278,7 +2350,7 @@ type Record struct {
 
 func (x *Record) Reset() {
 	*x = Record{}
-	mi := &file_ringway_proto_msgTypes[30]
+	mi := &file_ringway_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2290,7 +2362,7 @@ func (x *Record) String() string {
 func (*Record) ProtoMessage() {}
 
 func (x *Record) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[30]
+	mi := &file_ringway_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2303,7 +2375,7 @@ func (x *Record) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Record.ProtoReflect.Descriptor instead.
 func (*Record) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{30}
+	return file_ringway_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Record) GetKind() Record_Kind {
@@ -2378,7 +2450,7 @@ type Addresses struct {
 
 func (x *Addresses) Reset() {
 	*x = Addresses{}
-	mi := &file_ringway_proto_msgTypes[31]
+	mi := &file_ringway_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2390,7 +2462,7 @@ func (x *Addresses) String() string {
 func (*Addresses) ProtoMessage() {}
 
 func (x *Addresses) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[31]
+	mi := &file_ringway_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2403,7 +2475,7 @@ func (x *Addresses) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Addresses.ProtoReflect.Descriptor instead.
 func (*Addresses) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{31}
+	return file_ringway_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Addresses) GetAddrs() [][]byte {
@@ -2418,7 +2490,7 @@ var File_ringway_proto protoreflect.FileDescriptor
 const file_ringway_proto_rawDesc = "" +
 	"\n" +
 	"\rringway.proto\x12\n" +
-	"ringway.v1\"\xb9\x05\n" +
+	"ringway.v1\"\xe1\x05\n" +
 	"\x05Frame\x12\x12\n" +
 	"\x04call\x18\x01 \x01(\rR\x04call\x12\x18\n" +
 	"\aanswers\x18\x02 \x01(\rR\aanswers\x12#\n" +
@@ -2436,12 +2508,14 @@ const file_ringway_proto_rawDesc = "" +
 	"\x04pull\x18\r \x01(\v2\x10.ringway.v1.PullH\x00R\x04pull\x12,\n" +
 	"\x06pulled\x18\x0e \x01(\v2\x12.ringway.v1.PulledH\x00R\x06pulled\x12)\n" +
 	"\x05offer\x18\x0f \x01(\v2\x11.ringway.v1.OfferH\x00R\x05offer\x126\n" +
-	"\aoverlay\x18\x10 \x01(\v2\x1a.ringway.v1.OverlayMessageH\x00R\aoverlayB\x06\n" +
+	"\aoverlay\x18\x10 \x01(\v2\x1a.ringway.v1.OverlayMessageH\x00R\aoverlay\x12&\n" +
+	"\x04hint\x18\x11 \x01(\v2\x10.ringway.v1.HintH\x00R\x04hintB\x06\n" +
 	"\x04body\"\x05\n" +
-	"\x03Ack\"\x96\x01\n" +
+	"\x03Ack\"\xbb\x01\n" +
 	"\aRefusal\x122\n" +
 	"\x06reason\x18\x01 \x01(\x0e2\x1a.ringway.v1.Refusal.ReasonR\x06reason\x12\x16\n" +
-	"\x06detail\x18\x02 \x01(\tR\x06detail\"?\n" +
+	"\x06detail\x18\x02 \x01(\tR\x06detail\x12#\n" +
+	"\rring_distance\x18\x03 \x01(\rR\fringDistance\"?\n" +
 	"\x06Reason\x12\x0f\n" +
 	"\vUNAVAILABLE\x10\x00\x12\v\n" +
 	"\aJOINING\x10\x01\x12\v\n" +
@@ -2476,7 +2550,9 @@ const file_ringway_proto_rawDesc = "" +
 	"\fIntroduction\x12&\n" +
 	"\x05peers\x18\x01 \x03(\v2\x10.ringway.v1.PeerR\x05peers\"\x1b\n" +
 	"\tSuspicion\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\fR\x02id\"m\n" +
+	"\x02id\x18\x01 \x01(\fR\x02id\",\n" +
+	"\x04Hint\x12$\n" +
+	"\x04peer\x18\x01 \x01(\v2\x10.ringway.v1.PeerR\x04peer\"m\n" +
 	"\aGoodbye\x12$\n" +
 	"\x04view\x18\x01 \x01(\v2\x10.ringway.v1.ViewR\x04view\x12<\n" +
 	"\fintroduction\x18\x02 \x01(\v2\x18.ringway.v1.IntroductionR\fintroduction\"\xac\x01\n" +
@@ -2591,7 +2667,7 @@ func file_ringway_proto_rawDescGZIP() []byte {
 }
 
 var file_ringway_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_ringway_proto_msgTypes = make([]protoimpl.MessageInfo, 32)
+var file_ringway_proto_msgTypes = make([]protoimpl.MessageInfo, 33)
 var file_ringway_proto_goTypes = []any{
 	(Refusal_Reason)(0),    // 0: ringway.v1.Refusal.Reason
 	(Record_Kind)(0),       // 1: ringway.v1.Record.Kind
@@ -2605,28 +2681,29 @@ var file_ringway_proto_goTypes = []any{
 	(*View)(nil),           // 9: ringway.v1.View
 	(*Introduction)(nil),   // 10: ringway.v1.Introduction
 	(*Suspicion)(nil),      // 11: ringway.v1.Suspicion
-	(*Goodbye)(nil),        // 12: ringway.v1.Goodbye
-	(*Route)(nil),          // 13: ringway.v1.Route
-	(*Request)(nil),        // 14: ringway.v1.Request
-	(*Reply)(nil),          // 15: ringway.v1.Reply
-	(*Result)(nil),         // 16: ringway.v1.Result
-	(*Locate)(nil),         // 17: ringway.v1.Locate
-	(*Located)(nil),        // 18: ringway.v1.Located
-	(*Write)(nil),          // 19: ringway.v1.Write
-	(*Written)(nil),        // 20: ringway.v1.Written
-	(*Read)(nil),           // 21: ringway.v1.Read
-	(*Scan)(nil),           // 22: ringway.v1.Scan
-	(*Page)(nil),           // 23: ringway.v1.Page
-	(*Delivered)(nil),      // 24: ringway.v1.Delivered
-	(*Store)(nil),          // 25: ringway.v1.Store
-	(*Stored)(nil),         // 26: ringway.v1.Stored
-	(*Pull)(nil),           // 27: ringway.v1.Pull
-	(*Hashes)(nil),         // 28: ringway.v1.Hashes
-	(*Pulled)(nil),         // 29: ringway.v1.Pulled
-	(*Offer)(nil),          // 30: ringway.v1.Offer
-	(*OverlayMessage)(nil), // 31: ringway.v1.OverlayMessage
-	(*Record)(nil),         // 32: ringway.v1.Record
-	(*Addresses)(nil),      // 33: ringway.v1.Addresses
+	(*Hint)(nil),           // 12: ringway.v1.Hint
+	(*Goodbye)(nil),        // 13: ringway.v1.Goodbye
+	(*Route)(nil),          // 14: ringway.v1.Route
+	(*Request)(nil),        // 15: ringway.v1.Request
+	(*Reply)(nil),          // 16: ringway.v1.Reply
+	(*Result)(nil),         // 17: ringway.v1.Result
+	(*Locate)(nil),         // 18: ringway.v1.Locate
+	(*Located)(nil),        // 19: ringway.v1.Located
+	(*Write)(nil),          // 20: ringway.v1.Write
+	(*Written)(nil),        // 21: ringway.v1.Written
+	(*Read)(nil),           // 22: ringway.v1.Read
+	(*Scan)(nil),           // 23: ringway.v1.Scan
+	(*Page)(nil),           // 24: ringway.v1.Page
+	(*Delivered)(nil),      // 25: ringway.v1.Delivered
+	(*Store)(nil),          // 26: ringway.v1.Store
+	(*Stored)(nil),         // 27: ringway.v1.Stored
+	(*Pull)(nil),           // 28: ringway.v1.Pull
+	(*Hashes)(nil),         // 29: ringway.v1.Hashes
+	(*Pulled)(nil),         // 30: ringway.v1.Pulled
+	(*Offer)(nil),          // 31: ringway.v1.Offer
+	(*OverlayMessage)(nil), // 32: ringway.v1.OverlayMessage
+	(*Record)(nil),         // 33: ringway.v1.Record
+	(*Addresses)(nil),      // 34: ringway.v1.Addresses
 }
 var file_ringway_proto_depIdxs = []int32{
 	3,  // 0: ringway.v1.Frame.ack:type_name -> ringway.v1.Ack
@@ -2634,52 +2711,54 @@ var file_ringway_proto_depIdxs = []int32{
 	5,  // 2: ringway.v1.Frame.probe:type_name -> ringway.v1.Probe
 	8,  // 3: ringway.v1.Frame.hello:type_name -> ringway.v1.Hello
 	11, // 4: ringway.v1.Frame.suspicion:type_name -> ringway.v1.Suspicion
-	12, // 5: ringway.v1.Frame.goodbye:type_name -> ringway.v1.Goodbye
-	13, // 6: ringway.v1.Frame.route:type_name -> ringway.v1.Route
-	15, // 7: ringway.v1.Frame.reply:type_name -> ringway.v1.Reply
-	25, // 8: ringway.v1.Frame.store:type_name -> ringway.v1.Store
-	26, // 9: ringway.v1.Frame.stored:type_name -> ringway.v1.Stored
-	27, // 10: ringway.v1.Frame.pull:type_name -> ringway.v1.Pull
-	29, // 11: ringway.v1.Frame.pulled:type_name -> ringway.v1.Pulled
-	30, // 12: ringway.v1.Frame.offer:type_name -> ringway.v1.Offer
-	31, // 13: ringway.v1.Frame.overlay:type_name -> ringway.v1.OverlayMessage
-	0,  // 14: ringway.v1.Refusal.reason:type_name -> ringway.v1.Refusal.Reason
-	6,  // 15: ringway.v1.Hello.self:type_name -> ringway.v1.Peer
-	9,  // 16: ringway.v1.Hello.view:type_name -> ringway.v1.View
-	10, // 17: ringway.v1.Hello.introduction:type_name -> ringway.v1.Introduction
-	6,  // 18: ringway.v1.Introduction.peers:type_name -> ringway.v1.Peer
-	9,  // 19: ringway.v1.Goodbye.view:type_name -> ringway.v1.View
-	10, // 20: ringway.v1.Goodbye.introduction:type_name -> ringway.v1.Introduction
-	14, // 21: ringway.v1.Route.request:type_name -> ringway.v1.Request
-	17, // 22: ringway.v1.Request.locate:type_name -> ringway.v1.Locate
-	19, // 23: ringway.v1.Request.write:type_name -> ringway.v1.Write
-	21, // 24: ringway.v1.Request.read:type_name -> ringway.v1.Read
-	32, // 25: ringway.v1.Request.deliver:type_name -> ringway.v1.Record
-	22, // 26: ringway.v1.Request.scan:type_name -> ringway.v1.Scan
-	6,  // 27: ringway.v1.Reply.path:type_name -> ringway.v1.Peer
-	16, // 28: ringway.v1.Reply.result:type_name -> ringway.v1.Result
-	18, // 29: ringway.v1.Result.located:type_name -> ringway.v1.Located
-	20, // 30: ringway.v1.Result.written:type_name -> ringway.v1.Written
-	23, // 31: ringway.v1.Result.page:type_name -> ringway.v1.Page
-	24, // 32: ringway.v1.Result.delivered:type_name -> ringway.v1.Delivered
-	7,  // 33: ringway.v1.Located.arc:type_name -> ringway.v1.Arc
-	6,  // 34: ringway.v1.Located.holders:type_name -> ringway.v1.Peer
-	32, // 35: ringway.v1.Write.records:type_name -> ringway.v1.Record
-	7,  // 36: ringway.v1.Written.arc:type_name -> ringway.v1.Arc
-	1,  // 37: ringway.v1.Read.kind:type_name -> ringway.v1.Record.Kind
-	32, // 38: ringway.v1.Page.records:type_name -> ringway.v1.Record
-	32, // 39: ringway.v1.Store.records:type_name -> ringway.v1.Record
-	7,  // 40: ringway.v1.Store.arc:type_name -> ringway.v1.Arc
-	28, // 41: ringway.v1.Pull.hashes:type_name -> ringway.v1.Hashes
-	32, // 42: ringway.v1.Pulled.records:type_name -> ringway.v1.Record
-	7,  // 43: ringway.v1.Offer.arc:type_name -> ringway.v1.Arc
-	6,  // 44: ringway.v1.OverlayMessage.peers:type_name -> ringway.v1.Peer
-	1,  // 45: ringway.v1.Record.kind:type_name -> ringway.v1.Record.Kind
-	46, // [46:46] is the sub-list for method output_type
-	46, // [46:46] is the sub-list for method input_type
-	46, // [46:46] is the sub-list for extension type_name
-	46, // [46:46] is the sub-list for extension extendee
-	0,  // [0:46] is the sub-list for field type_name
+	13, // 5: ringway.v1.Frame.goodbye:type_name -> ringway.v1.Goodbye
+	14, // 6: ringway.v1.Frame.route:type_name -> ringway.v1.Route
+	16, // 7: ringway.v1.Frame.reply:type_name -> ringway.v1.Reply
+	26, // 8: ringway.v1.Frame.store:type_name -> ringway.v1.Store
+	27, // 9: ringway.v1.Frame.stored:type_name -> ringway.v1.Stored
+	28, // 10: ringway.v1.Frame.pull:type_name -> ringway.v1.Pull
+	30, // 11: ringway.v1.Frame.pulled:type_name -> ringway.v1.Pulled
+	31, // 12: ringway.v1.Frame.offer:type_name -> ringway.v1.Offer
+	32, // 13: ringway.v1.Frame.overlay:type_name -> ringway.v1.OverlayMessage
+	12, // 14: ringway.v1.Frame.hint:type_name -> ringway.v1.Hint
+	0,  // 15: ringway.v1.Refusal.reason:type_name -> ringway.v1.Refusal.Reason
+	6,  // 16: ringway.v1.Hello.self:type_name -> ringway.v1.Peer
+	9,  // 17: ringway.v1.Hello.view:type_name -> ringway.v1.View
+	10, // 18: ringway.v1.Hello.introduction:type_name -> ringway.v1.Introduction
+	6,  // 19: ringway.v1.Introduction.peers:type_name -> ringway.v1.Peer
+	6,  // 20: ringway.v1.Hint.peer:type_name -> ringway.v1.Peer
+	9,  // 21: ringway.v1.Goodbye.view:type_name -> ringway.v1.View
+	10, // 22: ringway.v1.Goodbye.introduction:type_name -> ringway.v1.Introduction
+	15, // 23: ringway.v1.Route.request:type_name -> ringway.v1.Request
+	18, // 24: ringway.v1.Request.locate:type_name -> ringway.v1.Locate
+	20, // 25: ringway.v1.Request.write:type_name -> ringway.v1.Write
+	22, // 26: ringway.v1.Request.read:type_name -> ringway.v1.Read
+	33, // 27: ringway.v1.Request.deliver:type_name -> ringway.v1.Record
+	23, // 28: ringway.v1.Request.scan:type_name -> ringway.v1.Scan
+	6,  // 29: ringway.v1.Reply.path:type_name -> ringway.v1.Peer
+	17, // 30: ringway.v1.Reply.result:type_name -> ringway.v1.Result
+	19, // 31: ringway.v1.Result.located:type_name -> ringway.v1.Located
+	21, // 32: ringway.v1.Result.written:type_name -> ringway.v1.Written
+	24, // 33: ringway.v1.Result.page:type_name -> ringway.v1.Page
+	25, // 34: ringway.v1.Result.delivered:type_name -> ringway.v1.Delivered
+	7,  // 35: ringway.v1.Located.arc:type_name -> ringway.v1.Arc
+	6,  // 36: ringway.v1.Located.holders:type_name -> ringway.v1.Peer
+	33, // 37: ringway.v1.Write.records:type_name -> ringway.v1.Record
+	7,  // 38: ringway.v1.Written.arc:type_name -> ringway.v1.Arc
+	1,  // 39: ringway.v1.Read.kind:type_name -> ringway.v1.Record.Kind
+	33, // 40: ringway.v1.Page.records:type_name -> ringway.v1.Record
+	33, // 41: ringway.v1.Store.records:type_name -> ringway.v1.Record
+	7,  // 42: ringway.v1.Store.arc:type_name -> ringway.v1.Arc
+	29, // 43: ringway.v1.Pull.hashes:type_name -> ringway.v1.Hashes
+	33, // 44: ringway.v1.Pulled.records:type_name -> ringway.v1.Record
+	7,  // 45: ringway.v1.Offer.arc:type_name -> ringway.v1.Arc
+	6,  // 46: ringway.v1.OverlayMessage.peers:type_name -> ringway.v1.Peer
+	1,  // 47: ringway.v1.Record.kind:type_name -> ringway.v1.Record.Kind
+	48, // [48:48] is the sub-list for method output_type
+	48, // [48:48] is the sub-list for method input_type
+	48, // [48:48] is the sub-list for extension type_name
+	48, // [48:48] is the sub-list for extension extendee
+	0,  // [0:48] is the sub-list for field type_name
 }
 
 func init() { file_ringway_proto_init() }
@@ -2702,21 +2781,22 @@ func file_ringway_proto_init() {
 		(*Frame_Pulled)(nil),
 		(*Frame_Offer)(nil),
 		(*Frame_Overlay)(nil),
+		(*Frame_Hint)(nil),
 	}
-	file_ringway_proto_msgTypes[12].OneofWrappers = []any{
+	file_ringway_proto_msgTypes[13].OneofWrappers = []any{
 		(*Request_Locate)(nil),
 		(*Request_Write)(nil),
 		(*Request_Read)(nil),
 		(*Request_Deliver)(nil),
 		(*Request_Scan)(nil),
 	}
-	file_ringway_proto_msgTypes[14].OneofWrappers = []any{
+	file_ringway_proto_msgTypes[15].OneofWrappers = []any{
 		(*Result_Located)(nil),
 		(*Result_Written)(nil),
 		(*Result_Page)(nil),
 		(*Result_Delivered)(nil),
 	}
-	file_ringway_proto_msgTypes[25].OneofWrappers = []any{
+	file_ringway_proto_msgTypes[26].OneofWrappers = []any{
 		(*Pull_Digest)(nil),
 		(*Pull_Hashes)(nil),
 	}
@@ -2726,7 +2806,7 @@ func file_ringway_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ringway_proto_rawDesc), len(file_ringway_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   32,
+			NumMessages:   33,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -13,7 +13,7 @@ import (
 const (
 	// maxDetours is how many hops that bring it no nearer a request may take,
 	// to get round dead peers and outdated arcs.
-	maxDetours = 3
+	maxDetours = 4
 	// maxDigits bounds the random digits of a two-phase route.
 	maxDigits = 48
 )
@@ -31,19 +31,19 @@ type journey struct {
 	Way byte
 	// Steps is the hops left at most on a direct route, and else the number of
 	// random digits in front of both points.
-	Steps byte
-	// Detours and Reach belong to a direct route. Reach is the distance from the
-	// target within which a peer is taken to have a holder for its neighbour.
+	Steps   byte
 	Detours byte
-	Reach   uint64
+	// Reach belongs to a direct route. It is the distance from the target within
+	// which a peer is taken to have a holder for its neighbour.
+	Reach uint64
 	// Source and Target belong to the two phases.
 	Source, Target uint64
 }
 
 func (j journey) encode() []byte {
-	state := append(make([]byte, 0, 19), j.Way, j.Steps)
+	state := append(make([]byte, 0, 19), j.Way, j.Steps, j.Detours)
 	if j.Way == direct {
-		return binary.BigEndian.AppendUint64(append(state, j.Detours), j.Reach)
+		return binary.BigEndian.AppendUint64(state, j.Reach)
 	}
 	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(state, j.Source), j.Target)
 }
@@ -52,9 +52,9 @@ func decodeJourney(state []byte) (j journey, ok bool) {
 	switch {
 	case len(state) == 11 && state[0] == direct:
 		return journey{Steps: state[1], Detours: state[2], Reach: binary.BigEndian.Uint64(state[3:])}, true
-	case len(state) == 18 && (state[0] == outward || state[0] == inward):
-		j = journey{Way: state[0], Steps: state[1]}
-		j.Source, j.Target = binary.BigEndian.Uint64(state[2:]), binary.BigEndian.Uint64(state[10:])
+	case len(state) == 19 && (state[0] == outward || state[0] == inward):
+		j = journey{Way: state[0], Steps: state[1], Detours: state[2]}
+		j.Source, j.Target = binary.BigEndian.Uint64(state[3:]), binary.BigEndian.Uint64(state[11:])
 		return j, true
 	}
 	return j, false
@@ -74,10 +74,15 @@ func (d *table) NextHops(route overlay.Route) []overlay.Hop {
 	case !ok && !d.twoPhase:
 		return d.directHops(route, fresh)
 	case !ok:
-		j = journey{Way: outward, Source: self.Position.Fraction() + 1, Target: route.Target.Fraction()}
+		j = d.viaRandomPoint(route, 0)
 	}
+	fresh.Detours = j.Detours
 	// The two phases allow one hop only. If that fails, the rest is direct.
 	return append(d.twoPhaseHop(route, j), d.directHops(route, fresh)...)
+}
+
+func (d *table) viaRandomPoint(route overlay.Route, detours byte) journey {
+	return journey{Way: outward, Detours: detours, Source: d.node.Self().Position.Fraction() + 1, Target: route.Target.Fraction()}
 }
 
 // directHops looks one step ahead, and takes the link from whose arc the fewest
@@ -85,29 +90,62 @@ func (d *table) NextHops(route overlay.Route) []overlay.Hop {
 func (d *table) directHops(route overlay.Route, j journey) []overlay.Hop {
 	target := fraction.Point(route.Target)
 	near := fraction.Stretch{First: target.First - j.Reach, Last: target.Last + j.Reach}
+	left := func(l *overlay.Link) uint64 {
+		if route.EndsAt(l) {
+			return 0
+		}
+		return max(d.hopsFrom(fraction.Of(l.Owns), target, near), 1)
+	}
 	choices := make([]rank.Choice, 0, 64)
+	stuck := true
 	for l := range d.node.Links() {
-		if l.Suspect || l.Owns == (overlay.Arc{}) {
-			continue
+		if !l.Suspect && l.Owns != (overlay.Arc{}) {
+			if c := (rank.Choice{Link: l, Left: left(l)}); c.Left < uint64(j.Steps) || j.Detours < maxDetours {
+				choices, stuck = append(choices, c), stuck && c.Left >= uint64(j.Steps)
+			}
 		}
-		var left uint64
-		if !route.EndsAt(l) {
-			left = max(d.hopsFrom(fraction.Of(l.Owns), target, near), 1)
-		}
-		if left < uint64(j.Steps) || j.Detours < maxDetours {
-			choices = append(choices, rank.Choice{Link: l, Left: left})
+	}
+	if stuck {
+		for i, c := range choices {
+			if gap, ok := d.gapAfter(c.Link); ok {
+				choices[i].Left = min(c.Left, d.hopsFrom(gap, target, near))
+			}
 		}
 	}
 	choices = rank.Best(choices)
-	hops := make([]overlay.Hop, len(choices))
-	for i, c := range choices {
-		next := journey{Steps: byte(c.Left), Detours: j.Detours, Reach: j.Reach}
+	hops := make([]overlay.Hop, 0, len(choices)+1)
+	if stuck && 0 < j.Detours && j.Detours < maxDetours {
+		// Every short route from here may lead back to the same missing link.
+		hops = append(hops, d.twoPhaseHop(route, d.viaRandomPoint(route, j.Detours+1))...)
+	}
+	for _, c := range choices {
+		next := journey{Steps: byte(left(c.Link)), Detours: j.Detours, Reach: j.Reach}
 		if next.Steps >= j.Steps {
 			next.Detours++
 		}
-		hops[i] = overlay.Hop{To: c.ID, State: next.encode()}
+		hops = append(hops, overlay.Hop{To: c.ID, State: next.encode()})
 	}
 	return hops
+}
+
+// gapAfter returns the part of the node's image that follows a link and that no
+// link owns. Whoever has just joined there is that link's neighbour.
+func (d *table) gapAfter(l *overlay.Link) (gap fraction.Stretch, ok bool) {
+	image := fraction.Of(d.node.Self().Owns).Scale(d.base)
+	gap = fraction.Stretch{First: l.Owns.To.Fraction(), Last: image.Last}
+	if !l.Outbound {
+		return gap, false
+	}
+	if !image.Contains(gap.First) {
+		return image, !image.Overlaps(fraction.Of(l.Owns))
+	}
+	for next := range gap.Links(d.node) {
+		gap.Last = next.Position.Fraction() - 1
+		if next.Position == l.Owns.To {
+			return gap, false
+		}
+	}
+	return gap, true
 }
 
 // hopsFrom counts the digits to drop until an arc's image has the target in it,

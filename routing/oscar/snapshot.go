@@ -123,7 +123,12 @@ func (o *table) resample(t overlay.Task, keep int) {
 			break
 		}
 		// A walk mixes in about as many steps as there are partitions to come.
-		sample := o.sample(t, overlay.Arc{From: o.successor, To: end}, max(len(o.boundaries)-len(boundaries), minWalk))
+		left, walks := max(len(o.boundaries)-len(boundaries), 0), o.samples
+		if keep > 0 {
+			// The innermost partitions have fewer peers than k.
+			walks = min(walks, max(2*left-1, 3))
+		}
+		sample := o.sample(t, overlay.Arc{From: o.successor, To: end}, walks, left+minWalk)
 		if len(sample) == 0 {
 			break
 		}
@@ -136,11 +141,11 @@ func (o *table) resample(t overlay.Task, keep int) {
 }
 
 // sample returns random peers of an arc that starts at the successor.
-func (o *table) sample(t overlay.Task, arc overlay.Arc, steps int) (peers []overlay.Peer) {
+func (o *table) sample(t overlay.Task, arc overlay.Arc, walks, steps int) (peers []overlay.Peer) {
 	if known, all := o.knownOn(arc); all {
 		return known
 	}
-	t.Each(o.samples, func(t overlay.Task, _ int) {
+	t.Each(walks, func(t overlay.Task, _ int) {
 		if p, _, err := o.walk(t, newWalk(wire.Walk_SAMPLE, "", arc, steps)); err == nil && arc.Contains(p.Position) {
 			peers = append(peers, p)
 		}

@@ -29,7 +29,8 @@ type Link struct {
 	// Neighbour is set for the peers next to this node on the ring.
 	Neighbour bool
 	// Outbound is set if this node's overlay asked for the link, and Inbound
-	// if the peer's did.
+	// if the peer's did. Both are cleared when the link ends, so an overlay may
+	// keep a pointer to a link for as long as Outbound is set.
 	Outbound, Inbound bool
 	// Suspect is set while the peer is silent and not yet given up.
 	Suspect bool

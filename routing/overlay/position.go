@@ -17,7 +17,8 @@ type Position string
 
 // Hash returns the position of a key, or of a peer that has chosen no place.
 func Hash[K ~string](key K) Position {
-	sum := sha256.Sum256([]byte(key))
+	// Most keys fit in this on the stack.
+	sum := sha256.Sum256(append(make([]byte, 0, 64), key...))
 	return Position(sum[:hashedLength])
 }
 

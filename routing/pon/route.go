@@ -2,9 +2,9 @@ package pon
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
+	"github.com/ringway-p2p/ringway/routing/internal/rank"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -13,8 +13,6 @@ const (
 	hopCost = time.Millisecond
 	// unmeasuredCost ranks a link that is too new to have a round trip.
 	unmeasuredCost = 200 * time.Millisecond
-	// maxRanked is as many hops as the core will try.
-	maxRanked = 8
 )
 
 // costs hold, for each row, the time that a request is expected to need from a
@@ -26,11 +24,8 @@ func (p *table) estimateCosts() costs {
 	rows := len(p.cells) / (p.grid.base - 1)
 	sums, counts := make([]time.Duration, rows), make([]time.Duration, rows)
 	for _, c := range p.cells {
-		if c == nil {
-			continue
-		}
-		if l := p.node.Link(c.link); l != nil && l.RTT > 0 {
-			sums[c.row] += l.RTT
+		if c != nil && c.filled() && c.link.RTT > 0 {
+			sums[c.row] += c.link.RTT
 			counts[c.row]++
 		}
 	}
@@ -63,7 +58,10 @@ func (p *table) NextHops(route overlay.Route) []overlay.Hop {
 		remaining uint64
 	}
 	self := p.node.Self().Position
-	options := make([]option, 0, 64)
+	options := make([]option, 0, rank.Limit)
+	better := func(a, b option) int {
+		return cmp.Or(cmp.Compare(a.cost, b.cost), cmp.Compare(a.remaining, b.remaining))
+	}
 	for l := range p.node.Links() {
 		if self.Clockwise(l.Position, route.Target) > 0 {
 			break
@@ -81,12 +79,9 @@ func (p *table) NextHops(route overlay.Route) []overlay.Hop {
 				o.cost += p.costs.from(row) / 2
 			}
 		}
-		options = append(options, o)
+		options = rank.Keep(options, rank.Limit, o, better)
 	}
-	slices.SortFunc(options, func(a, b option) int {
-		return cmp.Or(cmp.Compare(a.cost, b.cost), cmp.Compare(a.remaining, b.remaining))
-	})
-	hops := make([]overlay.Hop, min(len(options), maxRanked))
+	hops := make([]overlay.Hop, len(options))
 	for i := range hops {
 		hops[i].To = options[i].link.ID
 	}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/ringway-p2p/ringway/ping"
 	"github.com/ringway-p2p/ringway/routing/internal/fraction"
+	"github.com/ringway-p2p/ringway/routing/internal/rank"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -49,16 +50,12 @@ type sample struct {
 	except []mark
 }
 
-// sampleHeader is how a sample begins on the wire, big-endian. The marks follow.
-type sampleHeader struct {
-	Kind        byte
-	First, Last uint64
-	BelowMicros uint32
-	Label       [16]byte
-}
+// sampleHeader is the size of a sample up to its marks: the kind, the stretch,
+// the bound in microseconds and the asker's label, all big-endian.
+const sampleHeader = 1 + 16 + 4 + 16
 
 func (s sample) encode() []byte {
-	body := binary.BigEndian.AppendUint64([]byte{askSample}, s.First)
+	body := binary.BigEndian.AppendUint64(append(make([]byte, 0, sampleHeader+4*len(s.except)), askSample), s.First)
 	body = binary.BigEndian.AppendUint64(body, s.Last)
 	body = binary.BigEndian.AppendUint32(body, uint32(s.below.Microseconds()))
 	body = append(body, s.near.Label()...)
@@ -69,16 +66,15 @@ func (s sample) encode() []byte {
 }
 
 func decodeSample(body []byte) (sample, error) {
-	var header sampleHeader
-	size, err := binary.Decode(body, binary.BigEndian, &header)
-	marks := body[size:]
-	if err != nil || header.Kind != askSample || len(marks)%4 != 0 || len(marks)/4 > maxMeasured {
+	marks := body[min(len(body), sampleHeader):]
+	if len(body) < sampleHeader || body[0] != askSample || len(marks)%4 != 0 || len(marks)/4 > maxMeasured {
 		return sample{}, errBadQuestion
 	}
 	s := sample{
-		Stretch: fraction.Stretch{First: header.First, Last: header.Last},
-		near:    ping.ParseLabel(string(header.Label[:])),
-		below:   time.Duration(header.BelowMicros) * time.Microsecond,
+		Stretch: fraction.Stretch{First: binary.BigEndian.Uint64(body[1:]), Last: binary.BigEndian.Uint64(body[9:])},
+		below:   time.Duration(binary.BigEndian.Uint32(body[17:])) * time.Microsecond,
+		near:    ping.ParseLabel(string(body[21:sampleHeader])),
+		except:  make([]mark, 0, len(marks)/4),
 	}
 	for m := range slices.Chunk(marks, 4) {
 		s.except = append(s.except, mark(binary.BigEndian.Uint32(m)))
@@ -107,16 +103,16 @@ func (p *table) Respond(from peer.ID, question overlay.Message) (answer overlay.
 	if err != nil {
 		return answer, err
 	}
-	var found []candidate
+	found := make([]candidate, 0, maxCandidates)
 	for l := range s.Links(p.node) {
 		if l.ID != from && !l.Suspect && !slices.Contains(s.except, markOf(l.Peer)) {
 			if guess := estimate(s.near, l.Peer); guess < s.below {
-				found = append(found, candidate{l.Peer, guess})
+				found = rank.Keep(found, maxCandidates, candidate{l.Peer, guess}, byEstimate)
 			}
 		}
 	}
-	slices.SortStableFunc(found, byEstimate)
-	for _, c := range found[:min(len(found), maxCandidates)] {
+	answer.Peers = make([]overlay.Peer, 0, len(found))
+	for _, c := range found {
 		answer.Peers = append(answer.Peers, c.Peer)
 	}
 	return answer, nil

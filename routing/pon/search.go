@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/ringway-p2p/ringway/routing/internal/rank"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -28,11 +29,11 @@ func (p *table) copyNearTable(t overlay.Task) {
 // search looks for a nearer peer for one cell: it draws candidates by their
 // proximity IDs, and believes only a ping.
 func (p *table) search(t overlay.Task, c *cell) {
-	if c.link == "" && len(c.candidates) == 0 {
+	if !c.filled() && len(c.candidates) == 0 {
 		p.locateCandidates(t, c)
 	}
-	if guide, ok := p.guide(c); ok && p.toBeat(c) > 0 {
-		s := sample{Stretch: c.Stretch, near: p.proximity.Coordinates(), below: p.toBeat(c), except: c.measured}
+	if guide, ok := p.guide(c); ok && c.toBeat() > 0 {
+		s := sample{Stretch: c.Stretch, near: p.proximity.Coordinates(), below: c.toBeat(), except: c.measured}
 		p.ask(t, guide, s.encode())
 	}
 	c.searches++
@@ -68,43 +69,39 @@ func (p *table) locateCandidates(t overlay.Task, c *cell) {
 // best. But in the first row a near peer anywhere has searched much the same
 // cell for much the same place, and that gets the search out of dead ends.
 func (p *table) guide(c *cell) (overlay.Peer, bool) {
-	var inside, nearest []*overlay.Link
-	for l := range c.Links(p.node) {
-		if !l.Suspect {
-			inside = append(inside, l)
+	if c.searches%2 == 0 && c.filled() && !c.link.Suspect {
+		return c.link.Peer, true
+	}
+	choices := make([]*overlay.Link, 0, 16)
+	if c.row == 0 && c.searches%2 == 1 {
+		choices = append(choices, p.nearest...)
+	}
+	if len(choices) == 0 {
+		for l := range c.Links(p.node) {
+			if !l.Suspect {
+				choices = append(choices, l)
+			}
 		}
 	}
-	if c.row == 0 && c.searches%2 == 1 {
-		nearest = p.nearestLinks()
-	}
-	current := p.node.Link(c.link)
 	switch {
-	case len(nearest) > 0:
-		return nearest[p.node.Rand().IntN(len(nearest))].Peer, true
-	case current != nil && !current.Suspect && c.searches%2 == 0:
-		return current.Peer, true
-	case len(inside) > 0:
-		return inside[p.node.Rand().IntN(len(inside))].Peer, true
+	case len(choices) > 0:
+		return choices[p.node.Rand().IntN(len(choices))].Peer, true
 	case len(c.candidates) > 0:
 		return c.candidates[0].Peer, true
 	}
 	return overlay.Peer{}, false
 }
 
-func (p *table) nearestLinks() []*overlay.Link {
-	nearest := make([]*overlay.Link, 0, nearGuides+1)
+func (p *table) findNearest() {
+	p.nearest = p.nearest[:0]
 	for l := range p.node.Links() {
 		if l.RTT > 0 && !l.Suspect {
-			i := len(nearest)
-			for i > 0 && l.RTT < nearest[i-1].RTT {
-				i--
-			}
-			nearest = slices.Insert(nearest, i, l)
-			nearest = nearest[:min(len(nearest), nearGuides)]
+			p.nearest = rank.Keep(p.nearest, nearGuides, l, byRTT)
 		}
 	}
-	return nearest
 }
+
+func byRTT(a, b *overlay.Link) int { return cmp.Compare(a.RTT, b.RTT) }
 
 func (p *table) ask(t overlay.Task, guide overlay.Peer, question []byte) {
 	// No answer means no candidates, and the cell's next search tries again.
@@ -118,7 +115,7 @@ func (p *table) ask(t overlay.Task, guide overlay.Peer, question []byte) {
 // them took the cell.
 func (p *table) confirmCandidates(t overlay.Task, c *cell) bool {
 	var winner *overlay.Peer
-	toBeat := p.toBeat(c)
+	toBeat := c.toBeat()
 	for range pingsPerSearch {
 		c.candidates = slices.DeleteFunc(c.candidates, func(next candidate) bool { return next.estimate >= toBeat })
 		if len(c.candidates) == 0 {

@@ -5,17 +5,16 @@ import (
 	"slices"
 	"time"
 
-	"github.com/libp2p/go-libp2p/core/peer"
-
 	"github.com/ringway-p2p/ringway/ping"
 	"github.com/ringway-p2p/ringway/routing/internal/fraction"
+	"github.com/ringway-p2p/ringway/routing/internal/rank"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
 const (
 	// A cell's searches come firstPause apart while they find nearer peers,
 	// and slow down to lastPause when they do not.
-	firstPause = 2 * time.Second
+	firstPause = 8 * time.Second
 	lastPause  = 2 * time.Hour
 	// longestRest bounds the time between two looks at the table, which are
 	// free unless there is something to do.
@@ -37,6 +36,8 @@ type table struct {
 	cells   []*cell
 	started bool
 	costs   costs
+	// nearest are the links with the shortest round trips, as of the last search.
+	nearest []*overlay.Link
 }
 
 var (
@@ -46,8 +47,9 @@ var (
 
 type cell struct {
 	fraction.Stretch
-	row  int
-	link peer.ID
+	row int
+	// link is nil for an empty cell.
+	link *overlay.Link
 	// candidates are peers that may be nearer than the link, likeliest first.
 	candidates []candidate
 	measured   []mark
@@ -76,6 +78,9 @@ func (p *table) Maintain(t overlay.Task) time.Duration {
 
 	now := p.node.Now()
 	due := slices.DeleteFunc(slices.Clone(p.cells), func(c *cell) bool { return c == nil || now.Before(c.due) })
+	if len(due) > 0 {
+		p.findNearest()
+	}
 	t.Each(len(due), func(t overlay.Task, i int) { p.search(t, due[i]) })
 	p.costs = p.estimateCosts()
 
@@ -106,7 +111,7 @@ func (p *table) resize() {
 		case needed && c == nil:
 			p.cells[i] = &cell{Stretch: s, row: p.grid.rowOf(i), pause: firstPause}
 		case !needed && c != nil:
-			p.node.Unlink(c.link)
+			p.empty(c)
 			p.cells[i] = nil
 		}
 	}
@@ -125,17 +130,24 @@ func (p *table) cellOf(position overlay.Position) *cell {
 // where those are nearer. They are measured already and cost no connection.
 func (p *table) adoptExistingLinks(t overlay.Task) {
 	for _, c := range p.cells {
-		if c != nil && c.link != "" && p.node.Link(c.link) == nil {
-			c.link, c.measured, c.due, c.pause = "", nil, time.Time{}, firstPause
+		if c != nil && c.link != nil && !c.link.Outbound {
+			c.link, c.measured, c.due, c.pause = nil, nil, time.Time{}, firstPause
 		}
 	}
-	for _, l := range slices.Collect(p.node.Links()) {
+	nearer := func(l *overlay.Link) bool {
 		c := p.cellOf(l.Position)
-		if c == nil || l.ID == c.link || l.RTT == 0 || l.Suspect {
-			continue
+		return c != nil && (c.link == nil || l.RTT < c.link.RTT)
+	}
+	var spare []*overlay.Link
+	for l := range p.node.Links() {
+		if !l.Outbound && l.RTT > 0 && !l.Suspect && nearer(l) {
+			spare = append(spare, l)
 		}
-		if current := p.node.Link(c.link); current == nil || l.RTT < current.RTT {
-			p.fill(t, c, l.Peer)
+	}
+	slices.SortStableFunc(spare, byRTT)
+	for _, l := range spare {
+		if nearer(l) {
+			p.fill(t, p.cellOf(l.Position), l.Peer)
 		}
 	}
 }
@@ -144,18 +156,27 @@ func (p *table) fill(t overlay.Task, c *cell, with overlay.Peer) bool {
 	if t.Link(with) != nil {
 		return false
 	}
-	if c.link != with.ID {
-		p.node.Unlink(c.link)
+	if l := p.node.Link(with.ID); l != c.link {
+		p.empty(c)
+		c.link = l
 	}
-	c.link = with.ID
 	return true
 }
 
+func (p *table) empty(c *cell) {
+	if c.filled() {
+		p.node.Unlink(c.link.ID)
+	}
+	c.link = nil
+}
+
+func (c *cell) filled() bool { return c.link != nil && c.link.Outbound }
+
 // toBeat is the round trip that would be worth a new link in the cell.
-func (p *table) toBeat(c *cell) time.Duration {
-	l := p.node.Link(c.link)
+func (c *cell) toBeat() time.Duration {
+	l := c.link
 	switch {
-	case l == nil:
+	case !c.filled():
 		return unbounded
 	case l.RTT == 0:
 		return 0
@@ -167,14 +188,13 @@ func (p *table) toBeat(c *cell) time.Duration {
 // consider keeps a peer as a candidate if its proximity ID promises a gain.
 func (p *table) consider(stranger overlay.Peer) {
 	c := p.cellOf(stranger.Position)
-	if c == nil || p.node.Link(stranger.ID) != nil || slices.Contains(c.measured, markOf(stranger)) ||
-		slices.ContainsFunc(c.candidates, func(known candidate) bool { return known.ID == stranger.ID }) {
+	if c == nil || slices.Contains(c.measured, markOf(stranger)) {
 		return
 	}
-	if guess := estimate(p.proximity.Coordinates(), stranger); guess < p.toBeat(c) {
-		c.candidates = append(c.candidates, candidate{stranger, guess})
-		slices.SortStableFunc(c.candidates, byEstimate)
-		c.candidates = c.candidates[:min(len(c.candidates), maxCandidates)]
+	guess := estimate(p.proximity.Coordinates(), stranger)
+	if guess < c.toBeat() && p.node.Link(stranger.ID) == nil &&
+		!slices.ContainsFunc(c.candidates, func(known candidate) bool { return known.ID == stranger.ID }) {
+		c.candidates = rank.Keep(c.candidates, maxCandidates, candidate{stranger, guess}, byEstimate)
 	}
 }
 
@@ -186,7 +206,7 @@ func (p *table) Observe(path []overlay.Peer) {
 	for _, stranger := range path {
 		p.consider(stranger)
 		c := p.cellOf(stranger.Position)
-		if c != nil && len(c.candidates) > 0 && c.candidates[0].estimate < p.toBeat(c)/2 {
+		if c != nil && len(c.candidates) > 0 && c.candidates[0].estimate < c.toBeat()/2 {
 			c.due = time.Time{}
 		}
 	}

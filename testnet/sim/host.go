@@ -24,8 +24,11 @@ var errSilence = errors.New("no answer")
 // A host is the simulator's driver for one node.
 type host struct {
 	net   *Network
+	shard *shard
 	index int
-	id    peer.ID
+	// made counts the events that it has made.
+	made uint64
+	id   peer.ID
 	// node is nil once the host has gone.
 	node *core.Node
 	// side is the same on hosts that can reach each other.
@@ -38,35 +41,41 @@ func (h *host) reaches(other *host) bool {
 	return other != nil && other.node != nil && other.side == h.side
 }
 
-func (h *host) Now() time.Time { return epoch.Add(h.net.now) }
+func (h *host) Now() time.Time { return epoch.Add(h.shard.now) }
 
 func (h *host) After(d time.Duration, run func()) core.Timer {
-	e := &event{host: h, run: run, traced: h.net.tracing}
-	h.net.events.push(h.net.now+max(d, 0), e)
+	e := &event{host: h, run: run}
+	h.schedule(max(d, 0), e)
 	return e
 }
 
-func (net *Network) count(total *int64) {
-	if *total++; net.tracing {
-		net.traced++
+func (h *host) schedule(delay time.Duration, e *event) {
+	const hostBits = 24
+	s := h.shard
+	h.made++
+	e.traced = s.tracing
+	item := timed[*event]{s.now + delay, uint64(h.index)<<(64-hostBits) | h.made, e}
+	if e.host.shard == s {
+		s.events.push(item)
+	} else {
+		s.outbox = append(s.outbox, item)
 	}
 }
 
 func (h *host) Send(to overlay.Peer, frame *pb.Frame) {
-	h.net.count(&h.net.traffic.Frames)
+	h.shard.count(&h.shard.traffic.Frames)
 	if h.net.config.CountBytes {
-		h.net.traffic.Bytes += int64(proto.Size(frame))
+		h.shard.traffic.Bytes += int64(proto.Size(frame))
 	}
 	if other := h.net.byID[to.ID]; h.reaches(other) {
-		delay := h.net.config.Latency.RTT(h.index, other.index) / 2
-		h.net.events.push(h.net.now+delay, &event{host: other, frame: frame, from: h, traced: h.net.tracing})
+		h.schedule(max(h.net.config.Latency.RTT(h.index, other.index)/2, minDelay), &event{host: other, frame: frame, from: h})
 	}
 }
 
 func (h *host) Ping(to overlay.Peer, done func(time.Duration, error)) {
-	h.net.count(&h.net.traffic.Pings)
+	h.shard.count(&h.shard.traffic.Pings)
 	if other := h.net.byID[to.ID]; h.reaches(other) {
-		rtt := h.net.config.Latency.RTT(h.index, other.index)
+		rtt := max(h.net.config.Latency.RTT(h.index, other.index), 2*minDelay)
 		h.After(rtt, func() { done(rtt, nil) })
 		return
 	}
@@ -99,7 +108,7 @@ func (h *host) timeOutConnections() {
 
 func (h *host) stop() {
 	if h.node != nil {
-		h.net.traffic.add(h.node.Counters())
+		h.shard.traffic.add(h.node.Counters())
 		h.node.Stop()
 		h.node = nil
 	}

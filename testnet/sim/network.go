@@ -1,8 +1,8 @@
-// Package sim runs Ringway's core and overlays as discrete events in one thread,
-// for networks too large for real hosts. The same seed gives the same run.
+// Package sim runs Ringway's core and overlays as discrete events for networks too
+// large for real hosts. The same seed gives the same run, on any number of cores.
 //
-// Frames take half the model's round trip. Left out are dials, bandwidth,
-// processing time and signatures; package testnet has those.
+// Frames take half the model's round trip, and at least half a millisecond. Left
+// out are dials, bandwidth, processing time and signatures; package testnet has those.
 package sim
 
 import (
@@ -11,6 +11,8 @@ import (
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
+	"runtime"
+	"sync/atomic"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -55,18 +57,13 @@ func (t *Traffic) add(c core.Counters) {
 // Its methods panic on a number that it has not given out. Time passes only
 // inside them.
 type Network struct {
-	config  Config
-	rand    *rand.Rand
-	now     time.Duration
-	events  queue
-	hosts   []*host
-	byID    map[peer.ID]*host
-	sides   int
-	traffic Traffic
-	// tracing is set during an action that Cost measures, and during every
-	// event that stems from it. traced counts the frames and pings of those.
-	tracing bool
-	traced  int
+	config Config
+	rand   *rand.Rand
+	now    time.Duration
+	shards []*shard
+	hosts  []*host
+	byID   map[peer.ID]*host
+	sides  int
 }
 
 // New returns an empty network. Close it to free its peers' tasks.
@@ -78,7 +75,11 @@ func New(config Config) *Network {
 		config.Latency = latency.Geographic(config.Seed)
 	}
 	config.Holders = cmp.Or(config.Holders, core.DefaultHolders)
-	return &Network{config: config, rand: rand.New(rand.NewPCG(config.Seed, 0)), byID: make(map[peer.ID]*host)}
+	net := &Network{config: config, rand: rand.New(rand.NewPCG(config.Seed, 0)), byID: make(map[peer.ID]*host)}
+	for range min(runtime.GOMAXPROCS(0), maxShards) {
+		net.shards = append(net.shards, new(shard))
+	}
+	return net
 }
 
 // Join starts a peer with the given bootstrap peers, and returns its number.
@@ -88,6 +89,7 @@ func (net *Network) Join(through ...int) (int, error) {
 		seeds[i].ID = net.peerID(seed)
 	}
 	h := &host{net: net, index: len(net.hosts), id: net.peerID(len(net.hosts))}
+	h.shard = net.shards[h.index%len(net.shards)]
 	var err error
 	h.node, err = core.New(core.Config{
 		ID:         h.id,
@@ -120,11 +122,11 @@ func (net *Network) peerID(index int) peer.ID {
 // Grow joins peers until size of them have been started, each through a random
 // live one. The network grows by a quarter every few seconds.
 func (net *Network) Grow(size int) error {
-	const wave = 3 * time.Second
+	const wave, batches = 3 * time.Second, 300
 	for len(net.hosts) < size {
 		live := net.Live()
 		count := min(size-len(net.hosts), len(live)/4+1)
-		for range count {
+		for i := range count {
 			var through []int
 			if len(live) > 0 {
 				through = []int{live[net.rand.IntN(len(live))]}
@@ -132,7 +134,10 @@ func (net *Network) Grow(size int) error {
 			if _, err := net.Join(through...); err != nil {
 				return err
 			}
-			net.Run(wave / time.Duration(count))
+			// A large wave comes in batches, which the cores can share.
+			if batch := count/batches + 1; (i+1)%batch == 0 {
+				net.Run(wave * time.Duration(batch) / time.Duration(count))
+			}
 		}
 	}
 	return nil
@@ -152,8 +157,8 @@ func (net *Network) Live() []int {
 // Leave lets a peer say goodbye and hand over its records, and waits for that.
 func (net *Network) Leave(i int) {
 	if h := net.hosts[i]; h.node != nil {
-		left := false
-		h.node.Leave(func() { left = true })
+		var left atomic.Bool
+		h.node.Leave(func() { left.Store(true) })
 		net.runUntil(core.LeaveTimeout, &left)
 		h.stop()
 	}
@@ -186,44 +191,40 @@ func (net *Network) Heal() {
 }
 
 // Run lets time pass.
-func (net *Network) Run(d time.Duration) { net.runUntil(d, new(bool)) }
-
-func (net *Network) runUntil(d time.Duration, finished *bool) {
-	limit := net.now + d
-	defer func(outer bool) { net.tracing = outer }(net.tracing)
-	for !*finished {
-		e, ok := net.events.pop(limit)
-		if !ok {
-			net.now = limit
-			return
-		}
-		net.now, net.tracing = e.at, e.traced
-		switch {
-		case e.host.node == nil:
-		case e.frame != nil:
-			e.host.node.Receive(e.from.id, e.frame)
-		case e.run != nil:
-			e.run()
-		}
-	}
-}
+func (net *Network) Run(d time.Duration) { net.runUntil(d, new(atomic.Bool)) }
 
 // Cost runs an action, such as a join, and lets time pass. It returns how many
 // frames and pings stemmed from the action, leaving out everyone's other upkeep.
-func (net *Network) Cost(action func(), wait time.Duration) int {
-	net.tracing, net.traced = true, 0
-	action()
-	net.tracing = false
-	net.Run(wait)
-	for _, e := range net.events.heap {
-		e.traced = false
+func (net *Network) Cost(action func(), wait time.Duration) (cost int) {
+	for _, s := range net.shards {
+		s.tracing, s.traced = true, 0
 	}
-	return net.traced
+	action()
+	for _, s := range net.shards {
+		s.tracing = false
+	}
+	net.Run(wait)
+	for _, s := range net.shards {
+		cost += s.traced
+		for e := range s.events.all() {
+			e.traced = false
+		}
+		for _, item := range s.outbox {
+			item.value.traced = false
+		}
+	}
+	return cost
 }
 
 // Traffic returns the totals so far.
-func (net *Network) Traffic() Traffic {
-	total := net.traffic
+func (net *Network) Traffic() (total Traffic) {
+	for _, s := range net.shards {
+		total.Frames += s.traffic.Frames
+		total.Bytes += s.traffic.Bytes
+		total.Pings += s.traffic.Pings
+		total.Forwarded += s.traffic.Forwarded
+		total.Fallbacks += s.traffic.Fallbacks
+	}
 	for _, i := range net.Live() {
 		total.add(net.hosts[i].node.Counters())
 	}
@@ -278,5 +279,7 @@ func (net *Network) Close() {
 	for _, h := range net.hosts {
 		h.stop()
 	}
-	net.events = queue{}
+	for _, s := range net.shards {
+		s.events, s.outbox = queue{}, nil
+	}
 }

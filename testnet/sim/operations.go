@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/routing"
@@ -131,6 +132,7 @@ type request struct {
 	body   *pb.Request
 	result *pb.Result
 	trip   Trip
+	err    error
 }
 
 func (net *Network) request(from int, target overlay.Position, body *pb.Request) (*pb.Result, Trip, error) {
@@ -141,23 +143,33 @@ func (net *Network) request(from int, target overlay.Position, body *pb.Request)
 
 // requestAll fills in the outcomes, and returns the first error.
 func (net *Network) requestAll(requests []request) (err error) {
-	began, pending, finished := net.now, len(requests), len(requests) == 0
+	var (
+		pending  atomic.Int64
+		finished atomic.Bool
+	)
+	pending.Store(int64(len(requests)))
+	finished.Store(len(requests) == 0)
+	began := net.now
 	for _, r := range requests {
 		if net.hosts[r.From].node == nil {
 			return fmt.Errorf("sim: peer %d has gone: ask one of Live", r.From)
 		}
 	}
 	for i := range requests {
-		r, node := &requests[i], net.hosts[requests[i].From].node
-		node.Request(r.Target, r.body, func(reply *pb.Reply, requestErr error) {
-			r.result, r.trip.Took, err = reply.GetResult(), net.now-began, cmp.Or(err, requestErr)
-			for _, p := range node.DecodePeers(reply.GetPath()) {
+		r, h := &requests[i], net.hosts[requests[i].From]
+		h.node.Request(r.Target, r.body, func(reply *pb.Reply, err error) {
+			r.result, r.trip.Took, r.err = reply.GetResult(), h.shard.now-began, err
+			for _, p := range h.node.DecodePeers(reply.GetPath()) {
 				r.trip.Path = append(r.trip.Path, net.byID[p.ID].index)
 			}
-			pending--
-			finished = pending == 0
+			if pending.Add(-1) == 0 {
+				finished.Store(true)
+			}
 		})
 	}
-	net.runUntil(core.RequestTimeout, &finished)
+	net.runUntil(2*core.RequestTimeout, &finished)
+	for _, r := range requests {
+		err = cmp.Or(err, r.err)
+	}
 	return err
 }

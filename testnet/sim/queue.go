@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"iter"
 	"time"
 
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -20,61 +21,79 @@ type event struct {
 // Stop implements core.Timer.
 func (e *event) Stop() { e.run = nil }
 
-type queued struct {
-	at time.Duration
-	// order keeps events of one instant first in, first out.
-	order uint64
-	*event
-}
+// tick is the width of a queue's buckets.
+const tick = 4 * time.Millisecond
 
-func (a *queued) before(b *queued) bool { return a.at < b.at || a.at == b.at && a.order < b.order }
-
-// A queue is a heap of events. It is written out, with four children to a
-// parent, because large runs spend more time here than anywhere else.
+// A queue holds events in order of time. Only those of the present tick are
+// sorted. Most of the others are time-outs that
+// will be stopped first, and they wait unsorted in a bucket for each tick.
 type queue struct {
-	heap   []queued
-	pushed uint64
+	present heap[*event]
+	// end is where the present tick ends.
+	end time.Duration
+	// buckets go by their start. starts puts them in order.
+	buckets map[time.Duration]*bucket
+	starts  heap[*bucket]
+	spare   []*bucket
 }
 
-const fanout = 4
+type bucket struct{ events []timed[*event] }
 
-func (q *queue) push(at time.Duration, e *event) {
-	q.pushed++
-	item := queued{at, q.pushed, e}
-	q.heap = append(q.heap, item)
-	i := len(q.heap) - 1
-	for i > 0 && item.before(&q.heap[(i-1)/fanout]) {
-		q.heap[i] = q.heap[(i-1)/fanout]
-		i = (i - 1) / fanout
+func (q *queue) push(item timed[*event]) {
+	if item.at < q.end {
+		q.present.push(item)
+		return
 	}
-	q.heap[i] = item
+	start := item.at.Truncate(tick)
+	b := q.buckets[start]
+	if b == nil {
+		if q.buckets == nil {
+			q.buckets = make(map[time.Duration]*bucket)
+		}
+		if last := len(q.spare) - 1; last >= 0 {
+			b, q.spare = q.spare[last], q.spare[:last]
+		} else {
+			b = new(bucket)
+		}
+		q.buckets[start] = b
+		q.starts.push(timed[*bucket]{at: start, value: b})
+	}
+	b.events = append(b.events, item)
 }
 
-// pop returns the earliest event, if it is due by the limit.
-func (q *queue) pop(limit time.Duration) (queued, bool) {
-	if len(q.heap) == 0 || q.heap[0].at > limit {
-		return queued{}, false
-	}
-	first, size := q.heap[0], len(q.heap)-1
-	item := q.heap[size]
-	q.heap[size] = queued{}
-	q.heap = q.heap[:size]
-	if size == 0 {
-		return first, true
-	}
-	i := 0
-	for child := 1; child < size; child = i*fanout + 1 {
-		least := child
-		for sibling := child + 1; sibling < min(child+fanout, size); sibling++ {
-			if q.heap[sibling].before(&q.heap[least]) {
-				least = sibling
+// next returns the time of the earliest event, or the limit if that is sooner.
+func (q *queue) next(limit time.Duration) time.Duration {
+	for len(q.present) == 0 && len(q.starts) > 0 && q.starts[0].at < limit {
+		next := q.starts.pop()
+		delete(q.buckets, next.at)
+		q.end = next.at + tick
+		for _, item := range next.value.events {
+			if item.value.run != nil || item.value.frame != nil {
+				q.present.push(item)
 			}
 		}
-		if !q.heap[least].before(&item) {
-			break
-		}
-		q.heap[i], i = q.heap[least], least
+		clear(next.value.events)
+		next.value.events = next.value.events[:0]
+		q.spare = append(q.spare, next.value)
 	}
-	q.heap[i] = item
-	return first, true
+	if len(q.present) == 0 {
+		return limit
+	}
+	return min(q.present[0].at, limit)
+}
+
+func (q *queue) all() iter.Seq[*event] {
+	return func(yield func(*event) bool) {
+		lists := [][]timed[*event]{q.present}
+		for _, b := range q.starts {
+			lists = append(lists, b.value.events)
+		}
+		for _, list := range lists {
+			for _, item := range list {
+				if !yield(item.value) {
+					return
+				}
+			}
+		}
+	}
 }

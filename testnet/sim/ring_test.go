@@ -3,6 +3,7 @@ package sim
 import (
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"testing"
 	"time"
 
@@ -153,4 +154,21 @@ func TestCostCountsOnlyWhatAnActionCauses(t *testing.T) {
 	var trip Trip
 	cost := net.Cost(func() { trip, _ = net.Lookup(0, "key") }, time.Minute)
 	require.Equal(t, 3*len(trip.Path)-1, cost, "each hop takes a request, a reply and, but for the last, an acknowledgement")
+}
+
+func TestARunIsTheSameOnAnyNumberOfCores(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
+	run := func(cores int) (Traffic, Trip) {
+		runtime.GOMAXPROCS(cores)
+		net := New(Config{Overlay: debruijn.New(debruijn.WithBase(2)), Holders: 1, Seed: 1})
+		defer net.Close()
+		require.NoError(t, net.Grow(parallelHosts+100))
+		trip, err := net.Lookup(0, "key")
+		require.NoError(t, err)
+		return net.Traffic(), trip
+	}
+	alone, trip := run(1)
+	shared, sameTrip := run(3)
+	require.Equal(t, alone, shared)
+	require.Equal(t, trip, sameTrip)
 }

@@ -32,10 +32,8 @@ const (
 // A Cover is one node's links of this kind. Embedding it makes a table an
 // [overlay.Responder].
 type Cover struct {
-	node overlay.Node
-	// position is where the node was at the last pass.
-	position overlay.Position
-	retry    time.Duration
+	node  overlay.Node
+	retry time.Duration
 }
 
 // New returns a cover with no links yet.
@@ -44,12 +42,7 @@ func New(node overlay.Node) *Cover { return &Cover{node: node, retry: firstRetry
 // Keep links to the peers on the images, drops all other outbound links, and
 // returns the time until it should run again.
 func (c *Cover) Keep(t overlay.Task, images ...fraction.Stretch) time.Duration {
-	// A newcomer's arc was its predecessor's, which has the links it needs.
-	var donor *overlay.Link
-	if self := c.node.Self().Position; self != c.position {
-		c.position, donor = self, c.nearest(self)
-	}
-	t.Each(len(images), func(t overlay.Task, i int) { c.fill(t, images[i], donor) })
+	t.Each(len(images), func(t overlay.Task, i int) { c.fill(t, images[i]) })
 
 	needed := make(map[*overlay.Link]bool)
 	for _, image := range images {
@@ -113,22 +106,24 @@ func (c *Cover) firstGap(image fraction.Stretch) overlay.Position {
 }
 
 // fill closes the gaps in an image, until it finds nobody for one.
-func (c *Cover) fill(t overlay.Task, image fraction.Stretch, guide *overlay.Link) {
+func (c *Cover) fill(t overlay.Task, image fraction.Stretch) {
 	for range maxRounds {
 		gap := c.firstGap(image)
 		if gap == "" {
 			return
 		}
 		// A link that ends at the gap, or that reached over it until lately,
-		// knows who follows it.
-		if before := c.nearest(gap); guide == nil && before != nil && (before.Outbound || before.Owns.To == gap) {
-			guide = before
+		// knows who follows it. Failing that, the predecessor's image ends where
+		// this one begins. A lookup comes last: it may need this very link.
+		guide := c.nearest(gap)
+		if guide != nil && !guide.Outbound && guide.Owns.To != gap {
+			guide = c.nearest(c.node.Self().Position)
 		}
 		var strangers []overlay.Peer
 		if guide != nil && !guide.Suspect {
-			strangers = c.strangers(Ask(t, guide.Peer, fraction.Stretch{First: gap.Fraction(), Last: image.Last}))
+			strangers = c.strangers(Ask(t, guide.Peer, fraction.Stretch{First: gap.Fraction() - 1, Last: image.Last}))
 		}
-		if guide = nil; !c.linkAny(t, strangers) {
+		if !c.linkAny(t, strangers) {
 			location, err := t.Locate(gap)
 			if err != nil || !c.linkAny(t, c.strangers(location.Holders[:1])) {
 				return

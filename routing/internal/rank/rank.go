@@ -9,8 +9,20 @@ import (
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
-// maxRanked is as many hops as the core will try.
-const maxRanked = 8
+// Limit is as many hops as the core will try.
+const Limit = 8
+
+// Keep adds an item to a sorted list of the best few, after its equals.
+func Keep[T any](best []T, limit int, item T, compare func(a, b T) int) []T {
+	i := len(best)
+	for i > 0 && compare(item, best[i-1]) < 0 {
+		i--
+	}
+	if i == limit {
+		return best
+	}
+	return slices.Insert(best[:min(len(best), limit-1)], i, item)
+}
 
 // A Choice is a link, and how far a request would have left to go from it.
 type Choice struct {
@@ -27,7 +39,7 @@ func Best(choices []Choice) []Choice {
 		}
 		return cmp.Compare(cmp.Or(a.RTT, time.Hour), cmp.Or(b.RTT, time.Hour))
 	})
-	return choices[:min(len(choices), maxRanked)]
+	return choices[:min(len(choices), Limit)]
 }
 
 // Hops is [Best] for an overlay whose requests carry no state.

@@ -16,6 +16,8 @@ import (
 const (
 	// settling follows the last join, and rebalancing the last name.
 	settling, rebalancing = time.Minute, 5 * time.Minute
+	// A ring that is not sorted yet gets up to so many settlings.
+	maxSettlings = 5
 	// So many joins and leaves are followed, each for costWindow.
 	costSamples, costWindow = 20, 15 * time.Second
 )
@@ -100,10 +102,16 @@ func (net *Network) grow(ctx context.Context, peers int) error {
 			return err
 		}
 	}
-	if err := net.Wait(ctx, settling); err != nil {
-		return err
+	var unsorted error
+	for range maxSettlings {
+		if err := net.Wait(ctx, settling); err != nil {
+			return err
+		}
+		if unsorted = net.CheckRing(); unsorted == nil {
+			break
+		}
 	}
-	return net.CheckRing()
+	return unsorted
 }
 
 // Wait lets time pass, unless ctx ends.

@@ -1,6 +1,7 @@
 package survey
 
 import (
+	"flag"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -13,14 +14,16 @@ import (
 	"github.com/ringway-p2p/ringway/testnet/sim"
 )
 
+var benchPeers = flag.Int("peers", 3000, "size of the benchmark's networks")
+
 func BenchmarkGrow(b *testing.B) {
-	const peers = 3000
+	peers := *benchPeers
 	for _, o := range []overlay.Overlay{pon.New(), oscar.New(), debruijn.New(), hypercube.New()} {
 		b.Run(o.Name(), func(b *testing.B) {
 			for b.Loop() {
 				net, err := Grow(b.Context(), sim.Config{Overlay: o}, peers)
 				require.NoError(b, err)
-				b.ReportMetric(float64(net.Traffic().Frames)/peers, "frames/peer")
+				b.ReportMetric(float64(net.Traffic().Frames)/float64(peers), "frames/peer")
 				net.Close()
 			}
 		})
