@@ -24,11 +24,15 @@ func run(ctx context.Context, args ...string) (string, error) {
 }
 
 func TestTour(t *testing.T) {
-	out, err := run(t.Context(), "--hosts", "14")
-	require.NoError(t, err, out)
-	require.Equal(t, 8, strings.Count(out, "is at host"), "four files, before and after the crash:\n%s", out)
-	require.Contains(t, out, "which holds the record")
-	require.Contains(t, out, `got "hello" from host 13`)
+	for name := range strings.SplitSeq(overlayNames, ", ") {
+		t.Run(name, func(t *testing.T) {
+			out, err := run(t.Context(), "--hosts", "14", "--overlay", name)
+			require.NoError(t, err, out)
+			require.Equal(t, 8, strings.Count(out, "is at host"), "four files, before and after the crash:\n%s", out)
+			require.Contains(t, out, "which holds the record")
+			require.Regexp(t, `got "hello" from host 1[0-3]`, out)
+		})
+	}
 }
 
 func TestTourReportsFailure(t *testing.T) {

@@ -126,8 +126,17 @@ func (t *tour) share(ctx context.Context) error {
 	return nil
 }
 
-// seeker returns the host that looks for the i-th file.
-func (t *tour) seeker(i int) *testnet.Node { return t.nodes[len(t.nodes)-1-i] }
+// seeker returns the host that looks for the i-th file: if it can, one that has
+// to ask the network.
+func (t *tour) seeker(i int) *testnet.Node {
+	last, key := len(t.nodes)-1, overlay.Hash(string(t.shared[i].cid.Hash()))
+	for offset := range t.shared {
+		if node := t.nodes[last-(i+offset)%len(t.shared)]; !node.Router.Status().Holds.Contains(key) {
+			return node
+		}
+	}
+	return t.nodes[last-i]
+}
 
 func (t *tour) find(ctx context.Context) error {
 	for i := range t.shared {
