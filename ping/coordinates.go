@@ -77,3 +77,13 @@ func (c Coordinates) Distance(other Coordinates) (time.Duration, bool) {
 	// landmark spoils it.
 	return time.Duration(math.Sqrt(sum / shared)), true
 }
+
+// Shared counts the landmarks that both were measured to.
+func (c Coordinates) Shared(other Coordinates) (count int) {
+	for axis, t := range c.tags {
+		if t != 0 && t == other.tags[axis] {
+			count++
+		}
+	}
+	return count
+}

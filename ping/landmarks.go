@@ -1,6 +1,7 @@
 package ping
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -22,9 +23,16 @@ const (
 
 // A Proximity keeps one node's [Coordinates] up to date, for an overlay.
 type Proximity struct {
-	node overlay.Node
-	axes []axis
-	own  Coordinates
+	node  overlay.Node
+	axes  []axis
+	own   Coordinates
+	label string
+}
+
+// A Measurer is an [overlay.Table] that keeps a [Proximity] and refreshes it. The
+// router then ranks providers by that one, and keeps none of its own.
+type Measurer interface {
+	Proximity() *Proximity
 }
 
 type axis struct {
@@ -35,12 +43,14 @@ type axis struct {
 	failures       int
 	// dismissed are tags that links use and that a review did not bear out.
 	dismissed []tag
+	// doubted is set when a new one has turned up.
+	doubted bool
 }
 
 // NewProximity measures against the given landmarks, which may be any libp2p
 // hosts that answer pings, and must be the same list on every node. Without
-// any, the landmarks are the owners of evenly spaced positions: every node finds
-// the same ones, and one that leaves is replaced by its heir.
+// any, the landmarks are holders of evenly spaced positions: every node finds
+// the same ones, and one that leaves is replaced.
 func NewProximity(node overlay.Node, landmarks ...peer.AddrInfo) (*Proximity, error) {
 	if len(landmarks) > MaxLandmarks {
 		return nil, fmt.Errorf("%d landmarks are too many: give at most %d", len(landmarks), MaxLandmarks)
@@ -62,38 +72,57 @@ func NewProximity(node overlay.Node, landmarks ...peer.AddrInfo) (*Proximity, er
 func (p *Proximity) Coordinates() Coordinates { return p.own }
 
 // Refresh measures the landmarks that are due, or that a link seems to have
-// replaced, and publishes the result as the node's label. Most calls send nothing.
-func (p *Proximity) Refresh(t overlay.Task) {
-	now := p.node.Now()
+// replaced, and publishes the result as the node's label. It returns the time
+// until there is more to do. Most calls send nothing.
+func (p *Proximity) Refresh(t overlay.Task) time.Duration {
+	for l := range p.node.Links() {
+		p.Notice(l.Label)
+	}
 	var due []int
 	for i := range p.axes {
-		a := &p.axes[i]
-		if !now.Before(a.notBefore) && (p.dismissRivals(i) || !now.Before(a.due)) {
+		if !p.node.Now().Before(p.axes[i].next()) {
 			due = append(due, i)
 		}
 	}
 	if len(due) > 0 {
 		t.Each(len(due), func(t overlay.Task, i int) { p.review(t, due[i]) })
-		p.node.SetLabel(p.own.Label())
+		p.label = p.own.Label()
+		p.node.SetLabel(p.label)
 	}
+	rest := reviewInterval
+	for i := range p.axes {
+		rest = min(rest, p.axes[i].next().Sub(p.node.Now()))
+	}
+	return rest
 }
 
-// dismissRivals reports whether a link names a landmark for the axis that is
-// new to this node, and notes it so that it prompts one review only.
-func (p *Proximity) dismissRivals(i int) (found bool) {
-	a := &p.axes[i]
-	for l := range p.node.Links() {
-		if rival := tagIn(l.Label, i); rival != 0 && rival != p.own.tags[i] && !slices.Contains(a.dismissed, rival) {
+func (a *axis) next() time.Time {
+	if a.doubted || a.due.Before(a.notBefore) {
+		return a.notBefore
+	}
+	return a.due
+}
+
+// Notice takes in another peer's label, and reports whether it names a landmark
+// that is new to this node. Each such landmark prompts one review.
+func (p *Proximity) Notice(label string) (isNew bool) {
+	if len(label) != labelSize || len(p.label) == labelSize && label[8:] == p.label[8:] {
+		return false
+	}
+	for i := range p.axes {
+		a := &p.axes[i]
+		if rival := tagIn(label, i); rival != 0 && rival != p.own.tags[i] && !slices.Contains(a.dismissed, rival) {
 			a.dismissed = append(a.dismissed[max(0, len(a.dismissed)+1-maxDismissed):], rival)
-			found = true
+			a.doubted, isNew = true, true
 		}
 	}
-	return found
+	return isNew
 }
 
 func (p *Proximity) review(t overlay.Task, i int) {
 	a := &p.axes[i]
 	overdue := !p.node.Now().Before(a.due)
+	a.doubted = false
 	landmark, err := p.landmark(t, i)
 	if err == nil && (overdue || tagOf(landmark.ID) != p.own.tags[i]) {
 		var rtt time.Duration
@@ -118,5 +147,8 @@ func (p *Proximity) landmark(t overlay.Task, i int) (overlay.Peer, error) {
 	if err != nil {
 		return overlay.Peer{}, err
 	}
-	return location.Holders[0], nil
+	// Where peers bunch up, several positions have one owner. Each axis draws
+	// lots among the holders in a way of its own, and the same on every node.
+	lot := func(holder overlay.Peer) overlay.Position { return overlay.Hash(string(holder.ID) + string(rune(i))) }
+	return slices.MinFunc(location.Holders, func(a, b overlay.Peer) int { return cmp.Compare(lot(a), lot(b)) }), nil
 }

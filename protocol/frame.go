@@ -19,6 +19,8 @@ const readAhead = 512
 // ErrBadFrame is wrapped by errors that blame the frame, not the stream.
 var ErrBadFrame = errors.New("bad frame")
 
+var errOversized = fmt.Errorf("%w: over the limit of %d bytes", ErrBadFrame, MaxFrameSize)
+
 // AppendFrame appends a frame to buf, after its length as an unsigned varint.
 // On error it returns buf as it was.
 func AppendFrame(buf []byte, frame *pb.Frame) ([]byte, error) {
@@ -44,13 +46,22 @@ func NewReader(r io.Reader) *Reader {
 	return &Reader{msgio.NewVarintReaderSize(bufio.NewReaderSize(r, readAhead), MaxFrameSize)}
 }
 
+// NextSize waits for the next frame's length, so that the caller can make room.
+func (r *Reader) NextSize() (int, error) {
+	size, err := r.messages.NextMsgLen()
+	if size > MaxFrameSize {
+		return 0, errOversized
+	}
+	return size, err
+}
+
 // ReadFrame returns the next frame, or io.EOF if the stream ended before it.
 // It refuses an oversized frame without reading it.
 func (r *Reader) ReadFrame() (*pb.Frame, error) {
 	encoded, err := r.messages.ReadMsg()
 	defer r.messages.ReleaseMsg(encoded)
 	if errors.Is(err, msgio.ErrMsgTooLarge) {
-		return nil, fmt.Errorf("%w: over the limit of %d bytes", ErrBadFrame, MaxFrameSize)
+		return nil, errOversized
 	}
 	if err != nil {
 		return nil, err

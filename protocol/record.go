@@ -17,6 +17,9 @@ import (
 // maxAddressesValue is MaxAddrsSize with protobuf's tag and length for each address.
 const maxAddressesValue = MaxAddrsSize + 3*MaxAddrs
 
+// maxProximitySize leaves room for labels with more landmarks.
+const maxProximitySize = 64
+
 // Sign makes key the author of a record. The signature covers the protocol ID,
 // so that the record is worthless on any other network.
 func Sign(record *pb.Record, id protocol.ID, key crypto.PrivKey) error {
@@ -106,6 +109,9 @@ func checkShape(r *pb.Record) error {
 	if n := len(r.GetValue()); n > maxValue {
 		return fmt.Errorf("%d bytes of data are over the limit of %d: pass a reference to them instead", n, maxValue)
 	}
+	if n := len(r.GetProximity()); n > maxProximitySize || n > 0 && r.GetKind() != pb.Record_PROVIDER {
+		return errors.New("the record has a malformed proximity label")
+	}
 	if lifetime := time.Duration(r.GetLifetime()) * time.Second; lifetime > MaxLifetime {
 		return fmt.Errorf("a lifetime of %v is over the limit of %v", lifetime, MaxLifetime)
 	}
@@ -125,6 +131,7 @@ func signedBytes(r *pb.Record, id protocol.ID) []byte {
 	}
 	buf = field(buf, r.GetValue())
 	buf = field(buf, r.GetAuthor())
+	buf = field(buf, r.GetProximity())
 	buf = binary.BigEndian.AppendUint64(buf, uint64(r.GetCreated()))
 	buf = binary.BigEndian.AppendUint32(buf, r.GetLifetime())
 	if r.GetWithdrawn() {

@@ -69,7 +69,7 @@ func (r *Router) advertise(ctx context.Context, changed <-chan struct{}) {
 }
 
 func (r *Router) publishAddrs(ctx context.Context, addrs []ma.Multiaddr) error {
-	record, err := r.author.signAddrs(pb.Record_ADDRESS, addrs, []byte(r.host.ID()))
+	record, err := r.author.signAddrs(pb.Record_ADDRESS, addrs, nil, []byte(r.host.ID()))
 	if err != nil {
 		return err
 	}

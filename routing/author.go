@@ -38,12 +38,14 @@ func (a *author) sign(record *pb.Record) (*pb.Record, error) {
 }
 
 // signAddrs makes a record whose value is a list of addresses.
-func (a *author) signAddrs(kind pb.Record_Kind, addrs []ma.Multiaddr, keys ...[]byte) (*pb.Record, error) {
+func (a *author) signAddrs(kind pb.Record_Kind, addrs []ma.Multiaddr, proximity []byte, keys ...[]byte) (*pb.Record, error) {
 	value, err := proto.Marshal(&pb.Addresses{Addrs: protocol.EncodeAddrs(addrs)})
 	if err != nil {
 		return nil, err
 	}
-	return a.sign(a.draft(kind, value, keys...))
+	record := a.draft(kind, value, keys...)
+	record.Proximity = proximity
+	return a.sign(record)
 }
 
 // withdraw makes a tombstone, which outlives any record that it can hide.

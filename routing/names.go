@@ -36,11 +36,9 @@ func (r *Router) Publish(ctx context.Context, name string, value []byte) error {
 		return fmt.Errorf("the value is %d bytes, over the limit of %d: publish a CID or another reference to it instead",
 			len(value), protocol.MaxNameValueSize)
 	}
-	record, err := r.author.sign(r.author.draft(pb.Record_NAME, bytes.Clone(value), []byte(name)))
-	if err != nil {
-		return err
-	}
-	return r.writeSigned(ctx, record)
+	return r.writeSigned(ctx, func() (*pb.Record, error) {
+		return r.author.sign(r.author.draft(pb.Record_NAME, bytes.Clone(value), []byte(name)))
+	})
 }
 
 // Unpublish withdraws this peer's entry under a name, if it has one.
@@ -48,11 +46,7 @@ func (r *Router) Unpublish(ctx context.Context, name string) error {
 	if err := checkName(name); err != nil {
 		return err
 	}
-	tombstone, err := r.author.withdraw(pb.Record_NAME, []byte(name))
-	if err != nil {
-		return err
-	}
-	return r.writeSigned(ctx, tombstone)
+	return r.writeSigned(ctx, func() (*pb.Record, error) { return r.author.withdraw(pb.Record_NAME, []byte(name)) })
 }
 
 func checkName(name string) error {
@@ -92,10 +86,21 @@ func afterAll(prefix string) string {
 	return ""
 }
 
-func (r *Router) scan(ctx context.Context, from, to string, yield func(Entry) bool) error {
+func checkBounds(from, to string) error {
 	// One byte more than a name lets a caller go on from just after any.
 	if size := max(len(from), len(to)); size > protocol.MaxKeySize+1 {
 		return fmt.Errorf("a bound of the search is %d bytes long, but names have at most %d: shorten it", size, protocol.MaxKeySize)
+	}
+	return nil
+}
+
+func entryOf(record *pb.Record) Entry {
+	return Entry{string(record.GetKeys()[0]), bytes.Clone(record.GetValue()), peer.ID(record.GetAuthor())}
+}
+
+func (r *Router) scan(ctx context.Context, from, to string, yield func(Entry) bool) error {
+	if err := checkBounds(from, to); err != nil {
+		return err
 	}
 	for cursor := core.NewCursor(from, to); !cursor.Done(); {
 		target, request := cursor.Request()
@@ -114,7 +119,7 @@ func (r *Router) scan(ctx context.Context, from, to string, yield func(Entry) bo
 			if e.Expired(time.Now()) || r.checker.verify(e.Record) != nil {
 				continue
 			}
-			if !yield(Entry{string(e.Position), bytes.Clone(e.Record.GetValue()), peer.ID(e.Record.GetAuthor())}) {
+			if !yield(entryOf(e.Record)) {
 				return nil
 			}
 		}

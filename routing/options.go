@@ -10,8 +10,11 @@ import (
 	"github.com/ipfs/go-datastore"
 	record "github.com/libp2p/go-libp2p-record"
 	"github.com/libp2p/go-libp2p/core/peer"
+	ma "github.com/multiformats/go-multiaddr"
 
 	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/driver"
+	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/routing/pon"
@@ -23,13 +26,20 @@ const (
 )
 
 type config struct {
-	overlay    overlay.Overlay
-	network    string
-	seeds      []peer.AddrInfo
-	validators record.NamespacedValidator
-	datastore  datastore.Batching
-	holders    int
-	lifetime   time.Duration
+	overlay              overlay.Overlay
+	network              string
+	seeds                []peer.AddrInfo
+	validators           record.NamespacedValidator
+	datastore            datastore.Batching
+	holders              int
+	lifetime             time.Duration
+	renew                bool
+	mode                 Mode
+	admit                func(peer.ID) bool
+	dialable             func(ma.Multiaddr) bool
+	paths                int
+	storeLimit           int64
+	peerRate, authorRate int
 }
 
 // defaults are all here. There is no default bootstrap peer.
@@ -40,6 +50,11 @@ func defaults() config {
 		validators: make(record.NamespacedValidator),
 		holders:    core.DefaultHolders,
 		lifetime:   core.DefaultLifetime,
+		mode:       ModeAuto,
+		paths:      1,
+		storeLimit: store.DefaultCapacity,
+		peerRate:   driver.DefaultPeerRate,
+		authorRate: core.DefaultAuthorRate,
 	}
 }
 
@@ -105,9 +120,10 @@ func WithValidator(namespace string, v record.Validator) Option {
 	}
 }
 
-// WithDatastore keeps the records that the router holds for the network across
-// restarts. Without it they are in memory only. The router uses keys under
-// /ringway, and does not close the datastore.
+// WithDatastore keeps the router's records, its place and its peers across
+// restarts, so that it needs no bootstrap peer to come back. Give the host the
+// same identity each time. The router uses keys under /ringway, and does not close
+// the datastore.
 func WithDatastore(ds datastore.Batching) Option {
 	return func(c *config) error {
 		if ds == nil {
@@ -138,6 +154,43 @@ func WithRecordLifetime(d time.Duration) Option {
 			return fmt.Errorf("WithRecordLifetime: %v is out of range: give %v to %v", d, minLifetime, protocol.MaxLifetime)
 		}
 		c.lifetime = d
+		return nil
+	}
+}
+
+// WithRenewal has the router write its provider records, names and values again
+// when half their lifetime has passed, until they are withdrawn or replaced. With
+// [WithDatastore] it goes on doing so after a restart.
+func WithRenewal() Option {
+	return func(c *config) error {
+		c.renew = true
+		return nil
+	}
+}
+
+// A Mode says whether a router sits on the ring.
+type Mode int
+
+const (
+	// ModeAuto follows libp2p's reachability events: a public host is a server, and
+	// a private one a client. While that is unknown it is a server, unless it has
+	// bootstrap peers and either listens nowhere or seems to be behind a NAT: on
+	// the internet, with no public address, and not dialled from one.
+	ModeAuto = Mode(driver.ModeAuto)
+	// ModeClient stays off the ring and holds no records, but has every operation.
+	// It need not be dialable.
+	ModeClient = Mode(driver.ModeClient)
+	// ModeServer sits on the ring, and should be dialable.
+	ModeServer = Mode(driver.ModeServer)
+)
+
+// WithMode sets the mode. The default is [ModeAuto].
+func WithMode(mode Mode) Option {
+	return func(c *config) error {
+		if mode != ModeAuto && mode != ModeClient && mode != ModeServer {
+			return fmt.Errorf("WithMode: %d is no mode: give ModeAuto, ModeClient or ModeServer", mode)
+		}
+		c.mode = mode
 		return nil
 	}
 }

@@ -30,11 +30,16 @@ func (r *Router) FindPeer(ctx context.Context, id peer.ID) (peer.AddrInfo, error
 		return peer.AddrInfo{ID: id, Addrs: addrs}, nil
 	}
 	record, err := r.findAddressRecord(ctx, id)
-	if err != nil {
+	if err == nil {
+		if found := r.learn(record); len(found.Addrs) > 0 {
+			return found, nil
+		}
+	} else if !errors.Is(err, routing.ErrNotFound) {
 		return peer.AddrInfo{}, err
 	}
-	if found := r.learn(record); len(found.Addrs) > 0 {
-		return found, nil
+	// A peer that the host was connected to before the router started may not run Ringway.
+	if addrs := r.host.Peerstore().Addrs(id); len(addrs) > 0 && r.host.Network().Connectedness(id) == network.Connected {
+		return peer.AddrInfo{ID: id, Addrs: addrs}, nil
 	}
 	return peer.AddrInfo{}, routing.ErrNotFound
 }
@@ -79,7 +84,7 @@ func (r *Router) GetClosestPeers(ctx context.Context, key string) ([]peer.ID, er
 	holders := make([]peer.ID, len(location.Holders))
 	for i, holder := range location.Holders {
 		holders[i] = holder.ID
-		r.remember(holder.ID, holder.Addrs)
+		r.remember(holder.ID, r.driver.Filter(holder.Addrs))
 	}
 	return holders, nil
 }
@@ -89,30 +94,31 @@ func (r *Router) findAddressRecord(ctx context.Context, id peer.ID) (*pb.Record,
 	if err != nil {
 		return nil, err
 	}
+	var newest *pb.Record
 	for _, record := range page.GetRecords() {
-		if answers(record, pb.Record_ADDRESS, []byte(id)) && r.checker.verify(record) == nil {
-			return record, nil
+		if record.GetCreated() > newest.GetCreated() && answers(record, pb.Record_ADDRESS, []byte(id)) && r.checker.verify(record) == nil {
+			newest = record
 		}
 	}
-	return nil, routing.ErrNotFound
+	if newest == nil {
+		return nil, routing.ErrNotFound
+	}
+	return newest, nil
 }
 
 // currentAddrs returns addresses only where they cannot be stale.
 func (r *Router) currentAddrs(id peer.ID) []ma.Multiaddr {
-	switch {
-	case id == r.host.ID():
+	if id == r.host.ID() {
 		return r.host.Addrs()
-	case r.host.Network().Connectedness(id) == network.Connected:
-		return r.host.Peerstore().Addrs(id)
 	}
-	return nil
+	return r.driver.CurrentAddrs(id)
 }
 
 // learn returns the author of a verified record, with its addresses.
 func (r *Router) learn(record *pb.Record) peer.AddrInfo {
 	info := peer.AddrInfo{ID: peer.ID(record.GetAuthor())}
 	if info.Addrs = r.currentAddrs(info.ID); len(info.Addrs) == 0 {
-		info.Addrs = addrsIn(record)
+		info.Addrs = r.driver.Filter(addrsIn(record))
 		r.remember(info.ID, info.Addrs)
 	}
 	return info

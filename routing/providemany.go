@@ -92,19 +92,17 @@ func batchLength(keys []placedKey, arc overlay.Arc) int {
 }
 
 func (r *Router) provideBatch(ctx context.Context, batch []placedKey) (*pb.Written, error) {
-	addrs := r.host.Addrs()
-	var records []*pb.Record
-	for group := range slices.Chunk(batch, protocol.MaxKeysPerRecord) {
-		keys := make([][]byte, len(group))
-		for i, k := range group {
+	groups := slices.Collect(slices.Chunk(batch, protocol.MaxKeysPerRecord))
+	records, err := r.issue(ctx, len(groups), func(i int) (*pb.Record, error) {
+		keys := make([][]byte, len(groups[i]))
+		for i, k := range groups[i] {
 			// The record may stay in this node's store after the call.
 			keys[i] = slices.Clone(k.key)
 		}
-		record, err := r.author.signAddrs(pb.Record_PROVIDER, addrs, keys...)
-		if err != nil {
-			return nil, err
-		}
-		records = append(records, record)
+		return r.signProvider(keys...)
+	})
+	if err != nil {
+		return nil, err
 	}
 	return r.write(ctx, records...)
 }

@@ -25,19 +25,24 @@ func (r *Router) Provide(ctx context.Context, c cid.Cid, announce bool) error {
 	if !c.Defined() {
 		return errUndefinedCID
 	}
-	record, err := r.author.signAddrs(pb.Record_PROVIDER, r.host.Addrs(), c.Hash())
-	switch {
-	case err != nil:
-		return err
-	case announce:
-		return r.writeSigned(ctx, record)
-	case r.ctx.Err() != nil:
+	if announce {
+		return r.writeSigned(ctx, func() (*pb.Record, error) { return r.signProvider(c.Hash()) })
+	}
+	if r.ctx.Err() != nil {
 		return ErrClosed
+	}
+	record, err := r.signProvider(c.Hash())
+	if err != nil {
+		return err
 	}
 	if _, err := r.local.put(record); err != nil {
 		return fmt.Errorf("keeping an unannounced record: %w", err)
 	}
 	return nil
+}
+
+func (r *Router) signProvider(keys ...[]byte) (*pb.Record, error) {
+	return r.author.signAddrs(pb.Record_PROVIDER, r.host.Addrs(), r.driver.Proximity(), keys...)
 }
 
 // Unprovide withdraws this host's provider record from every holder.
@@ -46,16 +51,15 @@ func (r *Router) Unprovide(ctx context.Context, c cid.Cid) error {
 		return errUndefinedCID
 	}
 	r.local.remove(pb.Record_PROVIDER, c.Hash())
-	tombstone, err := r.author.withdraw(pb.Record_PROVIDER, c.Hash())
-	if err != nil {
-		return err
-	}
-	return r.writeSigned(ctx, tombstone)
+	return r.writeSigned(ctx, func() (*pb.Record, error) { return r.author.withdraw(pb.Record_PROVIDER, c.Hash()) })
 }
 
 // FindProvidersAsync sends up to count providers, each once and with its
 // addresses, and then closes the channel. A count of 0 means all of them. The
 // nearest holder answers at once; a majority is asked only if that is not enough.
+//
+// The first 256 come nearest first, by estimated round trip. Those that were found
+// to be gone come last: a lookup has the holders check, for the next one's sake.
 func (r *Router) FindProvidersAsync(ctx context.Context, c cid.Cid, count int) <-chan peer.AddrInfo {
 	out := make(chan peer.AddrInfo)
 	r.spawn(ctx, func(ctx context.Context) {
@@ -85,18 +89,10 @@ func (s *providerSearch) run(ctx context.Context) error {
 			return nil
 		}
 	}
-	var (
-		cursor  []byte
-		confirm bool
-	)
+	read := &pb.Read{Ranked: true, Near: s.router.driver.Proximity()}
 	for range maxProviderPages {
-		page, err := s.router.read(ctx, &pb.Read{
-			Kind:    pb.Record_PROVIDER,
-			Key:     s.key,
-			Cursor:  cursor,
-			Limit:   uint32(min(s.count, 1<<20)),
-			Confirm: confirm,
-		})
+		read.Kind, read.Key, read.Limit = pb.Record_PROVIDER, s.key, uint32(min(s.count, 1<<20))
+		page, err := s.router.read(ctx, read)
 		if err != nil {
 			return err
 		}
@@ -105,13 +101,16 @@ func (s *providerSearch) run(ctx context.Context) error {
 				return nil
 			}
 		}
-		// An unconfirmed page may lack the newest, so start again with a majority.
-		if confirm || page.GetConfirmed() {
-			if cursor = page.GetNext(); len(cursor) == 0 {
-				return nil
-			}
+		switch {
+		case len(page.GetNext()) > 0:
+			// Ranks change as providers come and go, so further pages go by author.
+			read = &pb.Read{Cursor: page.GetNext(), Confirm: true}
+		case read.GetConfirm() || page.GetConfirmed():
+			return nil
+		default:
+			// The first holder may lack the newest.
+			read = &pb.Read{Ranked: true, Near: read.GetNear(), Confirm: true}
 		}
-		confirm = true
 	}
 	return errors.New("the list never ended")
 }

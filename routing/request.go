@@ -50,7 +50,7 @@ func (r *Router) publishPath(ctx context.Context, reply *pb.Reply, err error) {
 		last = hop.ID
 		r.publish(ctx, &routing.QueryEvent{Type: routing.SendingQuery, ID: hop.ID})
 		if i+1 < len(path) {
-			next := &peer.AddrInfo{ID: path[i+1].ID, Addrs: path[i+1].Addrs}
+			next := &peer.AddrInfo{ID: path[i+1].ID, Addrs: r.driver.Filter(path[i+1].Addrs)}
 			r.publish(ctx, &routing.QueryEvent{Type: routing.PeerResponse, ID: hop.ID, Responses: []*peer.AddrInfo{next}})
 		}
 	}
@@ -93,9 +93,14 @@ func (r *Router) write(ctx context.Context, records ...*pb.Record) (*pb.Written,
 	return result.GetWritten(), err
 }
 
-// writeSigned stores one of this peer's own records. Losing to another of them
-// is in order only if that could have been made since.
-func (r *Router) writeSigned(ctx context.Context, record *pb.Record) error {
+// writeSigned makes and stores one of this peer's own records. Losing to another
+// of them is in order only if that could have been made since.
+func (r *Router) writeSigned(ctx context.Context, build func() (*pb.Record, error)) error {
+	records, err := r.issue(ctx, 1, func(int) (*pb.Record, error) { return build() })
+	if err != nil {
+		return err
+	}
+	record := records[0]
 	written, err := r.write(ctx, record)
 	if written.GetSuperseded() && record.GetCreated() == r.author.latest.Load() {
 		return errNewerRecord

@@ -21,10 +21,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/routing"
 
-	"github.com/ringway-p2p/ringway/internal/archive"
 	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/driver"
-	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -41,6 +39,8 @@ type Router struct {
 	author  *author
 	checker checker
 	local   *localRecords
+	// own is nil without WithRenewal.
+	own     *ownRecords
 	handler atomic.Pointer[MessageHandler]
 	created time.Time
 	// findable is closed once the host's addresses have been published.
@@ -102,24 +102,32 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 		findable: make(chan struct{}),
 	}
 	r.local = newLocalRecords(r.checker.rank)
-	held := store.New(store.DefaultCapacity, r.checker.rank)
-	saved, err := restore(cfg, held)
+	past, err := restore(cfg, r.checker.rank)
 	if err != nil {
 		return nil, err
 	}
+	r.own = past.own
 	r.driver, err = driver.Start(h, driver.Config{
 		Node: core.Config{
-			ID:         h.ID(),
-			Overlay:    cfg.overlay,
-			Seeds:      cfg.seeds,
-			Holders:    cfg.holders,
-			Neighbours: max(cfg.holders, core.DefaultHolders),
-			Store:      held,
+			ID:          h.ID(),
+			Overlay:     cfg.overlay,
+			Seeds:       cfg.seeds,
+			Holders:     cfg.holders,
+			Neighbours:  max(cfg.holders, core.DefaultHolders),
+			Store:       past.held,
+			Whereabouts: past.whereabouts,
+			Durable:     past.archive != nil,
+			Paths:       cfg.paths,
+			AuthorRate:  cfg.authorRate,
 			// Nothing secret is drawn from it, and in virtual time it repeats.
 			Rand: rand.New(rand.NewPCG(overlay.Hash(h.ID()).Fraction(), uint64(r.created.UnixNano()))),
 		},
 		Protocol: id,
-		Archive:  saved,
+		Mode:     driver.Mode(cfg.mode),
+		PeerRate: cfg.peerRate,
+		Admit:    cfg.admit,
+		Dialable: cfg.dialable,
+		Archive:  past.archive,
 		Verify:   r.checker.verify,
 		Deliver:  r.deliver,
 	})
@@ -130,26 +138,10 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 	if err := r.startAdvertising(); err != nil {
 		return nil, errors.Join(err, r.Close())
 	}
+	if r.own != nil {
+		r.spawn(r.ctx, r.keepRenewing)
+	}
 	return r, nil
-}
-
-// restore fills the store from the datastore, if there is one.
-func restore(cfg config, held *store.Store) (*archive.Archive, error) {
-	if cfg.datastore == nil {
-		return nil, nil
-	}
-	ctx, now := context.Background(), time.Now()
-	saved, err := archive.Open(ctx, cfg.datastore, cfg.network, cfg.overlay.Name())
-	if err != nil {
-		return nil, err
-	}
-	return saved, saved.Load(ctx, func(e *store.Entry) error {
-		if e.Expired(now) {
-			saved.Stage(nil, []*store.Entry{e})
-		}
-		_, err := held.Put(e, now)
-		return err
-	})
 }
 
 // Close tells the neighbours, hands over the records that this peer holds, and

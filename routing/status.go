@@ -22,6 +22,8 @@ type Status struct {
 	// Repairing is set while it greets new neighbours or moves records.
 	Repairing bool
 	Protocol  protocol.ID
+	// Client is set while it stays off the ring. Its links are then a few servers.
+	Client bool
 
 	Position overlay.Position
 	// Owns is the arc of keys that this peer owns, and Holds the arc whose
@@ -54,6 +56,7 @@ func (r *Router) Status() Status {
 		Problem:   s.Problem,
 		Repairing: s.Repairing,
 		Protocol:  r.driver.Protocol,
+		Client:    s.Client,
 		Position:  s.Self.Position,
 		Owns:      s.Self.Owns,
 		Holds:     s.Self.Holds,

@@ -39,6 +39,9 @@ func (r *Router) PutValue(ctx context.Context, key string, value []byte, options
 		r.local.remove(pb.Record_VALUE, []byte(key))
 		return ErrSuperseded
 	}
+	if err == nil && r.own != nil {
+		err = r.own.change(ctx, func() error { return r.own.note(record) })
+	}
 	return err
 }
 

@@ -13,12 +13,15 @@ import (
 
 const pollInterval = 50 * time.Millisecond
 
-// CheckRing returns nil if every running node's neighbours and arcs are those
-// of the sorted list of running nodes.
+// CheckRing returns nil if every running server's neighbours and arcs are those
+// of the sorted list of running servers.
 func (net *Network) CheckRing() error {
 	var members []ringcheck.Member
 	for _, node := range net.Nodes() {
 		status := node.Router.Status()
+		if status.Client {
+			continue
+		}
 		m := ringcheck.Member{Links: status.Links}
 		m.Self.ID, m.Self.Position, m.Self.Owns, m.Self.Holds = node.Host.ID(), status.Position, status.Owns, status.Holds
 		members = append(members, m)

@@ -5,15 +5,12 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/base32"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/crc32"
 
 	"github.com/ipfs/go-datastore"
 	"github.com/ipfs/go-datastore/query"
 	logging "github.com/ipfs/go-log/v2"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -24,16 +21,15 @@ var log = logging.Logger("ringway")
 // format is the version of the layout in docs/protocol.md.
 const format = "1"
 
-// headerSize is a checksum and the index of the entry's key.
-const headerSize = 5
-
 var keyEncoding = base32.StdEncoding.WithPadding(base32.NoPadding)
 
 // An Archive is one network's part of a datastore. It is not safe for
 // concurrent use.
 type Archive struct {
-	ds      datastore.Batching
-	records datastore.Key
+	ds            datastore.Batching
+	root, records datastore.Key
+	// whereabouts wait for the next commit, unless nil.
+	whereabouts *pb.Whereabouts
 	// unsaved holds the changes not yet committed; nil stands for a removal.
 	// Keeping them after a failure is what lets a retry be acknowledged.
 	unsaved map[store.Slot]*store.Entry
@@ -53,7 +49,12 @@ func Open(ctx context.Context, ds datastore.Batching, network, overlay string) (
 	if string(found) != format {
 		return nil, fmt.Errorf("the datastore is in format %q and this Ringway reads format %s: upgrade Ringway, or use another datastore", found, format)
 	}
-	return &Archive{ds: ds, records: root.ChildString("records"), unsaved: make(map[store.Slot]*store.Entry)}, nil
+	return &Archive{ds: ds, root: root, records: root.ChildString("records"), unsaved: make(map[store.Slot]*store.Entry)}, nil
+}
+
+// Own returns a second archive beside this one, for the peer's own records.
+func (a *Archive) Own() *Archive {
+	return &Archive{ds: a.ds, root: a.root, records: a.root.ChildString("own"), unsaved: make(map[store.Slot]*store.Entry)}
 }
 
 // Load passes on every intact entry, and logs the others.
@@ -91,12 +92,17 @@ func (a *Archive) Stage(added, removed []*store.Entry) {
 
 // Commit returns nil once everything staged so far is durable.
 func (a *Archive) Commit(ctx context.Context) error {
-	if len(a.unsaved) == 0 {
+	if len(a.unsaved) == 0 && a.whereabouts == nil {
 		return nil
 	}
 	batch, err := a.ds.Batch(ctx)
 	if err != nil {
 		return err
+	}
+	if a.whereabouts != nil {
+		if err := put(ctx, batch, a.whereaboutsKey(), 0, a.whereabouts); err != nil {
+			return err
+		}
 	}
 	for slot, e := range a.unsaved {
 		if err := a.write(ctx, batch, slot, e); err != nil {
@@ -106,10 +112,11 @@ func (a *Archive) Commit(ctx context.Context) error {
 	if err := batch.Commit(ctx); err != nil {
 		return err
 	}
-	if err := a.ds.Sync(ctx, a.records); err != nil {
+	if err := a.ds.Sync(ctx, a.root); err != nil {
 		return err
 	}
 	clear(a.unsaved)
+	a.whereabouts = nil
 	return nil
 }
 
@@ -120,33 +127,27 @@ func (a *Archive) write(ctx context.Context, batch datastore.Batch, slot store.S
 	if e == nil {
 		return batch.Delete(ctx, key)
 	}
-	value, err := encode(e)
-	if err != nil {
-		return err
-	}
-	return batch.Put(ctx, key, value)
+	return put(ctx, batch, key, byte(e.KeyIndex), e.Record)
 }
 
-func encode(e *store.Entry) ([]byte, error) {
-	value, err := proto.MarshalOptions{}.MarshalAppend(make([]byte, headerSize), e.Record)
-	if err != nil {
-		return nil, err
-	}
-	value[4] = byte(e.KeyIndex)
-	binary.BigEndian.PutUint32(value, crc32.ChecksumIEEE(value[4:]))
-	return value, nil
-}
+func (a *Archive) whereaboutsKey() datastore.Key { return a.root.ChildString("whereabouts") }
 
-func decode(value []byte) (*store.Entry, error) {
-	if len(value) < headerSize || binary.BigEndian.Uint32(value) != crc32.ChecksumIEEE(value[4:]) {
-		return nil, errors.New("wrong checksum")
+// StageWhereabouts is [Archive.Stage] for the node's place and peers.
+func (a *Archive) StageWhereabouts(w *pb.Whereabouts) { a.whereabouts = w }
+
+// Whereabouts returns nil if none are stored, or if they are damaged.
+func (a *Archive) Whereabouts(ctx context.Context) (*pb.Whereabouts, error) {
+	value, err := a.ds.Get(ctx, a.whereaboutsKey())
+	if errors.Is(err, datastore.ErrNotFound) {
+		return nil, nil
 	}
-	record := new(pb.Record)
-	if err := proto.Unmarshal(value[headerSize:], record); err != nil {
-		return nil, err
+	if err != nil {
+		return nil, fmt.Errorf("reading the datastore: %w", err)
 	}
-	if int(value[4]) >= len(record.GetKeys()) {
-		return nil, errors.New("no such key in the record")
+	w := new(pb.Whereabouts)
+	if _, err := unseal(value, w); err != nil {
+		log.Warnw("skipping the damaged list of peers", "key", a.whereaboutsKey(), "err", err)
+		return nil, nil
 	}
-	return store.NewEntry(record, int(value[4])), nil
+	return w, nil
 }

@@ -35,6 +35,8 @@ type call struct {
 	silent func()
 	// timeout replaces callTimeout.
 	timeout time.Duration
+	// via, if set, passes the frame on.
+	via *link
 
 	id uint32
 	to peer.ID
@@ -76,7 +78,11 @@ func (n *Node) call(to overlay.Peer, frame *pb.Frame, c *call) {
 		n.watchForTimeout(c)
 	}
 	frame.Call = c.id
-	n.env.Send(to, frame)
+	if c.via != nil {
+		n.sendVia(c.via, to.ID, frame)
+	} else {
+		n.send(to, frame)
+	}
 }
 
 // ask is call for tasks.
@@ -101,7 +107,7 @@ func (n *Node) watchForSilence(c *call, l *link, reprieves int) {
 
 func (n *Node) watchForTimeout(c *call) {
 	c.timer = n.env.After(c.timeout-n.env.Now().Sub(c.sent), func() {
-		if l := n.links.byID[c.to]; l != nil && !c.acked {
+		if l := n.links.byID[c.to]; l != nil && !c.acked && l.heard.Before(c.sent.Add(c.timeout/2)) {
 			n.suspect(l)
 		}
 		n.endCall(c, nil, errTimeout)
@@ -137,11 +143,11 @@ func (n *Node) endCall(c *call, answer *pb.Frame, err error) {
 	c.done(answer, err)
 }
 
-// failCalls ends the calls to a peer, in the order in which they were made.
+// failCalls ends the direct calls to a peer, in the order in which they were made.
 func (n *Node) failCalls(to peer.ID, err error) {
 	var doomed []*call
 	for _, c := range n.calls.pending {
-		if c.to == to {
+		if c.to == to && c.via == nil {
 			doomed = append(doomed, c)
 		}
 	}
@@ -154,7 +160,7 @@ func (n *Node) failCalls(to peer.ID, err error) {
 func (n *Node) answer(c caller, frame *pb.Frame) {
 	if c.call != 0 {
 		frame.Answers = c.call
-		n.env.Send(overlay.Peer{ID: c.id}, frame)
+		n.send(overlay.Peer{ID: c.id}, frame)
 	}
 }
 

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"maps"
 	"time"
 
 	"github.com/ringway-p2p/ringway/internal/store"
@@ -16,19 +17,30 @@ const (
 	maxDeliveryLog = 32 << 20
 	// deliveryOverhead estimates the size of a delivery apart from its reply.
 	deliveryOverhead = 256
+	// maxDelivered bounds the messages that are remembered for as long as their
+	// dates would let them be replayed.
+	maxDelivered = 1 << 20
 )
 
 // A deliveryLog remembers recent messages, so that the copies which retries and
 // hedges make get the first one's reply and do not reach the application.
 type deliveryLog struct {
-	bySignature map[string]*delivery
+	// recent still have their replies. delivered only refuses replays.
+	recent    map[messageID]*delivery
+	delivered map[messageID]struct{}
 	// finished is oldest first.
 	finished []*delivery
 	size     int
 }
 
+// A messageID goes by author and date, since some signatures can be respelled.
+type messageID struct {
+	author  [16]byte
+	created int64
+}
+
 type delivery struct {
-	signature string
+	id messageID
 	// waiting is nil once the application has answered.
 	waiting []func(*pb.Result, error)
 	reply   []byte
@@ -58,7 +70,8 @@ func (n *Node) serveDeliver(target overlay.Position, message *pb.Record, done fu
 
 func (n *Node) deliverOnce(message *pb.Record, done func(*pb.Result, error)) {
 	log := &n.deliveries
-	if d := log.bySignature[string(message.GetSignature())]; d != nil {
+	id := messageID{[16]byte([]byte(overlay.Hash(string(message.GetAuthor())))), message.GetCreated()}
+	if d := log.recent[id]; d != nil {
 		if d.waiting == nil {
 			d.answer(done)
 		} else {
@@ -66,11 +79,22 @@ func (n *Node) deliverOnce(message *pb.Record, done func(*pb.Result, error)) {
 		}
 		return
 	}
-	if log.bySignature == nil {
-		log.bySignature = make(map[string]*delivery)
+	err := n.checkAuthorRate(message)
+	if _, replayed := log.delivered[id]; replayed {
+		err = invalid("the message has been delivered before")
+	} else if len(log.delivered) >= maxDelivered {
+		err = errBusy
 	}
-	d := &delivery{signature: string(message.GetSignature()), waiting: []func(*pb.Result, error){done}}
-	log.bySignature[d.signature] = d
+	if err != nil {
+		done(nil, err)
+		return
+	}
+	n.chargeAuthor(message)
+	if log.recent == nil {
+		log.recent, log.delivered = make(map[messageID]*delivery), make(map[messageID]struct{})
+	}
+	d := &delivery{id: id, waiting: []func(*pb.Result, error){done}}
+	log.recent[id], log.delivered[id] = d, struct{}{}
 	n.env.Deliver(message, func(reply []byte, err error) {
 		if d.ended = n.env.Now(); err != nil {
 			d.err = failed(printable(err.Error()))
@@ -83,17 +107,23 @@ func (n *Node) deliverOnce(message *pb.Record, done func(*pb.Result, error)) {
 		d.waiting = nil
 		log.finished = append(log.finished, d)
 		log.size += deliveryOverhead + len(d.reply)
-		log.trim(d.ended)
+		log.trimReplies(d.ended)
 	})
 }
 
 func (log *deliveryLog) trim(now time.Time) {
+	log.trimReplies(now)
+	lapsed := now.Add(-protocol.MaxClockSkew).UnixNano()
+	maps.DeleteFunc(log.delivered, func(id messageID, _ struct{}) bool { return id.created < lapsed })
+}
+
+func (log *deliveryLog) trimReplies(now time.Time) {
 	for len(log.finished) > 0 {
 		oldest := log.finished[0]
 		if log.size <= maxDeliveryLog && now.Sub(oldest.ended) < deliveryMemory {
 			return
 		}
-		delete(log.bySignature, oldest.signature)
+		delete(log.recent, oldest.id)
 		log.size -= deliveryOverhead + len(oldest.reply)
 		log.finished[0], log.finished = nil, log.finished[1:]
 	}

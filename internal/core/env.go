@@ -36,6 +36,8 @@ type Env interface {
 	Verify(records []*pb.Record, done func(errs []error))
 	// Save calls done once these changes and all earlier ones are durable.
 	Save(added, removed []*store.Entry, done func(error))
+	// Remember has the whereabouts stored, no later than the next Save.
+	Remember(*pb.Whereabouts)
 	// Deliver hands a verified message to the application.
 	Deliver(message *pb.Record, done func(reply []byte, err error))
 

@@ -58,17 +58,29 @@ func (n *Node) carry(route *pb.Route, done func(*pb.Reply, error)) *forwarding {
 		return nil
 	}
 	f := &forwarding{node: n, route: route, goal: goal, done: done}
-	if n.self.Holds.Contains(goal.Target) {
+	switch {
+	case n.role.client:
+		f.ranked, f.exhaustive = n.gatewayHops(goal), true
+	case n.self.Holds.Contains(goal.Target):
 		// Nobody else can stand in for the owner until it is evicted.
 		f.ranked, f.exhaustive = []overlay.Hop{{To: n.holdersOf(goal.Target).others[0].ID}}, true
-	} else if route.GetFallbacks() < maxFallbacks {
+	case route.GetFallbacks() < maxFallbacks && n.joining.joined:
 		f.ranked = n.table.NextHops(goal)
+	}
+	if choice := variantAt(route); choice > 0 && len(f.ranked) > 1 {
+		choice %= len(f.ranked)
+		f.ranked = slices.Concat(f.ranked[choice:], f.ranked[:choice])
 	}
 	if f.tryNext() {
 		return f
 	}
 	done(nil, errNoRoute)
 	return nil
+}
+
+// variantAt returns which of its best links this hop should try first.
+func variantAt(route *pb.Route) int {
+	return int(route.GetVariant() >> (2 * route.GetHops()) & 3)
 }
 
 // A forwarding gets one request past one node. When a hop stays silent it tries
@@ -123,16 +135,18 @@ func (f *forwarding) tryNext() bool {
 			f.finish(frame.GetReply(), err)
 		}
 	}
-	if f.goal.ToOwner {
+	if f.goal.ToOwner || f.route.GetRequest().GetWatch() != nil {
 		c.timeout = RequestTimeout
 	}
 	f.node.call(l.Peer, routeFrame(&pb.Route{
-		Target:    f.route.GetTarget(),
-		Request:   f.route.GetRequest(),
-		Hops:      f.route.GetHops() + 1,
-		State:     state,
-		Avoid:     f.route.GetAvoid(),
-		Fallbacks: fallbacks,
+		Target:     f.route.GetTarget(),
+		Request:    f.route.GetRequest(),
+		Hops:       f.route.GetHops() + 1,
+		State:      state,
+		Avoid:      f.route.GetAvoid(),
+		Fallbacks:  fallbacks,
+		FromClient: f.node.role.client,
+		Variant:    f.route.GetVariant(),
 	}), c)
 	return true
 }
@@ -166,7 +180,7 @@ func (f *forwarding) finish(reply *pb.Reply, err error) {
 	}
 	f.over = true
 	f.done(reply, err)
-	if observer, ok := f.node.table.(overlay.Observer); ok && err == nil {
+	if observer, ok := f.node.table.(overlay.Observer); ok && err == nil && f.node.joining.joined {
 		observer.Observe(f.node.DecodePeers(reply.GetPath()))
 	}
 }

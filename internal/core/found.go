@@ -57,10 +57,12 @@ func (n *Node) askedWhileJoining(by peer.ID) {
 // considerFounding breaks the deadlock of bootstrap peers that list each other:
 // of those that wait on one another, the lowest ID founds the ring.
 func (n *Node) considerFounding() {
-	if n.joining.joined || n.joining.moving || n.joining.firstAsked.IsZero() || n.ringDistance() > 0 {
+	j := &n.joining
+	// One that has been on a ring before need not wait to be asked.
+	if j.joined || j.moving || n.role.client || j.firstAsked.IsZero() && !j.hadCompany || n.ringDistance() > 0 {
 		return
 	}
-	stuck := n.env.Now().Sub(n.joining.firstAsked) > deadlockLimit
+	stuck := !j.firstAsked.IsZero() && n.env.Now().Sub(j.firstAsked) > deadlockLimit
 	worthWaitingFor := func(s *seed) bool {
 		if reasonOf(s.err) == pb.Refusal_JOINING {
 			return !stuck && (!s.waitsOnUs || s.ID < n.ID)
@@ -80,4 +82,3 @@ func (n *Node) found() {
 	n.enterRing()
 	n.reviewStock()
 }
-

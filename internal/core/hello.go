@@ -27,6 +27,9 @@ func (n *Node) helloFor(to peer.ID, l *link) *pb.Hello {
 			OwnsUntil:  []byte(n.self.Owns.To),
 			HoldsUntil: []byte(n.stock.To),
 		}
+		if !n.proximity.overlays {
+			n.intro.Proximity = []byte(n.Proximity())
+		}
 	}
 	if l != nil {
 		l.untold = noNews
@@ -36,6 +39,8 @@ func (n *Node) helloFor(to peer.ID, l *link) *pb.Hello {
 		Run:        n.run,
 		OwnsUntil:  n.intro.GetOwnsUntil(),
 		HoldsUntil: n.intro.GetHoldsUntil(),
+		Proximity:  n.intro.GetProximity(),
+		Client:     n.role.client,
 		Linked:     l != nil && l.Outbound || len(n.seam.linking) > 0 && n.seam.linking[to] > 0,
 	}
 }
@@ -45,12 +50,17 @@ func helloFrame(h *pb.Hello) *pb.Frame { return &pb.Frame{Body: &pb.Frame_Hello{
 // tell brings a peer up to date, and wants no answer.
 func (n *Node) tell(to overlay.Peer) {
 	if !n.leaving {
-		n.env.Send(to, helloFrame(n.hello(to.ID)))
+		n.send(to, helloFrame(n.hello(to.ID)))
 	}
 }
 
 // greet exchanges Hellos with a peer. done may be nil.
 func (n *Node) greet(to overlay.Peer, kind greetingKind, done func(error)) {
+	n.greetVia(nil, to, kind, done)
+}
+
+// greetVia is greet by way of a neighbour, unless that is nil.
+func (n *Node) greetVia(via *link, to overlay.Peer, kind greetingKind, done func(error)) {
 	if n.leaving {
 		// A Hello after the Goodbye would undo it.
 		if done != nil {
@@ -63,13 +73,13 @@ func (n *Node) greet(to overlay.Peer, kind greetingKind, done func(error)) {
 		hello.View = n.view()
 	}
 	said := n.intro
-	n.call(to, helloFrame(hello), &call{done: func(frame *pb.Frame, err error) {
+	n.call(to, helloFrame(hello), &call{via: via, done: func(frame *pb.Frame, err error) {
 		answer := frame.GetHello()
 		switch {
 		case err != nil:
 		case n.leaving:
 			err = errLeaving
-		case answer == nil:
+		case answer == nil || answer.GetClient():
 			err = errors.New("the peer answered a greeting with something else")
 		default:
 			if l, _ := n.absorbHello(to.ID, answer); l != nil {
@@ -83,7 +93,7 @@ func (n *Node) greet(to overlay.Peer, kind greetingKind, done func(error)) {
 			if missing := n.introduce(to.ID, answer.GetView()); len(missing.GetPeers()) > 0 {
 				last := n.hello(to.ID)
 				last.View, last.Introduction = n.view(), missing
-				n.env.Send(to, helloFrame(last))
+				n.send(to, helloFrame(last))
 			}
 		}
 		if done != nil {
@@ -105,6 +115,11 @@ func (n *Node) greeted(l *link, said *pb.Hello) {
 }
 
 func (n *Node) handleHello(c caller, hello *pb.Hello) {
+	if hello.GetClient() {
+		n.handleGoodbye(c.id, nil)
+		n.answer(c, helloFrame(n.hello(c.id)))
+		return
+	}
 	// The answer goes by what we knew before: the caller may push out a
 	// neighbour that it needs.
 	var (
@@ -138,7 +153,7 @@ func (n *Node) decline(to overlay.Peer) {
 	if !n.leaving {
 		hello := n.hello(to.ID)
 		hello.Declined = true
-		n.env.Send(to, helloFrame(hello))
+		n.send(to, helloFrame(hello))
 	}
 }
 
@@ -158,7 +173,8 @@ func (n *Node) absorbHello(from peer.ID, hello *pb.Hello) (l *link, declined boo
 		n.drop(l)
 		l = nil
 	}
-	inbound := hello.GetLinked()
+	n.noticeProximity(hello.GetProximity())
+	inbound := hello.GetLinked() && !n.role.client
 	if inbound && (l == nil || !l.Inbound) && !n.admit(p) {
 		inbound, declined = false, true
 	}
@@ -181,6 +197,7 @@ func (n *Node) absorbHello(from peer.ID, hello *pb.Hello) (l *link, declined boo
 	}
 	if !sameDescription(l.said, hello.GetSelf()) {
 		l.Addrs, l.Label, l.said, l.wire = p.Addrs, p.Label, hello.GetSelf(), nil
+		n.whereaboutsChanged()
 	}
 	l.Owns = owns
 	l.Inbound, l.Outbound = inbound, l.Outbound && !hello.GetDeclined()

@@ -58,7 +58,7 @@ func (n *Node) introduce(to peer.ID, theirs *pb.View) *pb.Introduction {
 // this node needs, and invites the strangers in it.
 func (n *Node) absorbIntroduction(from overlay.Peer, theirs span, introduction *pb.Introduction) {
 	self := n.self.Position
-	if !n.ring.span.contains(from.Position) && !theirs.contains(self) {
+	if n.role.client || !n.ring.span.contains(from.Position) && !theirs.contains(self) {
 		return
 	}
 	known := n.ring.span
@@ -90,7 +90,7 @@ func (n *Node) absorbIntroduction(from overlay.Peer, theirs span, introduction *
 	widened := n.ring.span.extend(needed)
 	for _, p := range strangers {
 		if needed.contains(p.Position) {
-			n.invite(p)
+			n.invite(p, from.ID)
 		}
 	}
 	if widened != n.ring.span {
@@ -99,29 +99,47 @@ func (n *Node) absorbIntroduction(from overlay.Peer, theirs span, introduction *
 	}
 }
 
-func (n *Node) invite(p overlay.Peer) {
+func (n *Node) invite(p overlay.Peer, introducer peer.ID) {
 	if len(n.ring.invited) >= maxInvitations || n.ring.invited[p.Position] != nil {
 		return
 	}
-	n.ring.invited[p.Position] = &invitation{fingerprint: fingerprint(p.Position), open: true}
+	invited := &invitation{fingerprint: fingerprint(p.Position), open: true}
+	n.ring.invited[p.Position] = invited
 	n.ring.greeting++
 	// Waiting a moment lets the view in each greeting name the whole batch,
 	// which spares every answer from introducing it again.
 	n.env.After(0, func() {
-		n.greet(p, withView, func(err error) {
-			delete(n.ring.invited, p.Position)
-			if err != nil {
-				n.noteInvitation(p)
+		var detour Timer
+		settle := func(err error) {
+			if invited.open {
+				invited.open = false
+				n.closeInvitation(p, err)
 			}
-			if n.ring.greeting--; n.ring.greeting == 0 {
-				waiting := n.ring.whenGreeted
-				n.ring.whenGreeted = nil
-				for _, wake := range waiting {
-					wake()
-				}
+			if err == nil {
+				detour.Stop()
+			}
+		}
+		detour = n.env.After(detourPatience, func() {
+			if via := n.links.byID[introducer]; via != nil && via.Neighbour && n.links.byID[p.ID] == nil {
+				n.greetVia(via, p, withView, settle)
 			}
 		})
+		n.greet(p, withView, settle)
 	})
+}
+
+func (n *Node) closeInvitation(p overlay.Peer, err error) {
+	delete(n.ring.invited, p.Position)
+	if err != nil {
+		n.noteInvitation(p)
+	}
+	if n.ring.greeting--; n.ring.greeting == 0 {
+		waiting := n.ring.whenGreeted
+		n.ring.whenGreeted = nil
+		for _, wake := range waiting {
+			wake()
+		}
+	}
 }
 
 // noteInvitation keeps a peer from being invited for a while. It is still

@@ -19,10 +19,8 @@ const (
 	firstSeedRetry   = 100 * time.Millisecond
 	joiningSeedRetry = time.Second
 	lastSeedRetry    = 30 * time.Second
-	// stockingPatience is how long a large or silent store may hold up a join.
-	stockingPatience = 2 * time.Second
-	// greetingPatience is how long dead neighbours may hold up a join.
-	greetingPatience = 2 * time.Second
+	// The first few seeds are tried at once, and the others seedStagger apart.
+	eagerSeeds, seedStagger = 3, 100 * time.Millisecond
 )
 
 // A Phase is a stage in joining.
@@ -56,12 +54,16 @@ type joinState struct {
 	seeks, meetings int
 	// placing is set while the overlay chooses a place, and seated once it has.
 	placing, seated bool
+	// stocking is set while a seek fetches the records at its position.
+	stocking bool
 	// moving is set from leaving one place until joining at the next.
 	moving bool
 }
 
 type seed struct {
 	overlay.Peer
+	// recalled is set if it was a link once, and is no bootstrap peer.
+	recalled bool
 	// err is why the last attempt failed.
 	err error
 	// waitsOnUs is set if it has tried to join through this node.
@@ -70,24 +72,56 @@ type seed struct {
 	heard, silent bool
 }
 
-func (n *Node) join() {
-	for _, info := range n.Seeds {
-		if info.ID != n.ID {
-			n.joining.seeds = append(n.joining.seeds, &seed{Peer: overlay.Peer{ID: info.ID, Addrs: info.Addrs}})
+func (n *Node) setSeeds(known []overlay.Peer) {
+	j := &n.joining
+	j.seeds, j.seeded, j.firstAsked = nil, false, time.Time{}
+	add := func(p overlay.Peer, recalled bool) {
+		if i := slices.IndexFunc(j.seeds, func(s *seed) bool { return s.ID == p.ID }); i >= 0 {
+			j.seeds[i].Addrs = slices.Concat(j.seeds[i].Addrs, p.Addrs)
+		} else if p.ID != n.ID {
+			j.seeds = append(j.seeds, &seed{Peer: p, recalled: recalled})
 		}
 	}
+	for _, info := range n.Seeds {
+		add(overlay.Peer{ID: info.ID, Addrs: info.Addrs}, false)
+	}
+	for _, p := range known {
+		add(p, true)
+	}
+	j.hadCompany = j.hadCompany || len(known) > 0
+}
+
+// hasBootstrapPeers reports whether the node was told to have company.
+func (n *Node) hasBootstrapPeers() bool {
+	return len(n.joining.seeds) > 0 && !n.joining.seeds[0].recalled
+}
+
+func (n *Node) join() {
 	if len(n.joining.seeds) == 0 {
 		n.found()
 	}
-	for _, s := range n.joining.seeds {
-		n.tasks.Go(func(t *task.Task) { n.joinThrough(t, s) })
+	for i, s := range n.joining.seeds {
+		n.tasks.Go(func(t *task.Task) {
+			if i >= eagerSeeds {
+				n.sleep(t, time.Duration(i+1-eagerSeeds)*seedStagger)
+			}
+			n.joinThrough(t, s)
+			if s.recalled && n.links.byID[s.ID] == nil {
+				// After a restart of the whole network it may be on another ring.
+				n.rememberLost(s.Peer, true)
+			}
+		})
 	}
 }
 
 // joinThrough goes on even after the node has founded a ring, since the seed
 // may come up with a ring of its own.
 func (n *Node) joinThrough(t *task.Task, s *seed) {
-	for pause := firstSeedRetry; !n.joining.seeded && !n.leaving; pause = min(2*pause, lastSeedRetry) {
+	worthTrying := func() bool {
+		j := &n.joining
+		return !j.seeded && !n.leaving && slices.Contains(j.seeds, s) && !(s.recalled && j.joined && s.err != nil)
+	}
+	for pause := firstSeedRetry; worthTrying(); pause = min(2*pause, lastSeedRetry) {
 		s.heard = false
 		if s.err = n.seek(t, s.Peer); s.err == nil {
 			n.joining.seeded = true
@@ -104,17 +138,25 @@ func (n *Node) joinThrough(t *task.Task, s *seed) {
 
 // Meet makes one ring of this node's and that of a peer it has run into.
 func (n *Node) Meet(id peer.ID) {
+	if n.role.client {
+		if n.role.note(overlay.Peer{ID: id}); len(n.links.clockwise) == 0 {
+			n.seam.alarm.set(n.env, 0)
+		}
+		return
+	}
 	beingTried := !n.joining.seeded && slices.ContainsFunc(n.joining.seeds, func(s *seed) bool { return s.ID == id && s.err == nil })
 	if n.links.byID[id] == nil && n.ring.invited[overlay.Hash(id)] == nil && id != n.ID && !beingTried {
 		n.seekInBackground(overlay.Peer{ID: id})
 	}
 }
 
-// Alone reports whether the node has no neighbour.
-func (n *Node) Alone() bool { return len(n.ring.neighbours) == 0 }
+// Alone reports whether the node has no neighbour, or as a client no link.
+func (n *Node) Alone() bool {
+	return len(n.ring.neighbours) == 0 && (!n.role.client || len(n.links.clockwise) == 0)
+}
 
 func (n *Node) seekInBackground(through overlay.Peer) {
-	if n.joining.seeks >= maxSeeks || n.leaving {
+	if n.joining.seeks >= maxSeeks || n.leaving || n.role.client {
 		return
 	}
 	n.tasks.Go(func(t *task.Task) {
@@ -133,95 +175,6 @@ func (n *Node) seekInBackground(through overlay.Peer) {
 	})
 }
 
-// seek looks up the node's own position through a peer, and greets whoever is
-// there. That joins a ring, merges two, and untangles one that loops twice.
-func (n *Node) seek(t *task.Task, through overlay.Peer) error {
-	n.joining.seeks++
-	defer func() { n.joining.seeks-- }()
-
-	if err := n.takeSeat(t, through); err != nil {
-		return err
-	}
-	position := n.self.Position
-	holder, owner, err := n.lookUpSelf(t, through)
-	if err != nil {
-		return err
-	}
-	var theirs overlay.Arc
-	ahead := overlay.Arc{From: position, To: owner.Position}
-	if !n.joining.joined && owner.ID != "" {
-		// Fetching first means that no read finds this node empty, however
-		// many others join beside it.
-		n.within(t, stockingPatience, func(t *task.Task) {
-			// If it fails, the first repair tries the other holders.
-			theirs, _ = n.pullArc(t, owner, ahead)
-		})
-	}
-	if position != n.self.Position {
-		return errors.New("the node has moved meanwhile")
-	}
-	if l := n.links.byID[holder.ID]; l != nil && l.Neighbour && n.joining.joined && n.joining.meetings == 0 {
-		return nil
-	}
-	t.Wait(func(wake func()) {
-		n.greet(holder, withView, func(greetErr error) {
-			err = greetErr
-			wake()
-		})
-	})
-	if n.ring.greeting > 0 {
-		t.Wait(func(wake func()) {
-			n.ring.whenGreeted = append(n.ring.whenGreeted, wake)
-			n.env.After(greetingPatience, wake)
-		})
-	}
-	switch {
-	case err != nil:
-		return fmt.Errorf("greeting neighbour %s: %w", holder.ID, err)
-	case n.Alone() || position != n.self.Position:
-		return errors.New("no neighbour answered")
-	case !n.joining.joined:
-		n.enterRing()
-		n.extendStock(ahead, theirs)
-	}
-	return nil
-}
-
-// justBefore is a position that a peer's predecessor owns, whether or not it knows
-// of the peer.
-func justBefore(p overlay.Position) []byte {
-	digits := []byte(p)
-	for i := len(digits) - 1; i >= 0; i-- {
-		if digits[i]--; digits[i] != 0xff {
-			break
-		}
-	}
-	return digits
-}
-
-// lookUpSelf returns a peer that holds the position before the node's, and has
-// just answered. While the node joins it also returns the owner.
-func (n *Node) lookUpSelf(t *task.Task, through overlay.Peer) (holder, owner overlay.Peer, err error) {
-	frame, err := n.ask(t, through, routeFrame(&pb.Route{
-		Target:  justBefore(n.self.Position),
-		Request: LocateRequest(!n.joining.joined),
-		Avoid:   []byte(n.ID),
-	}))
-	if err != nil {
-		return holder, owner, err
-	}
-	path := n.DecodePeers(frame.GetReply().GetPath())
-	if len(path) == 0 || path[len(path)-1].ID == n.ID {
-		return holder, owner, errors.New("the lookup named no peer")
-	}
-	for _, p := range n.DecodePeers(frame.GetReply().GetResult().GetLocated().GetHolders()) {
-		if p.ID != n.ID {
-			return path[len(path)-1], p, nil
-		}
-	}
-	return path[len(path)-1], owner, nil
-}
-
 func (n *Node) enterRing() {
 	n.joining.joined, n.joining.moving = true, false
 	n.reviewRing()
@@ -231,6 +184,7 @@ func (n *Node) enterRing() {
 	n.upkeep.announcement.set(n.env, 0)
 	n.repair.alarm.set(n.env, 0)
 	n.seam.alarm.set(n.env, 0)
+	n.proximity.alarm.set(n.env, 0)
 }
 
 func (n *Node) reviewPhase() {
@@ -240,6 +194,8 @@ func (n *Node) reviewPhase() {
 	}
 	phase := Joined
 	switch {
+	case n.role.client && !n.Alone():
+		phase = Stocked
 	case !j.joined || j.moving || j.meetings > 0 || len(j.seeds) > 0 && !j.hadCompany:
 		phase = Joining
 	case j.stocked:
@@ -253,7 +209,7 @@ func (n *Node) reviewPhase() {
 
 // cutOff reports whether the node is alone against its will.
 func (n *Node) cutOff() bool {
-	return n.Alone() && (len(n.joining.seeds) > 0 || len(n.upkeep.lost) > 0)
+	return n.Alone() && (n.hasBootstrapPeers() || slices.ContainsFunc(n.upkeep.lost, func(l lostPeer) bool { return !l.recalled }))
 }
 
 // problem says why the node has no ring to work with.
@@ -269,9 +225,12 @@ func (n *Node) problem() error {
 	}
 	var failures []error
 	for _, s := range n.joining.seeds {
-		if s.err != nil {
+		if s.err != nil && !s.recalled {
 			failures = append(failures, fmt.Errorf("bootstrap peer %s: %w", s.ID, s.err))
 		}
+	}
+	if len(failures) == 0 && n.role.client {
+		return errNoServer
 	}
 	if len(failures) == 0 {
 		return errors.New("still looking for its neighbours")

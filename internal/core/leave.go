@@ -14,7 +14,9 @@ import (
 func (n *Node) Leave(done func()) {
 	n.quitting = true
 	n.tasks.Go(func(t *task.Task) {
-		n.depart(t)
+		if !n.role.client {
+			n.depart(t)
+		}
 		done()
 	})
 }
@@ -22,6 +24,9 @@ func (n *Node) Leave(done func()) {
 // depart leaves the node's place on the ring.
 func (n *Node) depart(t *task.Task) {
 	n.handOver(t)
+	if n.memory.alarm.timer != nil {
+		n.remember()
+	}
 	n.leaving = true
 	n.sayGoodbye()
 	n.bequeath(t)
@@ -30,7 +35,7 @@ func (n *Node) depart(t *task.Task) {
 func (n *Node) sayGoodbye() {
 	for _, l := range n.links.clockwise {
 		if !l.Suspect {
-			n.env.Send(l.Peer, &pb.Frame{Body: &pb.Frame_Goodbye{Goodbye: n.goodbye(l)}})
+			n.send(l.Peer, &pb.Frame{Body: &pb.Frame_Goodbye{Goodbye: n.goodbye(l)}})
 		}
 	}
 }

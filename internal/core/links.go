@@ -146,6 +146,7 @@ func (n *Node) addLink(p overlay.Peer, run uint32) *link {
 	l.ID, l.Position = p.ID, l.position.Value()
 	n.links.add(l)
 	n.env.Retain(p)
+	n.whereaboutsChanged()
 	return l
 }
 
@@ -160,6 +161,7 @@ func (n *Node) removeLink(l *link) {
 		l.inquiry.Stop()
 	}
 	n.links.remove(l)
+	n.endDetours(l.ID)
 	n.env.Release(l.ID)
 	if l.Outbound || l.Inbound {
 		l.Outbound, l.Inbound = false, false

@@ -27,14 +27,14 @@ func (n *Node) takeSeat(t *task.Task, through overlay.Peer) error {
 		return errors.New("still choosing its place")
 	}
 	j.placing = true
-	place, err := n.table.(overlay.Placer).Place(overlayTask{n, t}, member)
+	place, err := n.table.(overlay.Placer).Place(n.overlayTask(t), member)
 	if j.placing = false; err == nil {
 		err = checkPlace(place)
 	}
 	if err != nil {
 		return fmt.Errorf("choosing a place: %w", err)
 	}
-	if j.seated = true; !j.joined {
+	if j.seated = true; !j.joined && !n.role.client {
 		// Peers that knew it before a restart may have greeted it meanwhile.
 		n.sayGoodbye()
 		n.sitAt(place)
@@ -60,6 +60,7 @@ func (n *Node) sitAt(place overlay.Position) {
 	n.links.origin = n.self.Position
 	n.ring.span, n.ring.neighbours = pointSpan(n.self.Position), nil
 	n.stock = stock{}
+	n.whereaboutsChanged()
 }
 
 // move is a leave and a join that keeps the connections and the store. The
@@ -68,7 +69,7 @@ func (n *Node) move(t *task.Task, place overlay.Position) error {
 	switch {
 	case !n.placed:
 		return errors.New("only a Placer's node can move")
-	case !n.joining.joined || n.joining.moving || n.quitting:
+	case !n.joining.joined || n.joining.moving || n.quitting || n.role.changing:
 		return errors.New("the node is joining or leaving")
 	}
 	if err := checkPlace(place); err != nil {
@@ -100,7 +101,7 @@ func (n *Node) move(t *task.Task, place overlay.Position) error {
 		}
 	}
 	for _, guide := range guides {
-		n.rememberLost(guide)
+		n.rememberLost(guide, false)
 	}
 	n.found()
 	return nil
@@ -108,5 +109,6 @@ func (n *Node) move(t *task.Task, place overlay.Position) error {
 
 // presumesLink reports whether a frame is one that only a link would send.
 func presumesLink(frame *pb.Frame) bool {
-	return frame.GetProbe() != nil || frame.GetStore() != nil || frame.GetPull() != nil || frame.GetRoute().GetHops() > 0
+	return frame.GetProbe() != nil || frame.GetStore() != nil || frame.GetPull() != nil ||
+		frame.GetRoute().GetHops() > 0 && !frame.GetRoute().GetFromClient()
 }

@@ -44,8 +44,8 @@ func (n *Node) spread(change news) {
 // announce tells the links that have missed at least so much.
 func (n *Node) announce(least news) {
 	for _, l := range n.links.clockwise {
-		if l.untold >= least && !l.Suspect && !n.leaving {
-			n.env.Send(l.Peer, helloFrame(n.helloFor(l.ID, l)))
+		if l.untold >= least && !l.Suspect && !n.leaving && !n.role.client {
+			n.send(l.Peer, helloFrame(n.helloFor(l.ID, l)))
 		}
 	}
 }

@@ -20,6 +20,17 @@ type Config struct {
 	Overlay overlay.Overlay
 	// Seeds are the peers to join through. Without any, the node founds a ring.
 	Seeds []peer.AddrInfo
+	// Whereabouts are what the node's last run stored, if anything.
+	Whereabouts *pb.Whereabouts
+	// Durable is set if the Env stores them.
+	Durable bool
+	// Paths is how many ways each of the application's requests takes at once.
+	Paths int
+	// AuthorRate bounds the records and messages that one author has this node
+	// take in each second. Zero means no bound.
+	AuthorRate int
+	// Bare leaves out the proximity measurements that only providers need.
+	Bare bool
 	// Holders is the number of peers that keep each record.
 	Holders int
 	// Neighbours is the number of ring neighbours on each side; at least Holders.
@@ -55,6 +66,13 @@ type Node struct {
 	repair     repairState
 	stock      stock
 	seam       seamState
+	role       roleState
+	detours    detours
+	proximity  proximityState
+	census     census
+	watchers   watchers
+	authors    authorRates
+	memory     memoryState
 	deliveries deliveryLog
 	jobs       int
 	counters   Counters
@@ -90,6 +108,7 @@ func New(cfg Config, env Env) (*Node, error) {
 	n.upkeep.selfCheck.alarm.job = n.checkSelf
 	n.repair.alarm.job = n.startRepair
 	n.seam.alarm.job = n.maintainOverlay
+	n.memory.alarm.job = n.remember
 	n.seam.linking = make(map[peer.ID]int)
 
 	var err error
@@ -97,20 +116,28 @@ func New(cfg Config, env Env) (*Node, error) {
 		return nil, fmt.Errorf("overlay %s: %w", cfg.Overlay.Name(), err)
 	}
 	_, n.placed = n.table.(overlay.Placer)
+	if err := n.setUpProximity(); err != nil {
+		return nil, err
+	}
+	n.recall()
 	return n, nil
 }
 
 // Start joins the ring, or founds one.
 func (n *Node) Start() {
 	n.upkeep.chores.set(n.env, n.jitter(choresInterval))
-	n.join()
+	n.role.started = true
+	n.takeUpRole(n.memory.recalled)
 }
 
 // Stop ends the node without a word. The driver must not call it again.
 func (n *Node) Stop() {
 	n.tasks.Stop()
 	u := &n.upkeep
-	for _, a := range []*alarm{&u.heartbeat, &u.announcement, &u.bulletin, &u.chores, &u.selfCheck.alarm, &n.repair.alarm, &n.seam.alarm} {
+	for _, a := range []*alarm{
+		&u.heartbeat, &u.announcement, &u.bulletin, &u.chores, &u.selfCheck.alarm,
+		&n.repair.alarm, &n.seam.alarm, &n.proximity.alarm, &n.memory.alarm,
+	} {
 		a.clear()
 	}
 }
@@ -126,59 +153,6 @@ func (n *Node) selfChanged() {
 	n.spread(newDescription)
 }
 
-// Receive handles a frame from an authenticated peer.
-func (n *Node) Receive(from peer.ID, frame *pb.Frame) {
-	l := n.links.byID[from]
-	if l != nil {
-		n.heardFrom(l)
-	} else if n.placed && presumesLink(frame) {
-		// It may have this node down at a place that it has left.
-		n.tell(overlay.Peer{ID: from})
-	}
-	if !n.joining.joined {
-		n.heardWhileJoining(from)
-	}
-	if frame.GetAnswers() != 0 {
-		n.handleAnswer(from, frame)
-		return
-	}
-	caller := caller{from, frame.GetCall()}
-	if _, isPull := frame.GetBody().(*pb.Frame_Pull); n.leaving && !isPull {
-		n.refuse(caller, errLeaving)
-		return
-	}
-	switch body := frame.GetBody().(type) {
-	case *pb.Frame_Probe:
-		if l != nil {
-			l.probed(n.env.Now())
-		}
-		n.ack(caller)
-	case *pb.Frame_Hello:
-		n.handleHello(caller, body.Hello)
-	case *pb.Frame_Suspicion:
-		n.handleSuspicion(from, body.Suspicion)
-	case *pb.Frame_Hint:
-		n.handleHint(l, body.Hint)
-	case *pb.Frame_Goodbye:
-		n.handleGoodbye(from, body.Goodbye)
-	case *pb.Frame_Route:
-		if l != nil && l.untold != noNews {
-			n.tell(l.Peer)
-		}
-		n.handleRoute(caller, body.Route)
-	case *pb.Frame_Store:
-		n.handleStore(caller, body.Store)
-	case *pb.Frame_Pull:
-		n.handlePull(caller, body.Pull)
-	case *pb.Frame_Offer:
-		n.handleOffer(caller, body.Offer)
-	case *pb.Frame_Overlay:
-		n.handleOverlayMessage(caller, body.Overlay)
-	default:
-		n.refuse(caller, invalid("unknown kind of call"))
-	}
-}
-
 // Self describes the node as its links see it.
 func (n *Node) Self() overlay.Link { return n.self }
 
@@ -191,6 +165,7 @@ type Status struct {
 	// Problem says why the node has no ring to work with, if so.
 	Problem error
 	Self    overlay.Link
+	Client  bool
 	// Links are in clockwise order.
 	Links   []overlay.Link
 	Records int
@@ -205,6 +180,7 @@ func (n *Node) Status() Status {
 		Phase:     n.joining.phase,
 		Problem:   n.problem(),
 		Self:      n.self,
+		Client:    n.role.client,
 		Links:     make([]overlay.Link, len(n.links.clockwise)),
 		Records:   n.Store.Len(),
 		Repairing: n.ring.greeting > 0 || n.joining.moving || n.repair.running || n.repair.alarm.timer != nil,
@@ -220,7 +196,7 @@ func (n *Node) Status() Status {
 // endJob when it is over.
 func (n *Node) beginJob() error {
 	if n.jobs >= maxJobs {
-		return unavailable("the peer is too busy")
+		return errBusy
 	}
 	n.jobs++
 	return nil

@@ -46,6 +46,7 @@ func shorter(a, b overlay.Arc) overlay.Arc {
 // the peer had in stock throughout.
 func (n *Node) pull(t *task.Task, from overlay.Peer, slots store.Range) (overlay.Arc, error) {
 	theirs := overlay.Arc{From: from.Position, To: from.Position}
+	var refused error
 	for range maxPullRounds {
 		chunk, hashes := n.firstChunk(slots)
 		pulled, err := n.pullChunk(t, from, chunk, hashes)
@@ -57,9 +58,11 @@ func (n *Node) pull(t *task.Task, from overlay.Peer, slots store.Range) (overlay
 			_, err := task.Await(t, func(done func(bool, error)) {
 				n.accept(records, func(e *store.Entry) bool { return chunk.Contains(e.Slot) }, done)
 			})
-			// A record that is invalid here, for want of a validator say,
-			// must not keep out those after it.
-			if err != nil && reasonOf(err) != pb.Refusal_INVALID {
+			// A record that is invalid here, for want of a validator say, or
+			// that is over its author's quota must not keep out those after it.
+			if reason := reasonOf(err); reason == pb.Refusal_FAILED {
+				refused = err
+			} else if err != nil && reason != pb.Refusal_INVALID {
 				return overlay.Arc{}, err
 			}
 		}
@@ -67,7 +70,7 @@ func (n *Node) pull(t *task.Task, from overlay.Peer, slots store.Range) (overlay
 		case next > chunk.From && chunk.Contains(next):
 			slots.From = next
 		case chunk.To == slots.To:
-			return theirs, nil
+			return theirs, refused
 		default:
 			slots.From = chunk.To
 		}

@@ -18,8 +18,15 @@ func (n *Node) serveRead(target overlay.Position, read *pb.Read, done func(*pb.R
 	slots.From = max(slots.From, store.Slot(read.GetCursor()))
 	reply := func(page *pb.Page) { done(&pb.Result{Kind: &pb.Result_Page{Page: page}}, nil) }
 
+	readPage := func() *pb.Page {
+		if read.GetRanked() && read.GetKind() == pb.Record_PROVIDER {
+			return n.rankedPage(slots, read)
+		}
+		return n.readPage(slots, read.GetLimit(), read.GetKind())
+	}
+
 	if !read.GetConfirm() {
-		if page := n.readPage(slots, read.GetLimit(), read.GetKind()); len(page.GetRecords()) > 0 {
+		if page := readPage(); len(page.GetRecords()) > 0 {
 			reply(page)
 			return
 		}
@@ -29,7 +36,7 @@ func (n *Node) serveRead(target overlay.Position, read *pb.Read, done func(*pb.R
 			done(nil, err)
 			return
 		}
-		page := n.readPage(slots, read.GetLimit(), read.GetKind())
+		page := readPage()
 		page.Confirmed = true
 		reply(page)
 	})
@@ -58,11 +65,14 @@ func (n *Node) confirm(target overlay.Position, slots store.Range, done func(err
 			answered(err)
 		})
 	}
-	c.done = func(answers int, _ error) {
-		// Meanwhile the arc may have passed to others, and its records with it.
-		if answers < c.extra || !covers(n.self.Holds) {
+	c.done = func(answers int, err error) {
+		switch {
+		case reasonOf(err) == pb.Refusal_BUSY:
+			done(err)
+		case answers < c.extra || !covers(n.self.Holds):
+			// Meanwhile the arc may have passed to others, and its records with it.
 			done(errUnstocked)
-		} else {
+		default:
 			done(nil)
 		}
 	}

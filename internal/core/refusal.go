@@ -12,6 +12,8 @@ var (
 	errTimeout  = errors.New("no answer in time")
 	errNoRoute  = errors.New("no link leads towards the key")
 	errLeaving  = unavailable("the peer is leaving")
+	errClient   = unavailable("the peer is a client, and takes no requests: bootstrap through a server")
+	errBusy     = busy("the peer is too busy")
 	errDeclined = errors.New("the peer has no room for another link")
 	errCutOff   = errors.New("every known peer has stopped answering: check the network, or connect to a running peer")
 )
@@ -26,9 +28,12 @@ type refusal struct {
 
 func (r *refusal) Error() string { return r.detail }
 
-func unavailable(detail string) error { return &refusal{reason: pb.Refusal_UNAVAILABLE, detail: detail} }
-func invalid(detail string) error     { return &refusal{reason: pb.Refusal_INVALID, detail: detail} }
-func failed(detail string) error      { return &refusal{reason: pb.Refusal_FAILED, detail: detail} }
+func unavailable(detail string) error {
+	return &refusal{reason: pb.Refusal_UNAVAILABLE, detail: detail}
+}
+func busy(detail string) error    { return &refusal{reason: pb.Refusal_BUSY, detail: detail} }
+func invalid(detail string) error { return &refusal{reason: pb.Refusal_INVALID, detail: detail} }
+func failed(detail string) error  { return &refusal{reason: pb.Refusal_FAILED, detail: detail} }
 
 // reasonOf takes an error of any other type for a passing fault.
 func reasonOf(err error) pb.Refusal_Reason {

@@ -44,17 +44,25 @@ type request struct {
 
 	deadline time.Time
 	// next starts another attempt, or gives up.
-	next         alarm
-	hedge, retry time.Duration
-	latest       *forwarding
-	pending      int
-	lastErr      error
-	over         bool
+	next              alarm
+	hedge, retry      time.Duration
+	latest            *forwarding
+	attempts, pending int
+	lastErr           error
+	over              bool
 }
 
 // Request routes a request to the peers that keep target. The reply's path is
 // empty if this node served it. After cancel, done is not called.
 func (n *Node) Request(target overlay.Position, body *pb.Request, done func(*pb.Reply, error)) (cancel func()) {
+	if n.Paths > 1 && body.GetWatch() == nil && !n.self.Holds.Contains(target) {
+		return n.requestByPaths(target, body, done)
+	}
+	return n.requestByPath(0, target, body, done)
+}
+
+// requestByPath takes the best way for path 0, and another for each other.
+func (n *Node) requestByPath(path int, target overlay.Position, body *pb.Request, done func(*pb.Reply, error)) (cancel func()) {
 	r := &request{
 		node:     n,
 		route:    &pb.Route{Target: []byte(target), Request: body},
@@ -64,6 +72,12 @@ func (n *Node) Request(target overlay.Position, body *pb.Request, done func(*pb.
 		retry:    firstRetry,
 		lastErr:  errTimeout,
 	}
+	if path > 0 {
+		r.route.Variant = n.Rand.Uint32()&^3 | uint32(path)&3
+	}
+	if body.GetWatch() != nil && body.GetWatch().Digest != nil {
+		r.hedge += watchTime
+	}
 	r.next.job = r.attempt
 	r.attempt()
 	return r.end
@@ -71,7 +85,7 @@ func (n *Node) Request(target overlay.Position, body *pb.Request, done func(*pb.
 
 // request is Request for tasks.
 func (n *Node) request(t *task.Task, target overlay.Position, body *pb.Request) (*pb.Reply, error) {
-	return task.Await(t, func(done func(*pb.Reply, error)) { n.Request(target, body, done) })
+	return task.Await(t, func(done func(*pb.Reply, error)) { n.requestByPath(0, target, body, done) })
 }
 
 func (n *Node) locate(t *task.Task, target overlay.Position) (overlay.Location, error) {
@@ -94,6 +108,10 @@ func (r *request) attempt() {
 	if r.pending > 0 {
 		r.hedge *= 2
 	}
+	if r.attempts++; r.attempts > 2 {
+		// The ways so far may all meet at one peer that drops them.
+		r.route.Variant = r.node.Rand.Uint32()
+	}
 	if r.latest != nil && r.latest.tryNext() {
 		return
 	}
@@ -112,7 +130,7 @@ func (r *request) attempt() {
 
 func (r *request) finish(reply *pb.Reply, err error) {
 	if !r.over {
-		if n := r.node; err == nil && len(reply.GetPath()) > 0 && r.route.GetRequest().GetDeliver() == nil {
+		if n := r.node; err == nil && len(reply.GetPath()) > 0 && r.route.GetRequest().GetDeliver() == nil && r.route.GetRequest().GetWatch() == nil {
 			took := RequestTimeout - r.deadline.Sub(n.env.Now())
 			n.usualRequest += (took - n.usualRequest) / 4
 		}

@@ -16,18 +16,14 @@ func (n *Node) serveScan(target overlay.Position, scan *pb.Scan, done func(*pb.R
 		done(nil, invalid("the scan does not start at the request's target"))
 		return
 	}
-	chunk := wanted
-	if end := store.FirstSlot(n.holdersOf(target).arc.To); end > wanted.From && wanted.Contains(end) {
-		chunk.To = end
-	}
-	chunk = n.firstPageOfNames(chunk)
+	chunk := n.firstPage(n.onOwnersArc(wanted), isLiveName)
 	n.confirm(target, chunk, func(err error) {
 		if err != nil {
 			done(nil, err)
 			return
 		}
 		// The pull may have brought more than fits.
-		chunk = n.firstPageOfNames(chunk)
+		chunk = n.firstPage(chunk, isLiveName)
 		page := n.readPage(chunk, 0, pb.Record_NAME)
 		if page.Confirmed = true; chunk.To != wanted.To {
 			page.Next = []byte(chunk.To)
@@ -36,8 +32,18 @@ func (n *Node) serveScan(target overlay.Position, scan *pb.Scan, done func(*pb.R
 	})
 }
 
-// firstPageOfNames cuts a range down to one page's worth.
-func (n *Node) firstPageOfNames(slots store.Range) store.Range {
+func isLiveName(r *pb.Record) bool { return r.GetKind() == pb.Record_NAME && !r.GetWithdrawn() }
+
+// onOwnersArc cuts a range off where the owner of its start is succeeded.
+func (n *Node) onOwnersArc(slots store.Range) store.Range {
+	if end := store.FirstSlot(n.holdersOf(slots.From.Position()).arc.To); end > slots.From && slots.Contains(end) {
+		slots.To = end
+	}
+	return slots
+}
+
+// firstPage cuts a range down to one page's worth of the records that count.
+func (n *Node) firstPage(slots store.Range, counts func(*pb.Record) bool) store.Range {
 	var p page
 	seen := 0
 	for e := range n.Store.Scan(slots, n.env.Now()) {
@@ -45,7 +51,7 @@ func (n *Node) firstPageOfNames(slots store.Range) store.Range {
 			slots.To = e.Slot
 			break
 		}
-		if seen++; e.Record.GetKind() == pb.Record_NAME && !e.Record.GetWithdrawn() {
+		if seen++; counts(e.Record) {
 			p.add(e.Record)
 		}
 	}
@@ -59,15 +65,20 @@ type Cursor struct {
 	done bool
 }
 
-// NewCursor starts on the names from from up to, but without, to. An empty to
-// is the end.
-func NewCursor(from, to string) *Cursor {
-	c := &Cursor{left: store.Range{From: store.FirstSlot(overlay.Position(max(from, "\x00")))}}
+// NameRange returns the slots of the names from from up to, but without, to. An
+// empty to is the end.
+func NameRange(from, to string) store.Range {
+	slots := store.Range{From: store.FirstSlot(overlay.Position(max(from, "\x00")))}
 	if to != "" {
-		c.left.To = store.FirstSlot(overlay.Position(to))
+		slots.To = store.FirstSlot(overlay.Position(to))
 	}
-	c.done = !c.left.Contains(c.left.From)
-	return c
+	return slots
+}
+
+// NewCursor starts on a [NameRange].
+func NewCursor(from, to string) *Cursor {
+	slots := NameRange(from, to)
+	return &Cursor{left: slots, done: !slots.Contains(slots.From)}
 }
 
 // Done reports whether the last page has been read.
@@ -89,7 +100,7 @@ func (c *Cursor) Advance(result *pb.Result) ([]*store.Entry, error) {
 		return nil, errors.New("a holder answered a scan with something else")
 	case next == "":
 		c.done = true
-	case next <= c.left.From || !c.left.Contains(next) || decodePosition([]byte(next.Position())) == "":
+	case !Splits(c.left, next):
 		return nil, errors.New("a holder's page of names leads nowhere")
 	default:
 		covered.To, c.left.From = next, next
@@ -105,4 +116,9 @@ func (c *Cursor) Advance(result *pb.Result) ([]*store.Entry, error) {
 		}
 	}
 	return entries, nil
+}
+
+// Splits reports whether a page's next slot is one that a reader can go on from.
+func Splits(slots store.Range, next store.Slot) bool {
+	return next > slots.From && slots.Contains(next) && len(next) <= 3*maxPositionSize && decodePosition([]byte(next.Position())) != ""
 }

@@ -29,19 +29,23 @@ type seamState struct {
 }
 
 func (n *Node) wakeOverlay() {
-	if n.joining.joined {
+	if n.joining.joined || n.role.client {
 		n.seam.alarm.set(n.env, n.jitter(fastHeartbeat))
 	}
 }
 
 func (n *Node) maintainOverlay() {
 	s := &n.seam
-	if s.again = s.running; s.running || n.leaving || !n.joining.joined {
+	if s.again = s.running; s.running || n.leaving || !n.joining.joined && !n.role.client {
 		return
 	}
 	s.running = true
 	n.tasks.Go(func(t *task.Task) {
-		pause := n.table.Maintain(overlayTask{n, t})
+		maintain := n.table.Maintain
+		if n.role.client {
+			maintain = n.maintainGateways
+		}
+		pause := maintain(n.overlayTask(t))
 		s.alarm.set(n.env, max(pause, minMaintenancePause))
 		if s.running = false; s.again {
 			n.wakeOverlay()

@@ -74,5 +74,8 @@ func (o overlayNode) SetLabel(label string) {
 	if label != o.n.self.Label {
 		o.n.self.Label = label
 		o.n.selfChanged()
+		if o.n.proximity.overlays {
+			o.n.proximity.label.Store(&label)
+		}
 	}
 }

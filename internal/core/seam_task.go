@@ -15,7 +15,11 @@ import (
 type overlayTask struct {
 	n *Node
 	t *task.Task
+	// client is the node's role when the task began.
+	client bool
 }
+
+func (n *Node) overlayTask(t *task.Task) overlayTask { return overlayTask{n, t, n.role.client} }
 
 var errSelf = errors.New("the peer is this node itself")
 
@@ -23,6 +27,9 @@ func (o overlayTask) Link(p overlay.Peer) (err error) {
 	n := o.n
 	if p.ID == n.ID {
 		return errSelf
+	}
+	if o.client != n.role.client {
+		return errors.New("the node has changed its role")
 	}
 	if l := n.links.byID[p.ID]; l != nil {
 		if !l.Outbound {
@@ -91,5 +98,5 @@ func (o overlayTask) Ping(p overlay.Peer) (time.Duration, error) {
 }
 
 func (o overlayTask) Each(count int, body func(overlay.Task, int)) {
-	o.t.Each(count, overlayWidth, func(t *task.Task, i int) { body(overlayTask{o.n, t}, i) })
+	o.t.Each(count, overlayWidth, func(t *task.Task, i int) { body(overlayTask{o.n, t, o.client}, i) })
 }

@@ -10,6 +10,10 @@ import (
 
 // serve carries out a request whose target this node holds.
 func (n *Node) serve(target overlay.Position, route *pb.Route, done func(*pb.Result, error)) {
+	if watch := route.GetRequest().GetWatch(); watch != nil {
+		n.serveWatch(target, watch, done)
+		return
+	}
 	if err := n.beginJob(); err != nil {
 		done(nil, err)
 		return
@@ -57,7 +61,8 @@ type consultation struct {
 	extra int
 	// insist keeps it waiting, however long they are silent, for one answer.
 	insist bool
-	// done is told how many answered, and why the last one failed.
+	// done is told how many answered and, if too few, why. A busy holder is not
+	// an absent one, so its refusal comes before any other reason.
 	done func(answers int, lastErr error)
 }
 
@@ -78,6 +83,9 @@ func (n *Node) consult(c consultation) {
 		if !over && (answers >= needed || !slices.ContainsFunc(waiting, worthWaitingFor)) {
 			over = true
 			patience.Stop()
+			if answers >= needed {
+				lastErr = nil
+			}
 			c.done(answers, lastErr)
 		}
 	}
@@ -99,7 +107,7 @@ func (n *Node) consult(c consultation) {
 			waiting = slices.DeleteFunc(waiting, func(other *link) bool { return other == l })
 			if err == nil {
 				answers++
-			} else {
+			} else if reasonOf(lastErr) != pb.Refusal_BUSY {
 				lastErr = err
 			}
 			review()

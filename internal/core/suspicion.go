@@ -17,13 +17,22 @@ const warnAfter = 2
 
 // Unreachable tells the node that no stream to a peer could be opened.
 func (n *Node) Unreachable(id peer.ID, err error) {
-	n.Disconnected(id)
-	n.failCalls(id, err)
+	if n.detours[id] == "" {
+		n.suspectPeer(id)
+		n.failCalls(id, err)
+	}
 }
 
 // Disconnected tells the node that its stream to a peer has ended. That is no
 // proof of death, only a reason to look.
 func (n *Node) Disconnected(id peer.ID) {
+	// A client's connection may be trimmed, and can wait for its next request.
+	if n.detours[id] == "" && !n.role.client {
+		n.suspectPeer(id)
+	}
+}
+
+func (n *Node) suspectPeer(id peer.ID) {
 	if l := n.links.byID[id]; l != nil {
 		n.suspect(l)
 	}
@@ -44,6 +53,7 @@ func (n *Node) handleSuspicion(from peer.ID, s *pb.Suspicion) {
 func (n *Node) openInquiry(l *link, firstHand bool) {
 	if !l.Suspect && !n.leaving && n.links.byID[l.ID] == l {
 		l.Suspect = true
+		delete(n.detours, l.ID)
 		n.inquire(l, 0, firstHand)
 	}
 }
@@ -56,12 +66,17 @@ func (n *Node) inquire(l *link, unanswered int, firstHand bool) {
 	if unanswered == warnAfter && firstHand && l.Neighbour {
 		for _, other := range n.ring.neighbours {
 			if !other.Suspect {
-				n.env.Send(other.Peer, &pb.Frame{Body: &pb.Frame_Suspicion{Suspicion: &pb.Suspicion{Id: []byte(l.ID)}}})
+				n.send(other.Peer, &pb.Frame{Body: &pb.Frame_Suspicion{Suspicion: &pb.Suspicion{Id: []byte(l.ID)}}})
 			}
 		}
 	}
 	l.inquiry = n.env.After(inquiryPauses[unanswered], func() { n.inquire(l, unanswered+1, firstHand) })
 	n.greet(l.Peer, withoutView, nil)
+	if unanswered > 0 {
+		if via := n.goBetween(l); via != nil {
+			n.greetVia(via, l.Peer, withoutView, nil)
+		}
+	}
 }
 
 func (n *Node) heardFrom(l *link) {
@@ -73,7 +88,7 @@ func (n *Node) heardFrom(l *link) {
 }
 
 func (n *Node) evict(l *link) {
-	n.rememberLost(l.Peer)
+	n.rememberLost(l.Peer, false)
 	n.drop(l)
 	n.failCalls(l.ID, errTimeout)
 }
@@ -85,5 +100,7 @@ func (n *Node) drop(l *link) {
 		// Other neighbours will go on introducing it until they notice.
 		n.noteInvitation(l.Peer)
 		n.reviewRing()
+	} else if n.role.client {
+		n.reviewPhase()
 	}
 }

@@ -69,6 +69,8 @@ const (
 	DefaultHolders = 9
 	// MaxNeighbours bounds [Config.Neighbours].
 	MaxNeighbours = 32
+	// DefaultAuthorRate lets an author have one holder take 20,000 records at once.
+	DefaultAuthorRate = 2000
 	// DefaultLifetime is that of a record, as in kad-dht.
 	DefaultLifetime = 48 * time.Hour
 	// LeaveTimeout bounds the wait for [Node.Leave].

@@ -13,6 +13,10 @@ import (
 // likeliest, and back off.
 const firstSelfCheck, lastSelfCheck = 20 * time.Second, 10 * time.Minute
 
+// One in so many of the slow ones goes through a seed, in case every link is on
+// the same side of a split.
+const seedOdds = 4
+
 type selfCheck struct {
 	alarm alarm
 	pause time.Duration
@@ -30,7 +34,7 @@ func (n *Node) checkSelf() {
 	s.alarm.set(n.env, n.jitter(s.pause))
 	switch ahead, far, seeds := len(n.successors()), len(links)-len(n.ring.neighbours), n.joining.seeds; {
 	case !n.joining.joined:
-	case far > 0:
+	case far > 0 && (len(seeds) == 0 || s.pause < lastSelfCheck || n.Rand.IntN(seedOdds) > 0):
 		n.seekInBackground(links[ahead+n.Rand.IntN(far)].Peer)
 	case len(seeds) > 0 && n.joining.seeded:
 		n.seekInBackground(seeds[n.Rand.IntN(len(seeds))].Peer)
@@ -43,7 +47,7 @@ func (n *Node) hintAtOverlaps() {
 	for i := 1; i < len(links); i++ {
 		claimant, other := links[i-1], links[i]
 		if claimant.Owns.Contains(other.Position) && !other.Suspect && !other.Neighbour {
-			n.env.Send(claimant.Peer, &pb.Frame{Body: &pb.Frame_Hint{Hint: &pb.Hint{Peer: other.encoded()}}})
+			n.send(claimant.Peer, &pb.Frame{Body: &pb.Frame_Hint{Hint: &pb.Hint{Peer: other.encoded()}}})
 		}
 	}
 }
@@ -51,7 +55,7 @@ func (n *Node) hintAtOverlaps() {
 func (n *Node) handleHint(from *link, hint *pb.Hint) {
 	for _, p := range n.DecodePeers([]*pb.Peer{hint.GetPeer()}) {
 		if from != nil && p.ID != n.ID && n.self.Owns.Contains(p.Position) {
-			n.invite(p)
+			n.invite(p, from.ID)
 		}
 	}
 }

@@ -22,6 +22,8 @@ type upkeepState struct {
 type lostPeer struct {
 	overlay.Peer
 	since time.Time
+	// recalled is set if it was lost before this run.
+	recalled bool
 }
 
 func (n *Node) quickenHeartbeat() {
@@ -79,6 +81,9 @@ func (n *Node) chores() {
 
 	n.discard(n.Store.Expire(now))
 	n.deliveries.trim(now)
+	n.authors.trim(now)
+	n.census.trim(now)
+	n.reviewDetours()
 	for _, l := range n.links.clockwise {
 		// The end that asked for a link checks on it first, for both.
 		limit := quietLimit
@@ -99,9 +104,9 @@ func (n *Node) chores() {
 	n.hintAtOverlaps()
 }
 
-func (n *Node) rememberLost(p overlay.Peer) {
+func (n *Node) rememberLost(p overlay.Peer, recalled bool) {
 	lost := slices.DeleteFunc(n.upkeep.lost, func(l lostPeer) bool { return l.ID == p.ID })
-	lost = append(lost, lostPeer{p, n.env.Now()})
+	lost = append(lost, lostPeer{p, n.env.Now(), recalled})
 	n.upkeep.lost = lost[max(0, len(lost)-maxLost):]
 }
 
@@ -118,7 +123,7 @@ func (n *Node) lookForLost(now time.Time) {
 			n.seekInBackground(chosen.Peer)
 		}
 	}
-	if seeds := n.joining.seeds; n.Alone() && n.joining.seeded {
+	if seeds := n.joining.seeds; n.Alone() && n.joining.seeded && len(seeds) > 0 {
 		n.seekInBackground(seeds[n.Rand.IntN(len(seeds))].Peer)
 	}
 }

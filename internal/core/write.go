@@ -1,6 +1,7 @@
 package core
 
 import (
+	"bytes"
 	"fmt"
 	"time"
 
@@ -14,7 +15,20 @@ import (
 func (n *Node) serveWrite(target overlay.Position, write *pb.Write, isOwn bool, done func(*pb.Result, error)) {
 	holders := n.holdersOf(target)
 	arc := encodeArc(holders.arc)
-	n.accept(write.GetRecords(), onArc(holders.arc), func(superseded bool, err error) {
+	for _, record := range write.GetRecords() {
+		if err := n.checkAuthorRate(record); err != nil {
+			done(nil, err)
+			return
+		}
+	}
+	wanted := func(e *store.Entry) bool {
+		// Only what is new counts, or anyone could use up an author's rate by replay.
+		if old := n.Store.Get(e.Slot); e.KeyIndex == 0 && (old == nil || old.Record.GetCreated() < e.Record.GetCreated()) {
+			n.chargeAuthor(e.Record)
+		}
+		return holders.arc.Contains(e.Position)
+	}
+	n.accept(write.GetRecords(), wanted, func(superseded bool, err error) {
 		if err != nil {
 			done(nil, err)
 			return
@@ -33,6 +47,8 @@ func (n *Node) serveWrite(target overlay.Position, write *pb.Write, isOwn bool, 
 				switch {
 				case isOwn && n.cutOff():
 					done(nil, failed("the record reached no other peer: "+errCutOff.Error()))
+				case reasonOf(lastErr) == pb.Refusal_BUSY:
+					done(nil, lastErr)
 				case isOwn && answers == 0 && len(holders.others) > 0:
 					done(nil, fmt.Errorf("the record reached no other peer: %w", lastErr))
 				default:
@@ -95,10 +111,10 @@ func (n *Node) accept(records []*pb.Record, wanted func(*store.Entry) bool, done
 			}
 			for k := range record.GetKeys() {
 				e := store.NewEntry(record, k)
-				if !wanted(e) {
+				if !wanted(e) || n.cutsShort(e) {
 					continue
 				}
-				switch outcome, err := n.Store.Put(e, now); {
+				switch outcome, err := n.put(e, now); {
 				case err != nil:
 					note(failed(err.Error()))
 				case outcome == store.Superseded:
@@ -111,13 +127,35 @@ func (n *Node) accept(records []*pb.Record, wanted func(*store.Entry) bool, done
 				}
 			}
 		}
+		if n.memory.alarm.timer != nil {
+			// A record is no use after a crash without the way back to the ring.
+			n.remember()
+		}
 		n.env.Save(added, nil, func(err error) {
+			n.watchers.notice(n.env, added)
 			if err != nil {
 				note(unavailable("saving the record: " + err.Error()))
 			}
 			done(superseded, firstErr)
 		})
 	})
+}
+
+func (n *Node) put(e *store.Entry, now time.Time) (store.Outcome, error) {
+	if err := n.Store.CheckQuota(e); err != nil {
+		return store.Known, err
+	}
+	return n.Store.Put(e, now)
+}
+
+// cutsShort reports whether an entry repeats a value only to end it sooner.
+// Values are unsigned, so anyone could do that.
+func (n *Node) cutsShort(e *store.Entry) bool {
+	if e.Record.GetKind() != pb.Record_VALUE {
+		return false
+	}
+	old := n.Store.Get(e.Slot)
+	return old != nil && e.Expires().Before(old.Expires()) && bytes.Equal(e.Record.GetValue(), old.Record.GetValue())
 }
 
 func checkStorable(record *pb.Record, verdict error, now time.Time) error {

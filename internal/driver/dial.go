@@ -26,7 +26,7 @@ func (d *Driver) connect(ctx context.Context, id peer.ID, addrs []ma.Multiaddr) 
 	if d.host.Network().Connectedness(id) == network.Connected {
 		return nil, nil
 	}
-	d.host.Peerstore().AddAddrs(id, addrs, peerstore.TempAddrTTL)
+	d.host.Peerstore().AddAddrs(id, d.addrsFor(id, addrs), peerstore.TempAddrTTL)
 	// The core paces its own attempts. The swarm's back-off of up to five
 	// minutes would keep a healed partition apart for as long. A forced direct
 	// dial would skip it too, but panics if the host closes meanwhile.
@@ -41,6 +41,9 @@ func (d *Driver) connect(ctx context.Context, id peer.ID, addrs []ma.Multiaddr) 
 }
 
 func (d *Driver) openStream(id peer.ID, addrs []ma.Multiaddr) (opened network.Stream, dialled network.Conn, err error) {
+	if !d.admits(id) {
+		return nil, nil, errNotAdmitted
+	}
 	ctx, cancel := context.WithTimeout(d.ctx, dialTimeout)
 	defer cancel()
 	if dialled, err = d.connect(ctx, id, addrs); err != nil {

@@ -10,6 +10,7 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	logging "github.com/ipfs/go-log/v2"
@@ -17,6 +18,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
+	ma "github.com/multiformats/go-multiaddr"
 
 	"github.com/ringway-p2p/ringway/internal/archive"
 	"github.com/ringway-p2p/ringway/internal/core"
@@ -30,6 +32,8 @@ const (
 	inboxSize = 256
 	// maxRequests bounds the application's requests in flight; more wait their turn.
 	maxRequests = 4096
+	// maxWatches bounds those that wait for news; more are refused.
+	maxWatches = 4096
 	// flushTimeout bounds the wait for peers to read the goodbyes.
 	flushTimeout = time.Second
 )
@@ -41,6 +45,12 @@ var ErrClosed = errors.New("the router is closed")
 type Config struct {
 	Node     core.Config
 	Protocol protocol.ID
+	Mode     Mode
+	// PeerRate bounds the calls that one peer makes in a second.
+	PeerRate int
+	// Admit and Dialable may be nil. They are called off the loop.
+	Admit    func(peer.ID) bool
+	Dialable func(ma.Multiaddr) bool
 	// Archive may be nil.
 	Archive *archive.Archive
 	// Verify and Deliver are called off the loop, several at a time.
@@ -60,8 +70,13 @@ type Driver struct {
 	inbox     chan func()
 	workers   sync.WaitGroup
 	requests  chan struct{}
+	watches   chan struct{}
 	verifiers chan struct{}
 	closing   sync.Once
+	// wide is set while the host is on the public internet and not on a LAN.
+	wide atomic.Bool
+	// listening holds what each connected peer says that its addresses are.
+	listening addressBook
 
 	// Only the loop touches the rest.
 	node     *core.Node
@@ -73,6 +88,8 @@ type Driver struct {
 	// phaseChanged is closed and replaced at each change.
 	phaseChanged chan struct{}
 	acquaintances
+	surroundings
+	load  load
 	saves saveQueue
 }
 
@@ -86,6 +103,7 @@ func Start(h host.Host, cfg Config) (*Driver, error) {
 		host:          h,
 		inbox:         make(chan func(), inboxSize),
 		requests:      make(chan struct{}, maxRequests),
+		watches:       make(chan struct{}, maxWatches),
 		verifiers:     make(chan struct{}, runtime.GOMAXPROCS(0)),
 		sessions:      make(map[peer.ID]*session),
 		phaseChanged:  make(chan struct{}),
@@ -98,6 +116,8 @@ func Start(h host.Host, cfg Config) (*Driver, error) {
 	d.Codec = d.node.Codec
 	events, err := h.EventBus().Subscribe([]any{
 		new(event.EvtLocalAddressesUpdated),
+		new(event.EvtLocalReachabilityChanged),
+		new(event.EvtHostReachableAddrsChanged),
 		new(event.EvtPeerIdentificationCompleted),
 		new(event.EvtPeerProtocolsUpdated),
 		new(event.EvtPeerConnectednessChanged),
@@ -107,12 +127,16 @@ func Start(h host.Host, cfg Config) (*Driver, error) {
 	}
 
 	d.ctx, d.cancel = context.WithCancel(context.Background())
+	d.client = true
+	d.setClient(cfg.Mode == ModeClient)
 	d.post(d.startWhenListening)
 	d.workers.Go(d.loop)
 	d.workers.Go(func() { d.watch(events) })
-	h.SetStreamHandler(cfg.Protocol, d.handleStream)
 	return d, nil
 }
+
+// Proximity returns the node's proximity label.
+func (d *Driver) Proximity() []byte { return []byte(d.node.Proximity()) }
 
 func (d *Driver) loop() {
 	for {
@@ -168,9 +192,9 @@ func (d *Driver) Close() {
 		if len(d.host.Network().Peers()) > 0 {
 			d.leave()
 		}
-		d.host.RemoveStreamHandler(d.Protocol)
 		d.cancel()
 		d.workers.Wait()
+		d.host.RemoveStreamHandler(d.Protocol)
 	})
 }
 

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/ringway-p2p/ringway/internal/core"
-	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
@@ -72,49 +71,4 @@ func (e env) Deliver(message *pb.Record, done func([]byte, error)) {
 		reply, err := e.Config.Deliver(ctx, message)
 		e.post(func() { done(reply, err) })
 	}()
-}
-
-// A saveQueue lets all the changes that come in during one commit share the
-// next. The node's limit on jobs bounds it.
-type saveQueue struct {
-	waiting []save
-	busy    bool
-}
-
-type save struct {
-	added, removed []*store.Entry
-	done           func(error)
-}
-
-func (e env) Save(added, removed []*store.Entry, done func(error)) {
-	if e.Archive == nil {
-		done(nil)
-		return
-	}
-	e.saves.waiting = append(e.saves.waiting, save{added, removed, done})
-	e.commit()
-}
-
-func (d *Driver) commit() {
-	if d.saves.busy || len(d.saves.waiting) == 0 {
-		return
-	}
-	batch := d.saves.waiting
-	d.saves = saveQueue{busy: true}
-	d.workers.Go(func() {
-		for _, s := range batch {
-			d.Archive.Stage(s.added, s.removed)
-		}
-		err := d.Archive.Commit(d.ctx)
-		if err != nil && d.ctx.Err() == nil {
-			log.Errorw("cannot write to the datastore", "err", err)
-		}
-		d.post(func() {
-			d.saves.busy = false
-			for _, s := range batch {
-				s.done(err)
-			}
-			d.commit()
-		})
-	})
 }

@@ -38,7 +38,9 @@ type acquaintances struct {
 // startWhenListening allows for libp2p.Routing, which makes the router before
 // the host listens. Neighbours could not introduce a node without addresses.
 func (d *Driver) startWhenListening() {
-	if d.addrsChanged(); !d.started {
+	if d.addrsChanged(); d.Mode == ModeClient {
+		d.start()
+	} else if !d.started {
 		d.after(listenTimeout, d.start)
 	}
 }
@@ -46,6 +48,8 @@ func (d *Driver) startWhenListening() {
 func (d *Driver) addrsChanged() {
 	addrs := d.host.Addrs()
 	d.node.SetAddrs(addrs)
+	d.noteAddrs(addrs)
+	d.reviewMode()
 	if len(addrs) > 0 {
 		d.start()
 	}
@@ -56,6 +60,7 @@ func (d *Driver) start() {
 		return
 	}
 	d.started = true
+	d.reviewMode()
 	d.node.Start()
 	d.meetConnectedPeers()
 }
@@ -73,7 +78,17 @@ func (d *Driver) watch(events event.Subscription) {
 			switch e := e.(type) {
 			case event.EvtLocalAddressesUpdated:
 				d.post(d.addrsChanged)
+			case event.EvtLocalReachabilityChanged:
+				d.post(func() { d.noteReachability(e.Reachability) })
+			case event.EvtHostReachableAddrsChanged:
+				// AutoNAT v2 knows nothing at first, even where v1 or the user does.
+				if r := reachabilityOf(e); r != network.ReachabilityUnknown {
+					d.post(func() { d.noteReachability(r) })
+				}
 			case event.EvtPeerIdentificationCompleted:
+				if !e.Conn.IsClosed() {
+					d.listening.set(e.Peer, e.ListenAddrs[:min(len(e.ListenAddrs), protocol.MaxAddrs)])
+				}
 				outbound := e.Conn.Stat().Direction == network.DirOutbound
 				d.post(func() { d.identified(e.Peer, e.Protocols, outbound) })
 			case event.EvtPeerProtocolsUpdated:
@@ -82,6 +97,7 @@ func (d *Driver) watch(events event.Subscription) {
 				}
 			case event.EvtPeerConnectednessChanged:
 				if e.Connectedness != network.Connected {
+					d.listening.set(e.Peer, nil)
 					d.post(func() { delete(d.tried, e.Peer) })
 				}
 			}
@@ -148,6 +164,9 @@ func (d *Driver) mismatch(id peer.ID, protocols []libp2pprotocol.ID) (Mismatch, 
 
 // explain turns a failed negotiation into something that a user can act on.
 func (d *Driver) explain(id peer.ID, err error) error {
+	if reset, ok := errors.AsType[*network.StreamError](err); ok && reset.Remote && reset.ErrorCode == network.StreamGated {
+		return errors.New("it does not admit this peer: ask for this peer's ID to be allowed by its WithAdmission")
+	}
 	if !errors.Is(err, msmux.ErrNotSupported[libp2pprotocol.ID]{}) {
 		return err
 	}
@@ -156,5 +175,5 @@ func (d *Driver) explain(id peer.ID, err error) error {
 		return fmt.Errorf("it runs network %q on overlay %q, not %q on %q: give every peer the same network and overlay",
 			m.Network, m.Overlay, network, overlay)
 	}
-	return errors.New("it does not run Ringway, or has closed its router")
+	return errors.New("it does not run Ringway, is in client mode, or has closed its router")
 }

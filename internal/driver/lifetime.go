@@ -6,7 +6,6 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
-	"github.com/libp2p/go-libp2p/core/peerstore"
 	"github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/libp2p/go-libp2p/p2p/protocol/identify"
 	"github.com/libp2p/go-libp2p/p2p/protocol/ping"
@@ -18,12 +17,21 @@ import (
 // quiet interval its streams are closed, and after a second its connection.
 const idleInterval = 10 * time.Second
 
+// guestPatience is the quiet intervals for which the peer may keep a stream that
+// it opened. It outlasts a client's pause between greetings.
+const guestPatience = int(15 * time.Minute / idleInterval)
+
+// linkValue is what a link adds to its peer's worth in the connection manager.
+const linkValue = 20
+
 // lifetime decides how long a session lasts.
 type lifetime struct {
 	// retained is set while the peer is a link.
 	retained bool
 	// used is set by traffic, and cleared at each idle check.
 	used bool
+	// quiet counts the idle checks since then.
+	quiet int
 	// pings counts those under way.
 	pings int
 	idle  *timer
@@ -40,15 +48,19 @@ func (l *lifetime) noteDial(conn network.Conn) {
 func (e env) Retain(p overlay.Peer) {
 	e.session(p).retained = true
 	e.host.ConnManager().Protect(p.ID, string(e.Protocol))
-	peers := e.host.Peerstore()
-	peers.AddAddrs(p.ID, p.Addrs, peerstore.RecentlyConnectedAddrTTL)
-	if err := peers.Put(p.ID, string(e.Protocol)+"/position", []byte(p.Position)); err != nil {
+	e.host.ConnManager().TagPeer(p.ID, string(e.Protocol), linkValue)
+	if err := e.host.Peerstore().Put(p.ID, string(e.Protocol)+"/position", []byte(p.Position)); err != nil {
 		log.Debugw("cannot write to the peerstore", "peer", p.ID, "err", err)
 	}
 }
 
+func (d *Driver) unprotect(id peer.ID) {
+	d.host.ConnManager().UntagPeer(id, string(d.Protocol))
+	d.host.ConnManager().Unprotect(id, string(d.Protocol))
+}
+
 func (e env) Release(id peer.ID) {
-	e.host.ConnManager().Unprotect(id, string(e.Protocol))
+	e.unprotect(id)
 	if s := e.sessions[id]; s != nil {
 		s.retained = false
 		e.watchIdleness(s)
@@ -65,9 +77,12 @@ func (d *Driver) watchIdleness(s *session) {
 		case s.retained:
 			return
 		case s.used || s.opening || s.pings > 0 || s.writing != nil:
-			s.used = false
+			s.used, s.quiet = false, 0
+		case s.quiet < guestPatience && slices.ContainsFunc(s.streams, (*stream).isGuest):
+			s.quiet++
 		case len(s.streams) > 0:
 			d.finishStreams(s)
+		case d.load.owes(s):
 		case d.hangUp(s):
 			delete(d.sessions, s.id)
 			return
@@ -137,7 +152,7 @@ func (d *Driver) checkDrained() {
 
 // abandon frees what a session holds, when the loop ends.
 func (d *Driver) abandon(s *session) {
-	d.host.ConnManager().Unprotect(s.id, string(d.Protocol))
+	d.unprotect(s.id)
 	if s.idle != nil {
 		s.idle.Stop()
 	}

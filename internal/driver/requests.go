@@ -16,12 +16,21 @@ import (
 // joinTimeout ends a request's wait for the join if its context has no deadline.
 const joinTimeout = time.Minute
 
+// ErrTooManyWatches counts a watch once for each page that it covers.
+var ErrTooManyWatches = fmt.Errorf("the router is watching %d pages already: end some watches, or narrow their prefixes", maxWatches)
+
 // Request routes a request to the peers that keep target. While the node is
 // joining, it waits.
 func (d *Driver) Request(ctx context.Context, target overlay.Position, body *pb.Request) (*pb.Reply, error) {
+	turns := d.requests
+	if body.GetWatch() != nil {
+		if turns = d.watches; len(turns) == maxWatches {
+			return nil, ErrTooManyWatches
+		}
+	}
 	select {
-	case d.requests <- struct{}{}:
-		defer func() { <-d.requests }()
+	case turns <- struct{}{}:
+		defer func() { <-turns }()
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}

@@ -5,27 +5,21 @@ import (
 	"errors"
 	"io"
 	"slices"
-	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
 
 	"github.com/ringway-p2p/ringway/protocol"
-	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
-const (
-	// maxQueued bounds the bytes that wait to be written to one peer. Frames
-	// beyond it are dropped, and their calls time out.
-	maxQueued = 8 << 20
-	// maxStreams bounds a peer's streams. Two are normal, if both ends open
-	// one at the same moment.
-	maxStreams = 4
-	// writeTimeout resets the stream of a peer that does not read.
-	writeTimeout = 30 * time.Second
-)
+// maxStreams bounds a peer's streams. Two are normal, if both ends open one at
+// the same moment.
+const maxStreams = 4
+
+// service is the name of Ringway's scope in the resource manager.
+const service = "ringway"
 
 // A session is the traffic with one peer. Either end may open a stream, and
 // both write to it.
@@ -40,6 +34,7 @@ type session struct {
 	// writing is the stream that a write is under way on.
 	writing *stream
 	lifetime
+	allowance
 }
 
 type stream struct {
@@ -48,10 +43,12 @@ type stream struct {
 	finished bool
 }
 
+func (st *stream) isGuest() bool { return !st.finished && st.Stat().Direction == network.DirInbound }
+
 func (d *Driver) session(p overlay.Peer) *session {
 	s := d.sessions[p.ID]
 	if s == nil {
-		s = &session{id: p.ID}
+		s = &session{id: p.ID, allowance: newAllowance(d.PeerRate)}
 		d.sessions[p.ID] = s
 		d.watchIdleness(s)
 	}
@@ -71,54 +68,6 @@ func (s *session) writable() *stream {
 	return nil
 }
 
-func (e env) Send(to overlay.Peer, frame *pb.Frame) {
-	if e.drained != nil {
-		return
-	}
-	s := e.session(to)
-	if len(s.queued) > maxQueued {
-		log.Debugw("dropping a frame for a peer that is behind", "peer", to.ID)
-		return
-	}
-	var err error
-	if s.queued, err = protocol.AppendFrame(s.queued, frame); err != nil {
-		log.Warnw("dropping a frame", "peer", to.ID, "err", err)
-	}
-	e.flush(s)
-}
-
-// flush writes everything that is queued in one go.
-func (d *Driver) flush(s *session) {
-	if s.writing != nil || len(s.queued) == 0 {
-		return
-	}
-	st := s.writable()
-	if st == nil {
-		d.open(s)
-		return
-	}
-	frames := s.queued
-	s.queued, s.writing = nil, st
-	d.workers.Go(func() {
-		// A transport without deadlines still has its own time-outs.
-		_ = st.SetWriteDeadline(time.Now().Add(writeTimeout))
-		_, err := st.Write(frames)
-		d.post(func() {
-			s.writing = nil
-			if err != nil {
-				d.streamEnded(s, st, err)
-			}
-			if !slices.Contains(s.streams, st) {
-				d.dispose(st, err)
-			}
-			d.flush(s)
-			if d.drained != nil {
-				d.finishStreams(s)
-			}
-		})
-	})
-}
-
 func (d *Driver) open(s *session) {
 	if s.opening {
 		return
@@ -127,14 +76,14 @@ func (d *Driver) open(s *session) {
 	addrs := s.addrs
 	d.workers.Go(func() {
 		opened, dialled, err := d.openStream(s.id, addrs)
-		if err == nil && !d.adopt(opened) {
-			return
+		if err == nil {
+			err = d.adopt(opened)
 		}
 		d.post(func() {
 			s.opening = false
 			s.noteDial(dialled)
 			if err != nil && s.writable() == nil {
-				s.queued = nil
+				d.takeQueued(s)
 				log.Debugw("cannot reach a peer", "self", d.host.ID(), "peer", s.id, "err", err)
 				d.node.Unreachable(s.id, err)
 			}
@@ -143,10 +92,21 @@ func (d *Driver) open(s *session) {
 	})
 }
 
-func (d *Driver) handleStream(opened network.Stream) { d.adopt(opened) }
+func (d *Driver) handleStream(opened network.Stream) {
+	if !d.admits(opened.Conn().RemotePeer()) {
+		log.Debugw("refusing a peer that is not admitted", "peer", opened.Conn().RemotePeer())
+		_ = opened.ResetWithError(network.StreamGated)
+	} else if err := d.adopt(opened); err != nil {
+		log.Debugw("refusing a stream", "peer", opened.Conn().RemotePeer(), "err", err)
+	}
+}
 
-// adopt hands a new stream to the loop, or resets it if the driver has closed.
-func (d *Driver) adopt(opened network.Stream) bool {
+// adopt hands a new stream to the loop, or resets it.
+func (d *Driver) adopt(opened network.Stream) error {
+	if err := opened.Scope().SetService(service); err != nil {
+		_ = opened.ResetWithError(network.StreamResourceLimitExceeded)
+		return err
+	}
 	_, err := await(context.Background(), d, func(done func(struct{})) {
 		s, st := d.session(overlay.Peer{ID: opened.Conn().RemotePeer()}), &stream{Stream: opened}
 		s.streams = append(s.streams, st)
@@ -154,28 +114,14 @@ func (d *Driver) adopt(opened network.Stream) bool {
 			d.streamEnded(s, s.streams[0], network.ErrReset)
 		}
 		d.workers.Go(func() { d.read(s, st) })
+		d.noteConn(opened.Conn())
 		d.flush(s)
 		done(struct{}{})
 	})
 	if err != nil {
 		_ = opened.Reset()
 	}
-	return err == nil
-}
-
-func (d *Driver) read(s *session, st *stream) {
-	frames := protocol.NewReader(st)
-	for {
-		frame, err := frames.ReadFrame()
-		if err != nil {
-			d.post(func() { d.streamEnded(s, st, err) })
-			return
-		}
-		d.post(func() {
-			s.used = true
-			d.node.Receive(s.id, frame)
-		})
-	}
+	return err
 }
 
 // streamEnded may be told twice, by the reader and by the writer.
@@ -207,7 +153,12 @@ func (d *Driver) streamEnded(s *session, st *stream, cause error) {
 // dispose works off the loop, as a muxer may block even on a reset.
 func (d *Driver) dispose(st *stream, cause error) {
 	d.workers.Go(func() {
-		if cause != nil && !errors.Is(cause, io.EOF) || st.Close() != nil {
+		switch {
+		case errors.Is(cause, protocol.ErrBadFrame):
+			_ = st.ResetWithError(network.StreamProtocolViolation)
+		case errors.Is(cause, errNotAdmitted):
+			_ = st.ResetWithError(network.StreamGated)
+		case cause != nil && !errors.Is(cause, io.EOF) || st.Close() != nil:
 			_ = st.Reset()
 		}
 	})

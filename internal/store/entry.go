@@ -52,6 +52,12 @@ func NewEntry(record *pb.Record, i int) *Entry {
 // Expired reports whether the record's lifetime is over.
 func (e *Entry) Expired(now time.Time) bool { return e.expires <= now.UnixNano() }
 
+// Expires returns the end of the record's lifetime.
+func (e *Entry) Expires() time.Time { return time.Unix(0, e.expires) }
+
+// Key returns the key that the entry is filed under.
+func (e *Entry) Key() []byte { return e.Record.GetKeys()[e.KeyIndex] }
+
 // size shares the record out among its keys.
 func (e *Entry) size() int64 {
 	return int64(entryOverhead + len(e.Slot) + RecordSize(e.Record)/len(e.Record.GetKeys()))
@@ -59,8 +65,8 @@ func (e *Entry) size() int64 {
 
 // RecordSize is an upper bound on the encoded size of a record.
 func RecordSize(r *pb.Record) int {
-	const fixedFields, perKey = 40, 3
-	size := fixedFields + len(r.GetValue()) + len(r.GetAuthor()) + len(r.GetPublicKey()) + len(r.GetSignature())
+	const fixedFields, perKey = 42, 3
+	size := fixedFields + len(r.GetValue()) + len(r.GetAuthor()) + len(r.GetPublicKey()) + len(r.GetSignature()) + len(r.GetProximity())
 	for _, key := range r.GetKeys() {
 		size += perKey + len(key)
 	}

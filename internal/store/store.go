@@ -44,6 +44,8 @@ type Store struct {
 	rank     Ranking
 	size     int64
 	capacity int64
+	// byAuthor is the size of each author's entries. Values have the empty author.
+	byAuthor map[string]int64
 }
 
 // New returns an empty store that holds about capacity bytes.
@@ -60,6 +62,18 @@ func New(capacity int64, rank Ranking) *Store {
 
 // Len counts the entries, tombstones included.
 func (s *Store) Len() int { return s.bySlot.Len() }
+
+// Get returns the entry in a slot, or nil. It may have expired.
+func (s *Store) Get(slot Slot) *Entry {
+	e, _ := s.bySlot.Get(slot)
+	return e
+}
+
+// Soonest returns the entry that expires first, or nil.
+func (s *Store) Soonest() *Entry {
+	e, _ := s.byExpiry.Min()
+	return e
+}
 
 // Put stores an entry unless its slot holds a better one.
 func (s *Store) Put(e *Entry, now time.Time) (Outcome, error) {
@@ -88,7 +102,7 @@ func (s *Store) Put(e *Entry, now time.Time) (Outcome, error) {
 	}
 	s.bySlot.Set(e.Slot, e)
 	s.byExpiry.Set(e)
-	s.size += growth
+	s.account(e, growth)
 	return Added, nil
 }
 
@@ -105,12 +119,12 @@ func (rank Ranking) Compare(a, b *Entry) int {
 
 // Remove takes out an entry, unless another has taken its slot since.
 func (s *Store) Remove(e *Entry) bool {
-	if current, _ := s.bySlot.Get(e.Slot); current != e {
+	if s.Get(e.Slot) != e {
 		return false
 	}
 	s.bySlot.Delete(e.Slot)
 	s.byExpiry.Delete(e)
-	s.size -= e.size()
+	s.account(e, -e.size())
 	return true
 }
 

@@ -35,6 +35,8 @@ const (
 	Refusal_INVALID Refusal_Reason = 2
 	// The request is sound, but the peer cannot or will not carry it out.
 	Refusal_FAILED Refusal_Reason = 3
+	// The sender has asked too much of the peer, and should slow down.
+	Refusal_BUSY Refusal_Reason = 4
 )
 
 // Enum value maps for Refusal_Reason.
@@ -44,12 +46,14 @@ var (
 		1: "JOINING",
 		2: "INVALID",
 		3: "FAILED",
+		4: "BUSY",
 	}
 	Refusal_Reason_value = map[string]int32{
 		"UNAVAILABLE": 0,
 		"JOINING":     1,
 		"INVALID":     2,
 		"FAILED":      3,
+		"BUSY":        4,
 	}
 )
 
@@ -140,7 +144,7 @@ func (x Record_Kind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Record_Kind.Descriptor instead.
 func (Record_Kind) EnumDescriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{31, 0}
+	return file_ringway_proto_rawDescGZIP(), []int{34, 0}
 }
 
 // A Frame is one message on a stream.
@@ -167,6 +171,8 @@ type Frame struct {
 	//	*Frame_Offer
 	//	*Frame_Overlay
 	//	*Frame_Hint
+	//	*Frame_Relay
+	//	*Frame_Census
 	Body          isFrame_Body `protobuf_oneof:"body"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -358,6 +364,24 @@ func (x *Frame) GetHint() *Hint {
 	return nil
 }
 
+func (x *Frame) GetRelay() *Relay {
+	if x != nil {
+		if x, ok := x.Body.(*Frame_Relay); ok {
+			return x.Relay
+		}
+	}
+	return nil
+}
+
+func (x *Frame) GetCensus() *Census {
+	if x != nil {
+		if x, ok := x.Body.(*Frame_Census); ok {
+			return x.Census
+		}
+	}
+	return nil
+}
+
 type isFrame_Body interface {
 	isFrame_Body()
 }
@@ -422,6 +446,14 @@ type Frame_Hint struct {
 	Hint *Hint `protobuf:"bytes,17,opt,name=hint,proto3,oneof"`
 }
 
+type Frame_Relay struct {
+	Relay *Relay `protobuf:"bytes,18,opt,name=relay,proto3,oneof"`
+}
+
+type Frame_Census struct {
+	Census *Census `protobuf:"bytes,19,opt,name=census,proto3,oneof"`
+}
+
 func (*Frame_Ack) isFrame_Body() {}
 
 func (*Frame_Refusal) isFrame_Body() {}
@@ -452,9 +484,15 @@ func (*Frame_Overlay) isFrame_Body() {}
 
 func (*Frame_Hint) isFrame_Body() {}
 
+func (*Frame_Relay) isFrame_Body() {}
+
+func (*Frame_Census) isFrame_Body() {}
+
 // Ack answers a Probe or an Offer, and precedes a Reply that takes time.
 type Ack struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The sender's proximity label, if a Probe asked for it.
+	Proximity     []byte `protobuf:"bytes,1,opt,name=proximity,proto3" json:"proximity,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -487,6 +525,13 @@ func (x *Ack) ProtoReflect() protoreflect.Message {
 // Deprecated: Use Ack.ProtoReflect.Descriptor instead.
 func (*Ack) Descriptor() ([]byte, []int) {
 	return file_ringway_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Ack) GetProximity() []byte {
+	if x != nil {
+		return x.Proximity
+	}
+	return nil
 }
 
 // A Refusal answers any call.
@@ -554,9 +599,10 @@ func (x *Refusal) GetRingDistance() uint32 {
 
 // A Probe measures the round trip on a warm stream.
 type Probe struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state          protoimpl.MessageState `protogen:"open.v1"`
+	WantsProximity bool                   `protobuf:"varint,1,opt,name=wants_proximity,json=wantsProximity,proto3" json:"wants_proximity,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Probe) Reset() {
@@ -587,6 +633,13 @@ func (x *Probe) ProtoReflect() protoreflect.Message {
 // Deprecated: Use Probe.ProtoReflect.Descriptor instead.
 func (*Probe) Descriptor() ([]byte, []int) {
 	return file_ringway_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Probe) GetWantsProximity() bool {
+	if x != nil {
+		return x.WantsProximity
+	}
+	return false
 }
 
 type Peer struct {
@@ -730,7 +783,11 @@ type Hello struct {
 	// Present when the sender has seen the receiver's View.
 	Introduction *Introduction `protobuf:"bytes,7,opt,name=introduction,proto3" json:"introduction,omitempty"`
 	// The sender's overlay will not have the link that the receiver asked for.
-	Declined      bool `protobuf:"varint,8,opt,name=declined,proto3" json:"declined,omitempty"`
+	Declined bool `protobuf:"varint,8,opt,name=declined,proto3" json:"declined,omitempty"`
+	// The sender stays off the ring, and only sends requests.
+	Client bool `protobuf:"varint,9,opt,name=client,proto3" json:"client,omitempty"`
+	// The sender's proximity label, unless that is its overlay's label anyway.
+	Proximity     []byte `protobuf:"bytes,10,opt,name=proximity,proto3" json:"proximity,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -819,6 +876,20 @@ func (x *Hello) GetDeclined() bool {
 		return x.Declined
 	}
 	return false
+}
+
+func (x *Hello) GetClient() bool {
+	if x != nil {
+		return x.Client
+	}
+	return false
+}
+
+func (x *Hello) GetProximity() []byte {
+	if x != nil {
+		return x.Proximity
+	}
+	return nil
 }
 
 // A View is the stretch of ring, ends included, in which a peer believes that
@@ -1029,6 +1100,113 @@ func (x *Hint) GetPeer() *Peer {
 	return nil
 }
 
+// A Relay passes a frame between two neighbours of a peer that cannot reach
+// each other. It has `to` on its way to that peer, and `from` on its way on.
+type Relay struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	To            []byte                 `protobuf:"bytes,1,opt,name=to,proto3" json:"to,omitempty"`
+	From          []byte                 `protobuf:"bytes,2,opt,name=from,proto3" json:"from,omitempty"`
+	Frame         *Frame                 `protobuf:"bytes,3,opt,name=frame,proto3" json:"frame,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Relay) Reset() {
+	*x = Relay{}
+	mi := &file_ringway_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Relay) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Relay) ProtoMessage() {}
+
+func (x *Relay) ProtoReflect() protoreflect.Message {
+	mi := &file_ringway_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Relay.ProtoReflect.Descriptor instead.
+func (*Relay) Descriptor() ([]byte, []int) {
+	return file_ringway_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *Relay) GetTo() []byte {
+	if x != nil {
+		return x.To
+	}
+	return nil
+}
+
+func (x *Relay) GetFrom() []byte {
+	if x != nil {
+		return x.From
+	}
+	return nil
+}
+
+func (x *Relay) GetFrame() *Frame {
+	if x != nil {
+		return x.Frame
+	}
+	return nil
+}
+
+// A Census tells a neighbour which providers answered the sender just now.
+type Census struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Providers     []*Census_Presence     `protobuf:"bytes,1,rep,name=providers,proto3" json:"providers,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Census) Reset() {
+	*x = Census{}
+	mi := &file_ringway_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Census) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Census) ProtoMessage() {}
+
+func (x *Census) ProtoReflect() protoreflect.Message {
+	mi := &file_ringway_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Census.ProtoReflect.Descriptor instead.
+func (*Census) Descriptor() ([]byte, []int) {
+	return file_ringway_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Census) GetProviders() []*Census_Presence {
+	if x != nil {
+		return x.Providers
+	}
+	return nil
+}
+
 // A Goodbye ends a link. To a neighbour it bequeaths the sender's view.
 type Goodbye struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1040,7 +1218,7 @@ type Goodbye struct {
 
 func (x *Goodbye) Reset() {
 	*x = Goodbye{}
-	mi := &file_ringway_proto_msgTypes[11]
+	mi := &file_ringway_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1052,7 +1230,7 @@ func (x *Goodbye) String() string {
 func (*Goodbye) ProtoMessage() {}
 
 func (x *Goodbye) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[11]
+	mi := &file_ringway_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1065,7 +1243,7 @@ func (x *Goodbye) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Goodbye.ProtoReflect.Descriptor instead.
 func (*Goodbye) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{11}
+	return file_ringway_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Goodbye) GetView() *View {
@@ -1093,14 +1271,18 @@ type Route struct {
 	// A peer to route round: one that is looking for its own place.
 	Avoid []byte `protobuf:"bytes,5,opt,name=avoid,proto3" json:"avoid,omitempty"`
 	// How many of the hops went by ring order, for want of an overlay link.
-	Fallbacks     uint32 `protobuf:"varint,6,opt,name=fallbacks,proto3" json:"fallbacks,omitempty"`
+	Fallbacks uint32 `protobuf:"varint,6,opt,name=fallbacks,proto3" json:"fallbacks,omitempty"`
+	// The sender of this hop is a client.
+	FromClient bool `protobuf:"varint,7,opt,name=from_client,json=fromClient,proto3" json:"from_client,omitempty"`
+	// Two bits for each hop in turn: which of its best links it tries first.
+	Variant       uint32 `protobuf:"varint,8,opt,name=variant,proto3" json:"variant,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Route) Reset() {
 	*x = Route{}
-	mi := &file_ringway_proto_msgTypes[12]
+	mi := &file_ringway_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1112,7 +1294,7 @@ func (x *Route) String() string {
 func (*Route) ProtoMessage() {}
 
 func (x *Route) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[12]
+	mi := &file_ringway_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1125,7 +1307,7 @@ func (x *Route) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Route.ProtoReflect.Descriptor instead.
 func (*Route) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{12}
+	return file_ringway_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Route) GetTarget() []byte {
@@ -1170,6 +1352,20 @@ func (x *Route) GetFallbacks() uint32 {
 	return 0
 }
 
+func (x *Route) GetFromClient() bool {
+	if x != nil {
+		return x.FromClient
+	}
+	return false
+}
+
+func (x *Route) GetVariant() uint32 {
+	if x != nil {
+		return x.Variant
+	}
+	return 0
+}
+
 type Request struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Kind:
@@ -1179,6 +1375,7 @@ type Request struct {
 	//	*Request_Read
 	//	*Request_Deliver
 	//	*Request_Scan
+	//	*Request_Watch
 	Kind          isRequest_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1186,7 +1383,7 @@ type Request struct {
 
 func (x *Request) Reset() {
 	*x = Request{}
-	mi := &file_ringway_proto_msgTypes[13]
+	mi := &file_ringway_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1198,7 +1395,7 @@ func (x *Request) String() string {
 func (*Request) ProtoMessage() {}
 
 func (x *Request) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[13]
+	mi := &file_ringway_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1211,7 +1408,7 @@ func (x *Request) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Request.ProtoReflect.Descriptor instead.
 func (*Request) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{13}
+	return file_ringway_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Request) GetKind() isRequest_Kind {
@@ -1266,6 +1463,15 @@ func (x *Request) GetScan() *Scan {
 	return nil
 }
 
+func (x *Request) GetWatch() *Watch {
+	if x != nil {
+		if x, ok := x.Kind.(*Request_Watch); ok {
+			return x.Watch
+		}
+	}
+	return nil
+}
+
 type isRequest_Kind interface {
 	isRequest_Kind()
 }
@@ -1291,6 +1497,10 @@ type Request_Scan struct {
 	Scan *Scan `protobuf:"bytes,5,opt,name=scan,proto3,oneof"`
 }
 
+type Request_Watch struct {
+	Watch *Watch `protobuf:"bytes,6,opt,name=watch,proto3,oneof"`
+}
+
 func (*Request_Locate) isRequest_Kind() {}
 
 func (*Request_Write) isRequest_Kind() {}
@@ -1300,6 +1510,8 @@ func (*Request_Read) isRequest_Kind() {}
 func (*Request_Deliver) isRequest_Kind() {}
 
 func (*Request_Scan) isRequest_Kind() {}
+
+func (*Request_Watch) isRequest_Kind() {}
 
 // A Reply retraces the path of its Route.
 type Reply struct {
@@ -1313,7 +1525,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_ringway_proto_msgTypes[14]
+	mi := &file_ringway_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1325,7 +1537,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[14]
+	mi := &file_ringway_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1338,7 +1550,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{14}
+	return file_ringway_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Reply) GetPath() []*Peer {
@@ -1370,7 +1582,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_ringway_proto_msgTypes[15]
+	mi := &file_ringway_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1382,7 +1594,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[15]
+	mi := &file_ringway_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1395,7 +1607,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{15}
+	return file_ringway_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Result) GetKind() isResult_Kind {
@@ -1478,7 +1690,7 @@ type Locate struct {
 
 func (x *Locate) Reset() {
 	*x = Locate{}
-	mi := &file_ringway_proto_msgTypes[16]
+	mi := &file_ringway_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1490,7 +1702,7 @@ func (x *Locate) String() string {
 func (*Locate) ProtoMessage() {}
 
 func (x *Locate) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[16]
+	mi := &file_ringway_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1503,7 +1715,7 @@ func (x *Locate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Locate.ProtoReflect.Descriptor instead.
 func (*Locate) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{16}
+	return file_ringway_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Locate) GetListHolders() bool {
@@ -1525,7 +1737,7 @@ type Located struct {
 
 func (x *Located) Reset() {
 	*x = Located{}
-	mi := &file_ringway_proto_msgTypes[17]
+	mi := &file_ringway_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1537,7 +1749,7 @@ func (x *Located) String() string {
 func (*Located) ProtoMessage() {}
 
 func (x *Located) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[17]
+	mi := &file_ringway_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1550,7 +1762,7 @@ func (x *Located) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Located.ProtoReflect.Descriptor instead.
 func (*Located) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{17}
+	return file_ringway_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Located) GetArc() *Arc {
@@ -1578,7 +1790,7 @@ type Write struct {
 
 func (x *Write) Reset() {
 	*x = Write{}
-	mi := &file_ringway_proto_msgTypes[18]
+	mi := &file_ringway_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1590,7 +1802,7 @@ func (x *Write) String() string {
 func (*Write) ProtoMessage() {}
 
 func (x *Write) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[18]
+	mi := &file_ringway_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1603,7 +1815,7 @@ func (x *Write) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Write.ProtoReflect.Descriptor instead.
 func (*Write) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{18}
+	return file_ringway_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Write) GetRecords() []*Record {
@@ -1625,7 +1837,7 @@ type Written struct {
 
 func (x *Written) Reset() {
 	*x = Written{}
-	mi := &file_ringway_proto_msgTypes[19]
+	mi := &file_ringway_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1637,7 +1849,7 @@ func (x *Written) String() string {
 func (*Written) ProtoMessage() {}
 
 func (x *Written) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[19]
+	mi := &file_ringway_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1650,7 +1862,7 @@ func (x *Written) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Written.ProtoReflect.Descriptor instead.
 func (*Written) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{19}
+	return file_ringway_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Written) GetArc() *Arc {
@@ -1676,14 +1888,19 @@ type Read struct {
 	// The most records wanted; zero for a full page.
 	Limit uint32 `protobuf:"varint,4,opt,name=limit,proto3" json:"limit,omitempty"`
 	// Consult a majority even if the first holder has records.
-	Confirm       bool `protobuf:"varint,5,opt,name=confirm,proto3" json:"confirm,omitempty"`
+	Confirm bool `protobuf:"varint,5,opt,name=confirm,proto3" json:"confirm,omitempty"`
+	// Give the best providers for an asker with this proximity label: the live
+	// before the absent, and the nearest first. A `next` then says only that there
+	// are more, to be read in slot order from there.
+	Ranked        bool   `protobuf:"varint,6,opt,name=ranked,proto3" json:"ranked,omitempty"`
+	Near          []byte `protobuf:"bytes,7,opt,name=near,proto3" json:"near,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Read) Reset() {
 	*x = Read{}
-	mi := &file_ringway_proto_msgTypes[20]
+	mi := &file_ringway_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1695,7 +1912,7 @@ func (x *Read) String() string {
 func (*Read) ProtoMessage() {}
 
 func (x *Read) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[20]
+	mi := &file_ringway_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1708,7 +1925,7 @@ func (x *Read) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Read.ProtoReflect.Descriptor instead.
 func (*Read) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{20}
+	return file_ringway_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Read) GetKind() Record_Kind {
@@ -1746,6 +1963,20 @@ func (x *Read) GetConfirm() bool {
 	return false
 }
 
+func (x *Read) GetRanked() bool {
+	if x != nil {
+		return x.Ranked
+	}
+	return false
+}
+
+func (x *Read) GetNear() []byte {
+	if x != nil {
+		return x.Near
+	}
+	return nil
+}
+
 // A Scan asks for a Page of NAME records in slot order. The target is the
 // position in `from`, and the page ends at the latest with its owner's arc.
 type Scan struct {
@@ -1759,7 +1990,7 @@ type Scan struct {
 
 func (x *Scan) Reset() {
 	*x = Scan{}
-	mi := &file_ringway_proto_msgTypes[21]
+	mi := &file_ringway_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1771,7 +2002,7 @@ func (x *Scan) String() string {
 func (*Scan) ProtoMessage() {}
 
 func (x *Scan) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[21]
+	mi := &file_ringway_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1784,7 +2015,7 @@ func (x *Scan) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Scan.ProtoReflect.Descriptor instead.
 func (*Scan) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{21}
+	return file_ringway_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Scan) GetFrom() []byte {
@@ -1801,20 +2032,93 @@ func (x *Scan) GetTo() []byte {
 	return nil
 }
 
+// A Watch is like a Scan for any kind of record, and includes tombstones.
+type Watch struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	From  []byte                 `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
+	To    []byte                 `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
+	Kind  Record_Kind            `protobuf:"varint,3,opt,name=kind,proto3,enum=ringway.v1.Record_Kind" json:"kind,omitempty"`
+	// The digest of the sender's last page of this range. While that still holds,
+	// the holder waits up to 15 seconds for a change, and else sends no records.
+	Digest        *uint64 `protobuf:"fixed64,4,opt,name=digest,proto3,oneof" json:"digest,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Watch) Reset() {
+	*x = Watch{}
+	mi := &file_ringway_proto_msgTypes[24]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Watch) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Watch) ProtoMessage() {}
+
+func (x *Watch) ProtoReflect() protoreflect.Message {
+	mi := &file_ringway_proto_msgTypes[24]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Watch.ProtoReflect.Descriptor instead.
+func (*Watch) Descriptor() ([]byte, []int) {
+	return file_ringway_proto_rawDescGZIP(), []int{24}
+}
+
+func (x *Watch) GetFrom() []byte {
+	if x != nil {
+		return x.From
+	}
+	return nil
+}
+
+func (x *Watch) GetTo() []byte {
+	if x != nil {
+		return x.To
+	}
+	return nil
+}
+
+func (x *Watch) GetKind() Record_Kind {
+	if x != nil {
+		return x.Kind
+	}
+	return Record_UNSPECIFIED
+}
+
+func (x *Watch) GetDigest() uint64 {
+	if x != nil && x.Digest != nil {
+		return *x.Digest
+	}
+	return 0
+}
+
 type Page struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Records []*Record              `protobuf:"bytes,1,rep,name=records,proto3" json:"records,omitempty"`
 	// The slot to go on from; empty on the last page.
 	Next []byte `protobuf:"bytes,2,opt,name=next,proto3" json:"next,omitempty"`
 	// A majority was consulted.
-	Confirmed     bool `protobuf:"varint,3,opt,name=confirmed,proto3" json:"confirmed,omitempty"`
+	Confirmed bool `protobuf:"varint,3,opt,name=confirmed,proto3" json:"confirmed,omitempty"`
+	// For a Watch, the sum of the hashes of the entries that the page covers.
+	Digest        uint64 `protobuf:"fixed64,4,opt,name=digest,proto3" json:"digest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_ringway_proto_msgTypes[22]
+	mi := &file_ringway_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1826,7 +2130,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[22]
+	mi := &file_ringway_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1839,7 +2143,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{22}
+	return file_ringway_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Page) GetRecords() []*Record {
@@ -1863,6 +2167,13 @@ func (x *Page) GetConfirmed() bool {
 	return false
 }
 
+func (x *Page) GetDigest() uint64 {
+	if x != nil {
+		return x.Digest
+	}
+	return 0
+}
+
 type Delivered struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Reply         []byte                 `protobuf:"bytes,1,opt,name=reply,proto3" json:"reply,omitempty"`
@@ -1872,7 +2183,7 @@ type Delivered struct {
 
 func (x *Delivered) Reset() {
 	*x = Delivered{}
-	mi := &file_ringway_proto_msgTypes[23]
+	mi := &file_ringway_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1884,7 +2195,7 @@ func (x *Delivered) String() string {
 func (*Delivered) ProtoMessage() {}
 
 func (x *Delivered) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[23]
+	mi := &file_ringway_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1897,7 +2208,7 @@ func (x *Delivered) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Delivered.ProtoReflect.Descriptor instead.
 func (*Delivered) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{23}
+	return file_ringway_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Delivered) GetReply() []byte {
@@ -1918,7 +2229,7 @@ type Store struct {
 
 func (x *Store) Reset() {
 	*x = Store{}
-	mi := &file_ringway_proto_msgTypes[24]
+	mi := &file_ringway_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1930,7 +2241,7 @@ func (x *Store) String() string {
 func (*Store) ProtoMessage() {}
 
 func (x *Store) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[24]
+	mi := &file_ringway_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1943,7 +2254,7 @@ func (x *Store) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Store.ProtoReflect.Descriptor instead.
 func (*Store) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{24}
+	return file_ringway_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Store) GetRecords() []*Record {
@@ -1969,7 +2280,7 @@ type Stored struct {
 
 func (x *Stored) Reset() {
 	*x = Stored{}
-	mi := &file_ringway_proto_msgTypes[25]
+	mi := &file_ringway_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1981,7 +2292,7 @@ func (x *Stored) String() string {
 func (*Stored) ProtoMessage() {}
 
 func (x *Stored) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[25]
+	mi := &file_ringway_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1994,7 +2305,7 @@ func (x *Stored) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Stored.ProtoReflect.Descriptor instead.
 func (*Stored) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{25}
+	return file_ringway_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Stored) GetSuperseded() bool {
@@ -2021,7 +2332,7 @@ type Pull struct {
 
 func (x *Pull) Reset() {
 	*x = Pull{}
-	mi := &file_ringway_proto_msgTypes[26]
+	mi := &file_ringway_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2033,7 +2344,7 @@ func (x *Pull) String() string {
 func (*Pull) ProtoMessage() {}
 
 func (x *Pull) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[26]
+	mi := &file_ringway_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2046,7 +2357,7 @@ func (x *Pull) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pull.ProtoReflect.Descriptor instead.
 func (*Pull) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{26}
+	return file_ringway_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Pull) GetFrom() []byte {
@@ -2114,7 +2425,7 @@ type Hashes struct {
 
 func (x *Hashes) Reset() {
 	*x = Hashes{}
-	mi := &file_ringway_proto_msgTypes[27]
+	mi := &file_ringway_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2126,7 +2437,7 @@ func (x *Hashes) String() string {
 func (*Hashes) ProtoMessage() {}
 
 func (x *Hashes) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[27]
+	mi := &file_ringway_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2139,7 +2450,7 @@ func (x *Hashes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hashes.ProtoReflect.Descriptor instead.
 func (*Hashes) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{27}
+	return file_ringway_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Hashes) GetEach() []uint64 {
@@ -2164,7 +2475,7 @@ type Pulled struct {
 
 func (x *Pulled) Reset() {
 	*x = Pulled{}
-	mi := &file_ringway_proto_msgTypes[28]
+	mi := &file_ringway_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2176,7 +2487,7 @@ func (x *Pulled) String() string {
 func (*Pulled) ProtoMessage() {}
 
 func (x *Pulled) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[28]
+	mi := &file_ringway_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2189,7 +2500,7 @@ func (x *Pulled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pulled.ProtoReflect.Descriptor instead.
 func (*Pulled) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{28}
+	return file_ringway_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Pulled) GetDiffers() bool {
@@ -2233,7 +2544,7 @@ type Offer struct {
 
 func (x *Offer) Reset() {
 	*x = Offer{}
-	mi := &file_ringway_proto_msgTypes[29]
+	mi := &file_ringway_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2245,7 +2556,7 @@ func (x *Offer) String() string {
 func (*Offer) ProtoMessage() {}
 
 func (x *Offer) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[29]
+	mi := &file_ringway_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2258,7 +2569,7 @@ func (x *Offer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Offer.ProtoReflect.Descriptor instead.
 func (*Offer) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{29}
+	return file_ringway_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Offer) GetArc() *Arc {
@@ -2285,7 +2596,7 @@ type OverlayMessage struct {
 
 func (x *OverlayMessage) Reset() {
 	*x = OverlayMessage{}
-	mi := &file_ringway_proto_msgTypes[30]
+	mi := &file_ringway_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2297,7 +2608,7 @@ func (x *OverlayMessage) String() string {
 func (*OverlayMessage) ProtoMessage() {}
 
 func (x *OverlayMessage) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[30]
+	mi := &file_ringway_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2310,7 +2621,7 @@ func (x *OverlayMessage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OverlayMessage.ProtoReflect.Descriptor instead.
 func (*OverlayMessage) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{30}
+	return file_ringway_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *OverlayMessage) GetBody() []byte {
@@ -2342,15 +2653,17 @@ type Record struct {
 	Withdrawn bool   `protobuf:"varint,6,opt,name=withdrawn,proto3" json:"withdrawn,omitempty"`
 	Author    []byte `protobuf:"bytes,7,opt,name=author,proto3" json:"author,omitempty"`
 	// Present if the author's ID does not embed its key.
-	PublicKey     []byte `protobuf:"bytes,8,opt,name=public_key,json=publicKey,proto3" json:"public_key,omitempty"`
-	Signature     []byte `protobuf:"bytes,9,opt,name=signature,proto3" json:"signature,omitempty"`
+	PublicKey []byte `protobuf:"bytes,8,opt,name=public_key,json=publicKey,proto3" json:"public_key,omitempty"`
+	Signature []byte `protobuf:"bytes,9,opt,name=signature,proto3" json:"signature,omitempty"`
+	// A provider's proximity label.
+	Proximity     []byte `protobuf:"bytes,10,opt,name=proximity,proto3" json:"proximity,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Record) Reset() {
 	*x = Record{}
-	mi := &file_ringway_proto_msgTypes[31]
+	mi := &file_ringway_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2362,7 +2675,7 @@ func (x *Record) String() string {
 func (*Record) ProtoMessage() {}
 
 func (x *Record) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[31]
+	mi := &file_ringway_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2375,7 +2688,7 @@ func (x *Record) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Record.ProtoReflect.Descriptor instead.
 func (*Record) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{31}
+	return file_ringway_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Record) GetKind() Record_Kind {
@@ -2441,6 +2754,13 @@ func (x *Record) GetSignature() []byte {
 	return nil
 }
 
+func (x *Record) GetProximity() []byte {
+	if x != nil {
+		return x.Proximity
+	}
+	return nil
+}
+
 type Addresses struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Addrs         [][]byte               `protobuf:"bytes,1,rep,name=addrs,proto3" json:"addrs,omitempty"`
@@ -2450,7 +2770,7 @@ type Addresses struct {
 
 func (x *Addresses) Reset() {
 	*x = Addresses{}
-	mi := &file_ringway_proto_msgTypes[32]
+	mi := &file_ringway_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2462,7 +2782,7 @@ func (x *Addresses) String() string {
 func (*Addresses) ProtoMessage() {}
 
 func (x *Addresses) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[32]
+	mi := &file_ringway_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2475,7 +2795,7 @@ func (x *Addresses) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Addresses.ProtoReflect.Descriptor instead.
 func (*Addresses) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{32}
+	return file_ringway_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *Addresses) GetAddrs() [][]byte {
@@ -2485,12 +2805,126 @@ func (x *Addresses) GetAddrs() [][]byte {
 	return nil
 }
 
+// Whereabouts are never sent. A peer stores them to find its way back after a restart.
+type Whereabouts struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Place         []byte                 `protobuf:"bytes,1,opt,name=place,proto3" json:"place,omitempty"`
+	Peers         []*Peer                `protobuf:"bytes,2,rep,name=peers,proto3" json:"peers,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Whereabouts) Reset() {
+	*x = Whereabouts{}
+	mi := &file_ringway_proto_msgTypes[36]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Whereabouts) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Whereabouts) ProtoMessage() {}
+
+func (x *Whereabouts) ProtoReflect() protoreflect.Message {
+	mi := &file_ringway_proto_msgTypes[36]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Whereabouts.ProtoReflect.Descriptor instead.
+func (*Whereabouts) Descriptor() ([]byte, []int) {
+	return file_ringway_proto_rawDescGZIP(), []int{36}
+}
+
+func (x *Whereabouts) GetPlace() []byte {
+	if x != nil {
+		return x.Place
+	}
+	return nil
+}
+
+func (x *Whereabouts) GetPeers() []*Peer {
+	if x != nil {
+		return x.Peers
+	}
+	return nil
+}
+
+type Census_Presence struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Id     []byte                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Absent bool                   `protobuf:"varint,2,opt,name=absent,proto3" json:"absent,omitempty"`
+	// Its current proximity label, if that was asked for.
+	Proximity     []byte `protobuf:"bytes,3,opt,name=proximity,proto3" json:"proximity,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Census_Presence) Reset() {
+	*x = Census_Presence{}
+	mi := &file_ringway_proto_msgTypes[37]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Census_Presence) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Census_Presence) ProtoMessage() {}
+
+func (x *Census_Presence) ProtoReflect() protoreflect.Message {
+	mi := &file_ringway_proto_msgTypes[37]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Census_Presence.ProtoReflect.Descriptor instead.
+func (*Census_Presence) Descriptor() ([]byte, []int) {
+	return file_ringway_proto_rawDescGZIP(), []int{12, 0}
+}
+
+func (x *Census_Presence) GetId() []byte {
+	if x != nil {
+		return x.Id
+	}
+	return nil
+}
+
+func (x *Census_Presence) GetAbsent() bool {
+	if x != nil {
+		return x.Absent
+	}
+	return false
+}
+
+func (x *Census_Presence) GetProximity() []byte {
+	if x != nil {
+		return x.Proximity
+	}
+	return nil
+}
+
 var File_ringway_proto protoreflect.FileDescriptor
 
 const file_ringway_proto_rawDesc = "" +
 	"\n" +
 	"\rringway.proto\x12\n" +
-	"ringway.v1\"\xe1\x05\n" +
+	"ringway.v1\"\xba\x06\n" +
 	"\x05Frame\x12\x12\n" +
 	"\x04call\x18\x01 \x01(\rR\x04call\x12\x18\n" +
 	"\aanswers\x18\x02 \x01(\rR\aanswers\x12#\n" +
@@ -2509,20 +2943,25 @@ const file_ringway_proto_rawDesc = "" +
 	"\x06pulled\x18\x0e \x01(\v2\x12.ringway.v1.PulledH\x00R\x06pulled\x12)\n" +
 	"\x05offer\x18\x0f \x01(\v2\x11.ringway.v1.OfferH\x00R\x05offer\x126\n" +
 	"\aoverlay\x18\x10 \x01(\v2\x1a.ringway.v1.OverlayMessageH\x00R\aoverlay\x12&\n" +
-	"\x04hint\x18\x11 \x01(\v2\x10.ringway.v1.HintH\x00R\x04hintB\x06\n" +
-	"\x04body\"\x05\n" +
-	"\x03Ack\"\xbb\x01\n" +
+	"\x04hint\x18\x11 \x01(\v2\x10.ringway.v1.HintH\x00R\x04hint\x12)\n" +
+	"\x05relay\x18\x12 \x01(\v2\x11.ringway.v1.RelayH\x00R\x05relay\x12,\n" +
+	"\x06census\x18\x13 \x01(\v2\x12.ringway.v1.CensusH\x00R\x06censusB\x06\n" +
+	"\x04body\"#\n" +
+	"\x03Ack\x12\x1c\n" +
+	"\tproximity\x18\x01 \x01(\fR\tproximity\"\xc5\x01\n" +
 	"\aRefusal\x122\n" +
 	"\x06reason\x18\x01 \x01(\x0e2\x1a.ringway.v1.Refusal.ReasonR\x06reason\x12\x16\n" +
 	"\x06detail\x18\x02 \x01(\tR\x06detail\x12#\n" +
-	"\rring_distance\x18\x03 \x01(\rR\fringDistance\"?\n" +
+	"\rring_distance\x18\x03 \x01(\rR\fringDistance\"I\n" +
 	"\x06Reason\x12\x0f\n" +
 	"\vUNAVAILABLE\x10\x00\x12\v\n" +
 	"\aJOINING\x10\x01\x12\v\n" +
 	"\aINVALID\x10\x02\x12\n" +
 	"\n" +
-	"\x06FAILED\x10\x03\"\a\n" +
-	"\x05Probe\"X\n" +
+	"\x06FAILED\x10\x03\x12\b\n" +
+	"\x04BUSY\x10\x04\"0\n" +
+	"\x05Probe\x12'\n" +
+	"\x0fwants_proximity\x18\x01 \x01(\bR\x0ewantsProximity\"X\n" +
 	"\x04Peer\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x14\n" +
 	"\x05addrs\x18\x02 \x03(\fR\x05addrs\x12\x14\n" +
@@ -2530,7 +2969,7 @@ const file_ringway_proto_rawDesc = "" +
 	"\x05place\x18\x04 \x01(\fR\x05place\")\n" +
 	"\x03Arc\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\fR\x04from\x12\x0e\n" +
-	"\x02to\x18\x02 \x01(\fR\x02to\"\x97\x02\n" +
+	"\x02to\x18\x02 \x01(\fR\x02to\"\xcd\x02\n" +
 	"\x05Hello\x12$\n" +
 	"\x04self\x18\x01 \x01(\v2\x10.ringway.v1.PeerR\x04self\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\aR\x03run\x12\x1d\n" +
@@ -2541,7 +2980,10 @@ const file_ringway_proto_rawDesc = "" +
 	"\x06linked\x18\x05 \x01(\bR\x06linked\x12$\n" +
 	"\x04view\x18\x06 \x01(\v2\x10.ringway.v1.ViewR\x04view\x12<\n" +
 	"\fintroduction\x18\a \x01(\v2\x18.ringway.v1.IntroductionR\fintroduction\x12\x1a\n" +
-	"\bdeclined\x18\b \x01(\bR\bdeclined\"\\\n" +
+	"\bdeclined\x18\b \x01(\bR\bdeclined\x12\x16\n" +
+	"\x06client\x18\t \x01(\bR\x06client\x12\x1c\n" +
+	"\tproximity\x18\n" +
+	" \x01(\fR\tproximity\"\\\n" +
 	"\x04View\x12\x14\n" +
 	"\x05first\x18\x01 \x01(\fR\x05first\x12\x12\n" +
 	"\x04last\x18\x02 \x01(\fR\x04last\x12\x14\n" +
@@ -2552,23 +2994,37 @@ const file_ringway_proto_rawDesc = "" +
 	"\tSuspicion\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\",\n" +
 	"\x04Hint\x12$\n" +
-	"\x04peer\x18\x01 \x01(\v2\x10.ringway.v1.PeerR\x04peer\"m\n" +
+	"\x04peer\x18\x01 \x01(\v2\x10.ringway.v1.PeerR\x04peer\"T\n" +
+	"\x05Relay\x12\x0e\n" +
+	"\x02to\x18\x01 \x01(\fR\x02to\x12\x12\n" +
+	"\x04from\x18\x02 \x01(\fR\x04from\x12'\n" +
+	"\x05frame\x18\x03 \x01(\v2\x11.ringway.v1.FrameR\x05frame\"\x95\x01\n" +
+	"\x06Census\x129\n" +
+	"\tproviders\x18\x01 \x03(\v2\x1b.ringway.v1.Census.PresenceR\tproviders\x1aP\n" +
+	"\bPresence\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\fR\x02id\x12\x16\n" +
+	"\x06absent\x18\x02 \x01(\bR\x06absent\x12\x1c\n" +
+	"\tproximity\x18\x03 \x01(\fR\tproximity\"m\n" +
 	"\aGoodbye\x12$\n" +
 	"\x04view\x18\x01 \x01(\v2\x10.ringway.v1.ViewR\x04view\x12<\n" +
-	"\fintroduction\x18\x02 \x01(\v2\x18.ringway.v1.IntroductionR\fintroduction\"\xac\x01\n" +
+	"\fintroduction\x18\x02 \x01(\v2\x18.ringway.v1.IntroductionR\fintroduction\"\xe7\x01\n" +
 	"\x05Route\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\fR\x06target\x12-\n" +
 	"\arequest\x18\x02 \x01(\v2\x13.ringway.v1.RequestR\arequest\x12\x12\n" +
 	"\x04hops\x18\x03 \x01(\rR\x04hops\x12\x14\n" +
 	"\x05state\x18\x04 \x01(\fR\x05state\x12\x14\n" +
 	"\x05avoid\x18\x05 \x01(\fR\x05avoid\x12\x1c\n" +
-	"\tfallbacks\x18\x06 \x01(\rR\tfallbacks\"\xea\x01\n" +
+	"\tfallbacks\x18\x06 \x01(\rR\tfallbacks\x12\x1f\n" +
+	"\vfrom_client\x18\a \x01(\bR\n" +
+	"fromClient\x12\x18\n" +
+	"\avariant\x18\b \x01(\rR\avariant\"\x95\x02\n" +
 	"\aRequest\x12,\n" +
 	"\x06locate\x18\x01 \x01(\v2\x12.ringway.v1.LocateH\x00R\x06locate\x12)\n" +
 	"\x05write\x18\x02 \x01(\v2\x11.ringway.v1.WriteH\x00R\x05write\x12&\n" +
 	"\x04read\x18\x03 \x01(\v2\x10.ringway.v1.ReadH\x00R\x04read\x12.\n" +
 	"\adeliver\x18\x04 \x01(\v2\x12.ringway.v1.RecordH\x00R\adeliver\x12&\n" +
-	"\x04scan\x18\x05 \x01(\v2\x10.ringway.v1.ScanH\x00R\x04scanB\x06\n" +
+	"\x04scan\x18\x05 \x01(\v2\x10.ringway.v1.ScanH\x00R\x04scan\x12)\n" +
+	"\x05watch\x18\x06 \x01(\v2\x11.ringway.v1.WatchH\x00R\x05watchB\x06\n" +
 	"\x04kind\"Y\n" +
 	"\x05Reply\x12$\n" +
 	"\x04path\x18\x01 \x03(\v2\x10.ringway.v1.PeerR\x04path\x12*\n" +
@@ -2590,20 +3046,29 @@ const file_ringway_proto_rawDesc = "" +
 	"\x03arc\x18\x01 \x01(\v2\x0f.ringway.v1.ArcR\x03arc\x12\x1e\n" +
 	"\n" +
 	"superseded\x18\x02 \x01(\bR\n" +
-	"superseded\"\x8d\x01\n" +
+	"superseded\"\xb9\x01\n" +
 	"\x04Read\x12+\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x17.ringway.v1.Record.KindR\x04kind\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\fR\x03key\x12\x16\n" +
 	"\x06cursor\x18\x03 \x01(\fR\x06cursor\x12\x14\n" +
 	"\x05limit\x18\x04 \x01(\rR\x05limit\x12\x18\n" +
-	"\aconfirm\x18\x05 \x01(\bR\aconfirm\"*\n" +
+	"\aconfirm\x18\x05 \x01(\bR\aconfirm\x12\x16\n" +
+	"\x06ranked\x18\x06 \x01(\bR\x06ranked\x12\x12\n" +
+	"\x04near\x18\a \x01(\fR\x04near\"*\n" +
 	"\x04Scan\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\fR\x04from\x12\x0e\n" +
-	"\x02to\x18\x02 \x01(\fR\x02to\"f\n" +
+	"\x02to\x18\x02 \x01(\fR\x02to\"\x80\x01\n" +
+	"\x05Watch\x12\x12\n" +
+	"\x04from\x18\x01 \x01(\fR\x04from\x12\x0e\n" +
+	"\x02to\x18\x02 \x01(\fR\x02to\x12+\n" +
+	"\x04kind\x18\x03 \x01(\x0e2\x17.ringway.v1.Record.KindR\x04kind\x12\x1b\n" +
+	"\x06digest\x18\x04 \x01(\x06H\x00R\x06digest\x88\x01\x01B\t\n" +
+	"\a_digest\"~\n" +
 	"\x04Page\x12,\n" +
 	"\arecords\x18\x01 \x03(\v2\x12.ringway.v1.RecordR\arecords\x12\x12\n" +
 	"\x04next\x18\x02 \x01(\fR\x04next\x12\x1c\n" +
-	"\tconfirmed\x18\x03 \x01(\bR\tconfirmed\"!\n" +
+	"\tconfirmed\x18\x03 \x01(\bR\tconfirmed\x12\x16\n" +
+	"\x06digest\x18\x04 \x01(\x06R\x06digest\"!\n" +
 	"\tDelivered\x12\x14\n" +
 	"\x05reply\x18\x01 \x01(\fR\x05reply\"X\n" +
 	"\x05Store\x12,\n" +
@@ -2632,7 +3097,7 @@ const file_ringway_proto_rawDesc = "" +
 	"\abequest\x18\x02 \x01(\bR\abequest\"L\n" +
 	"\x0eOverlayMessage\x12\x12\n" +
 	"\x04body\x18\x01 \x01(\fR\x04body\x12&\n" +
-	"\x05peers\x18\x02 \x03(\v2\x10.ringway.v1.PeerR\x05peers\"\xde\x02\n" +
+	"\x05peers\x18\x02 \x03(\v2\x10.ringway.v1.PeerR\x05peers\"\xfc\x02\n" +
 	"\x06Record\x12+\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x17.ringway.v1.Record.KindR\x04kind\x12\x12\n" +
 	"\x04keys\x18\x02 \x03(\fR\x04keys\x12\x14\n" +
@@ -2643,7 +3108,9 @@ const file_ringway_proto_rawDesc = "" +
 	"\x06author\x18\a \x01(\fR\x06author\x12\x1d\n" +
 	"\n" +
 	"public_key\x18\b \x01(\fR\tpublicKey\x12\x1c\n" +
-	"\tsignature\x18\t \x01(\fR\tsignature\"T\n" +
+	"\tsignature\x18\t \x01(\fR\tsignature\x12\x1c\n" +
+	"\tproximity\x18\n" +
+	" \x01(\fR\tproximity\"T\n" +
 	"\x04Kind\x12\x0f\n" +
 	"\vUNSPECIFIED\x10\x00\x12\f\n" +
 	"\bPROVIDER\x10\x01\x12\t\n" +
@@ -2652,7 +3119,10 @@ const file_ringway_proto_rawDesc = "" +
 	"\aMESSAGE\x10\x04\x12\b\n" +
 	"\x04NAME\x10\x05\"!\n" +
 	"\tAddresses\x12\x14\n" +
-	"\x05addrs\x18\x01 \x03(\fR\x05addrsB,Z*github.com/ringway-p2p/ringway/protocol/pbb\x06proto3"
+	"\x05addrs\x18\x01 \x03(\fR\x05addrs\"K\n" +
+	"\vWhereabouts\x12\x14\n" +
+	"\x05place\x18\x01 \x01(\fR\x05place\x12&\n" +
+	"\x05peers\x18\x02 \x03(\v2\x10.ringway.v1.PeerR\x05peersB,Z*github.com/ringway-p2p/ringway/protocol/pbb\x06proto3"
 
 var (
 	file_ringway_proto_rawDescOnce sync.Once
@@ -2667,43 +3137,48 @@ func file_ringway_proto_rawDescGZIP() []byte {
 }
 
 var file_ringway_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_ringway_proto_msgTypes = make([]protoimpl.MessageInfo, 33)
+var file_ringway_proto_msgTypes = make([]protoimpl.MessageInfo, 38)
 var file_ringway_proto_goTypes = []any{
-	(Refusal_Reason)(0),    // 0: ringway.v1.Refusal.Reason
-	(Record_Kind)(0),       // 1: ringway.v1.Record.Kind
-	(*Frame)(nil),          // 2: ringway.v1.Frame
-	(*Ack)(nil),            // 3: ringway.v1.Ack
-	(*Refusal)(nil),        // 4: ringway.v1.Refusal
-	(*Probe)(nil),          // 5: ringway.v1.Probe
-	(*Peer)(nil),           // 6: ringway.v1.Peer
-	(*Arc)(nil),            // 7: ringway.v1.Arc
-	(*Hello)(nil),          // 8: ringway.v1.Hello
-	(*View)(nil),           // 9: ringway.v1.View
-	(*Introduction)(nil),   // 10: ringway.v1.Introduction
-	(*Suspicion)(nil),      // 11: ringway.v1.Suspicion
-	(*Hint)(nil),           // 12: ringway.v1.Hint
-	(*Goodbye)(nil),        // 13: ringway.v1.Goodbye
-	(*Route)(nil),          // 14: ringway.v1.Route
-	(*Request)(nil),        // 15: ringway.v1.Request
-	(*Reply)(nil),          // 16: ringway.v1.Reply
-	(*Result)(nil),         // 17: ringway.v1.Result
-	(*Locate)(nil),         // 18: ringway.v1.Locate
-	(*Located)(nil),        // 19: ringway.v1.Located
-	(*Write)(nil),          // 20: ringway.v1.Write
-	(*Written)(nil),        // 21: ringway.v1.Written
-	(*Read)(nil),           // 22: ringway.v1.Read
-	(*Scan)(nil),           // 23: ringway.v1.Scan
-	(*Page)(nil),           // 24: ringway.v1.Page
-	(*Delivered)(nil),      // 25: ringway.v1.Delivered
-	(*Store)(nil),          // 26: ringway.v1.Store
-	(*Stored)(nil),         // 27: ringway.v1.Stored
-	(*Pull)(nil),           // 28: ringway.v1.Pull
-	(*Hashes)(nil),         // 29: ringway.v1.Hashes
-	(*Pulled)(nil),         // 30: ringway.v1.Pulled
-	(*Offer)(nil),          // 31: ringway.v1.Offer
-	(*OverlayMessage)(nil), // 32: ringway.v1.OverlayMessage
-	(*Record)(nil),         // 33: ringway.v1.Record
-	(*Addresses)(nil),      // 34: ringway.v1.Addresses
+	(Refusal_Reason)(0),     // 0: ringway.v1.Refusal.Reason
+	(Record_Kind)(0),        // 1: ringway.v1.Record.Kind
+	(*Frame)(nil),           // 2: ringway.v1.Frame
+	(*Ack)(nil),             // 3: ringway.v1.Ack
+	(*Refusal)(nil),         // 4: ringway.v1.Refusal
+	(*Probe)(nil),           // 5: ringway.v1.Probe
+	(*Peer)(nil),            // 6: ringway.v1.Peer
+	(*Arc)(nil),             // 7: ringway.v1.Arc
+	(*Hello)(nil),           // 8: ringway.v1.Hello
+	(*View)(nil),            // 9: ringway.v1.View
+	(*Introduction)(nil),    // 10: ringway.v1.Introduction
+	(*Suspicion)(nil),       // 11: ringway.v1.Suspicion
+	(*Hint)(nil),            // 12: ringway.v1.Hint
+	(*Relay)(nil),           // 13: ringway.v1.Relay
+	(*Census)(nil),          // 14: ringway.v1.Census
+	(*Goodbye)(nil),         // 15: ringway.v1.Goodbye
+	(*Route)(nil),           // 16: ringway.v1.Route
+	(*Request)(nil),         // 17: ringway.v1.Request
+	(*Reply)(nil),           // 18: ringway.v1.Reply
+	(*Result)(nil),          // 19: ringway.v1.Result
+	(*Locate)(nil),          // 20: ringway.v1.Locate
+	(*Located)(nil),         // 21: ringway.v1.Located
+	(*Write)(nil),           // 22: ringway.v1.Write
+	(*Written)(nil),         // 23: ringway.v1.Written
+	(*Read)(nil),            // 24: ringway.v1.Read
+	(*Scan)(nil),            // 25: ringway.v1.Scan
+	(*Watch)(nil),           // 26: ringway.v1.Watch
+	(*Page)(nil),            // 27: ringway.v1.Page
+	(*Delivered)(nil),       // 28: ringway.v1.Delivered
+	(*Store)(nil),           // 29: ringway.v1.Store
+	(*Stored)(nil),          // 30: ringway.v1.Stored
+	(*Pull)(nil),            // 31: ringway.v1.Pull
+	(*Hashes)(nil),          // 32: ringway.v1.Hashes
+	(*Pulled)(nil),          // 33: ringway.v1.Pulled
+	(*Offer)(nil),           // 34: ringway.v1.Offer
+	(*OverlayMessage)(nil),  // 35: ringway.v1.OverlayMessage
+	(*Record)(nil),          // 36: ringway.v1.Record
+	(*Addresses)(nil),       // 37: ringway.v1.Addresses
+	(*Whereabouts)(nil),     // 38: ringway.v1.Whereabouts
+	(*Census_Presence)(nil), // 39: ringway.v1.Census.Presence
 }
 var file_ringway_proto_depIdxs = []int32{
 	3,  // 0: ringway.v1.Frame.ack:type_name -> ringway.v1.Ack
@@ -2711,54 +3186,61 @@ var file_ringway_proto_depIdxs = []int32{
 	5,  // 2: ringway.v1.Frame.probe:type_name -> ringway.v1.Probe
 	8,  // 3: ringway.v1.Frame.hello:type_name -> ringway.v1.Hello
 	11, // 4: ringway.v1.Frame.suspicion:type_name -> ringway.v1.Suspicion
-	13, // 5: ringway.v1.Frame.goodbye:type_name -> ringway.v1.Goodbye
-	14, // 6: ringway.v1.Frame.route:type_name -> ringway.v1.Route
-	16, // 7: ringway.v1.Frame.reply:type_name -> ringway.v1.Reply
-	26, // 8: ringway.v1.Frame.store:type_name -> ringway.v1.Store
-	27, // 9: ringway.v1.Frame.stored:type_name -> ringway.v1.Stored
-	28, // 10: ringway.v1.Frame.pull:type_name -> ringway.v1.Pull
-	30, // 11: ringway.v1.Frame.pulled:type_name -> ringway.v1.Pulled
-	31, // 12: ringway.v1.Frame.offer:type_name -> ringway.v1.Offer
-	32, // 13: ringway.v1.Frame.overlay:type_name -> ringway.v1.OverlayMessage
+	15, // 5: ringway.v1.Frame.goodbye:type_name -> ringway.v1.Goodbye
+	16, // 6: ringway.v1.Frame.route:type_name -> ringway.v1.Route
+	18, // 7: ringway.v1.Frame.reply:type_name -> ringway.v1.Reply
+	29, // 8: ringway.v1.Frame.store:type_name -> ringway.v1.Store
+	30, // 9: ringway.v1.Frame.stored:type_name -> ringway.v1.Stored
+	31, // 10: ringway.v1.Frame.pull:type_name -> ringway.v1.Pull
+	33, // 11: ringway.v1.Frame.pulled:type_name -> ringway.v1.Pulled
+	34, // 12: ringway.v1.Frame.offer:type_name -> ringway.v1.Offer
+	35, // 13: ringway.v1.Frame.overlay:type_name -> ringway.v1.OverlayMessage
 	12, // 14: ringway.v1.Frame.hint:type_name -> ringway.v1.Hint
-	0,  // 15: ringway.v1.Refusal.reason:type_name -> ringway.v1.Refusal.Reason
-	6,  // 16: ringway.v1.Hello.self:type_name -> ringway.v1.Peer
-	9,  // 17: ringway.v1.Hello.view:type_name -> ringway.v1.View
-	10, // 18: ringway.v1.Hello.introduction:type_name -> ringway.v1.Introduction
-	6,  // 19: ringway.v1.Introduction.peers:type_name -> ringway.v1.Peer
-	6,  // 20: ringway.v1.Hint.peer:type_name -> ringway.v1.Peer
-	9,  // 21: ringway.v1.Goodbye.view:type_name -> ringway.v1.View
-	10, // 22: ringway.v1.Goodbye.introduction:type_name -> ringway.v1.Introduction
-	15, // 23: ringway.v1.Route.request:type_name -> ringway.v1.Request
-	18, // 24: ringway.v1.Request.locate:type_name -> ringway.v1.Locate
-	20, // 25: ringway.v1.Request.write:type_name -> ringway.v1.Write
-	22, // 26: ringway.v1.Request.read:type_name -> ringway.v1.Read
-	33, // 27: ringway.v1.Request.deliver:type_name -> ringway.v1.Record
-	23, // 28: ringway.v1.Request.scan:type_name -> ringway.v1.Scan
-	6,  // 29: ringway.v1.Reply.path:type_name -> ringway.v1.Peer
-	17, // 30: ringway.v1.Reply.result:type_name -> ringway.v1.Result
-	19, // 31: ringway.v1.Result.located:type_name -> ringway.v1.Located
-	21, // 32: ringway.v1.Result.written:type_name -> ringway.v1.Written
-	24, // 33: ringway.v1.Result.page:type_name -> ringway.v1.Page
-	25, // 34: ringway.v1.Result.delivered:type_name -> ringway.v1.Delivered
-	7,  // 35: ringway.v1.Located.arc:type_name -> ringway.v1.Arc
-	6,  // 36: ringway.v1.Located.holders:type_name -> ringway.v1.Peer
-	33, // 37: ringway.v1.Write.records:type_name -> ringway.v1.Record
-	7,  // 38: ringway.v1.Written.arc:type_name -> ringway.v1.Arc
-	1,  // 39: ringway.v1.Read.kind:type_name -> ringway.v1.Record.Kind
-	33, // 40: ringway.v1.Page.records:type_name -> ringway.v1.Record
-	33, // 41: ringway.v1.Store.records:type_name -> ringway.v1.Record
-	7,  // 42: ringway.v1.Store.arc:type_name -> ringway.v1.Arc
-	29, // 43: ringway.v1.Pull.hashes:type_name -> ringway.v1.Hashes
-	33, // 44: ringway.v1.Pulled.records:type_name -> ringway.v1.Record
-	7,  // 45: ringway.v1.Offer.arc:type_name -> ringway.v1.Arc
-	6,  // 46: ringway.v1.OverlayMessage.peers:type_name -> ringway.v1.Peer
-	1,  // 47: ringway.v1.Record.kind:type_name -> ringway.v1.Record.Kind
-	48, // [48:48] is the sub-list for method output_type
-	48, // [48:48] is the sub-list for method input_type
-	48, // [48:48] is the sub-list for extension type_name
-	48, // [48:48] is the sub-list for extension extendee
-	0,  // [0:48] is the sub-list for field type_name
+	13, // 15: ringway.v1.Frame.relay:type_name -> ringway.v1.Relay
+	14, // 16: ringway.v1.Frame.census:type_name -> ringway.v1.Census
+	0,  // 17: ringway.v1.Refusal.reason:type_name -> ringway.v1.Refusal.Reason
+	6,  // 18: ringway.v1.Hello.self:type_name -> ringway.v1.Peer
+	9,  // 19: ringway.v1.Hello.view:type_name -> ringway.v1.View
+	10, // 20: ringway.v1.Hello.introduction:type_name -> ringway.v1.Introduction
+	6,  // 21: ringway.v1.Introduction.peers:type_name -> ringway.v1.Peer
+	6,  // 22: ringway.v1.Hint.peer:type_name -> ringway.v1.Peer
+	2,  // 23: ringway.v1.Relay.frame:type_name -> ringway.v1.Frame
+	39, // 24: ringway.v1.Census.providers:type_name -> ringway.v1.Census.Presence
+	9,  // 25: ringway.v1.Goodbye.view:type_name -> ringway.v1.View
+	10, // 26: ringway.v1.Goodbye.introduction:type_name -> ringway.v1.Introduction
+	17, // 27: ringway.v1.Route.request:type_name -> ringway.v1.Request
+	20, // 28: ringway.v1.Request.locate:type_name -> ringway.v1.Locate
+	22, // 29: ringway.v1.Request.write:type_name -> ringway.v1.Write
+	24, // 30: ringway.v1.Request.read:type_name -> ringway.v1.Read
+	36, // 31: ringway.v1.Request.deliver:type_name -> ringway.v1.Record
+	25, // 32: ringway.v1.Request.scan:type_name -> ringway.v1.Scan
+	26, // 33: ringway.v1.Request.watch:type_name -> ringway.v1.Watch
+	6,  // 34: ringway.v1.Reply.path:type_name -> ringway.v1.Peer
+	19, // 35: ringway.v1.Reply.result:type_name -> ringway.v1.Result
+	21, // 36: ringway.v1.Result.located:type_name -> ringway.v1.Located
+	23, // 37: ringway.v1.Result.written:type_name -> ringway.v1.Written
+	27, // 38: ringway.v1.Result.page:type_name -> ringway.v1.Page
+	28, // 39: ringway.v1.Result.delivered:type_name -> ringway.v1.Delivered
+	7,  // 40: ringway.v1.Located.arc:type_name -> ringway.v1.Arc
+	6,  // 41: ringway.v1.Located.holders:type_name -> ringway.v1.Peer
+	36, // 42: ringway.v1.Write.records:type_name -> ringway.v1.Record
+	7,  // 43: ringway.v1.Written.arc:type_name -> ringway.v1.Arc
+	1,  // 44: ringway.v1.Read.kind:type_name -> ringway.v1.Record.Kind
+	1,  // 45: ringway.v1.Watch.kind:type_name -> ringway.v1.Record.Kind
+	36, // 46: ringway.v1.Page.records:type_name -> ringway.v1.Record
+	36, // 47: ringway.v1.Store.records:type_name -> ringway.v1.Record
+	7,  // 48: ringway.v1.Store.arc:type_name -> ringway.v1.Arc
+	32, // 49: ringway.v1.Pull.hashes:type_name -> ringway.v1.Hashes
+	36, // 50: ringway.v1.Pulled.records:type_name -> ringway.v1.Record
+	7,  // 51: ringway.v1.Offer.arc:type_name -> ringway.v1.Arc
+	6,  // 52: ringway.v1.OverlayMessage.peers:type_name -> ringway.v1.Peer
+	1,  // 53: ringway.v1.Record.kind:type_name -> ringway.v1.Record.Kind
+	6,  // 54: ringway.v1.Whereabouts.peers:type_name -> ringway.v1.Peer
+	55, // [55:55] is the sub-list for method output_type
+	55, // [55:55] is the sub-list for method input_type
+	55, // [55:55] is the sub-list for extension type_name
+	55, // [55:55] is the sub-list for extension extendee
+	0,  // [0:55] is the sub-list for field type_name
 }
 
 func init() { file_ringway_proto_init() }
@@ -2782,21 +3264,25 @@ func file_ringway_proto_init() {
 		(*Frame_Offer)(nil),
 		(*Frame_Overlay)(nil),
 		(*Frame_Hint)(nil),
+		(*Frame_Relay)(nil),
+		(*Frame_Census)(nil),
 	}
-	file_ringway_proto_msgTypes[13].OneofWrappers = []any{
+	file_ringway_proto_msgTypes[15].OneofWrappers = []any{
 		(*Request_Locate)(nil),
 		(*Request_Write)(nil),
 		(*Request_Read)(nil),
 		(*Request_Deliver)(nil),
 		(*Request_Scan)(nil),
+		(*Request_Watch)(nil),
 	}
-	file_ringway_proto_msgTypes[15].OneofWrappers = []any{
+	file_ringway_proto_msgTypes[17].OneofWrappers = []any{
 		(*Result_Located)(nil),
 		(*Result_Written)(nil),
 		(*Result_Page)(nil),
 		(*Result_Delivered)(nil),
 	}
-	file_ringway_proto_msgTypes[26].OneofWrappers = []any{
+	file_ringway_proto_msgTypes[24].OneofWrappers = []any{}
+	file_ringway_proto_msgTypes[29].OneofWrappers = []any{
 		(*Pull_Digest)(nil),
 		(*Pull_Hashes)(nil),
 	}
@@ -2806,7 +3292,7 @@ func file_ringway_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ringway_proto_rawDesc), len(file_ringway_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   33,
+			NumMessages:   38,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

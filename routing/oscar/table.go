@@ -67,6 +67,7 @@ func (o *table) Maintain(t overlay.Task) time.Duration {
 // settleIn makes the first links at a new position.
 func (o *table) settleIn(t overlay.Task) {
 	o.wiring.retry, o.balance.retry = backoff{}, backoff{due: o.node.Now().Add(rest)}
+	o.settled = o.node.Now().Add(2 * rest)
 	o.copySnapshot(t)
 	if len(o.boundaries) == 0 || o.node.Rand().Float64() >= o.copying {
 		o.resample(t, 0)

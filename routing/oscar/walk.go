@@ -28,6 +28,14 @@ func newWalk(goal wire.Walk_Goal, origin peer.ID, arc overlay.Arc, steps int) *w
 // walk starts a walk on an arc that this node is not on, and returns where it ended.
 func (o *table) walk(t overlay.Task, w *wire.Walk) (overlay.Peer, *wire.Answer, error) {
 	first := o.approach(arcOf(w))
+	if w.GetGoal() == wire.Walk_SAMPLE {
+		// Most links are near, and a short walk from those would bias the median.
+		for l := range o.node.Links() {
+			if !l.Suspect && arcOf(w).Contains(l.Position) {
+				first = l
+			}
+		}
+	}
 	if first == nil {
 		return overlay.Peer{}, nil, errEmptyArc
 	}

@@ -2,6 +2,7 @@ package oscar
 
 import (
 	"maps"
+	"math"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -13,7 +14,7 @@ import (
 const (
 	// A search for a link takes linkWalk steps in its partition, and up to
 	// spareSteps more to get past peers that are full.
-	linkWalk, spareSteps = 1, 4
+	linkWalk, spareSteps = 3, 2
 	// tenure is how long a new link is safe from being displaced.
 	tenure = 5 * time.Second
 	// lastTopUp is the longest pause between searches that find nobody.
@@ -26,6 +27,10 @@ type wiring struct {
 	since map[peer.ID]time.Time
 	// linking counts those that the node has asked for and not yet got.
 	linking int
+	// searching counts the searches under way in each partition.
+	searching [maxPartitions]int
+	// Until settled it seeks only half of its links, and leaves the rest to others.
+	settled time.Time
 	// lastDegree is the degree after the last search.
 	lastDegree int
 	retry      backoff
@@ -43,6 +48,15 @@ func (o *table) degree() int {
 	return degree
 }
 
+func (o *table) outbound() (count int) {
+	for l := range o.node.Links() {
+		if l.Outbound {
+			count++
+		}
+	}
+	return count
+}
+
 // roomFor is how many more links the node would take, or -1 if it has one to
 // that peer already.
 func (o *table) roomFor(id peer.ID) int {
@@ -54,7 +68,8 @@ func (o *table) roomFor(id peer.ID) int {
 
 // Admit implements [overlay.Gatekeeper]. A full node gives up its oldest link.
 // Otherwise newcomers would find every peer full, and links made in a smaller
-// network would last for ever.
+// network would last for ever. It keeps half for its own, or old peers would have
+// links only behind them and new ones only ahead.
 func (o *table) Admit(p overlay.Peer) bool {
 	if isLong(o.node.Link(p.ID)) {
 		return true
@@ -63,8 +78,9 @@ func (o *table) Admit(p overlay.Peer) bool {
 	now := o.node.Now()
 	if o.degree() >= o.limit {
 		oldest, made := peer.ID(""), now.Add(-tenure)
+		spareOwn := 2*o.outbound() <= o.limit+1
 		for l := range o.node.Links() {
-			if isLong(l) && o.since[l.ID].Before(made) {
+			if isLong(l) && (l.Inbound || !spareOwn) && o.since[l.ID].Before(made) {
 				oldest, made = l.ID, o.since[l.ID]
 			}
 		}
@@ -86,13 +102,14 @@ func (o *table) topUp(t overlay.Task) {
 		maps.DeleteFunc(o.since, func(id peer.ID, _ time.Time) bool { return !isLong(o.node.Link(id)) })
 	}
 	if degree < o.lastDegree {
-		// With most of its links left, it first gives newcomers time to fill the gap.
-		if o.wiring.retry = (backoff{}); 4*degree >= 3*o.preferred {
-			o.wiring.retry.due = now.Add(2 * rest)
-		}
+		o.wiring.retry = backoff{}
 	}
-	if degree < o.preferred && !now.Before(o.wiring.retry.due) {
-		t.Each(o.preferred-degree, func(t overlay.Task, _ int) { o.addLink(t, false) })
+	wanted := o.preferred - degree
+	if own := (o.preferred+1)/2 - o.outbound(); now.Before(o.settled) {
+		wanted = min(wanted, own)
+	}
+	if wanted > 0 && !now.Before(o.wiring.retry.due) {
+		t.Each(wanted, func(t overlay.Task, _ int) { o.addLink(t, false) })
 		if o.degree() <= degree {
 			o.wiring.retry.fail(now, lastTopUp)
 		}
@@ -114,14 +131,17 @@ func (o *table) rewire(t overlay.Task) {
 	}
 }
 
-// addLink links to the emptier of two random peers in a random partition. A full
+// addLink links to the emptier of two random peers in a partition. A full
 // one must drop a link for it. Unless it insists, the node asks that only while
 // it is two short, so that the one who loses out need not do the same.
 func (o *table) addLink(t overlay.Task, insist bool) {
-	arc, ok := o.randomPartition()
+	i, ok := o.emptiestPartition()
 	if !ok {
 		return
 	}
+	arc := o.partition(i)
+	o.searching[i]++
+	defer func() { o.searching[i]-- }()
 	var best overlay.Peer
 	room := int32(-1)
 	for range 2 {
@@ -145,13 +165,27 @@ func (o *table) addLink(t overlay.Task, insist bool) {
 	o.linking--
 }
 
-// randomPartition leaves out the innermost ones if all their peers are links.
-func (o *table) randomPartition() (overlay.Arc, bool) {
+// emptiestPartition picks at random among those with the fewest links. The paper
+// picks among all, but links drift outwards as the network grows round them. It
+// leaves out the innermost partitions if all their peers are links.
+func (o *table) emptiestPartition() (chosen int, ok bool) {
 	count := len(o.boundaries)
 	for ; count > 0; count-- {
 		if _, all := o.knownOn(o.partition(count - 1)); !all {
-			return o.partition(o.node.Rand().IntN(count)), true
+			break
 		}
 	}
-	return overlay.Arc{}, false
+	fewest := math.MaxInt
+	for _, i := range o.node.Rand().Perm(count) {
+		links, arc := o.searching[i], o.partition(i)
+		for l := range o.node.Links() {
+			if isLong(l) && arc.Contains(l.Position) {
+				links++
+			}
+		}
+		if links < fewest {
+			chosen, fewest = i, links
+		}
+	}
+	return chosen, count > 0
 }

@@ -43,6 +43,7 @@ type table struct {
 var (
 	_ overlay.Observer  = (*table)(nil)
 	_ overlay.Responder = (*table)(nil)
+	_ ping.Measurer     = (*table)(nil)
 )
 
 type cell struct {
@@ -63,13 +64,17 @@ type candidate struct {
 	estimate time.Duration
 }
 
+// Proximity implements [ping.Measurer].
+func (p *table) Proximity() *ping.Proximity { return p.proximity }
+
 // Maintain implements [overlay.Table].
 func (p *table) Maintain(t overlay.Task) time.Duration {
-	p.resize()
-	if len(p.cells) == 0 {
+	if owns := p.node.Self().Owns; owns.From != owns.To {
+		p.proximity.Refresh(t)
+	}
+	if p.resize(); len(p.cells) == 0 {
 		return longestRest
 	}
-	p.proximity.Refresh(t)
 	if !p.started {
 		p.started = true
 		p.copyNearTable(t)

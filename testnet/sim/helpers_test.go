@@ -10,11 +10,35 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/debruijn"
+	"github.com/ringway-p2p/ringway/routing/oscar"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/routing/pon"
 )
 
-var long = flag.Bool("long", false, "run the seeded tests on 100 seeds")
+var long = flag.Bool("long", false, "run the seeded tests on 100 seeds, and the others at full size")
+
+// sized returns the first, or the second with -long.
+func sized[T any](quick, full T) T {
+	if *long {
+		return full
+	}
+	return quick
+}
+
+var overlays = []overlay.Overlay{pon.New(), oscar.New(), debruijn.New()}
+
+func forOverlays(t *testing.T, test func(t *testing.T, o overlay.Overlay)) {
+	for _, o := range overlays {
+		t.Run(o.Name(), func(t *testing.T) {
+			t.Parallel()
+			test(t, o)
+		})
+	}
+}
 
 // forSeeds runs a test on a few seeds, or on 100 with -long.
 func forSeeds(t *testing.T, few int, test func(t *testing.T, seed uint64)) {
@@ -78,15 +102,65 @@ func requireKeys(t *testing.T, net *Network, r *rand.Rand, keys []string) {
 	}
 }
 
-// requirePlacement checks that each key is on all its holders and nowhere else.
-func requirePlacement(t *testing.T, net *Network, keys []string) {
-	t.Helper()
+// checkPlacement checks that each key is on all its holders and nowhere else.
+func checkPlacement(net *Network, keys []string) error {
 	for _, i := range net.Live() {
 		h := net.hosts[i]
-		holds := h.node.Status().Self.Holds
 		for _, key := range keys {
-			kept := slices.Collect(h.node.Store.Scan(store.KeyRange(pb.Record_VALUE, []byte(key)), h.Now()))
-			require.Equal(t, holds.Contains(store.Position(pb.Record_VALUE, []byte(key))), len(kept) == 1, "%s on peer %d", key, i)
+			if should := h.node.Self().Holds.Contains(overlay.Hash(key)); should != h.has(key) {
+				return fmt.Errorf("peer %d is a holder of %s: %v, but has it: %v", i, key, should, !should)
+			}
+		}
+	}
+	return nil
+}
+
+func requirePlacement(t *testing.T, net *Network, keys []string) {
+	t.Helper()
+	require.NoError(t, checkPlacement(net, keys))
+}
+
+func (h *host) has(key string) bool { return h.valueOf(key) != nil }
+
+func (h *host) valueOf(key string) *store.Entry {
+	return h.store.Get(store.KeyRange(pb.Record_VALUE, []byte(key)).From)
+}
+
+// A read is a Get that runs while the test goes on.
+type read struct {
+	key   string
+	value string
+	took  time.Duration
+	done  bool
+}
+
+func startRead(net *Network, from int, key string) *read {
+	r, h, began := &read{key: key}, net.hosts[from], net.now
+	request := core.ReadRequest(&pb.Read{Kind: pb.Record_VALUE, Key: []byte(key), Confirm: true})
+	h.node.Request(overlay.Hash(key), request, func(reply *pb.Reply, _ error) {
+		r.done, r.took = true, h.shard.now-began
+		for _, record := range reply.GetResult().GetPage().GetRecords() {
+			r.value = max(r.value, string(record.GetValue()))
+		}
+	})
+	return r
+}
+
+// startWrite stores a value, and calls acknowledged if that succeeds.
+func startWrite(net *Network, from int, key, value string, acknowledged func()) {
+	request := core.WriteRequest(net.record(from, pb.Record_VALUE, key, []byte(value)))
+	net.hosts[from].node.Request(overlay.Hash(key), request, func(_ *pb.Reply, err error) {
+		if err == nil {
+			acknowledged()
+		}
+	})
+}
+
+// anyJoined picks a peer whose driver would let a request through.
+func anyJoined(net *Network, r *rand.Rand) int {
+	for live := net.Live(); ; {
+		if i := live[r.IntN(len(live))]; net.hosts[i].node.Status().Phase != core.Joining {
+			return i
 		}
 	}
 }

@@ -2,10 +2,10 @@ package sim
 
 import (
 	"errors"
+	"math/rand/v2"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/store"
@@ -33,18 +33,26 @@ type host struct {
 	node *core.Node
 	// side is the same on hosts that can reach each other.
 	side int
+	// rand draws what faults do to its frames.
+	rand *rand.Rand
+	// drops is set if it acknowledges requests and does no more.
+	drops bool
+	// store and whereabouts outlive a crash, as a datastore does.
+	store       *store.Store
+	whereabouts *pb.Whereabouts
+	seeds       []peer.AddrInfo
 }
 
 var _ core.Env = (*host)(nil)
 
 func (h *host) reaches(other *host) bool {
-	return other != nil && other.node != nil && other.side == h.side
+	return other != nil && other.node != nil && other.side == h.side && !h.net.blocked(h.index, other.index)
 }
 
 func (h *host) Now() time.Time { return epoch.Add(h.shard.now) }
 
 func (h *host) After(d time.Duration, run func()) core.Timer {
-	e := &event{host: h, run: run}
+	e := &event{host: h, node: h.node, run: run}
 	h.schedule(max(d, 0), e)
 	return e
 }
@@ -65,11 +73,28 @@ func (h *host) schedule(delay time.Duration, e *event) {
 func (h *host) Send(to overlay.Peer, frame *pb.Frame) {
 	h.shard.count(&h.shard.traffic.Frames)
 	if h.net.config.CountBytes {
-		h.shard.traffic.Bytes += int64(proto.Size(frame))
+		h.shard.traffic.count(frame)
 	}
-	if other := h.net.byID[to.ID]; h.reaches(other) {
-		h.schedule(max(h.net.config.Latency.RTT(h.index, other.index)/2, minDelay), &event{host: other, frame: frame, from: h})
+	other := h.net.byID[to.ID]
+	if !h.reaches(other) {
+		return
 	}
+	delay := max(h.net.config.Latency.RTT(h.index, other.index)/2, minDelay)
+	if f := h.net.faults; f.Loss > 0 || f.Delay > 0 {
+		if h.rand.Float64() < f.Loss {
+			return
+		}
+		delay += time.Duration(h.rand.Float64() * float64(f.Delay))
+	}
+	h.schedule(delay, &event{host: other, node: other.node, frame: frame, from: h})
+}
+
+func (h *host) receive(from *host, frame *pb.Frame) {
+	if h.drops && frame.GetRoute() != nil {
+		h.Send(overlay.Peer{ID: from.id}, &pb.Frame{Answers: frame.GetCall(), Body: &pb.Frame_Ack{Ack: new(pb.Ack)}})
+		return
+	}
+	h.node.Receive(from.id, frame)
 }
 
 func (h *host) Ping(to overlay.Peer, done func(time.Duration, error)) {
@@ -82,7 +107,7 @@ func (h *host) Ping(to overlay.Peer, done func(time.Duration, error)) {
 	h.After(dialTimeout, func() { done(0, errSilence) })
 }
 
-// Streams are always warm, every peer is honest, and nothing outlives a host.
+// Streams are always warm, no record is forged, and saving takes no time.
 
 func (h *host) Retain(overlay.Peer)                        {}
 func (h *host) Release(peer.ID)                            {}
@@ -90,15 +115,18 @@ func (h *host) PhaseChanged(core.Phase)                    {}
 func (h *host) Verify(r []*pb.Record, done func([]error))  { done(make([]error, len(r))) }
 func (h *host) Save(_, _ []*store.Entry, done func(error)) { done(nil) }
 
+func (h *host) Remember(w *pb.Whereabouts) { h.whereabouts = w }
+
 // Deliver echoes the message.
 func (h *host) Deliver(message *pb.Record, done func([]byte, error)) { done(message.GetValue(), nil) }
 
 // timeOutConnections does what the transport does for links that fell silent.
 func (h *host) timeOutConnections() {
-	for _, l := range h.node.Status().Links {
+	node := h.node
+	for _, l := range node.Status().Links {
 		if other := h.net.byID[l.ID]; other != nil && other.node != nil {
 			other.After(idleTimeout, func() {
-				if !other.reaches(h) {
+				if !other.reaches(h) || h.node != node {
 					other.node.Disconnected(h.id)
 				}
 			})

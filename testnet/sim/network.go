@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+	ma "github.com/multiformats/go-multiaddr"
 
 	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/store"
@@ -36,21 +37,13 @@ type Config struct {
 	// Holders is the number of holders of a key, and of ring neighbours on each
 	// side: 9 by default. With 1, the overlay stands bare as in its paper.
 	Holders int
-	// CountBytes fills in [Traffic.Bytes], at some cost in speed.
+	// Durable has peers note their place and links for [Network.Restart].
+	Durable bool
+	// Paths is as in routing.WithPaths.
+	Paths int
+	// CountBytes fills in [Traffic.Bytes], at some cost in speed. Each peer then
+	// gives out a TCP and a QUIC address.
 	CountBytes bool
-}
-
-// Traffic is what all peers have sent so far.
-type Traffic struct {
-	Frames, Bytes, Pings int64
-	// Forwarded counts the hops of routed requests, and Fallbacks those among
-	// them that went by ring order because the overlay had no link.
-	Forwarded, Fallbacks int64
-}
-
-func (t *Traffic) add(c core.Counters) {
-	t.Forwarded += int64(c.Forwarded)
-	t.Fallbacks += int64(c.Fallbacks)
 }
 
 // A Network is a set of simulated peers, numbered from 0 in order of joining.
@@ -64,6 +57,7 @@ type Network struct {
 	hosts  []*host
 	byID   map[peer.ID]*host
 	sides  int
+	faults Faults
 }
 
 // New returns an empty network. Close it to free its peers' tasks.
@@ -88,26 +82,45 @@ func (net *Network) Join(through ...int) (int, error) {
 	for i, seed := range through {
 		seeds[i].ID = net.peerID(seed)
 	}
-	h := &host{net: net, index: len(net.hosts), id: net.peerID(len(net.hosts))}
+	h := &host{net: net, index: len(net.hosts), id: net.peerID(len(net.hosts)), seeds: seeds}
 	h.shard = net.shards[h.index%len(net.shards)]
-	var err error
-	h.node, err = core.New(core.Config{
-		ID:         h.id,
-		Overlay:    net.config.Overlay,
-		Seeds:      seeds,
-		Holders:    net.config.Holders,
-		Neighbours: net.config.Holders,
-		Store:      store.New(store.DefaultCapacity, func(_ string, a, b []byte) int { return bytes.Compare(a, b) }),
-		Rand:       rand.New(rand.NewPCG(net.rand.Uint64(), 0)),
-	}, h)
-	if err != nil {
-		return 0, fmt.Errorf("sim: %w", err)
+	h.store = store.New(store.DefaultCapacity, func(_ string, a, b []byte) int { return bytes.Compare(a, b) })
+	if err := h.start(); err != nil {
+		return 0, err
 	}
 	net.hosts = append(net.hosts, h)
 	net.byID[h.id] = h
-	h.node.Start()
 	return h.index, nil
 }
+
+func (h *host) start() (err error) {
+	config := h.net.config
+	h.rand = rand.New(rand.NewPCG(h.net.rand.Uint64(), 0))
+	h.node, err = core.New(core.Config{
+		ID:          h.id,
+		Overlay:     config.Overlay,
+		Seeds:       h.seeds,
+		Whereabouts: h.whereabouts,
+		Durable:     config.Durable,
+		Paths:       min(config.Paths, core.MaxPaths),
+		Bare:        config.Holders == 1,
+		Holders:     config.Holders,
+		Neighbours:  config.Holders,
+		Store:       h.store,
+		Rand:        h.rand,
+	}, h)
+	if err != nil {
+		return fmt.Errorf("sim: %w", err)
+	}
+	if config.CountBytes {
+		h.node.SetAddrs(typicalAddrs)
+	}
+	h.node.Start()
+	return nil
+}
+
+// typicalAddrs are from a range that is kept for documentation.
+var typicalAddrs = []ma.Multiaddr{ma.StringCast("/ip4/192.0.2.1/tcp/4001"), ma.StringCast("/ip4/192.0.2.1/udp/4001/quic-v1")}
 
 // peerID is as long as an Ed25519 peer's, so that frames have their true size.
 func (net *Network) peerID(index int) peer.ID {
@@ -164,72 +177,8 @@ func (net *Network) Leave(i int) {
 	}
 }
 
-// Crash silences a peer for good.
-func (net *Network) Crash(i int) {
-	if h := net.hosts[i]; h.node != nil {
-		h.timeOutConnections()
-		h.stop()
-	}
-}
-
-// Partition cuts the given peers off from all others, until [Network.Heal].
-func (net *Network) Partition(side ...int) {
-	net.sides++
-	for _, i := range side {
-		net.hosts[i].side = net.sides
-	}
-	for _, i := range net.Live() {
-		net.hosts[i].timeOutConnections()
-	}
-}
-
-// Heal ends all partitions.
-func (net *Network) Heal() {
-	for _, h := range net.hosts {
-		h.side = 0
-	}
-}
-
 // Run lets time pass.
 func (net *Network) Run(d time.Duration) { net.runUntil(d, new(atomic.Bool)) }
-
-// Cost runs an action, such as a join, and lets time pass. It returns how many
-// frames and pings stemmed from the action, leaving out everyone's other upkeep.
-func (net *Network) Cost(action func(), wait time.Duration) (cost int) {
-	for _, s := range net.shards {
-		s.tracing, s.traced = true, 0
-	}
-	action()
-	for _, s := range net.shards {
-		s.tracing = false
-	}
-	net.Run(wait)
-	for _, s := range net.shards {
-		cost += s.traced
-		for e := range s.events.all() {
-			e.traced = false
-		}
-		for _, item := range s.outbox {
-			item.value.traced = false
-		}
-	}
-	return cost
-}
-
-// Traffic returns the totals so far.
-func (net *Network) Traffic() (total Traffic) {
-	for _, s := range net.shards {
-		total.Frames += s.traffic.Frames
-		total.Bytes += s.traffic.Bytes
-		total.Pings += s.traffic.Pings
-		total.Forwarded += s.traffic.Forwarded
-		total.Fallbacks += s.traffic.Fallbacks
-	}
-	for _, i := range net.Live() {
-		total.add(net.hosts[i].node.Counters())
-	}
-	return total
-}
 
 // Self describes a peer as its links see it; it is zero if the peer has gone.
 func (net *Network) Self(i int) overlay.Link {

@@ -4,12 +4,15 @@ import (
 	"iter"
 	"time"
 
+	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
 // An event is a timer or a frame in flight.
 type event struct {
 	host *host
+	// node is the host's when the event was made. It is not for a later one.
+	node *core.Node
 	// run is nil for a frame, and for a timer that was stopped.
 	run   func()
 	frame *pb.Frame

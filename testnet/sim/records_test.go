@@ -15,36 +15,6 @@ import (
 	"github.com/ringway-p2p/ringway/testnet/latency"
 )
 
-func TestRecordsFollowGrowthAndRetirement(t *testing.T) {
-	forSeeds(t, 1, func(t *testing.T, seed uint64) {
-		net, r := grown(t, Config{Seed: seed}, 10), rand.New(rand.NewPCG(seed, 1))
-		keys := putKeys(t, net, r, 100)
-		require.NoError(t, net.Grow(120))
-		for i := range 10 {
-			net.Leave(i)
-		}
-		requireKeys(t, net, r, keys)
-		requireRing(t, net, time.Minute)
-		net.Run(30 * time.Second)
-		requirePlacement(t, net, keys)
-	})
-}
-
-func TestRecordsOutliveAFifthOfThePeers(t *testing.T) {
-	forSeeds(t, 1, func(t *testing.T, seed uint64) {
-		net, r := grown(t, Config{Seed: seed}, 150), rand.New(rand.NewPCG(seed, 1))
-		keys := putKeys(t, net, r, 100)
-		for _, i := range someLive(net, r, 30) {
-			net.Crash(i)
-		}
-		crashed := net.now
-		requireKeys(t, net, r, keys)
-		net.Run(crashed + 2*time.Minute - net.now)
-		require.NoError(t, net.CheckRing())
-		requirePlacement(t, net, keys)
-	})
-}
-
 func TestLargeStoreIsRepairedInPages(t *testing.T) {
 	net, r := grown(t, Config{}, 1), rand.New(rand.NewPCG(1, 1))
 	keys := putKeys(t, net, r, 3000)

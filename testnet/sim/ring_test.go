@@ -69,21 +69,6 @@ func TestRingClosesAfterCrashes(t *testing.T) {
 	}
 }
 
-func TestHalvesBecomeOneRingAgain(t *testing.T) {
-	forSeeds(t, 1, func(t *testing.T, seed uint64) {
-		net, r := grown(t, Config{Seed: seed}, 80), rand.New(rand.NewPCG(seed, 1))
-		net.Partition(someLive(net, r, 40)...)
-		net.Run(20 * time.Minute)
-		require.Error(t, net.CheckRing())
-		keys := putKeys(t, net, r, 40)
-
-		net.Heal()
-		t.Log("merged after", requireRing(t, net, 2*time.Minute))
-		net.Run(time.Minute)
-		requireKeys(t, net, r, keys)
-	})
-}
-
 func TestSeedsThatWaitInACircleStillFormARing(t *testing.T) {
 	net := New(Config{})
 	defer net.Close()

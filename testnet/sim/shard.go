@@ -46,9 +46,9 @@ func (s *shard) runBefore(end time.Duration) {
 		e := first.value
 		s.now, s.tracing = first.at, e.traced
 		switch {
-		case e.host.node == nil:
+		case e.host.node != e.node:
 		case e.frame != nil:
-			e.host.node.Receive(e.from.id, e.frame)
+			e.host.receive(e.from, e.frame)
 		case e.run != nil:
 			e.run()
 		}

@@ -11,14 +11,11 @@ import (
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
-// ringLinks count towards the degrees in these experiments, which is the
-// stricter reading of the paper.
-const ringLinks = 2
-
 // A population is an overlay whose peers each have their own settings.
 type population struct {
 	rand *rand.Rand
-	// place and limit draw a peer's key and its degree.
+	// place and limit draw a peer's key and its degree, which as in the paper
+	// counts long links and not the ring's two.
 	place   func(*rand.Rand) string
 	limit   func(*rand.Rand) int
 	options []oscar.Option
@@ -36,7 +33,7 @@ func (l *lab) population(place func(*rand.Rand) string, limit func(*rand.Rand) i
 func (*population) Name() string { return "oscar" }
 
 func (p *population) NewTable(node overlay.Node) (overlay.Table, error) {
-	long := p.limit(p.rand) - ringLinks
+	long := p.limit(p.rand)
 	own := []oscar.Option{oscar.WithPlace(p.place(p.rand)), oscar.WithDegree(long, long)}
 	table, err := oscar.New(append(own, p.options...)...).NewTable(node)
 	if err == nil && p.mercury {
@@ -84,18 +81,20 @@ func (l *lab) measureOscar(p *population) (oscarResult, error) {
 func (p *population) measure(net *survey.Network) (r oscarResult, err error) {
 	live := net.Live()
 	r.Routes, err = net.Routes(lookups, func() overlay.Position { return net.Self(live[net.Rand.IntN(len(live))]).Position })
-	r.degree = net.Degree()
-	r.used = net.Each(func(i int) float64 {
-		long := 0
+	degree := func(i int) (long float64) {
 		for _, link := range net.Links(i) {
 			if link.Outbound || link.Inbound {
 				long++
 			}
 		}
-		if long > p.limits[i] {
+		return long
+	}
+	r.degree = net.Each(degree)
+	r.used = net.Each(func(i int) float64 {
+		if degree(i) > float64(p.limits[i]) {
 			r.exceeded++
 		}
-		return float64(long) / float64(p.limits[i])
+		return degree(i) / float64(p.limits[i])
 	}).Mean
 	r.partitions = net.Each(func(i int) float64 {
 		if table, ok := p.tables[i].(interface{ Partitions() int }); ok {

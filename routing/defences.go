@@ -1,0 +1,83 @@
+package routing
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+	ma "github.com/multiformats/go-multiaddr"
+
+	"github.com/ringway-p2p/ringway/internal/core"
+)
+
+const (
+	minStoreLimit = 1 << 20
+	maxRate       = 100_000_000
+)
+
+// WithAdmission has the router talk only to the peers that admit allows. It is
+// asked again as they talk, at most once a second, so a peer can be put out later.
+// It is called from several goroutines, and should be the same on every peer.
+func WithAdmission(admit func(peer.ID) bool) Option {
+	return func(c *config) error {
+		if admit == nil {
+			return errors.New("WithAdmission: the function is nil: leave the option out to admit everyone")
+		}
+		c.admit = admit
+		return nil
+	}
+}
+
+// WithAddressFilter decides which of the addresses that the router hears of it may
+// dial or return. It is called from several goroutines. By default a host on the
+// internet keeps to public addresses, and one whose bootstrap peer answers at a
+// private address keeps all. The bootstrap peers' own addresses are never filtered.
+func WithAddressFilter(allow func(ma.Multiaddr) bool) Option {
+	return func(c *config) error {
+		if allow == nil {
+			return errors.New("WithAddressFilter: the function is nil: leave the option out for the default")
+		}
+		c.dialable = allow
+		return nil
+	}
+}
+
+// WithPaths sends each request along so many ways at once, from 1 to 4, and pools
+// what reads find. That gets round peers that drop requests or withhold records,
+// for so many times the traffic. The default is 1.
+func WithPaths(n int) Option {
+	return func(c *config) error {
+		if n < 1 || n > core.MaxPaths {
+			return fmt.Errorf("WithPaths: %d is out of range: give 1 to %d", n, core.MaxPaths)
+		}
+		c.paths = n
+		return nil
+	}
+}
+
+// WithStoreLimit bounds the memory for the records that the router holds for the
+// network. Once half of it is used, an author can grow only to a 64th of it, and
+// values together to a quarter. The default is 1 GiB.
+func WithStoreLimit(bytes int64) Option {
+	return func(c *config) error {
+		if bytes < minStoreLimit {
+			return fmt.Errorf("WithStoreLimit: %d bytes are too few: give at least %d", bytes, minStoreLimit)
+		}
+		c.storeLimit = bytes
+		return nil
+	}
+}
+
+// WithRateLimits sets how many requests a second the router takes from one peer,
+// where each KiB counts as one more, and how many new records and messages from
+// one author, who may be ten seconds ahead. The rest are refused as busy, and their
+// origins try again. The defaults are 10,000 and 2,000.
+func WithRateLimits(perPeer, perAuthor int) Option {
+	return func(c *config) error {
+		if min(perPeer, perAuthor) < 1 || max(perPeer, perAuthor) > maxRate {
+			return fmt.Errorf("WithRateLimits: %d and %d are out of range: give 1 to %d", perPeer, perAuthor, maxRate)
+		}
+		c.peerRate, c.authorRate = perPeer, perAuthor
+		return nil
+	}
+}
