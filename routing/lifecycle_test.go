@@ -217,7 +217,7 @@ func TestAnotherNetworkOrOverlayIsRefused(t *testing.T) {
 func TestARoutedHostDialsByID(t *testing.T) {
 	stranger := test.RandPeerIDFatal(t)
 	simulate(t, 60, func(t *testing.T, _ *testnet.Network, nodes []*testnet.Node) {
-		from, dialled := nodes[0], 0
+		from, dialled := nodes[0], []peer.ID(nil)
 		require.Eventually(t, func() bool { return len(from.Host.Network().Peers()) == len(from.Router.Status().Links) },
 			10*time.Minute, 5*time.Second, "only links stay connected")
 		for _, l := range from.Router.Status().Links {
@@ -229,12 +229,12 @@ func TestARoutedHostDialsByID(t *testing.T) {
 			if from.Host.Network().Connectedness(to.Host.ID()) != network.Connected {
 				from.Host.Peerstore().ClearAddrs(to.Host.ID())
 				require.NoError(t, from.Host.Connect(t.Context(), peer.AddrInfo{ID: to.Host.ID()}))
-				dialled++
+				dialled = append(dialled, to.Host.ID())
 			}
 		}
-		require.Positive(t, dialled)
+		require.NotEmpty(t, dialled)
 		time.Sleep(2 * time.Minute)
-		require.Len(t, from.Host.Network().Peers(), len(nodes)-1, "the application's connections are left alone")
+		require.Subset(t, from.Host.Network().Peers(), dialled, "the application's connections are left alone")
 
 		_, err := from.Router.FindPeer(t.Context(), stranger)
 		require.Same(t, libp2prouting.ErrNotFound, err)

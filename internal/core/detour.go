@@ -69,17 +69,17 @@ func (n *Node) handleRelay(sender *link, relay *pb.Relay) {
 	n.receive(from, relay.GetFrame())
 }
 
-// goBetween returns a neighbour that is likely to be a neighbour's too, or nil.
-func (n *Node) goBetween(l *link) *link {
+// probeByDetour tries to reach a silent neighbour through so many others on its
+// side, which are its neighbours too.
+func (n *Node) probeByDetour(l *link, ways int) {
 	side := n.predecessors()
 	if !slices.Contains(side, l) {
 		side = n.successors()
 	}
-	side = slices.DeleteFunc(responsive(side), func(other *link) bool { return other == l || n.detours[other.ID] != "" })
-	if !l.Neighbour || len(side) == 0 {
-		return nil
+	side = slices.DeleteFunc(responsive(side), func(other *link) bool { return n.detours[other.ID] != "" })
+	for _, i := range n.Rand.Perm(len(side))[:min(ways, len(side))] {
+		n.call(l.Peer, &pb.Frame{Body: probeBody}, &call{via: side[i], done: func(*pb.Frame, error) {}})
 	}
-	return side[n.Rand.IntN(len(side))]
 }
 
 // endDetours follows the end of a link, which may have had one or been one.

@@ -72,10 +72,8 @@ func (n *Node) inquire(l *link, unanswered int, firstHand bool) {
 	}
 	l.inquiry = n.env.After(inquiryPauses[unanswered], func() { n.inquire(l, unanswered+1, firstHand) })
 	n.greet(l.Peer, withoutView, nil)
-	if unanswered > 0 {
-		if via := n.goBetween(l); via != nil {
-			n.greetVia(via, l.Peer, withoutView, nil)
-		}
+	if unanswered > 0 && l.Neighbour {
+		n.probeByDetour(l, unanswered)
 	}
 }
 

@@ -80,8 +80,9 @@ func (d *Driver) watchIdleness(s *session) {
 			s.used, s.quiet = false, 0
 		case s.quiet < guestPatience && slices.ContainsFunc(s.streams, (*stream).isGuest):
 			s.quiet++
+			d.finishStreams(s, func(st *stream) bool { return !st.isGuest() })
 		case len(s.streams) > 0:
-			d.finishStreams(s)
+			d.finishStreams(s, anyStream)
 		case d.load.owes(s):
 		case d.hangUp(s):
 			delete(d.sessions, s.id)
@@ -91,14 +92,16 @@ func (d *Driver) watchIdleness(s *session) {
 	})
 }
 
-// finishStreams closes this end's half of each stream. The peer closes the
+func anyStream(*stream) bool { return true }
+
+// finishStreams closes this end's half of streams. The peer closes the
 // other half, so nothing that it has sent meanwhile is lost.
-func (d *Driver) finishStreams(s *session) {
+func (d *Driver) finishStreams(s *session, which func(*stream) bool) {
 	if s.writing != nil {
 		return
 	}
 	for _, st := range s.streams {
-		if !st.finished {
+		if !st.finished && which(st) {
 			st.finished = true
 			d.workers.Go(func() {
 				if st.CloseWrite() != nil || st.SetReadDeadline(time.Now().Add(idleInterval)) != nil {
@@ -132,7 +135,7 @@ func (d *Driver) hangUp(s *session) bool {
 func (d *Driver) drain(drained chan struct{}) {
 	d.drained = drained
 	for _, s := range d.sessions {
-		d.finishStreams(s)
+		d.finishStreams(s, anyStream)
 	}
 	d.checkDrained()
 }

@@ -77,7 +77,7 @@ func (d *Driver) flush(s *session) {
 			}
 			d.flush(s)
 			if d.drained != nil {
-				d.finishStreams(s)
+				d.finishStreams(s, anyStream)
 			}
 		})
 	})

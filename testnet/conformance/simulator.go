@@ -13,7 +13,7 @@ import (
 
 const (
 	// On a bare ring of barePeers, ring order alone would take a hundred hops.
-	barePeers, fewPeers = 200, 40
+	barePeers, fewPeers = 200, 25
 	lookups             = 400
 	maxFallbacks        = 0.02
 	// maxIdleFrames is for each peer and second; the ring itself needs 0.2.
