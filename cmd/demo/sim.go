@@ -136,9 +136,9 @@ func collectLazily() (restore func()) {
 
 func newPapersCommand() *cobra.Command {
 	var (
-		setup  papers.Setup
-		names  string
-		asJSON bool
+		setup         papers.Setup
+		names, matrix string
+		asJSON        bool
 	)
 	command := &cobra.Command{
 		Use:   "papers [EXPERIMENT...]",
@@ -154,6 +154,11 @@ func newPapersCommand() *cobra.Command {
 					return err
 				}
 			}
+			if matrix != "" {
+				if setup.Matrix, err = latency.LoadMatrix(matrix, setup.Seed); err != nil {
+					return err
+				}
+			}
 			defer collectLazily()()
 			return papers.Run(command.Context(), command.OutOrStdout(), setup, chosen, asJSON)
 		},
@@ -162,6 +167,7 @@ func newPapersCommand() *cobra.Command {
 	flags.IntVar(&setup.Peers, "peers", 10_000, "size of the network; growth is measured from a tenth to ten times this")
 	flags.Uint64Var(&setup.Seed, "seed", 1, "the same seed gives the same run")
 	flags.StringVar(&names, "names", "", "file of names, one on each line, in place of made-up ones")
+	flags.StringVar(&matrix, "matrix", "", "file of round trips between sites, in place of the geographic model")
 	flags.BoolVar(&asJSON, "json", false, "print one JSON object for each claim")
 	return command
 }

@@ -33,8 +33,8 @@ type call struct {
 	// silent marks a call that the peer answers or acknowledges at once. It
 	// runs if neither happens within the link's time-out; the call goes on.
 	silent func()
-	// timeout replaces callTimeout.
-	timeout time.Duration
+	// timeout replaces callTimeout, and ackedTimeout does once the peer has acknowledged.
+	timeout, ackedTimeout time.Duration
 	// via, if set, passes the frame on.
 	via *link
 
@@ -67,7 +67,7 @@ func (n *Node) call(to overlay.Peer, frame *pb.Frame, c *call) {
 	if c.timeout == 0 {
 		c.timeout = callTimeout
 	}
-	c.to, c.sent, c.twoStage = to.ID, n.env.Now(), frame.GetRoute() != nil
+	c.to, c.sent, c.twoStage = to.ID, n.env.Now(), frame.GetRoute() != nil || frame.GetOverlay() != nil
 	n.calls.pending[c.id] = c
 	if c.silent != nil {
 		c.link = n.links.byID[to.ID]
@@ -128,7 +128,7 @@ func (n *Node) handleAnswer(from peer.ID, frame *pb.Frame) {
 	case frame.GetAck() == nil || !c.twoStage:
 		n.endCall(c, frame, nil)
 	case !c.acked:
-		c.acked = true
+		c.acked, c.timeout = true, max(c.timeout, c.ackedTimeout)
 		c.timer.Stop()
 		n.watchForTimeout(c)
 	}

@@ -27,7 +27,7 @@ func (n *Node) handleRoute(c caller, route *pb.Route) {
 		return
 	}
 	answered := false
-	n.carry(route, func(reply *pb.Reply, err error) {
+	n.carry(c.id, route, func(reply *pb.Reply, err error) {
 		answered = true
 		if err != nil {
 			n.refuse(c, err)
@@ -44,17 +44,21 @@ func (n *Node) handleRoute(c caller, route *pb.Route) {
 
 // carry serves a request or sends it on. In the second case it returns the
 // forwarding, which may be over already.
-func (n *Node) carry(route *pb.Route, done func(*pb.Reply, error)) *forwarding {
+func (n *Node) carry(from peer.ID, route *pb.Route, done func(*pb.Reply, error)) *forwarding {
 	goal := overlay.Route{
 		Target:  overlay.Position(route.GetTarget()),
 		State:   route.GetState(),
 		ToOwner: route.GetRequest().GetDeliver() != nil,
+		AnyCopy: anyCopyServes(route.GetRequest().GetRead()),
+		Upkeep:  route.GetUpkeep(),
+		From:    from,
 	}
-	serve := func() {
-		n.serve(goal.Target, route, func(result *pb.Result, err error) { done(&pb.Reply{Result: result}, err) })
+	if own := n.ownCopy(goal.Target); own != nil && goal.AnyCopy {
+		done(&pb.Reply{Result: &pb.Result{Kind: &pb.Result_Page{Page: &pb.Page{Records: []*pb.Record{own}}}}}, nil)
+		return nil
 	}
 	if goal.EndsAt(&n.self) {
-		serve()
+		n.serve(goal.Target, route, func(result *pb.Result, err error) { done(&pb.Reply{Result: result}, err) })
 		return nil
 	}
 	f := &forwarding{node: n, route: route, goal: goal, done: done}
@@ -64,6 +68,11 @@ func (n *Node) carry(route *pb.Route, done func(*pb.Reply, error)) *forwarding {
 	case n.self.Holds.Contains(goal.Target):
 		// Nobody else can stand in for the owner until it is evicted.
 		f.ranked, f.exhaustive = []overlay.Hop{{To: n.holdersOf(goal.Target).others[0].ID}}, true
+	case n.seam.flooder != nil && !goal.Upkeep && n.joining.joined:
+		if route.GetFallbacks() == 0 {
+			f.flood(n.seam.flooder.Flood(goal))
+			return nil
+		}
 	case route.GetFallbacks() < maxFallbacks && n.joining.joined:
 		f.ranked = n.table.NextHops(goal)
 	}
@@ -111,6 +120,38 @@ func (f *forwarding) tryNext() bool {
 		}
 	}
 	f.tried = append(f.tried, l.ID)
+	replaced := false
+	c := &call{silent: func() { replaced = f.tryNext() }}
+	f.send(l, state, isFallback, c, func() {
+		// A hop that acknowledged has tried its own alternatives. Trying ours
+		// as well, at every step back, would search the whole network.
+		if !c.acked && !replaced {
+			f.tryNext()
+		}
+	})
+	return true
+}
+
+// flood takes all the hops at once.
+func (f *forwarding) flood(hops []overlay.Hop) {
+	deadEnd := func() {
+		if began := f.goal.State == nil; f.pending == 0 && began && !f.over {
+			f.node.seam.flooder.Missed(f.goal.Target)
+			f.tryNext()
+		}
+	}
+	for _, hop := range hops {
+		if l := f.node.links.byID[hop.To]; l != nil && !l.Suspect {
+			f.send(l, hop.State, false, &call{silent: func() {}}, deadEnd)
+		}
+	}
+	if deadEnd(); f.pending == 0 {
+		f.finish(nil, errNoRoute)
+	}
+}
+
+// send makes one hop. If that fails in a way that another might not, it calls failed.
+func (f *forwarding) send(l *link, state []byte, isFallback bool, c *call, failed func()) {
 	f.pending++
 	f.node.counters.Forwarded++
 	fallbacks := f.route.GetFallbacks()
@@ -118,18 +159,13 @@ func (f *forwarding) tryNext() bool {
 		f.node.counters.Fallbacks++
 		fallbacks = min(fallbacks, maxFallbacks) + 1
 	}
-
-	replaced := false
-	c := &call{silent: func() { replaced = f.tryNext() }}
 	c.done = func(frame *pb.Frame, err error) {
 		f.pending--
 		if err == nil && (frame.GetReply() == nil || len(frame.GetReply().GetPath()) > maxHops) {
 			err = unavailable("a peer on the way sent a malformed reply")
 		}
-		// A hop that acknowledged has tried its own alternatives. Trying ours
-		// as well, at every step back, would search the whole network.
-		if err != nil && !isFinal(err) && !c.acked && !replaced {
-			f.tryNext()
+		if err != nil && !isFinal(err) {
+			failed()
 		}
 		if err == nil || isFinal(err) || f.pending == 0 {
 			f.finish(frame.GetReply(), err)
@@ -147,8 +183,8 @@ func (f *forwarding) tryNext() bool {
 		Fallbacks:  fallbacks,
 		FromClient: f.node.role.client,
 		Variant:    f.route.GetVariant(),
+		Upkeep:     f.route.GetUpkeep(),
 	}), c)
-	return true
 }
 
 // choose returns the overlay's best untried hop, or else the link that gets
@@ -180,7 +216,7 @@ func (f *forwarding) finish(reply *pb.Reply, err error) {
 	}
 	f.over = true
 	f.done(reply, err)
-	if observer, ok := f.node.table.(overlay.Observer); ok && err == nil && f.node.joining.joined {
+	if observer := f.node.seam.observer; observer != nil && err == nil && f.node.joining.joined {
 		observer.Observe(f.node.DecodePeers(reply.GetPath()))
 	}
 }

@@ -91,7 +91,12 @@ func (n *Node) handleOffer(c caller, offer *pb.Offer) {
 	}
 	n.tasks.Go(func(t *task.Task) {
 		defer n.endJob()
-		theirs, err := n.pullArc(t, overlay.Peer{ID: c.id, Position: arc.From}, arc)
+		source := &link{Link: overlay.Link{Peer: overlay.Peer{ID: c.id, Position: arc.From}, Holds: arc}}
+		if offer.GetBequest() {
+			n.repair.testators = append(n.repair.testators, source)
+		}
+		theirs, err := n.pullArc(t, source.Peer, arc)
+		n.repair.testators = slices.DeleteFunc(n.repair.testators, func(l *link) bool { return l == source })
 		if err != nil {
 			n.refuse(c, err)
 			return

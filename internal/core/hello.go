@@ -41,7 +41,7 @@ func (n *Node) helloFor(to peer.ID, l *link) *pb.Hello {
 		HoldsUntil: n.intro.GetHoldsUntil(),
 		Proximity:  n.intro.GetProximity(),
 		Client:     n.role.client,
-		Linked:     l != nil && l.Outbound || len(n.seam.linking) > 0 && n.seam.linking[to] > 0,
+		Linked:     l != nil && (l.Outbound || l.Pinned) || len(n.seam.linking) > 0 && n.seam.linking[to] > 0,
 	}
 }
 
@@ -159,8 +159,7 @@ func (n *Node) decline(to overlay.Peer) {
 
 // admit reports whether a peer may have a new inbound link.
 func (n *Node) admit(p overlay.Peer) bool {
-	gatekeeper, ok := n.table.(overlay.Gatekeeper)
-	return n.links.hasRoom() && (!ok || gatekeeper.Admit(p))
+	return n.links.hasRoom() && (n.seam.gatekeeper == nil || n.seam.gatekeeper.Admit(p))
 }
 
 // absorbHello is the only way for a peer to become a link: by its own word. It
@@ -172,6 +171,9 @@ func (n *Node) absorbHello(from peer.ID, hello *pb.Hello) (l *link, declined boo
 	} else if p = n.describe(from, hello.GetSelf()); l != nil && l.Position != p.Position {
 		n.drop(l)
 		l = nil
+	}
+	if l == nil && n.seam.vetter != nil && !n.seam.vetter.Vet(p) {
+		return nil, hello.GetLinked()
 	}
 	n.noticeProximity(hello.GetProximity())
 	inbound := hello.GetLinked() && !n.role.client
@@ -200,7 +202,9 @@ func (n *Node) absorbHello(from peer.ID, hello *pb.Hello) (l *link, declined boo
 		n.whereaboutsChanged()
 	}
 	l.Owns = owns
-	l.Inbound, l.Outbound = inbound, l.Outbound && !hello.GetDeclined()
+	if l.Inbound = inbound; hello.GetDeclined() {
+		l.Outbound, l.Pinned = false, false
+	}
 	l.Holds = l.arcUntil(l.Holds, hello.GetHoldsUntil())
 	if l.run != hello.GetRun() {
 		// It restarted, perhaps with records that it had kept.

@@ -163,14 +163,14 @@ func (n *Node) removeLink(l *link) {
 	n.links.remove(l)
 	n.endDetours(l.ID)
 	n.env.Release(l.ID)
-	if l.Outbound || l.Inbound {
-		l.Outbound, l.Inbound = false, false
+	if l.Outbound || l.Inbound || l.Pinned {
+		l.Outbound, l.Inbound, l.Pinned = false, false, false
 		n.wakeOverlay()
 	}
 }
 
 func (n *Node) removeIfUnneeded(l *link) {
-	if !l.Neighbour && !l.Outbound && !l.Inbound && n.seam.linking[l.ID] == 0 && n.links.byID[l.ID] == l {
+	if !l.Neighbour && !l.Outbound && !l.Inbound && !l.Pinned && n.seam.linking[l.ID] == 0 && n.links.byID[l.ID] == l {
 		n.removeLink(l)
 	}
 }

@@ -27,7 +27,9 @@ func (n *Node) takeSeat(t *task.Task, through overlay.Peer) error {
 		return errors.New("still choosing its place")
 	}
 	j.placing = true
-	place, err := n.table.(overlay.Placer).Place(n.overlayTask(t), member)
+	placing := n.overlayTask(t)
+	placing.guide = &member
+	place, err := n.seam.placer.Place(placing, member)
 	if j.placing = false; err == nil {
 		err = checkPlace(place)
 	}

@@ -72,6 +72,7 @@ type Node struct {
 	census     census
 	watchers   watchers
 	authors    authorRates
+	copies     copies
 	memory     memoryState
 	deliveries deliveryLog
 	jobs       int
@@ -115,7 +116,8 @@ func New(cfg Config, env Env) (*Node, error) {
 	if n.table, err = cfg.Overlay.NewTable(overlayNode{n}); err != nil {
 		return nil, fmt.Errorf("overlay %s: %w", cfg.Overlay.Name(), err)
 	}
-	_, n.placed = n.table.(overlay.Placer)
+	n.seam.roles = rolesOf(n.table)
+	n.placed = n.seam.placer != nil
 	if err := n.setUpProximity(); err != nil {
 		return nil, err
 	}

@@ -32,7 +32,11 @@ func (n *Node) requestByPaths(target overlay.Position, body *pb.Request, done fu
 	s := &fanOut{node: n, read: body.GetRead(), done: done, pending: n.Paths}
 	s.grace.job = func() { s.finish(s.pooled, nil) }
 	for path := range n.Paths {
-		s.cancels = append(s.cancels, n.requestByPath(path, target, body, s.answered))
+		route := &pb.Route{Target: []byte(target), Request: body}
+		if path > 0 {
+			route.Variant = n.Rand.Uint32()&^3 | uint32(path)&3
+		}
+		s.cancels = append(s.cancels, n.start(route, s.answered))
 	}
 	return s.end
 }

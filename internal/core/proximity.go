@@ -32,7 +32,7 @@ func (n *Node) Proximity() string {
 func (n *Node) setUpProximity() (err error) {
 	p := &n.proximity
 	p.alarm.job = n.refreshProximity
-	if measurer, ok := n.table.(ping.Measurer); ok {
+	if measurer, ok := overlay.As[ping.Measurer](n.table); ok {
 		p.Proximity, p.overlays = measurer.Proximity(), true
 	} else if !n.Bare {
 		p.Proximity, err = ping.NewProximity(unlabelled{overlayNode{n}})

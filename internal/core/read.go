@@ -55,6 +55,11 @@ func (n *Node) confirm(target overlay.Position, slots store.Range, done func(err
 	c := consultation{others: n.holdersOf(target).others}
 	if !covers(n.stock.Arc) {
 		c.extra = 1
+		for _, testator := range n.repair.testators {
+			if covers(testator.Holds) {
+				c.others = append(c.others, testator)
+			}
+		}
 	}
 	c.ask = func(l *link, answered func(error)) {
 		n.tasks.Go(func(t *task.Task) {

@@ -17,6 +17,9 @@ type repairState struct {
 	// sources are the neighbours to pull from in the next repair.
 	sources        []*link
 	running, again bool
+	// testators point to peers that have left an arc to this node, until their
+	// records have moved here. Reads go on to them meanwhile.
+	testators []*link
 }
 
 func (n *Node) repairFrom(l *link) {

@@ -55,27 +55,24 @@ type request struct {
 // Request routes a request to the peers that keep target. The reply's path is
 // empty if this node served it. After cancel, done is not called.
 func (n *Node) Request(target overlay.Position, body *pb.Request, done func(*pb.Reply, error)) (cancel func()) {
+	done = n.noteCopies(body.GetWrite(), done)
 	if n.Paths > 1 && body.GetWatch() == nil && !n.self.Holds.Contains(target) {
 		return n.requestByPaths(target, body, done)
 	}
-	return n.requestByPath(0, target, body, done)
+	return n.start(&pb.Route{Target: []byte(target), Request: body}, done)
 }
 
-// requestByPath takes the best way for path 0, and another for each other.
-func (n *Node) requestByPath(path int, target overlay.Position, body *pb.Request, done func(*pb.Reply, error)) (cancel func()) {
+func (n *Node) start(route *pb.Route, done func(*pb.Reply, error)) (cancel func()) {
 	r := &request{
 		node:     n,
-		route:    &pb.Route{Target: []byte(target), Request: body},
+		route:    route,
 		done:     done,
 		deadline: n.env.Now().Add(RequestTimeout),
 		hedge:    min(max(2*n.usualRequest, firstHedge), maxFirstHedge),
 		retry:    firstRetry,
 		lastErr:  errTimeout,
 	}
-	if path > 0 {
-		r.route.Variant = n.Rand.Uint32()&^3 | uint32(path)&3
-	}
-	if body.GetWatch() != nil && body.GetWatch().Digest != nil {
+	if watch := route.GetRequest().GetWatch(); watch != nil && watch.Digest != nil {
 		r.hedge += watchTime
 	}
 	r.next.job = r.attempt
@@ -83,9 +80,11 @@ func (n *Node) requestByPath(path int, target overlay.Position, body *pb.Request
 	return r.end
 }
 
-// request is Request for tasks.
+// request is Request for the node's own upkeep.
 func (n *Node) request(t *task.Task, target overlay.Position, body *pb.Request) (*pb.Reply, error) {
-	return task.Await(t, func(done func(*pb.Reply, error)) { n.requestByPath(0, target, body, done) })
+	return task.Await(t, func(done func(*pb.Reply, error)) {
+		n.start(&pb.Route{Target: []byte(target), Request: body, Upkeep: true}, done)
+	})
 }
 
 func (n *Node) locate(t *task.Task, target overlay.Position) (overlay.Location, error) {
@@ -116,7 +115,7 @@ func (r *request) attempt() {
 		return
 	}
 	r.pending++
-	r.latest = r.node.carry(r.route, func(reply *pb.Reply, err error) {
+	r.latest = r.node.carry("", r.route, func(reply *pb.Reply, err error) {
 		r.pending--
 		if err == nil || isFinal(err) {
 			r.finish(reply, err)

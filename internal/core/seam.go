@@ -2,6 +2,7 @@ package core
 
 import (
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -15,6 +16,10 @@ const (
 	// overlayWidth is how many of an overlay's subtasks run at a time. It
 	// keeps a joining node's dials well inside the resource manager's limits.
 	overlayWidth = 4
+	// warmWidth is the same for subtasks that do not dial.
+	warmWidth = 64
+	// maxSideTasks bounds an overlay's tasks beside Maintain.
+	maxSideTasks = 256
 	// minMaintenancePause keeps an eager overlay from spinning.
 	minMaintenancePause = 100 * time.Millisecond
 )
@@ -25,7 +30,31 @@ type seamState struct {
 	running, again bool
 	// linking counts, for each peer, the overlay's requests for a link to it
 	// that are under way.
-	linking map[peer.ID]int
+	linking   map[peer.ID]int
+	sideTasks int
+	roles
+}
+
+// roles are those that the table has; the others are nil.
+type roles struct {
+	observer   overlay.Observer
+	responder  overlay.Responder
+	gatekeeper overlay.Gatekeeper
+	placer     overlay.Placer
+	vetter     overlay.Vetter
+	flooder    overlay.Flooder
+	signposter overlay.Signposter
+}
+
+func rolesOf(table overlay.Table) (r roles) {
+	r.observer, _ = overlay.As[overlay.Observer](table)
+	r.responder, _ = overlay.As[overlay.Responder](table)
+	r.gatekeeper, _ = overlay.As[overlay.Gatekeeper](table)
+	r.placer, _ = overlay.As[overlay.Placer](table)
+	r.vetter, _ = overlay.As[overlay.Vetter](table)
+	r.flooder, _ = overlay.As[overlay.Flooder](table)
+	r.signposter, _ = overlay.As[overlay.Signposter](table)
+	return r
 }
 
 func (n *Node) wakeOverlay() {
@@ -54,12 +83,11 @@ func (n *Node) maintainOverlay() {
 }
 
 func (n *Node) handleOverlayMessage(c caller, m *pb.OverlayMessage) {
-	responder, ok := n.table.(overlay.Responder)
-	if !ok || len(m.GetBody()) > maxOverlayBody {
+	if n.seam.responder == nil || len(m.GetBody()) > maxOverlayBody || m.GetChannel() > math.MaxUint8 {
 		n.refuse(c, invalid("the overlay takes no such message"))
 		return
 	}
-	answer, err := responder.Respond(c.id, n.decodeMessage(m))
+	answer, err := n.seam.responder.Respond(c.id, n.decodeMessage(m))
 	var frame *pb.Frame
 	if err == nil {
 		frame, err = messageFrame(answer.Message)
@@ -67,10 +95,32 @@ func (n *Node) handleOverlayMessage(c caller, m *pb.OverlayMessage) {
 	switch {
 	case err != nil:
 		n.refuse(c, failed(err.Error()))
+	case answer.Later != nil:
+		n.answerLater(c, answer.Later)
 	case answer.Relay != "":
 		n.relay(c, answer.Relay, frame)
 	default:
 		n.answer(c, frame)
+	}
+}
+
+func (n *Node) answerLater(c caller, work func(overlay.Task) (overlay.Message, error)) {
+	started := overlayNode{n}.Go(func(t overlay.Task) {
+		answer, err := work(t)
+		var frame *pb.Frame
+		if err == nil {
+			frame, err = messageFrame(answer)
+		}
+		if err != nil {
+			n.refuse(c, failed(err.Error()))
+			return
+		}
+		n.answer(c, frame)
+	})
+	if started {
+		n.ack(c)
+	} else {
+		n.refuse(c, errBusy)
 	}
 }
 
@@ -99,9 +149,9 @@ func messageFrame(m overlay.Message) (*pb.Frame, error) {
 		return nil, fmt.Errorf("an overlay message of %d bytes and %d peers is over the limits of %d and %d",
 			len(m.Body), len(m.Peers), maxOverlayBody, maxPeersInFrame)
 	}
-	return &pb.Frame{Body: &pb.Frame_Overlay{Overlay: &pb.OverlayMessage{Body: m.Body, Peers: encodePeers(m.Peers)}}}, nil
+	return &pb.Frame{Body: &pb.Frame_Overlay{Overlay: &pb.OverlayMessage{Channel: uint32(m.Channel), Body: m.Body, Peers: encodePeers(m.Peers)}}}, nil
 }
 
 func (n *Node) decodeMessage(m *pb.OverlayMessage) overlay.Message {
-	return overlay.Message{Body: m.GetBody(), Peers: n.DecodePeers(m.GetPeers())}
+	return overlay.Message{Channel: uint8(m.GetChannel()), Body: m.GetBody(), Peers: n.DecodePeers(m.GetPeers())}
 }

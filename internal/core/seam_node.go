@@ -7,6 +7,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/ringway-p2p/ringway/internal/task"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -48,12 +49,36 @@ func (o overlayNode) Link(id peer.ID) *overlay.Link {
 	return nil
 }
 
-func (o overlayNode) Unlink(id peer.ID) {
-	if l := o.n.links.byID[id]; l != nil && l.Outbound {
-		l.Outbound = false
+// A claim picks the flag by which a table or its add-on keeps a link.
+type claim func(*link) *bool
+
+func outbound(l *link) *bool { return &l.Outbound }
+func pinned(l *link) *bool   { return &l.Pinned }
+
+func (o overlayNode) Unlink(id peer.ID) { o.release(id, outbound) }
+func (o overlayNode) Unpin(id peer.ID)  { o.release(id, pinned) }
+
+func (o overlayNode) release(id peer.ID, held claim) {
+	if l := o.n.links.byID[id]; l != nil && *held(l) {
+		*held(l) = false
 		o.n.tell(l.Peer)
 		o.n.removeIfUnneeded(l)
 	}
+}
+
+func (o overlayNode) Go(work func(overlay.Task)) bool {
+	n := o.n
+	if n.seam.sideTasks == maxSideTasks {
+		return false
+	}
+	n.seam.sideTasks++
+	n.env.After(0, func() {
+		n.tasks.Go(func(t *task.Task) {
+			work(n.overlayTask(t))
+			n.seam.sideTasks--
+		})
+	})
+	return true
 }
 
 func (o overlayNode) Dismiss(id peer.ID) {

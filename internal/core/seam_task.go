@@ -17,13 +17,20 @@ type overlayTask struct {
 	t *task.Task
 	// client is the node's role when the task began.
 	client bool
+	// guide makes the lookups of a node that is still choosing its place.
+	guide *overlay.Peer
 }
 
-func (n *Node) overlayTask(t *task.Task) overlayTask { return overlayTask{n, t, n.role.client} }
+func (n *Node) overlayTask(t *task.Task) overlayTask {
+	return overlayTask{n: n, t: t, client: n.role.client}
+}
 
 var errSelf = errors.New("the peer is this node itself")
 
-func (o overlayTask) Link(p overlay.Peer) (err error) {
+func (o overlayTask) Link(p overlay.Peer) error { return o.link(p, outbound) }
+func (o overlayTask) Pin(p overlay.Peer) error  { return o.link(p, pinned) }
+
+func (o overlayTask) link(p overlay.Peer, held claim) (err error) {
 	n := o.n
 	if p.ID == n.ID {
 		return errSelf
@@ -32,8 +39,8 @@ func (o overlayTask) Link(p overlay.Peer) (err error) {
 		return errors.New("the node has changed its role")
 	}
 	if l := n.links.byID[p.ID]; l != nil {
-		if !l.Outbound {
-			l.Outbound = true
+		if !*held(l) {
+			*held(l) = true
 			n.tell(l.Peer)
 		}
 		return nil
@@ -55,7 +62,7 @@ func (o overlayTask) Link(p overlay.Peer) (err error) {
 	case err != nil:
 		n.removeIfUnneeded(l)
 	default:
-		l.Outbound = true
+		*held(l) = true
 		return nil
 	}
 	return fmt.Errorf("linking to %s: %w", p.ID, err)
@@ -63,8 +70,17 @@ func (o overlayTask) Link(p overlay.Peer) (err error) {
 
 func (o overlayTask) Move(place overlay.Position) error { return o.n.move(o.t, place) }
 
+func (o overlayTask) Sleep(d time.Duration) { o.n.sleep(o.t, d) }
+
 func (o overlayTask) Locate(p overlay.Position) (overlay.Location, error) {
-	return o.n.locate(o.t, p)
+	if o.guide == nil {
+		return o.n.locate(o.t, p)
+	}
+	frame, err := o.n.ask(o.t, *o.guide, routeFrame(&pb.Route{Target: []byte(p), Request: LocateRequest(true), Upkeep: true}))
+	if err != nil {
+		return overlay.Location{}, err
+	}
+	return o.n.DecodeLocation(frame.GetReply().GetResult())
 }
 
 func (o overlayTask) Ask(to overlay.Peer, question overlay.Message) (overlay.Message, error) {
@@ -73,7 +89,9 @@ func (o overlayTask) Ask(to overlay.Peer, question overlay.Message) (overlay.Mes
 	}
 	frame, err := messageFrame(question)
 	if err == nil {
-		frame, err = o.n.ask(o.t, to, frame)
+		frame, err = task.Await(o.t, func(done func(*pb.Frame, error)) {
+			o.n.call(to, frame, &call{done: done, ackedTimeout: RequestTimeout})
+		})
 	}
 	return o.n.decodeMessage(frame.GetOverlay()), err
 }
@@ -97,6 +115,9 @@ func (o overlayTask) Ping(p overlay.Peer) (time.Duration, error) {
 	return rtt, nil
 }
 
-func (o overlayTask) Each(count int, body func(overlay.Task, int)) {
-	o.t.Each(count, overlayWidth, func(t *task.Task, i int) { body(overlayTask{o.n, t, o.client}, i) })
+func (o overlayTask) Each(count int, body func(overlay.Task, int)) { o.each(count, overlayWidth, body) }
+func (o overlayTask) All(count int, body func(overlay.Task, int))  { o.each(count, warmWidth, body) }
+
+func (o overlayTask) each(count, width int, body func(overlay.Task, int)) {
+	o.t.Each(count, width, func(t *task.Task, i int) { body(overlayTask{o.n, t, o.client, o.guide}, i) })
 }

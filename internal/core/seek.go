@@ -124,6 +124,7 @@ func (n *Node) lookUpSelf(t *task.Task, through overlay.Peer) (last overlay.Peer
 		Target:  justBefore(n.self.Position),
 		Request: LocateRequest(!n.joining.joined),
 		Avoid:   []byte(n.ID),
+		Upkeep:  true,
 	}))
 	if err != nil {
 		return last, nil, err

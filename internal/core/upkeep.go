@@ -83,11 +83,12 @@ func (n *Node) chores() {
 	n.deliveries.trim(now)
 	n.authors.trim(now)
 	n.census.trim(now)
+	n.expireCopies(now)
 	n.reviewDetours()
 	for _, l := range n.links.clockwise {
 		// The end that asked for a link checks on it first, for both.
 		limit := quietLimit
-		if !l.Outbound {
+		if !l.Outbound && !l.Pinned {
 			limit += 2 * choresInterval
 		}
 		if now.Sub(l.heard) > limit {

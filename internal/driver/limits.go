@@ -78,7 +78,7 @@ func (l *load) admit(s *session, frame *pb.Frame, weight int) bool {
 	if s.open == nil {
 		s.open = make(map[uint32]openCall)
 	}
-	s.open[frame.GetCall()] = openCall{weight, now, frame.GetRoute() != nil}
+	s.open[frame.GetCall()] = openCall{weight, now, frame.GetRoute() != nil || frame.GetOverlay() != nil}
 	s.weight += weight
 	l.weight += weight
 	return true

@@ -488,7 +488,8 @@ func (*Frame_Relay) isFrame_Body() {}
 
 func (*Frame_Census) isFrame_Body() {}
 
-// Ack answers a Probe or an Offer, and precedes a Reply that takes time.
+// Ack answers a Probe or an Offer, and precedes a Reply or an OverlayMessage that
+// takes time.
 type Ack struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The sender's proximity label, if a Probe asked for it.
@@ -1275,7 +1276,9 @@ type Route struct {
 	// The sender of this hop is a client.
 	FromClient bool `protobuf:"varint,7,opt,name=from_client,json=fromClient,proto3" json:"from_client,omitempty"`
 	// Two bits for each hop in turn: which of its best links it tries first.
-	Variant       uint32 `protobuf:"varint,8,opt,name=variant,proto3" json:"variant,omitempty"`
+	Variant uint32 `protobuf:"varint,8,opt,name=variant,proto3" json:"variant,omitempty"`
+	// A core or an overlay made the request, and no application.
+	Upkeep        bool `protobuf:"varint,9,opt,name=upkeep,proto3" json:"upkeep,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1364,6 +1367,13 @@ func (x *Route) GetVariant() uint32 {
 		return x.Variant
 	}
 	return 0
+}
+
+func (x *Route) GetUpkeep() bool {
+	if x != nil {
+		return x.Upkeep
+	}
+	return false
 }
 
 type Request struct {
@@ -2587,9 +2597,11 @@ func (x *Offer) GetBequest() bool {
 }
 
 type OverlayMessage struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Body          []byte                 `protobuf:"bytes,1,opt,name=body,proto3" json:"body,omitempty"`
-	Peers         []*Peer                `protobuf:"bytes,2,rep,name=peers,proto3" json:"peers,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Body  []byte                 `protobuf:"bytes,1,opt,name=body,proto3" json:"body,omitempty"`
+	Peers []*Peer                `protobuf:"bytes,2,rep,name=peers,proto3" json:"peers,omitempty"`
+	// Zero, except in the messages of an add-on. At most 255.
+	Channel       uint32 `protobuf:"varint,3,opt,name=channel,proto3" json:"channel,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2636,6 +2648,13 @@ func (x *OverlayMessage) GetPeers() []*Peer {
 		return x.Peers
 	}
 	return nil
+}
+
+func (x *OverlayMessage) GetChannel() uint32 {
+	if x != nil {
+		return x.Channel
+	}
+	return 0
 }
 
 // A Record is the one shape of everything that is stored or delivered.
@@ -3007,7 +3026,7 @@ const file_ringway_proto_rawDesc = "" +
 	"\tproximity\x18\x03 \x01(\fR\tproximity\"m\n" +
 	"\aGoodbye\x12$\n" +
 	"\x04view\x18\x01 \x01(\v2\x10.ringway.v1.ViewR\x04view\x12<\n" +
-	"\fintroduction\x18\x02 \x01(\v2\x18.ringway.v1.IntroductionR\fintroduction\"\xe7\x01\n" +
+	"\fintroduction\x18\x02 \x01(\v2\x18.ringway.v1.IntroductionR\fintroduction\"\xff\x01\n" +
 	"\x05Route\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\fR\x06target\x12-\n" +
 	"\arequest\x18\x02 \x01(\v2\x13.ringway.v1.RequestR\arequest\x12\x12\n" +
@@ -3017,7 +3036,8 @@ const file_ringway_proto_rawDesc = "" +
 	"\tfallbacks\x18\x06 \x01(\rR\tfallbacks\x12\x1f\n" +
 	"\vfrom_client\x18\a \x01(\bR\n" +
 	"fromClient\x12\x18\n" +
-	"\avariant\x18\b \x01(\rR\avariant\"\x95\x02\n" +
+	"\avariant\x18\b \x01(\rR\avariant\x12\x16\n" +
+	"\x06upkeep\x18\t \x01(\bR\x06upkeep\"\x95\x02\n" +
 	"\aRequest\x12,\n" +
 	"\x06locate\x18\x01 \x01(\v2\x12.ringway.v1.LocateH\x00R\x06locate\x12)\n" +
 	"\x05write\x18\x02 \x01(\v2\x11.ringway.v1.WriteH\x00R\x05write\x12&\n" +
@@ -3094,10 +3114,11 @@ const file_ringway_proto_rawDesc = "" +
 	"holdsUntil\"D\n" +
 	"\x05Offer\x12!\n" +
 	"\x03arc\x18\x01 \x01(\v2\x0f.ringway.v1.ArcR\x03arc\x12\x18\n" +
-	"\abequest\x18\x02 \x01(\bR\abequest\"L\n" +
+	"\abequest\x18\x02 \x01(\bR\abequest\"f\n" +
 	"\x0eOverlayMessage\x12\x12\n" +
 	"\x04body\x18\x01 \x01(\fR\x04body\x12&\n" +
-	"\x05peers\x18\x02 \x03(\v2\x10.ringway.v1.PeerR\x05peers\"\xfc\x02\n" +
+	"\x05peers\x18\x02 \x03(\v2\x10.ringway.v1.PeerR\x05peers\x12\x18\n" +
+	"\achannel\x18\x03 \x01(\rR\achannel\"\xfc\x02\n" +
 	"\x06Record\x12+\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x17.ringway.v1.Record.KindR\x04kind\x12\x12\n" +
 	"\x04keys\x18\x02 \x03(\fR\x04keys\x12\x14\n" +

@@ -26,7 +26,8 @@ type Overlay interface {
 }
 
 // A Table is an overlay's state on one node. It may also be an [Observer], a
-// [Responder], a [Gatekeeper] and a [Placer].
+// [Responder], a [Gatekeeper], a [Placer], a [Vetter], a [Flooder], a [Signposter]
+// and an [AddOn].
 type Table interface {
 	// Maintain makes and drops links, and returns the time until it should
 	// run again. It first runs once the node has joined the ring, and runs
@@ -39,48 +40,21 @@ type Table interface {
 	NextHops(Route) []Hop
 }
 
-// An Observer is a [Table] that learns from traffic.
-type Observer interface {
-	// Observe is told of a reply that passes through, or ends at, this node.
-	// The path runs from the next hop to the peer that answered.
-	Observe(path []Peer)
-}
-
-// A Responder is a [Table] that answers its counterparts' [Task.Ask].
-type Responder interface {
-	// Respond must treat the question as untrusted input.
-	Respond(from peer.ID, question Message) (Answer, error)
-}
-
-// A Gatekeeper is a [Table] that has a say in its inbound links.
-type Gatekeeper interface {
-	// Admit reports whether a peer may have the link that it asks for.
-	Admit(Peer) bool
-}
-
-// A Placer is a [Table] that chooses where its node sits. The node's position
-// is then the chosen place followed by the hash of its ID, so no two collide.
-// Without a Placer the place is empty, and other peers hold it to that.
-type Placer interface {
-	// Place runs before the node joins, and returns a place of at most
-	// [MaxPlaceSize] bytes. The node has no links yet, but can ask member, which
-	// is on the ring. A node that founds a ring starts with the empty place.
-	Place(t Task, member Peer) (Position, error)
-}
-
-// MaxPlaceSize leaves room for a place between any two names.
-const MaxPlaceSize = 1<<10 + 1
-
 // An Answer is what a [Responder] makes of a question.
 type Answer struct {
 	Message
 	// Relay, if set, is one of the node's links. The message goes to it as a
 	// question, and its answer goes back instead. The overlay must bound the chain.
 	Relay peer.ID
+	// Later, if set, makes the answer instead, and may wait for up to 30 seconds.
+	// It is for direct questions, not relayed ones.
+	Later func(Task) (Message, error)
 }
 
 // A Message passes between the tables of two nodes.
 type Message struct {
+	// Channel is zero, except in an [AddOn]'s own messages.
+	Channel uint8
 	// Body is the overlay's own encoding, of at most 64 KiB.
 	Body []byte
 	// Peers travel with their addresses and labels; at most 256 of them.
@@ -95,6 +69,12 @@ type Route struct {
 	State []byte
 	// ToOwner is set if only the target's owner can answer, not any holder.
 	ToOwner bool
+	// AnyCopy is set if any provider of the target can answer too.
+	AnyCopy bool
+	// Upkeep is set if a core or an overlay made the request, and no application.
+	Upkeep bool
+	// From is the previous hop, and is empty at the origin.
+	From peer.ID
 }
 
 // EndsAt reports whether the link can answer the request itself.
@@ -124,6 +104,8 @@ type Node interface {
 	Link(peer.ID) *Link
 	// Unlink gives up an outbound link.
 	Unlink(peer.ID)
+	// Unpin undoes [Task.Pin].
+	Unpin(peer.ID)
 	// Dismiss ends a link that the peer asked for.
 	Dismiss(peer.ID)
 	// Load counts the records in the arc that the node owns.
@@ -134,6 +116,9 @@ type Node interface {
 	Split(n int) (Position, bool)
 	// SetLabel sets up to 256 bytes that travel wherever this node is named.
 	SetLabel(string)
+	// Go starts a task beside Maintain, once the caller has returned or waits. It
+	// reports false, and does nothing, if 256 are under way.
+	Go(func(Task)) bool
 	Now() time.Time
 	Rand() *rand.Rand
 }
@@ -144,6 +129,9 @@ type Node interface {
 type Task interface {
 	// Link makes an outbound link. Once it returns nil, [Node.Link] finds it.
 	Link(Peer) error
+	// Pin is Link for an [AddOn]: the table that it builds on sees no outbound
+	// link, and cannot end it.
+	Pin(Peer) error
 	// Locate looks up who keeps a position.
 	Locate(Position) (Location, error)
 	// Ask puts a question to a peer's [Responder].
@@ -155,4 +143,7 @@ type Task interface {
 	Move(place Position) error
 	// Each runs body for 0 to n-1, several at a time, and waits for them all.
 	Each(n int, body func(t Task, i int))
+	// All is Each with 64 at a time, for work that needs no new connection.
+	All(n int, body func(t Task, i int))
+	Sleep(time.Duration)
 }

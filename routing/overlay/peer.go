@@ -32,6 +32,8 @@ type Link struct {
 	// if the peer's did. Both are cleared when the link ends, so an overlay may
 	// keep a pointer to a link for as long as Outbound is set.
 	Outbound, Inbound bool
+	// Pinned is set from [Task.Pin] until [Node.Unpin], or until the link ends.
+	Pinned bool
 	// Suspect is set while the peer is silent and not yet given up.
 	Suspect bool
 }

@@ -9,14 +9,16 @@ import (
 
 	"github.com/ringway-p2p/ringway/routing/debruijn"
 	"github.com/ringway-p2p/ringway/routing/hypercube"
-	"github.com/ringway-p2p/ringway/routing/oscar"
 	"github.com/ringway-p2p/ringway/routing/overlay"
-	"github.com/ringway-p2p/ringway/routing/pon"
+	"github.com/ringway-p2p/ringway/testnet/internal/catalogue"
 )
 
 func TestOurOverlaysConform(t *testing.T) {
-	for _, o := range []overlay.Overlay{pon.New(), oscar.New(), debruijn.New(), hypercube.New()} {
-		t.Run(o.Name(), func(t *testing.T) { Run(t, o) })
+	for _, o := range catalogue.All() {
+		t.Run(o.Name(), func(t *testing.T) {
+			t.Parallel()
+			Run(t, o)
+		})
 	}
 }
 

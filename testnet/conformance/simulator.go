@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/testnet/latency"
 	"github.com/ringway-p2p/ringway/testnet/sim"
 )
 
@@ -16,6 +17,8 @@ const (
 	barePeers, fewPeers = 200, 25
 	lookups             = 400
 	maxFallbacks        = 0.02
+	// settleLimit leaves time for an overlay whose peers trade places.
+	settleLimit = 3 * time.Hour
 	// maxIdleFrames is for each peer and second; the ring itself needs 0.2.
 	maxIdleFrames = 2
 )
@@ -30,15 +33,19 @@ var simulatorChecks = []struct {
 	{"it survives nonsense", survivesNonsense},
 }
 
+// brisk links are so quick that no origin hedges, which could count as a fallback.
+type brisk struct{ latency.Model }
+
+func (b brisk) RTT(from, to int) time.Duration { return b.Model.RTT(from, to) / 8 }
+
 // onBareRing runs a check on a settled network with one neighbour each way.
 func onBareRing(o overlay.Overlay, peers int, check func(*sim.Network) error) error {
-	net := sim.New(sim.Config{Overlay: o, Holders: 1, Seed: 1})
+	net := sim.New(sim.Config{Overlay: o, Holders: 1, Seed: 1, Latency: brisk{latency.Geographic(1)}})
 	defer net.Close()
 	if err := net.Grow(peers); err != nil {
 		return err
 	}
-	net.Run(time.Minute)
-	if err := net.CheckRing(); err != nil {
+	if err := net.Settle(time.Minute, settleLimit); err != nil {
 		return fmt.Errorf("the ring did not settle: %w", err)
 	}
 	return check(net)
@@ -49,10 +56,12 @@ func carriesLookups(o overlay.Overlay) error {
 		if err := checkLookups(net); err != nil {
 			return err
 		}
-		for i := 0; i < barePeers; i += 10 {
+		for i := 5; i < barePeers; i += 10 {
 			net.Leave(i)
 		}
-		net.Run(2 * time.Minute)
+		if err := net.Settle(2*time.Minute, settleLimit); err != nil {
+			return fmt.Errorf("the ring did not settle after a tenth of the peers left: %w", err)
+		}
 		if err := checkLookups(net); err != nil {
 			return fmt.Errorf("after a tenth of the peers left: %w", err)
 		}
@@ -148,11 +157,16 @@ func survivesNonsense(o overlay.Overlay) error {
 				nonsense[i] = byte(r.IntN(1 << r.IntN(9)))
 			}
 			i := r.IntN(fewPeers)
-			if responder, ok := watched.tables[i].(overlay.Responder); ok {
+			if responder, ok := overlay.As[overlay.Responder](watched.tables[i]); ok {
 				// An error is the right answer.
-				_, _ = responder.Respond(net.Self(r.IntN(fewPeers)).ID, overlay.Message{Body: nonsense})
+				_, _ = responder.Respond(net.Self(r.IntN(fewPeers)).ID, overlay.Message{Channel: uint8(r.IntN(4)), Body: nonsense})
 			}
-			for _, hop := range watched.tables[i].NextHops(overlay.Route{Target: overlay.At(r.Uint64())[:1+r.IntN(8)], State: nonsense}) {
+			route := overlay.Route{Target: overlay.At(r.Uint64())[:1+r.IntN(8)], State: nonsense, AnyCopy: r.IntN(2) == 0}
+			hops := watched.tables[i].NextHops(route)
+			if flooder, ok := overlay.As[overlay.Flooder](watched.tables[i]); ok {
+				hops = append(hops, flooder.Flood(route)...)
+			}
+			for _, hop := range hops {
 				if !slices.ContainsFunc(net.Links(i), func(l overlay.Link) bool { return l.ID == hop.To }) {
 					return errors.New("NextHops named a peer that is no link")
 				}

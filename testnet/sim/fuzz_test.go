@@ -10,6 +10,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/testnet/internal/catalogue"
 )
 
 // Whatever one frame from a neighbour says, no peer panics and requests still end.
@@ -35,12 +36,13 @@ func FuzzReceive(f *testing.F) {
 		require.NoError(f, err)
 		f.Add(uint8(i), seed)
 	}
+	all := catalogue.All()
 	f.Fuzz(func(t *testing.T, choice uint8, data []byte) {
 		frame := new(pb.Frame)
 		if proto.Unmarshal(data, frame) != nil || hasKeylessRecord(frame) {
 			return
 		}
-		net := grown(t, Config{Overlay: overlays[int(choice)%len(overlays)], Holders: 2}, 6)
+		net := grown(t, Config{Overlay: all[int(choice)%len(all)], Holders: 2}, 6)
 		net.hosts[0].node.Receive(net.Links(0)[0].ID, frame)
 		net.Run(time.Second)
 		read := startRead(net, 0, "key")

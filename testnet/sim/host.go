@@ -28,6 +28,7 @@ type host struct {
 	index int
 	// made counts the events that it has made.
 	made uint64
+	sent int
 	id   peer.ID
 	// node is nil once the host has gone.
 	node *core.Node
@@ -71,6 +72,7 @@ func (h *host) schedule(delay time.Duration, e *event) {
 }
 
 func (h *host) Send(to overlay.Peer, frame *pb.Frame) {
+	h.sent++
 	h.shard.count(&h.shard.traffic.Frames)
 	if h.net.config.CountBytes {
 		h.shard.traffic.count(frame)

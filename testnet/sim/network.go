@@ -9,9 +9,11 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"runtime"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -179,6 +181,31 @@ func (net *Network) Leave(i int) {
 
 // Run lets time pass.
 func (net *Network) Run(d time.Duration) { net.runUntil(d, new(atomic.Bool)) }
+
+// Now returns the time since the network began.
+func (net *Network) Now() time.Duration { return net.now }
+
+// Settle lets time pass until the ring is sorted and no peer has moved for a while,
+// or else returns what is still wrong at the limit.
+func (net *Network) Settle(still, limit time.Duration) (err error) {
+	positions := func() (all []overlay.Position) {
+		for _, i := range net.Live() {
+			all = append(all, net.Self(i).Position)
+		}
+		return all
+	}
+	for end := net.now + limit; net.now < end; {
+		before := positions()
+		net.Run(still)
+		if err = net.CheckRing(); err == nil && !slices.Equal(before, positions()) {
+			err = errors.New("peers are still moving")
+		}
+		if err == nil {
+			break
+		}
+	}
+	return err
+}
 
 // Self describes a peer as its links see it; it is zero if the peer has gone.
 func (net *Network) Self(i int) overlay.Link {

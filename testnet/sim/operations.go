@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/routing"
 
 	"github.com/ringway-p2p/ringway/internal/core"
@@ -83,6 +84,27 @@ func (net *Network) Get(from int, key string) ([]byte, Trip, error) {
 		return records[0].GetValue(), trip, nil
 	}
 	return nil, trip, routing.ErrNotFound
+}
+
+// Provide announces that a peer has a key's content or, without provides, withdraws that.
+func (net *Network) Provide(from int, key string, provides bool) error {
+	record := net.record(from, pb.Record_PROVIDER, key, nil)
+	record.Withdrawn = !provides
+	_, _, err := net.request(from, overlay.Hash(key), core.WriteRequest(record))
+	return err
+}
+
+// FindProvider returns the first provider that a lookup finds, or [routing.ErrNotFound].
+func (net *Network) FindProvider(from int, key string) (int, Trip, error) {
+	read := &pb.Read{Kind: pb.Record_PROVIDER, Key: []byte(key), Limit: 1, Ranked: true}
+	if node := net.hosts[from].node; node != nil {
+		read.Near = []byte(node.Proximity())
+	}
+	result, trip, err := net.request(from, overlay.Hash(key), core.ReadRequest(read))
+	if records := result.GetPage().GetRecords(); len(records) > 0 {
+		return net.Number(peer.ID(records[0].GetAuthor())), trip, nil
+	}
+	return -1, trip, cmp.Or(err, routing.ErrNotFound)
 }
 
 // Publish stores names for 48 hours, many at a time.

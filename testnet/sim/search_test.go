@@ -13,10 +13,11 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/testnet/internal/catalogue"
 )
 
 var (
-	searchSeeds = flag.Uint64("seeds", 12, "runs of the fault search")
+	searchSeeds = flag.Uint64("seeds", 14, "runs of the fault search")
 	firstSeed   = flag.Uint64("first-seed", 0, "seed of the first of them")
 )
 
@@ -30,8 +31,9 @@ const (
 // TestFaultSearch gives each seed an overlay, a size and a series of faults. Once
 // they stop, the ring must be the sorted one, and every acknowledged write must be there.
 func TestFaultSearch(t *testing.T) {
+	all := catalogue.All()
 	for seed := *firstSeed; seed < *firstSeed+*searchSeeds; seed++ {
-		o := overlays[seed%uint64(len(overlays))]
+		o := all[seed%uint64(len(all))]
 		t.Run(fmt.Sprint(seed, " ", o.Name()), func(t *testing.T) {
 			t.Parallel()
 			s := newSearch(o, seed)

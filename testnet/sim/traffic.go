@@ -71,3 +71,6 @@ func (net *Network) Traffic() (total Traffic) {
 	}
 	return total
 }
+
+// Sent counts the frames that one peer has sent.
+func (net *Network) Sent(i int) int { return net.hosts[i].sent }

@@ -78,7 +78,7 @@ func (c *Cover) nearest(p overlay.Position) *overlay.Link {
 // linksOn returns the links whose arcs meet a stretch, in clockwise order.
 func (c *Cover) linksOn(s fraction.Stretch) []*overlay.Link {
 	links := slices.Collect(s.Links(c.node))
-	if l := c.nearest(overlay.At(s.First)); l != nil && l.Owns.Contains(overlay.At(s.First)) && !slices.Contains(links, l) {
+	if l := c.nearest(fraction.End(s.First)); l != nil && l.Owns.Contains(fraction.End(s.First)) && !slices.Contains(links, l) {
 		links = append(links, l)
 	}
 	slices.Reverse(links)
@@ -87,7 +87,7 @@ func (c *Cover) linksOn(s fraction.Stretch) []*overlay.Link {
 
 // firstGap returns the first position of an image that no link owns, if any.
 func (c *Cover) firstGap(image fraction.Stretch) overlay.Position {
-	point, own := overlay.At(image.First), c.node.Self().Owns
+	point, own := fraction.End(image.First), c.node.Self().Owns
 	for range maxOutbound {
 		owns := own
 		if l := c.nearest(point); l != nil && !own.Contains(point) {
@@ -97,10 +97,10 @@ func (c *Cover) firstGap(image fraction.Stretch) overlay.Position {
 			return point
 		}
 		left := fraction.Stretch{First: point.Fraction(), Last: image.Last}
-		if owns.From == owns.To || !left.Contains(owns.To.Fraction()) {
+		if owns.From == owns.To || owns.To.Fraction() == point.Fraction() || !left.Contains(owns.To.Fraction()) {
 			break
 		}
-		point = owns.To
+		point = fraction.End(owns.To.Fraction())
 	}
 	return ""
 }
@@ -116,7 +116,7 @@ func (c *Cover) fill(t overlay.Task, image fraction.Stretch) {
 		// knows who follows it. Failing that, the predecessor's image ends where
 		// this one begins. A lookup comes last: it may need this very link.
 		guide := c.nearest(gap)
-		if guide != nil && !guide.Outbound && guide.Owns.To != gap {
+		if guide != nil && !guide.Outbound && guide.Owns.To.Fraction() != gap.Fraction() {
 			guide = c.nearest(c.node.Self().Position)
 		}
 		var strangers []overlay.Peer

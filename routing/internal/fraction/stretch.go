@@ -1,5 +1,5 @@
 // Package fraction does ring arithmetic on the first 64 bits of positions,
-// which is enough for overlays whose peers sit at their hashes.
+// which is enough for overlays whose peers spread evenly.
 package fraction
 
 import (
@@ -13,8 +13,22 @@ import (
 // A Stretch runs clockwise from First to Last, both included.
 type Stretch struct{ First, Last uint64 }
 
-// Of returns the stretch of an arc that is not empty.
-func Of(a overlay.Arc) Stretch { return Stretch{a.From.Fraction(), a.To.Fraction() - 1} }
+// Of returns the stretch of an arc that is not empty. A fraction counts for the
+// last peer that sits in it; an arc within one fraction is that point.
+func Of(a overlay.Arc) Stretch {
+	if first := a.From.Fraction(); first == a.To.Fraction() && a.From < a.To {
+		return Stretch{first, first}
+	}
+	return Stretch{a.From.Fraction(), a.To.Fraction() - 1}
+}
+
+// End returns a position after those of all peers that sit in a fraction.
+func End(x uint64) overlay.Position {
+	return overlay.At(x) + "\xff\xff\xff\xff\xff\xff\xff\xff"
+}
+
+// Apart returns the distance between two fractions, the shorter way round.
+func Apart(a, b uint64) uint64 { return min(a-b, b-a) }
 
 // Point returns the stretch of one position.
 func Point(p overlay.Position) Stretch { return Stretch{p.Fraction(), p.Fraction()} }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/ringway-p2p/ringway/routing/internal/fraction"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -50,4 +51,22 @@ func Hops(choices []Choice) []overlay.Hop {
 		hops[i].To = c.ID
 	}
 	return hops
+}
+
+// Closer ranks the links that are nearer to a target than the node is, either way
+// round the ring. Those that can answer come first.
+func Closer(node overlay.Node, route overlay.Route, usable func(*overlay.Link) bool) []overlay.Hop {
+	target := route.Target.Fraction()
+	own := fraction.Apart(node.Self().Position.Fraction(), target)
+	var choices []Choice
+	for l := range node.Links() {
+		switch left := fraction.Apart(l.Position.Fraction(), target); {
+		case l.Suspect || l.Owns == (overlay.Arc{}) || !usable(l):
+		case route.EndsAt(l):
+			choices = append(choices, Choice{Link: l})
+		case left < own:
+			choices = append(choices, Choice{Link: l, Left: left + 1})
+		}
+	}
+	return Hops(choices)
 }

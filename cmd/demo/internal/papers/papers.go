@@ -12,6 +12,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/peer"
+
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/testnet/latency"
@@ -35,6 +37,8 @@ type Setup struct {
 	Seed  uint64
 	// Names are sorted and distinct. Without any, some are made up.
 	Names []string
+	// Matrix holds measured round trips. Without it, the geographic model stands in.
+	Matrix latency.Model
 }
 
 type experiment struct {
@@ -51,6 +55,13 @@ var experiments = []experiment{
 	{"pon", "PON's table, hops and latency on a plane", ponBases},
 	{"debruijn", "The de Bruijn network in base 2, as it grows", deBruijnGrowth},
 	{"hypercube", "The hypercube as it grows, and with proximity", hypercubeGrowth},
+	{"floc", "FLOC's learned links on the cycle", flocLearning},
+	{"prop-g", "PROP-G on the hypercube and on CAN", propPlaces},
+	{"prop-o", "PROP-O beside PROP-G on the mesh, with fast and slow peers", propLinks},
+	{"prr", "PRR's stretch to the nearest copy", prrStretch},
+	{"land", "LAND's stretch to the nearest copy, and its price", landStretch},
+	{"can", "CAN's zones and hops", canZones},
+	{"supervised", "The supervised networks' labels, and the supervisor's work", supervisedLabels},
 }
 
 // Names lists the experiments.
@@ -149,6 +160,31 @@ var unitDelay = latency.Uniform(20 * time.Millisecond)
 // bare grows a network with one ring neighbour each way and one holder.
 func (l *lab) bare(o overlay.Overlay, peers int, model latency.Model) (*survey.Network, error) {
 	return survey.Grow(l.ctx, sim.Config{Overlay: o, Holders: 1, Seed: l.Seed, Latency: model}, peers)
+}
+
+// internet returns the most lifelike model that there is, and its name.
+func (l *lab) internet() (latency.Model, string) {
+	if l.Matrix == nil {
+		return latency.Geographic(l.Seed), "the geographic model"
+	}
+	return l.Matrix, "the matrix"
+}
+
+// A mixture gives each peer an overlay of its own, by its number.
+type mixture struct {
+	overlay.Overlay
+	of      func(peer int) overlay.Overlay
+	numbers map[peer.ID]int
+}
+
+func mix(of func(peer int) overlay.Overlay) mixture { return mixture{of(0), of, make(map[peer.ID]int)} }
+
+func (m mixture) NewTable(node overlay.Node) (overlay.Table, error) {
+	id := node.Self().ID
+	if _, restarted := m.numbers[id]; !restarted {
+		m.numbers[id] = len(m.numbers)
+	}
+	return m.of(m.numbers[id]).NewTable(node)
 }
 
 func log2(n int) float64 { return math.Log2(float64(n)) }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
+	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/routing/pon"
 )
 
@@ -48,14 +49,7 @@ func ponBases(l *lab) error {
 			return err
 		}
 		routes, err := net.Routes(lookups, net.RandomKey)
-		table := net.Each(func(i int) (outbound float64) {
-			for _, link := range net.Links(i) {
-				if link.Outbound {
-					outbound++
-				}
-			}
-			return outbound
-		})
+		table := countLinks(net, func(l overlay.Link) bool { return l.Outbound })
 		if net.Close(); err != nil {
 			return err
 		}

@@ -2,6 +2,7 @@
 package survey
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math/rand/v2"
@@ -16,8 +17,8 @@ import (
 const (
 	// settling follows the last join, and rebalancing the last name.
 	settling, rebalancing = time.Minute, 5 * time.Minute
-	// A ring that is not sorted yet gets up to so many settlings.
-	maxSettlings = 5
+	// A ring that is not sorted and still gets up to so many settlings.
+	maxSettlings = 180
 	// So many joins and leaves are followed, each for costWindow.
 	costSamples, costWindow = 20, 15 * time.Second
 )
@@ -81,12 +82,17 @@ type Network struct {
 	latency latency.Model
 }
 
-// Grow returns a network that has had time to settle. The caller closes it.
-func Grow(ctx context.Context, config sim.Config, peers int) (*Network, error) {
+// New returns an empty network. The caller closes it.
+func New(config sim.Config) *Network {
 	if config.Latency == nil {
 		config.Latency = latency.Geographic(config.Seed)
 	}
-	net := &Network{sim.New(config), rand.New(rand.NewPCG(config.Seed, 1)), config.Latency}
+	return &Network{sim.New(config), rand.New(rand.NewPCG(config.Seed, 1)), config.Latency}
+}
+
+// Grow returns a network that has had time to settle. The caller closes it.
+func Grow(ctx context.Context, config sim.Config, peers int) (*Network, error) {
+	net := New(config)
 	if err := net.grow(ctx, peers); err != nil {
 		net.Close()
 		return nil, err
@@ -104,10 +110,7 @@ func (net *Network) grow(ctx context.Context, peers int) error {
 	}
 	var unsorted error
 	for range maxSettlings {
-		if err := net.Wait(ctx, settling); err != nil {
-			return err
-		}
-		if unsorted = net.CheckRing(); unsorted == nil {
+		if unsorted = cmp.Or(ctx.Err(), net.Settle(settling, settling)); unsorted == nil || ctx.Err() != nil {
 			break
 		}
 	}
@@ -198,6 +201,23 @@ func (net *Network) Each(figure func(peer int) float64) Summary {
 // Degree counts all links, ring neighbours included.
 func (net *Network) Degree() Summary {
 	return net.Each(func(i int) float64 { return float64(len(net.Links(i))) })
+}
+
+// LinkLatency summarises the round trips of all links, in milliseconds.
+func (net *Network) LinkLatency() Summary {
+	var rtts []float64
+	for _, i := range net.Live() {
+		for _, l := range net.Links(i) {
+			rtts = append(rtts, net.latency.RTT(i, net.Number(l.ID)).Seconds()*1000)
+		}
+	}
+	return Summarise(rtts)
+}
+
+// AnyPeer returns a live one.
+func (net *Network) AnyPeer() int {
+	live := net.Live()
+	return live[net.Rand.IntN(len(live))]
 }
 
 // loadSpread is the fullest peer against the mean, by the records that it holds

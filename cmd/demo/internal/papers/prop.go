@@ -1,0 +1,227 @@
+package papers
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
+	"github.com/ringway-p2p/ringway/routing/can"
+	"github.com/ringway-p2p/ringway/routing/hypercube"
+	"github.com/ringway-p2p/ringway/routing/mesh"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/routing/prop"
+	"github.com/ringway-p2p/ringway/testnet/latency"
+	"github.com/ringway-p2p/ringway/testnet/sim"
+)
+
+// A round is PROP's first timer. Its warm-up has ten.
+const round, warmUp = time.Minute, 10
+
+// propPeers is the paper's 1,200 at the usual size.
+func (l *lab) propPeers() int { return l.Peers * 12 / 100 }
+
+// unsettled grows a bare network and returns at once, since its peers keep moving.
+func (l *lab) unsettled(o overlay.Overlay, model latency.Model) (*survey.Network, error) {
+	net := survey.New(sim.Config{Overlay: o, Holders: 1, Seed: l.Seed, Latency: model})
+	return net, net.Grow(l.propPeers())
+}
+
+type exchanged struct{ linkMS, lookupMS, messages float64 }
+
+// afterRounds measures a network after each number of rounds. Any lookup that fails
+// meanwhile, and any record that is lost, is an error.
+func (l *lab) afterRounds(o overlay.Overlay, model latency.Model, rounds ...int) (results []exchanged, err error) {
+	net, err := l.unsettled(o, model)
+	defer net.Close()
+	grown := net.Now()
+	if err = cmp.Or(err, net.Wait(l.ctx, round)); err != nil {
+		return nil, err
+	}
+	const records = 20
+	for i := range records {
+		if _, err := net.Put(net.AnyPeer(), fmt.Sprint(i), nil); err != nil {
+			return nil, err
+		}
+	}
+	for _, count := range rounds {
+		if err := net.Wait(l.ctx, grown+time.Duration(count)*round-net.Now()); err != nil {
+			return nil, err
+		}
+		traffic, links := net.Traffic(), net.LinkLatency().Mean
+		routes, err := net.Routes(lookups/2, net.RandomKey)
+		if err != nil {
+			return nil, err
+		}
+		results = append(results, exchanged{links, routes.LatencyMS.Mean, float64(traffic.Frames+traffic.Pings) / float64(l.propPeers())})
+	}
+	for i := range records {
+		if _, _, err := net.Get(net.AnyPeer(), fmt.Sprint(i)); err != nil {
+			return nil, fmt.Errorf("reading a record after the exchanges: %w", err)
+		}
+	}
+	return results, nil
+}
+
+// landmarks are the first few peers. A network with the same seed has the same IDs.
+func (l *lab) landmarks(count int) (peers []peer.AddrInfo, err error) {
+	net := sim.New(sim.Config{Seed: l.Seed})
+	defer net.Close()
+	err = net.Grow(count)
+	for _, i := range net.Live() {
+		peers = append(peers, peer.AddrInfo{ID: net.Self(i).ID})
+	}
+	return peers, err
+}
+
+func propPlaces(l *lab) error {
+	internet, name := l.internet()
+	if err := l.propPlacesOn(newTransitStub(l.Seed), "transit-stub", false); err != nil {
+		return err
+	}
+	return l.propPlacesOn(internet, name, true)
+}
+
+func (l *lab) propPlacesOn(model latency.Model, name string, asserted bool) error {
+	landmarks, err := l.landmarks(8)
+	measure := func(overlays ...overlay.Overlay) (results []exchanged) {
+		for _, o := range overlays {
+			r, failure := l.afterRounds(o, model, warmUp)
+			results, err = append(results, r...), cmp.Or(err, failure)
+		}
+		return results
+	}
+	cube, pns16, landmarked := hypercube.New(), hypercube.New(hypercube.WithProximity(16)), can.New(can.WithLandmarks(landmarks...))
+	plain := measure(cube)
+	long, failure := l.afterRounds(prop.G(cube), model, warmUp, 10*warmUp)
+	others := measure(prop.G(cube, prop.WithHops(1)), prop.G(cube, prop.WithHops(4)))
+	pns := measure(hypercube.New(hypercube.WithProximity(4)), pns16, prop.G(pns16))
+	zones := measure(can.New(), prop.G(can.New()), landmarked, prop.G(landmarked))
+	if err = cmp.Or(err, failure); err != nil {
+		return err
+	}
+
+	saved := func(r exchanged) float64 { return 100 * (1 - r.linkMS/plain[0].linkMS) }
+	lookup := func(r exchanged) float64 { return r.lookupMS }
+	claim := fmt.Sprintf("%s, %d peers: links shorter after 10 and 100 rounds", name, l.propPeers())
+	if asserted {
+		l.assert(saved(long[1]) >= 25, claim+", by 25% or more", list("%.0f%%", long, saved))
+	} else {
+		l.note(claim, list("%.0f%%", long, saved))
+	}
+	l.note("  after 10 rounds with walks of 1, 2 and 4 hops", list("%.0f%%", []exchanged{others[0], long[0], others[1]}, saved))
+	cubes := append([]exchanged{plain[0], long[0]}, pns...)
+	l.note("  lookups: plain, PROP-G, PNS(4), PNS(16), PNS(16) with PROP-G", list("%.0f ms", cubes, lookup))
+	l.note("  messages a peer until then, for the same", list("%.0f", cubes, func(r exchanged) float64 { return r.messages }))
+	l.note("  lookups on CAN: plain, PROP-G, 8 landmarks, both", list("%.0f ms", zones, lookup))
+	return nil
+}
+
+// processing adds the paper's delays, on the transit-stub model's scale.
+type processing struct{ latency.Model }
+
+// isFast holds for one peer in twenty.
+func isFast(peer int) bool { return peer%20 == 19 }
+
+func (p processing) RTT(a, b int) time.Duration {
+	delay := func(peer int) time.Duration {
+		if isFast(peer) {
+			return 10 * time.Millisecond / 4
+		}
+		return 100 * time.Millisecond / 4
+	}
+	return p.Model.RTT(a, b) + delay(a) + delay(b)
+}
+
+type rewired struct {
+	toSlowMS, toFastMS, messages float64
+	changedDegrees               int
+	connected                    bool
+}
+
+// watchMesh returns each peer's least degree over a round, since an exchange makes
+// its new links before it breaks the old.
+func (l *lab) watchMesh(net *survey.Network, r *rewired) []int {
+	degrees := slices.Repeat([]int{math.MaxInt}, l.propPeers())
+	for range 6 {
+		net.Run(round / 6)
+		links := make([][]int, len(degrees))
+		for i := range links {
+			for _, link := range net.Links(i) {
+				if link.Outbound || link.Inbound {
+					links[i] = append(links[i], net.Number(link.ID))
+				}
+			}
+			degrees[i] = min(degrees[i], len(links[i]))
+		}
+		r.connected = r.connected && !slices.Contains(hopsFrom(links, 0), -1)
+	}
+	return degrees
+}
+
+func (l *lab) rewire(wrap func(overlay.Overlay) overlay.Overlay) (r rewired, err error) {
+	net, err := l.unsettled(mix(func(peer int) overlay.Overlay {
+		if isFast(peer) {
+			return wrap(mesh.New(mesh.WithDegree(16)))
+		}
+		return wrap(mesh.New())
+	}), processing{newTransitStub(l.Seed)})
+	defer net.Close()
+	if err = cmp.Or(err, net.Wait(l.ctx, round)); err != nil {
+		return r, err
+	}
+	r.connected = true
+	before := l.watchMesh(net, &r)
+	after := before
+	for range 3 * warmUp {
+		after = l.watchMesh(net, &r)
+	}
+	for i := range before {
+		if before[i] != after[i] {
+			r.changedDegrees++
+		}
+	}
+	r.messages = float64(net.Traffic().Frames+net.Traffic().Pings) / float64(l.propPeers())
+
+	flood := func(fast bool) float64 {
+		routes, failure := net.Routes(lookups/40, func() overlay.Position {
+			for {
+				if i := net.AnyPeer(); isFast(i) == fast {
+					return net.Self(i).Position
+				}
+			}
+		})
+		err = cmp.Or(err, failure)
+		return routes.LatencyMS.Mean
+	}
+	r.toSlowMS, r.toFastMS = flood(false), flood(true)
+	return r, err
+}
+
+func propLinks(l *lab) error {
+	wraps := []func(overlay.Overlay) overlay.Overlay{func(o overlay.Overlay) overlay.Overlay { return o }}
+	for _, m := range []int{1, 2, 4} {
+		wraps = append(wraps, func(o overlay.Overlay) overlay.Overlay { return prop.O(o, m) })
+	}
+	wraps = append(wraps, func(o overlay.Overlay) overlay.Overlay { return prop.G(o) })
+	var all []rewired
+	for _, wrap := range wraps {
+		r, err := l.rewire(wrap)
+		if err != nil {
+			return err
+		}
+		all = append(all, r)
+	}
+	traded := all[1:4]
+	l.assert(!slices.ContainsFunc(traded, func(r rewired) bool { return r.changedDegrees > 0 }), "PROP-O changes no degree in 30 rounds, with m = 1, 2 and 4",
+		list("%.0f", traded, func(r rewired) float64 { return float64(r.changedDegrees) })+" changed")
+	l.assert(!slices.ContainsFunc(all, func(r rewired) bool { return !r.connected }), "the mesh never comes apart", "checked every 10 s")
+	l.assert(all[2].toSlowMS < all[0].toSlowMS, "lookups of slow peers: plain, PROP-O with m = 1, 2, 4, PROP-G", list("%.0f ms", all, func(r rewired) float64 { return r.toSlowMS }))
+	l.note("lookups of fast peers, where PROP-O beats PROP-G", list("%.0f ms", all, func(r rewired) float64 { return r.toFastMS }))
+	l.assert(all[2].messages < all[4].messages, "messages a peer, where PROP-O costs less than PROP-G", list("%.0f", all, func(r rewired) float64 { return r.messages }))
+	return nil
+}

@@ -1,0 +1,162 @@
+// Package prop makes an overlay's links short by peer exchange: PROP, for peer-exchange
+// routing optimisation. Two peers a few hops apart trade what they have, if that
+// lowers the sum of their links' round trips. The overlay's shape does not change.
+//
+// It is part of the protocol ID, so the whole network runs it or none of it does.
+package prop
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/routing/internal/addon"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+const (
+	defaultHops, maxHops = 2, 8
+	maxExchanged         = 4
+)
+
+// An Option is a setting for [G] or [O]. Settings may differ from peer to peer.
+type Option func(*settings)
+
+type settings struct {
+	base overlay.Overlay
+	name string
+	hops int
+	// exchanged is PROP-O's m, and zero for PROP-G.
+	exchanged int
+}
+
+// WithHops sets the length of the random walk to a counterpart, from 1 to 8. The
+// default is 2.
+func WithHops(n int) Option { return func(s *settings) { s.hops = n } }
+
+// G returns PROP-G, in which two peers trade all their links. On a structured overlay
+// they do that by trading places, so positions are no longer checked against peer
+// IDs: run it among peers that you trust. A bad setting is reported by routing.New.
+func G(base overlay.Overlay, options ...Option) overlay.Overlay {
+	return configure(settings{base: base, name: addon.Name(base, "prop-g")}, options)
+}
+
+// O returns PROP-O, in which two peers trade up to m links each, from 1 to 4, and so
+// keep their degrees. It needs an unstructured overlay such as mesh.New().
+func O(base overlay.Overlay, m int, options ...Option) overlay.Overlay {
+	return configure(settings{base: base, name: addon.Name(base, "prop-o"), exchanged: cmp.Or(m, -1)}, options)
+}
+
+func configure(s settings, options []Option) settings {
+	s.hops = defaultHops
+	for _, option := range options {
+		option(&s)
+	}
+	return s
+}
+
+func (s settings) Name() string { return s.name }
+
+func (s settings) NewTable(node overlay.Node) (overlay.Table, error) {
+	base, err := addon.New(s.base, node)
+	if err != nil {
+		return nil, err
+	}
+	_, unstructured := overlay.As[overlay.Flooder](base)
+	_, vetted := overlay.As[overlay.Vetter](base)
+	switch {
+	case s.hops < 1 || s.hops > maxHops:
+		return nil, fmt.Errorf("%d hops are out of range: give WithHops 1 to %d", s.hops, maxHops)
+	case s.exchanged < 0 || s.exchanged > maxExchanged:
+		return nil, fmt.Errorf("m is out of range: give O 1 to %d links to trade", maxExchanged)
+	case s.exchanged > 0 && !unstructured:
+		return nil, fmt.Errorf("%s needs each of its links where it is: use PROP-G, or PROP-O on mesh", s.base.Name())
+	case vetted:
+		return nil, fmt.Errorf("the places on %s are signed, and cannot be traded: use another base", s.base.Name())
+	}
+	p := &table{Table: base, settings: s, node: node, unstructured: unstructured, rtts: make(map[peer.ID]time.Duration)}
+	if _, placed := overlay.As[overlay.Placer](base); placed || unstructured {
+		return p, nil
+	}
+	return hashPlacer{p}, nil
+}
+
+type table struct {
+	addon.Table
+	settings
+	node         overlay.Node
+	unstructured bool
+	schedule
+	locks
+	// rtts are those of peers that were pinged for an exchange.
+	rtts map[peer.ID]time.Duration
+}
+
+// A hashPlacer starts at the hash of its ID, and may then move.
+type hashPlacer struct{ *table }
+
+func (hashPlacer) Place(overlay.Task, overlay.Peer) (overlay.Position, error) { return "", nil }
+
+// neighbours are the links that an exchange would change.
+func (p *table) neighbours() (links []*overlay.Link) {
+	for l := range p.node.Links() {
+		if !l.Suspect && (l.Outbound || l.Inbound || !p.unstructured) && len(links) < maxNeighbours {
+			links = append(links, l)
+		}
+	}
+	return links
+}
+
+// maxNeighbours lets two peers' links fit in one message.
+const maxNeighbours = 120
+
+// Each question begins with one of these.
+const (
+	// askWalk has the hops left, and comes with the peers so far. The last peer answers
+	// with their number, and with them and its neighbours.
+	askWalk byte = iota + 1
+	// askCosts is answered with the round trips to the peers that it comes with.
+	askCosts
+	// askLock comes with peers that the receiver must still have links to.
+	askLock
+	askUnlock
+	// askPrepare comes with the asker, and then the receiver as the asker saw it and the
+	// links that it is to give up. It locks those.
+	askPrepare
+	// askCommit comes with the links that it is to take, if it is not to take a place.
+	askCommit
+	askAbort
+)
+
+func (p *table) ask(t overlay.Task, to overlay.Peer, peers []overlay.Peer, body ...byte) (overlay.Message, error) {
+	return t.Ask(to, overlay.Message{Channel: addon.PROP, Body: body, Peers: peers})
+}
+
+// Respond implements [overlay.Responder].
+func (p *table) Respond(from peer.ID, q overlay.Message) (answer overlay.Answer, err error) {
+	if q.Channel != addon.PROP {
+		return p.Pass(from, q)
+	}
+	switch kind := string(q.Body[:min(len(q.Body), 1)]); {
+	case kind == string(askWalk) && len(q.Body) == 2 && len(q.Peers) <= maxHops:
+		return p.walk(min(q.Body[1], maxHops), q.Peers), nil
+	case kind == string(askCosts):
+		answer.Later = func(t overlay.Task) (overlay.Message, error) { return encodeCosts(p.costs(t, q.Peers)), nil }
+	case kind == string(askLock):
+		err = p.grant(from, q.Peers)
+	case kind == string(askUnlock):
+		p.revoke(from)
+	case kind == string(askPrepare) && len(q.Peers) > 1 && q.Peers[0].ID == from:
+		return p.prepare(q.Peers[0], q.Peers[1], q.Peers[2:])
+	case kind == string(askCommit) && p.engagedTo(from):
+		answer.Later = func(t overlay.Task) (overlay.Message, error) { return overlay.Message{}, p.commit(t, q.Peers) }
+	case kind == string(askAbort) && p.engagedTo(from):
+		p.disengage()
+	default:
+		err = errors.New("the question belongs to no exchange")
+	}
+	return answer, err
+}
