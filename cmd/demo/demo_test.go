@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"io"
+	"regexp"
 	"strings"
 	"testing"
 	"testing/fstest"
@@ -24,7 +25,7 @@ func run(ctx context.Context, args ...string) (string, error) {
 }
 
 func TestTour(t *testing.T) {
-	for name := range strings.SplitSeq(overlayNames, ", ") {
+	for _, name := range regexp.MustCompile(`[:,] |; [^:]*: `).Split(overlayNames, -1) {
 		t.Run(name, func(t *testing.T) {
 			out, err := run(t.Context(), "--hosts", "14", "--overlay", name)
 			require.NoError(t, err, out)

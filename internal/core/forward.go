@@ -25,6 +25,9 @@ func (n *Node) handleRoute(c caller, route *pb.Route) {
 	case route.GetHops() >= maxHops:
 		n.refuse(c, unavailable("the request took too many hops"))
 		return
+	case n.confirmsSelfCheck(route):
+		n.answer(c, &pb.Frame{Body: &pb.Frame_Reply{Reply: &pb.Reply{Path: []*pb.Peer{n.selfWire}}}})
+		return
 	}
 	answered := false
 	n.carry(c.id, route, func(reply *pb.Reply, err error) {
@@ -57,7 +60,8 @@ func (n *Node) carry(from peer.ID, route *pb.Route, done func(*pb.Reply, error))
 		done(&pb.Reply{Result: &pb.Result{Kind: &pb.Result_Page{Page: &pb.Page{Records: []*pb.Record{own}}}}}, nil)
 		return nil
 	}
-	if goal.EndsAt(&n.self) {
+	led := goal.AnyCopy && n.seam.signposter != nil && n.seam.signposter.Leads(goal)
+	if goal.EndsAt(&n.self) && !led {
 		n.serve(goal.Target, route, func(result *pb.Result, err error) { done(&pb.Reply{Result: result}, err) })
 		return nil
 	}
@@ -65,6 +69,8 @@ func (n *Node) carry(from peer.ID, route *pb.Route, done func(*pb.Reply, error))
 	switch {
 	case n.role.client:
 		f.ranked, f.exhaustive = n.gatewayHops(goal), true
+	case goal.EndsAt(&n.self):
+		f.ranked, f.exhaustive = n.table.NextHops(goal), true
 	case n.self.Holds.Contains(goal.Target):
 		// Nobody else can stand in for the owner until it is evicted.
 		f.ranked, f.exhaustive = []overlay.Hop{{To: n.holdersOf(goal.Target).others[0].ID}}, true

@@ -3,6 +3,8 @@ package core
 import (
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/peer"
+
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
@@ -39,6 +41,16 @@ func (n *Node) checkSelf() {
 	case len(seeds) > 0 && n.joining.seeded:
 		n.seekInBackground(seeds[n.Rand.IntN(len(seeds))].Peer)
 	}
+}
+
+// confirmsSelfCheck reports whether a lookup of a peer's own position has come to its
+// successor, which knows it. The only way on would be right round the ring.
+func (n *Node) confirmsSelfCheck(route *pb.Route) bool {
+	if len(route.GetAvoid()) == 0 || route.GetRequest().GetLocate().GetListHolders() || route.GetHops() == 0 {
+		return false
+	}
+	behind := n.predecessors()
+	return len(behind) > 0 && behind[len(behind)-1].ID == peer.ID(route.GetAvoid())
 }
 
 // hintAtOverlaps tells each link that claims another's position as its own.

@@ -60,6 +60,9 @@ type Signposter interface {
 	// Provides is told when the node begins or ceases to provide a key. Only its
 	// first 65,536 keys count.
 	Provides(key Position, provides bool)
+	// Leads reports whether the first of a request's next hops leads to a provider.
+	// Even a holder then sends it that way.
+	Leads(Route) bool
 }
 
 // An AddOn is a [Table] that builds on another. That one keeps every role which

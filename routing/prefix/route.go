@@ -19,36 +19,49 @@ const (
 	finishing
 )
 
+func phaseOf(route overlay.Route) (phase byte, count int) {
+	if len(route.State) != 2 {
+		return climbing, 0
+	}
+	return route.State[0], int(route.State[1])
+}
+
+// Leads implements [overlay.Signposter].
+func (p *table) Leads(route overlay.Route) bool { return len(p.pointerHop(route)) > 0 }
+
+func (p *table) pointerHop(route overlay.Route) []overlay.Hop {
+	phase, steps := phaseOf(route)
+	if phase == climbing {
+		steps = 0
+	}
+	if !route.AnyCopy || phase > descending || steps >= maxPrefixBits {
+		return nil
+	}
+	via := p.nearestPointer(route.Target, phase == descending)
+	if via == nil {
+		return nil
+	}
+	return []overlay.Hop{{To: via.ID, State: []byte{descending, byte(steps + 1)}}}
+}
+
 // NextHops implements [overlay.Table].
-func (p *table) NextHops(route overlay.Route) (hops []overlay.Hop) {
-	phase, count := climbing, 0
-	if len(route.State) == 2 {
-		phase, count = route.State[0], int(route.State[1])
-	}
-	if route.AnyCopy && (phase == climbing || phase == descending && count < maxPrefixBits) {
-		if via := p.nearestPointer(route.Target, phase == descending); via != nil {
-			steps := byte(1)
-			if phase == descending {
-				steps += byte(count)
-			}
-			hops = append(hops, overlay.Hop{To: via.ID, State: []byte{descending, steps}})
-		}
-	}
+func (p *table) NextHops(route overlay.Route) []overlay.Hop {
+	hops := p.pointerHop(route)
+	phase, count := phaseOf(route)
 	if phase == descending {
 		phase, count = misled, 0
 	}
 
 	self, target := p.node.Self(), route.Target.Fraction()
-	var onward []overlay.Hop
 	if phase < finishing && p.match(&self.Peer, target) >= count {
 		for _, c := range p.longerMatches(route) {
-			onward = append(onward, overlay.Hop{To: c.ID, State: []byte{phase, byte(p.match(&c.Peer, target))}})
+			hops = append(hops, overlay.Hop{To: c.ID, State: []byte{phase, byte(p.match(&c.Peer, target))}})
 		}
 	}
-	if len(onward) == 0 {
-		onward = p.finish(route)
+	if len(hops) < rank.Limit {
+		hops = append(hops, p.finish(route)...)
 	}
-	return append(hops, onward...)
+	return hops
 }
 
 // longerMatches ranks the links that match more of the target, nearest first. A

@@ -21,12 +21,21 @@ func (x label) fraction() uint64 {
 	return (uint64(x)<<1 | 1) << (64 - bits.Len32(uint32(x)))
 }
 
-// lowestAfter returns the lowest label that lies in an arc, other than at its start.
-func lowestAfter(s fraction.Stretch) (label, bool) {
-	if s.Last < s.First {
+// vacantPart returns the fractions of an arc that no member sits in, if any.
+func vacantPart(arc overlay.Arc) (fraction.Stretch, bool) {
+	s := fraction.Of(arc)
+	if s.Length() > 0 && isMember(arc.From) {
+		s.First++
+	}
+	return s, s.Length() > 0
+}
+
+// lowestIn returns the lowest label in a stretch.
+func lowestIn(s fraction.Stretch) (label, bool) {
+	if s.Contains(0) {
 		return 0, true
 	}
-	highestChange := bits.Len64(s.First ^ s.Last)
+	highestChange := bits.Len64((s.First - 1) ^ s.Last)
 	if highestChange <= 33 {
 		return 0, false
 	}

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/ringway-p2p/ringway/routing/internal/fraction"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -103,6 +102,9 @@ func (s *table) checkLabels(t overlay.Task) time.Duration {
 				s.register = &register{count: count, settled: count, settling: count}
 			}
 		}
+		if s.register != nil {
+			s.report(t, self.Owns)
+		}
 	case !isMember(self.Position):
 		if place, err := s.Place(t, overlay.Peer{}); err == nil {
 			_ = t.Move(place)
@@ -117,13 +119,21 @@ func (s *table) checkLabels(t overlay.Task) time.Duration {
 	default:
 		s.audit(t, labelAt(self.Position.Fraction()))
 	}
-	return s.pause
+	return s.due.Sub(s.node.Now())
 }
 
 // report tells the supervisor of an empty arc, passes on any order that comes of it,
 // and returns whether the arc should be empty.
 func (s *table) report(t overlay.Task, arc overlay.Arc) bool {
-	answer, err := s.ask(t, request{kind: reportVacancy, about: fraction.Of(arc)})
+	var answer []byte
+	var err error
+	switch vacant, exists := vacantPart(arc); {
+	case !exists:
+	case s.register != nil:
+		answer, err = s.refill(vacant)
+	default:
+		answer, err = s.ask(t, request{kind: reportVacancy, about: vacant})
+	}
 	if err != nil || len(answer) < 8 {
 		return err == nil
 	}
@@ -143,7 +153,8 @@ func (s *table) audit(t overlay.Task, own label) {
 		return
 	}
 	if _, arc, found, err := holderOf(t, own-1); err == nil && !found && s.report(t, arc) {
-		_ = s.askAndMove(t, request{kind: reportStray})
+		_, _ = s.ask(t, request{kind: reportStray})
+		s.pause, s.due = firstPause, s.node.Now().Add(2*joinTime)
 	}
 }
 

@@ -137,7 +137,8 @@ const (
 	// reportVacancy is about an arc with nobody in it. It is answered with nothing if
 	// that is in order, and else with the label that is to move (8 bytes) and its order.
 	reportVacancy
-	// reportStray is from a peer that finds nobody with the label before its own.
+	// reportStray is from a peer that finds the label before its own vacant, and is
+	// told that it should be. The count must then be too low.
 	reportStray
 	// passOrder takes an order to the peer that it is for.
 	passOrder

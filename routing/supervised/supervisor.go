@@ -80,8 +80,15 @@ func (s *table) supervise(from peer.ID, r request) (answer overlay.Answer, err e
 	switch {
 	case r.kind == askRelabel || r.kind == reportStray && own >= s.register.count:
 		answer.Later = func(t overlay.Task) (overlay.Message, error) {
-			place, err := s.regrant(t, from, own, r.kind == askRelabel)
-			return overlay.Message{Body: place}, err
+			var m overlay.Message
+			if r.kind == reportStray {
+				return m, s.recount(t, own+1)
+			}
+			err := s.recount(t, 0)
+			if err == nil {
+				m.Body, err = s.grant(from)
+			}
+			return m, err
 		}
 	case r.kind == reportVacancy:
 		answer.Body, err = s.refill(r.about)
@@ -101,34 +108,29 @@ func (s *table) grant(to peer.ID) ([]byte, error) {
 	return s.sign(s.register.count-1, memberRole, string(to))
 }
 
-// regrant follows a sign that the count is too low, as it is after two rings merge.
-func (s *table) regrant(t overlay.Task, to peer.ID, own label, shared bool) ([]byte, error) {
+// recount follows a sign that the count is too low, as it is after two rings merge.
+func (s *table) recount(t overlay.Task, least label) error {
 	r := s.register
 	if r == nil {
-		return s.grant(to)
+		return nil
 	}
 	before := r.count
-	count, err := countFrom(t, before)
-	if err != nil {
-		return nil, err
-	}
-	if count > before {
+	count, err := countFrom(t, max(least, before))
+	if err == nil && count > before {
 		r.count = max(r.count, count)
 	}
-	if !shared && own < r.count {
-		return nil, nil
-	}
-	return s.grant(to)
+	return err
 }
 
 // refill gives up the last labels while they lie in an empty arc, and then orders
 // the holder of the last into the arc's lowest, if that should be in use.
 func (s *table) refill(arc fraction.Stretch) ([]byte, error) {
 	r := s.register
-	vacant, exists := lowestAfter(arc)
+	r.age(s.node.Now())
+	vacant, exists := lowestIn(arc)
 	for exists && vacant < r.count {
 		last := r.count - 1
-		lastIsVacant := last == vacant || last.fraction() != arc.First && arc.Contains(last.fraction())
+		lastIsVacant := arc.Contains(last.fraction())
 		if vacant >= r.settled || lastIsVacant && last >= r.settled {
 			return nil, errTooEarly
 		}

@@ -1,0 +1,101 @@
+package prefix_test
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/ringway-p2p/ringway/routing/internal/simtest"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/routing/prefix"
+	"github.com/ringway-p2p/ringway/testnet/sim"
+)
+
+// A line has the peers 1 ms apart, in order.
+type line struct{}
+
+func (line) RTT(a, b int) time.Duration { return (time.Duration(a-b) * time.Millisecond).Abs() }
+
+func TestALookupTurnsToANearCopyUntilThatIsGone(t *testing.T) {
+	for _, o := range []overlay.Overlay{prefix.PRR(), prefix.LAND(2)} {
+		net := simtest.Settled(t, sim.Config{Overlay: o, Latency: line{}}, 120)
+		net.Run(5 * time.Minute)
+		const keys = 30
+		provide := func(provider int, provides bool) {
+			for key := range keys {
+				require.NoError(t, net.Provide(provider, fmt.Sprint(key), provides))
+			}
+			net.Run(time.Second)
+		}
+		// count tells how often peer 11 finds a provider, and how often from that one itself.
+		hops := 0
+		count := func(provider int) (found, led int) {
+			hops = 0
+			for key := range keys {
+				got, trip, err := net.FindProvider(11, fmt.Sprint(key))
+				require.NoError(t, err)
+				if hops += len(trip.Path); got == provider {
+					found++
+				}
+				if len(trip.Path) > 0 && trip.Path[len(trip.Path)-1] == provider {
+					led++
+				}
+			}
+			return found, led
+		}
+		provide(10, true)
+		provide(110, true)
+		_, led := count(10)
+		require.Greater(t, led, keys*3/4, o.Name())
+
+		provide(10, false)
+		found, _ := count(110)
+		require.Equal(t, keys, found, "a withdrawal takes the pointers with it")
+
+		without := hops
+		provide(10, true)
+		net.Crash(10)
+		net.Run(2 * time.Minute)
+		count(110)
+		require.LessOrEqual(t, hops, without+keys/5, "so does a death, or lookups would go astray")
+	}
+}
+
+func TestPRRFindsTheNearestPeerForEachDigit(t *testing.T) {
+	net := simtest.Settled(t, sim.Config{Overlay: prefix.PRR(), Latency: line{}}, 200)
+	net.Run(15 * time.Minute)
+	digit := func(i int) byte { return net.Self(i).Position[0] >> 4 }
+	exact, all := 0, 0
+	for _, i := range net.Live() {
+		nearest := make(map[byte]time.Duration)
+		for _, j := range net.Live() {
+			if rtt := (line{}).RTT(i, j); digit(j) != digit(i) && rtt < cmp.Or(nearest[digit(j)], time.Hour) {
+				nearest[digit(j)] = rtt
+			}
+		}
+		for d, rtt := range nearest {
+			if all++; slices.ContainsFunc(net.Links(i), func(l overlay.Link) bool { return l.Position[0]>>4 == d && (line{}).RTT(i, net.Number(l.ID)) == rtt }) {
+				exact++
+			}
+		}
+	}
+	require.Greater(t, exact, all*98/100)
+}
+
+func TestLANDEmulatesNeighboursThatAreTooFar(t *testing.T) {
+	net := simtest.Settled(t, sim.Config{Overlay: prefix.LAND(2), Latency: line{}}, 120)
+	emulating := slices.DeleteFunc(net.Live(), func(i int) bool { return net.Self(i).Label == "" })
+	require.NotEmpty(t, emulating)
+	require.Less(t, len(emulating), 100)
+}
+
+func TestABadEpsilonNamesTheFix(t *testing.T) {
+	for _, epsilon := range []float64{0, 5, math.NaN()} {
+		require.ErrorContains(t, simtest.Refusal(prefix.LAND(epsilon)), "give LAND 0.35 to 4")
+	}
+}
