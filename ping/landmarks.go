@@ -17,6 +17,9 @@ const (
 	reviewInterval = 2 * time.Hour
 	// retryInterval is the pause after a failure, and the least between reviews.
 	retryInterval = 15 * time.Second
+	// The pause between reviews doubles up to churnInterval while landmarks keep
+	// changing. Following each would cost more than the better coordinates save.
+	churnInterval = 4 * time.Minute
 	// maxDismissed bounds the memory of other peers' outdated landmarks.
 	maxDismissed = 16
 )
@@ -40,6 +43,7 @@ type axis struct {
 	fixed *overlay.Peer
 	// A review is due at due, or from notBefore on if a link prompts it.
 	due, notBefore time.Time
+	pause          time.Duration
 	failures       int
 	// dismissed are tags that links use and that a review did not bear out.
 	dismissed []tag
@@ -132,7 +136,10 @@ func (p *Proximity) review(t overlay.Task, i int) {
 			a.due = p.node.Now().Add(reviewInterval/2 + time.Duration(p.node.Rand().Int64N(int64(reviewInterval))))
 		}
 	}
-	a.notBefore = p.node.Now().Add(retryInterval)
+	if a.pause = min(2*a.pause, churnInterval); p.node.Now().Sub(a.notBefore) > churnInterval || err != nil {
+		a.pause = retryInterval
+	}
+	a.notBefore = p.node.Now().Add(a.pause)
 	if err != nil {
 		a.due = p.node.Now().Add(min(retryInterval<<a.failures, reviewInterval))
 		a.failures = min(a.failures+1, 16)
@@ -143,7 +150,12 @@ func (p *Proximity) landmark(t overlay.Task, i int) (overlay.Peer, error) {
 	if fixed := p.axes[i].fixed; fixed != nil {
 		return *fixed, nil
 	}
-	location, err := t.Locate(overlay.At(uint64(i) * (math.MaxUint64 / MaxLandmarks)))
+	const spacing = math.MaxUint64 / MaxLandmarks
+	position := overlay.At(uint64(i) * spacing)
+	location, err := t.Owner(position)
+	if err == nil && location.Arc.To.Fraction()-location.Arc.From.Fraction()-1 >= spacing {
+		location, err = t.Locate(position)
+	}
 	if err != nil {
 		return overlay.Peer{}, err
 	}

@@ -40,6 +40,7 @@ type config struct {
 	paths                int
 	storeLimit           int64
 	peerRate, authorRate int
+	tracers              []Tracer
 }
 
 // defaults are all here. There is no default bootstrap peer.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/routing"
@@ -25,12 +26,16 @@ func (r *Router) request(ctx context.Context, kind pb.Record_Kind, key []byte, b
 	return r.requestAt(ctx, store.Position(kind, key), body)
 }
 
-// requestAt also tells a subscriber to query events which way the request went.
+// requestAt also tells tracers, and a subscriber to query events, which way the request went.
 func (r *Router) requestAt(ctx context.Context, target overlay.Position, body *pb.Request) (*pb.Result, error) {
 	if r.ctx.Err() != nil {
 		return nil, ErrClosed
 	}
+	began := time.Now()
 	reply, err := r.driver.Request(ctx, target, body)
+	for _, tracer := range r.tracers {
+		tracer(ctx, r.traceOf(target, body, began, reply, err))
+	}
 	if routing.SubscribesToQueryEvents(ctx) {
 		r.publishPath(ctx, reply, err)
 	}

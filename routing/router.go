@@ -42,6 +42,7 @@ type Router struct {
 	// own is nil without WithRenewal.
 	own     *ownRecords
 	handler atomic.Pointer[MessageHandler]
+	tracers []Tracer
 	created time.Time
 	// findable is closed once the host's addresses have been published.
 	findable chan struct{}
@@ -98,6 +99,7 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 		host:     h,
 		author:   &author{key: key, protocol: id, lifetime: cfg.lifetime},
 		checker:  newChecker(id, cfg.validators, h.Peerstore()),
+		tracers:  cfg.tracers,
 		created:  time.Now(),
 		findable: make(chan struct{}),
 	}

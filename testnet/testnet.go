@@ -128,7 +128,8 @@ func (net *Network) grow(ctx context.Context, size int) error {
 // Add starts one more node, with these options after the network's own. It
 // returns at once, with the node still joining, just as routing.New does.
 func (net *Network) Add(options ...routing.Option) (*Node, error) {
-	return net.start(net.Nodes(), options)
+	servers := slices.DeleteFunc(net.Nodes(), func(node *Node) bool { return node.Router.Status().Client })
+	return net.start(servers, options)
 }
 
 func (net *Network) start(through []*Node, extra []routing.Option) (*Node, error) {

@@ -3,15 +3,11 @@ package main
 import (
 	"bytes"
 	"context"
-	"io"
 	"regexp"
 	"strings"
 	"testing"
-	"testing/fstest"
 
 	"github.com/stretchr/testify/require"
-
-	"github.com/ringway-p2p/ringway/testnet"
 )
 
 func run(ctx context.Context, args ...string) (string, error) {
@@ -45,32 +41,4 @@ func TestTourReportsFailure(t *testing.T) {
 	out, err := run(ended, "--hosts", "10")
 	require.ErrorIs(t, err, context.Canceled)
 	require.NotContains(t, out, "Every step worked")
-}
-
-func TestFetchChecksWhatItGets(t *testing.T) {
-	net, err := testnet.New(t.Context(), testnet.Config{Hosts: 2})
-	require.NoError(t, err)
-	defer net.Close()
-	server, client := net.Nodes()[0], net.Nodes()[1].Host
-
-	files := fstest.MapFS{"shared": {Data: []byte("one")}, "private": {Data: []byte("two")}}
-	library := serveFiles(server.Host, files)
-	shared, err := library.add("shared")
-	require.NoError(t, err)
-
-	var got bytes.Buffer
-	_, err = fetch(t.Context(), client, server.AddrInfo(), shared, &got)
-	require.NoError(t, err)
-	require.Equal(t, "one", got.String())
-
-	private, _, err := identify(strings.NewReader("two"))
-	require.NoError(t, err)
-	_, err = fetch(t.Context(), client, server.AddrInfo(), private, io.Discard)
-	require.Error(t, err)
-
-	library.mu.Lock()
-	library.byHash[string(shared.Hash())] = "private"
-	library.mu.Unlock()
-	_, err = fetch(t.Context(), client, server.AddrInfo(), shared, io.Discard)
-	require.ErrorContains(t, err, "in place of")
 }

@@ -1,8 +1,10 @@
-// Command demo shows Ringway at work on a network that it starts on 127.0.0.1.
+// Command demo shows Ringway at work: a tour, peers that share files and chat, a
+// testnet with a live view, and the simulator.
 package main
 
 import (
 	"context"
+	"fmt"
 	"os"
 	"os/signal"
 	"syscall"
@@ -12,6 +14,8 @@ import (
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	// A second signal then ends a goodbye that takes too long.
+	context.AfterFunc(ctx, stop)
 	err := newCommand().ExecuteContext(ctx)
 	stop()
 	if err != nil {
@@ -41,6 +45,15 @@ func newCommand() *cobra.Command {
 	}
 	command.Flags().IntVar(&hosts, "hosts", 24, "size of the network")
 	command.Flags().StringVar(&name, "overlay", "pon", "one of "+overlayNames)
-	command.AddCommand(newSimCommand())
+	command.AddCommand(newNodeCommand(), newShareCommand(), newFindCommand(), newGetCommand(), newChatCommand(), newTestnetCommand(), newSimCommand())
 	return command
+}
+
+func oneArgument(what string) cobra.PositionalArgs {
+	return func(_ *cobra.Command, args []string) error {
+		if len(args) != 1 {
+			return fmt.Errorf("give one argument, in quotes if it has spaces: %s", what)
+		}
+		return nil
+	}
 }

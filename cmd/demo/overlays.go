@@ -83,14 +83,19 @@ func (s overlaySettings) plain(name string) (overlay.Overlay, error) {
 	return nil, fmt.Errorf("there is no overlay %q: give --overlay one of %s", name, overlayNames)
 }
 
-func (s overlaySettings) supervised(design func(peer.ID, ...supervised.Option) overlay.Overlay) (_ overlay.Overlay, err error) {
+func (s overlaySettings) supervised(design func(peer.ID, ...supervised.Option) overlay.Overlay) (overlay.Overlay, error) {
 	if s.supervisor == "" {
-		// A fixed key keeps a simulation the same from run to run.
-		if s.supervisorKey, _, err = crypto.GenerateEd25519Key(bytes.NewReader(make([]byte, 32))); err == nil {
-			s.supervisor, err = peer.IDFromPrivateKey(s.supervisorKey)
-		}
+		s.supervisor, s.supervisorKey = madeUpSupervisor()
 	}
-	return design(s.supervisor, supervised.WithKey(s.supervisorKey)), err
+	return design(s.supervisor, supervised.WithKey(s.supervisorKey)), nil
+}
+
+// madeUpSupervisor is always the same, so that a simulation repeats. Its key is no secret.
+func madeUpSupervisor() (peer.ID, crypto.PrivKey) {
+	// Neither call can fail on these arguments.
+	key, _, _ := crypto.GenerateEd25519Key(bytes.NewReader(make([]byte, 32)))
+	id, _ := peer.IDFromPrivateKey(key)
+	return id, key
 }
 
 func when[Option any](wanted bool, option Option) []Option {
@@ -99,3 +104,5 @@ func when[Option any](wanted bool, option Option) []Option {
 	}
 	return nil
 }
+
+func isSupervised(name string) bool { return strings.HasPrefix(name, "supervised-") }

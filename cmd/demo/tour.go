@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"slices"
 	"strings"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"github.com/ipfs/go-cid"
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/files"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/testnet"
@@ -20,7 +22,7 @@ import (
 
 // sources are real files that are there wherever the demo runs.
 //
-//go:embed files.go main.go tour.go trace.go
+//go:embed main.go share.go tour.go trace.go
 var sources embed.FS
 
 const (
@@ -110,21 +112,29 @@ func (t *tour) share(ctx context.Context) error {
 	}
 	for i, entry := range entries {
 		file := sharedFile{name: entry.Name(), provider: t.nodes[i]}
-		if file.cid, err = serveFiles(file.provider.Host, sources).add(file.name); err != nil {
+		shared, err := files.Read(ctx, only{sources, entry}, func(fs.FileInfo) bool { return false }, func(string, error) {})
+		if err != nil {
 			return err
 		}
-		trip, err := traced(ctx, func(ctx context.Context) error { return file.provider.Router.Provide(ctx, file.cid, true) })
+		shared.Serve(file.provider.Host)
+		file.cid = cid.MustParse(shared.Listings(file.provider.Host.ID())[0].CID)
+		trip, err := traced(ctx, func(ctx context.Context) error { return shared.Announce(ctx, file.provider.Router) })
 		if err != nil {
-			return fmt.Errorf("providing %s: %w", file.name, err)
-		}
-		if err := file.provider.Router.Publish(ctx, file.name, file.cid.Bytes()); err != nil {
-			return fmt.Errorf("publishing the name %s: %w", file.name, err)
+			return fmt.Errorf("announcing %s: %w", file.name, err)
 		}
 		t.report(file.name, "announced", file.provider, trip)
 		t.shared = append(t.shared, file)
 	}
 	return nil
 }
+
+// only lists one of a folder's files.
+type only struct {
+	fs.FS
+	entry fs.DirEntry
+}
+
+func (o only) ReadDir(string) ([]fs.DirEntry, error) { return []fs.DirEntry{o.entry}, nil }
 
 // seeker returns the host that looks for the i-th file: if it can, one that has
 // to ask the network.
@@ -158,9 +168,11 @@ func (t *tour) find(ctx context.Context) error {
 func (t *tour) fetch(ctx context.Context) error {
 	file, seeker := t.shared[0], t.seeker(0)
 	var size int64
-	trip, err := traced(ctx, func(ctx context.Context) (err error) {
-		size, err = fetch(ctx, seeker.Host, file.found, file.cid, io.Discard)
-		return err
+	trip, err := traced(ctx, func(ctx context.Context) error {
+		return files.Fetch(ctx, seeker.Host, file.found, file.cid, files.AnySize, func(offered int64) io.Writer {
+			size = offered
+			return io.Discard
+		})
 	})
 	if err != nil {
 		return fmt.Errorf("fetching %s: %w", file.name, err)
@@ -180,15 +192,11 @@ func (t *tour) search(ctx context.Context) error {
 	}
 	seeker := t.seeker(0)
 	trip, err := traced(ctx, func(ctx context.Context) error {
-		for entry, err := range seeker.Router.Prefix(ctx, searchPrefix) {
+		for l, err := range files.Find(ctx, seeker.Router, searchPrefix) {
 			if err != nil {
 				return err
 			}
-			content, err := cid.Cast(entry.Value)
-			if err != nil {
-				return err
-			}
-			got = append(got, t.listing(entry.Name, content, entry.Publisher))
+			got = append(got, t.listing(l.Name, cid.MustParse(l.CID), l.Publisher))
 		}
 		return nil
 	})

@@ -29,7 +29,7 @@ func (n *Node) handleRoute(c caller, route *pb.Route) {
 		n.answer(c, &pb.Frame{Body: &pb.Frame_Reply{Reply: &pb.Reply{Path: []*pb.Peer{n.selfWire}}}})
 		return
 	}
-	answered := false
+	answered, began := false, n.env.Now()
 	n.carry(c.id, route, func(reply *pb.Reply, err error) {
 		answered = true
 		if err != nil {
@@ -37,7 +37,8 @@ func (n *Node) handleRoute(c caller, route *pb.Route) {
 			return
 		}
 		path := append([]*pb.Peer{n.selfWire}, reply.GetPath()...)
-		n.answer(c, &pb.Frame{Body: &pb.Frame_Reply{Reply: &pb.Reply{Path: path, Result: reply.GetResult()}}})
+		took := append([]uint32{uint32(n.env.Now().Sub(began).Microseconds())}, reply.GetTook()...)
+		n.answer(c, &pb.Frame{Body: &pb.Frame_Reply{Reply: &pb.Reply{Path: path, Result: reply.GetResult(), Took: took}}})
 	})
 	// An immediate reply is its own acknowledgement.
 	if !answered {
@@ -167,7 +168,7 @@ func (f *forwarding) send(l *link, state []byte, isFallback bool, c *call, faile
 	}
 	c.done = func(frame *pb.Frame, err error) {
 		f.pending--
-		if err == nil && (frame.GetReply() == nil || len(frame.GetReply().GetPath()) > maxHops) {
+		if err == nil && (frame.GetReply() == nil || max(len(frame.GetReply().GetPath()), len(frame.GetReply().GetTook())) > maxHops) {
 			err = unavailable("a peer on the way sent a malformed reply")
 		}
 		if err != nil && !isFinal(err) {

@@ -21,7 +21,7 @@ func (n *Node) handOver(t *task.Task) {
 		if stray == nil {
 			return
 		}
-		home, err := n.locate(t, stray.Position)
+		home, err := n.location(n.request(t, stray.Position, LocateRequest(true)))
 		isSelf := func(p overlay.Peer) bool { return p.ID == n.ID }
 		if err != nil || !home.Arc.Contains(stray.Position) || slices.ContainsFunc(home.Holders, isSelf) {
 			n.repair.alarm.set(n.env, lastRetry)

@@ -147,12 +147,12 @@ func (n *Node) Stop() {
 // SetAddrs sets the addresses that the node gives out.
 func (n *Node) SetAddrs(addrs []ma.Multiaddr) {
 	n.self.Addrs = addrs
-	n.selfChanged()
+	n.selfChanged(newDescription)
 }
 
-func (n *Node) selfChanged() {
+func (n *Node) selfChanged(urgency news) {
 	n.selfWire = encodePeer(n.self.Peer)
-	n.spread(newDescription)
+	n.spread(urgency)
 }
 
 // Self describes the node as its links see it.

@@ -63,7 +63,7 @@ func (s *fanOut) answered(reply *pb.Reply, err error) {
 
 func (s *fanOut) pool(reply *pb.Reply, page *pb.Page) {
 	if s.pooled == nil {
-		s.pooled = &pb.Reply{Path: reply.GetPath(), Result: &pb.Result{Kind: &pb.Result_Page{Page: new(pb.Page)}}}
+		s.pooled = &pb.Reply{Path: reply.GetPath(), Took: reply.GetTook(), Result: &pb.Result{Kind: &pb.Result_Page{Page: new(pb.Page)}}}
 	}
 	pooled := s.pooled.GetResult().GetPage()
 	pooled.Records = append(pooled.Records, page.GetRecords()...)

@@ -87,8 +87,7 @@ func (n *Node) request(t *task.Task, target overlay.Position, body *pb.Request) 
 	})
 }
 
-func (n *Node) locate(t *task.Task, target overlay.Position) (overlay.Location, error) {
-	reply, err := n.request(t, target, LocateRequest(true))
+func (n *Node) location(reply *pb.Reply, err error) (overlay.Location, error) {
 	if err != nil {
 		return overlay.Location{}, err
 	}

@@ -96,11 +96,16 @@ func (o overlayNode) Split(count int) (overlay.Position, bool) {
 }
 
 func (o overlayNode) SetLabel(label string) {
-	if label != o.n.self.Label {
-		o.n.self.Label = label
-		o.n.selfChanged()
-		if o.n.proximity.overlays {
-			o.n.proximity.label.Store(&label)
+	n, urgency := o.n, newDescription
+	if label == n.self.Label {
+		return
+	}
+	if n.proximity.overlays {
+		// Coordinates that are a little out of date serve nearly as well.
+		if n.proximity.label.Swap(&label) != nil {
+			urgency = newStock
 		}
 	}
+	n.self.Label = label
+	n.selfChanged(urgency)
 }

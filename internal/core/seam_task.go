@@ -72,15 +72,17 @@ func (o overlayTask) Move(place overlay.Position) error { return o.n.move(o.t, p
 
 func (o overlayTask) Sleep(d time.Duration) { o.n.sleep(o.t, d) }
 
-func (o overlayTask) Locate(p overlay.Position) (overlay.Location, error) {
+func (o overlayTask) Locate(p overlay.Position) (overlay.Location, error) { return o.locate(p, false) }
+func (o overlayTask) Owner(p overlay.Position) (overlay.Location, error)  { return o.locate(p, true) }
+
+func (o overlayTask) locate(p overlay.Position, ownerOnly bool) (overlay.Location, error) {
+	request := LocateRequest(true)
+	request.GetLocate().OwnerOnly = ownerOnly
 	if o.guide == nil {
-		return o.n.locate(o.t, p)
+		return o.n.location(o.n.request(o.t, p, request))
 	}
-	frame, err := o.n.ask(o.t, *o.guide, routeFrame(&pb.Route{Target: []byte(p), Request: LocateRequest(true), Upkeep: true}))
-	if err != nil {
-		return overlay.Location{}, err
-	}
-	return o.n.DecodeLocation(frame.GetReply().GetResult())
+	frame, err := o.n.ask(o.t, *o.guide, routeFrame(&pb.Route{Target: []byte(p), Request: request, Upkeep: true}))
+	return o.n.location(frame.GetReply(), err)
 }
 
 func (o overlayTask) Ask(to overlay.Peer, question overlay.Message) (overlay.Message, error) {

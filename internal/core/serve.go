@@ -47,6 +47,9 @@ func (n *Node) serveLocate(target overlay.Position, locate *pb.Locate) *pb.Resul
 			located.Holders = append(located.Holders, l.encoded())
 		}
 		located.Holders = slices.Insert(located.Holders, holders.rank, n.selfWire)
+		if locate.GetOwnerOnly() {
+			located.Holders = located.Holders[:1]
+		}
 	}
 	return &pb.Result{Kind: &pb.Result_Located{Located: located}}
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"strings"
 
 	"golang.org/x/text/encoding"
@@ -35,6 +36,16 @@ func Read(r io.Reader) (string, error) {
 		return "", errors.New("not UTF-8 or UTF-16 text; unpack it, or save it as text in UTF-8")
 	}
 	return lineEnds.Replace(text), nil
+}
+
+// ReadFile is [Read] for a file. Its errors leave it to the caller to name the path.
+func ReadFile(path string) (string, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return "", errors.Unwrap(err)
+	}
+	defer file.Close()
+	return Read(file)
 }
 
 // decode follows a byte-order mark, and without one knows UTF-16 by the zero

@@ -1527,8 +1527,10 @@ func (*Request_Watch) isRequest_Kind() {}
 type Reply struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// From the sender of this frame to the peer that answered.
-	Path          []*Peer `protobuf:"bytes,1,rep,name=path,proto3" json:"path,omitempty"`
-	Result        *Result `protobuf:"bytes,2,opt,name=result,proto3" json:"result,omitempty"`
+	Path   []*Peer `protobuf:"bytes,1,rep,name=path,proto3" json:"path,omitempty"`
+	Result *Result `protobuf:"bytes,2,opt,name=result,proto3" json:"result,omitempty"`
+	// For each of them, the microseconds from getting the request to answering it.
+	Took          []uint32 `protobuf:"varint,3,rep,packed,name=took,proto3" json:"took,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1573,6 +1575,13 @@ func (x *Reply) GetPath() []*Peer {
 func (x *Reply) GetResult() *Result {
 	if x != nil {
 		return x.Result
+	}
+	return nil
+}
+
+func (x *Reply) GetTook() []uint32 {
+	if x != nil {
+		return x.Took
 	}
 	return nil
 }
@@ -1692,8 +1701,10 @@ func (*Result_Page) isResult_Kind() {}
 func (*Result_Delivered) isResult_Kind() {}
 
 type Locate struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	ListHolders   bool                   `protobuf:"varint,1,opt,name=list_holders,json=listHolders,proto3" json:"list_holders,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	ListHolders bool                   `protobuf:"varint,1,opt,name=list_holders,json=listHolders,proto3" json:"list_holders,omitempty"`
+	// End that list after the owner.
+	OwnerOnly     bool `protobuf:"varint,2,opt,name=owner_only,json=ownerOnly,proto3" json:"owner_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1731,6 +1742,13 @@ func (*Locate) Descriptor() ([]byte, []int) {
 func (x *Locate) GetListHolders() bool {
 	if x != nil {
 		return x.ListHolders
+	}
+	return false
+}
+
+func (x *Locate) GetOwnerOnly() bool {
+	if x != nil {
+		return x.OwnerOnly
 	}
 	return false
 }
@@ -3045,18 +3063,21 @@ const file_ringway_proto_rawDesc = "" +
 	"\adeliver\x18\x04 \x01(\v2\x12.ringway.v1.RecordH\x00R\adeliver\x12&\n" +
 	"\x04scan\x18\x05 \x01(\v2\x10.ringway.v1.ScanH\x00R\x04scan\x12)\n" +
 	"\x05watch\x18\x06 \x01(\v2\x11.ringway.v1.WatchH\x00R\x05watchB\x06\n" +
-	"\x04kind\"Y\n" +
+	"\x04kind\"m\n" +
 	"\x05Reply\x12$\n" +
 	"\x04path\x18\x01 \x03(\v2\x10.ringway.v1.PeerR\x04path\x12*\n" +
-	"\x06result\x18\x02 \x01(\v2\x12.ringway.v1.ResultR\x06result\"\xd1\x01\n" +
+	"\x06result\x18\x02 \x01(\v2\x12.ringway.v1.ResultR\x06result\x12\x12\n" +
+	"\x04took\x18\x03 \x03(\rR\x04took\"\xd1\x01\n" +
 	"\x06Result\x12/\n" +
 	"\alocated\x18\x01 \x01(\v2\x13.ringway.v1.LocatedH\x00R\alocated\x12/\n" +
 	"\awritten\x18\x02 \x01(\v2\x13.ringway.v1.WrittenH\x00R\awritten\x12&\n" +
 	"\x04page\x18\x03 \x01(\v2\x10.ringway.v1.PageH\x00R\x04page\x125\n" +
 	"\tdelivered\x18\x04 \x01(\v2\x15.ringway.v1.DeliveredH\x00R\tdeliveredB\x06\n" +
-	"\x04kind\"+\n" +
+	"\x04kind\"J\n" +
 	"\x06Locate\x12!\n" +
-	"\flist_holders\x18\x01 \x01(\bR\vlistHolders\"X\n" +
+	"\flist_holders\x18\x01 \x01(\bR\vlistHolders\x12\x1d\n" +
+	"\n" +
+	"owner_only\x18\x02 \x01(\bR\townerOnly\"X\n" +
 	"\aLocated\x12!\n" +
 	"\x03arc\x18\x01 \x01(\v2\x0f.ringway.v1.ArcR\x03arc\x12*\n" +
 	"\aholders\x18\x02 \x03(\v2\x10.ringway.v1.PeerR\aholders\"5\n" +

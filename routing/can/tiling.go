@@ -57,7 +57,7 @@ func question(kind byte, x uint64) overlay.Message {
 // Place implements [overlay.Placer]: the owner of a random point gives up half its zone.
 func (c *table) Place(t overlay.Task, _ overlay.Peer) (overlay.Position, error) {
 	point := c.choosePoint(t)
-	location, err := t.Locate(fraction.End(point))
+	location, err := t.Owner(fraction.End(point))
 	if err != nil {
 		return "", err
 	}

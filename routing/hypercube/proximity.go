@@ -100,7 +100,7 @@ func (p *proximityTable) review(t overlay.Task, i int) {
 
 // firstPeers finds the owner of a stretch's start, and asks on from there.
 func (p *proximityTable) firstPeers(t overlay.Task, s fraction.Stretch) (peers []overlay.Peer) {
-	location, err := t.Locate(overlay.At(s.First))
+	location, err := t.Owner(overlay.At(s.First))
 	if err != nil || !s.Contains(location.Arc.To.Fraction()) {
 		return nil
 	}

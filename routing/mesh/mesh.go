@@ -78,7 +78,7 @@ func (m *table) Maintain(t overlay.Task) time.Duration {
 }
 
 func (m *table) linkTo(t overlay.Task, p overlay.Position) {
-	if location, err := t.Locate(p); err == nil {
+	if location, err := t.Owner(p); err == nil {
 		if l := m.node.Link(location.Holders[0].ID); l == nil || !inMesh(l) {
 			// A failure shows in the degree.
 			_ = t.Link(location.Holders[0])

@@ -134,6 +134,8 @@ type Task interface {
 	Pin(Peer) error
 	// Locate looks up who keeps a position.
 	Locate(Position) (Location, error)
+	// Owner is Locate with only the owner among the holders, for a third of the bytes.
+	Owner(Position) (Location, error)
 	// Ask puts a question to a peer's [Responder].
 	Ask(Peer, Message) (Message, error)
 	// Ping measures the round trip to any libp2p host.

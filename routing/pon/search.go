@@ -33,8 +33,7 @@ func (p *table) search(t overlay.Task, c *cell) {
 		p.locateCandidates(t, c)
 	}
 	if guide, ok := p.guide(c); ok && c.toBeat() > 0 {
-		s := sample{Stretch: c.Stretch, near: p.proximity.Coordinates(), below: c.toBeat(), except: c.measured}
-		p.ask(t, guide, s.encode())
+		p.ask(t, guide, p.sampleFor(c))
 	}
 	c.searches++
 
@@ -49,15 +48,25 @@ func (p *table) search(t overlay.Task, c *cell) {
 	c.due = p.node.Now().Add(c.pause/2 + time.Duration(p.node.Rand().Int64N(int64(c.pause))))
 }
 
-// locateCandidates looks up the end of an empty cell. If any peer is in the
-// cell, the owner of its end is.
+func (p *table) sampleFor(c *cell) []byte {
+	return sample{Stretch: c.Stretch, near: p.proximity.Coordinates(), below: c.toBeat(), except: c.measured}.encode()
+}
+
+// locateCandidates asks the last link before an empty cell's end, whose own table is
+// finest there. Failing that it looks that end up: if any peer is in the cell, its owner is.
 func (p *table) locateCandidates(t overlay.Task, c *cell) {
 	first, last := overlay.At(c.First), overlay.At(c.Last)
 	for l := range p.node.LinksBefore(last) {
 		if l.Owns.Contains(first) && l.Owns.Contains(last) {
 			return
 		}
+		if !l.Suspect {
+			p.ask(t, l.Peer, p.sampleFor(c))
+		}
 		break
+	}
+	if len(c.candidates) > 0 {
+		return
 	}
 	location, _ := t.Locate(last)
 	for _, holder := range location.Holders {

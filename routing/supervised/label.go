@@ -107,7 +107,7 @@ func isSupervisor(p overlay.Position) bool {
 // holderOf looks up the peer with a label. It reports false if there is none, and
 // then returns the arc that has the label in it.
 func holderOf(t overlay.Task, x label) (holder overlay.Peer, arc overlay.Arc, found bool, err error) {
-	location, err := t.Locate(fraction.End(x.fraction()))
+	location, err := t.Owner(fraction.End(x.fraction()))
 	if err != nil {
 		return holder, arc, false, err
 	}

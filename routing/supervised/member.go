@@ -28,7 +28,7 @@ type duties struct {
 }
 
 func findSupervisor(t overlay.Task) (overlay.Peer, error) {
-	location, err := t.Locate(supervisorsPoint)
+	location, err := t.Owner(supervisorsPoint)
 	if err != nil {
 		return overlay.Peer{}, err
 	}

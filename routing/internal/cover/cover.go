@@ -124,7 +124,7 @@ func (c *Cover) fill(t overlay.Task, image fraction.Stretch) {
 			strangers = c.strangers(Ask(t, guide.Peer, fraction.Stretch{First: gap.Fraction() - 1, Last: image.Last}))
 		}
 		if !c.linkAny(t, strangers) {
-			location, err := t.Locate(gap)
+			location, err := t.Owner(gap)
 			if err != nil || !c.linkAny(t, c.strangers(location.Holders[:1])) {
 				return
 			}

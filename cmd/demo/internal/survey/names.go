@@ -3,7 +3,6 @@ package survey
 import (
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -23,12 +22,7 @@ func LoadNames(path string) ([]string, error) {
 }
 
 func loadNames(path string) (names []string, err error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, errors.Unwrap(err)
-	}
-	defer file.Close()
-	content, err := text.Read(file)
+	content, err := text.ReadFile(path)
 	if errors.Is(err, text.ErrTooLarge) {
 		return nil, fmt.Errorf("%w; keep fewer names", err)
 	}

@@ -1,0 +1,59 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/files"
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/screen"
+)
+
+func newFindCommand() *cobra.Command {
+	var f peerFlags
+	command := &cobra.Command{
+		Use:   "find [PREFIX]",
+		Short: "List the shared files whose paths begin with a prefix, in any letter case",
+		Args:  cobra.MaximumNArgs(1),
+		RunE:  func(command *cobra.Command, args []string) error { return find(command, &f, strings.Join(args, "")) },
+	}
+	f.register(command)
+	return command
+}
+
+func find(command *cobra.Command, f *peerFlags, prefix string) (err error) {
+	s, err := f.startClient(command.Context())
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, s.Close()) }()
+
+	// The publishers of one name come together, and need one line for each content.
+	var name string
+	listed := make(map[string]bool)
+	for l, err := range files.Find(command.Context(), s.Router, prefix) {
+		if l.Name != name {
+			clear(listed)
+		}
+		switch name = l.Name; {
+		case err != nil:
+		case f.json:
+			err = screen.WriteJSON(command.OutOrStdout(), l)
+		case !listed[l.CID]:
+			_, err = fmt.Fprintln(command.OutOrStdout(), describe(l))
+		}
+		if listed[l.CID] = true; err != nil {
+			return err
+		}
+	}
+	if len(listed) == 0 {
+		command.PrintErrf("No shared file begins with %q.\n", prefix)
+	}
+	return nil
+}
+
+func describe(l files.Listing) string {
+	return fmt.Sprintf("%s %12d  %s", l.CID, l.Size, screen.Safe(l.Name))
+}

@@ -1,0 +1,67 @@
+package chat
+
+import (
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/ringway-p2p/ringway/routing"
+	"github.com/ringway-p2p/ringway/routing/oscar"
+	"github.com/ringway-p2p/ringway/testnet"
+)
+
+func TestMembersTalkComeAndGo(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		options := []routing.Option{routing.WithRecordLifetime(Lifetime), routing.WithOverlay(oscar.New())}
+		net, err := testnet.New(t.Context(), testnet.Config{Hosts: 5, Links: testnet.InMemory, RouterOptions: options})
+		require.NoError(t, err)
+		defer net.Close()
+		nodes := net.Nodes()
+		enter := func(i int, room, name string) (*Room, func(time.Duration) []string) {
+			r, err := Enter(t.Context(), nodes[i].Router, nodes[i].Host.ID(), room, name)
+			require.NoError(t, err)
+			events := make(chan string, 32)
+			go func() {
+				_ = r.Follow(t.Context(), func(e Event) { events <- strings.TrimSpace(e.Name + " " + e.Kind + " " + e.Text) })
+			}()
+			return r, func(wait time.Duration) (heard []string) {
+				for time.Sleep(wait); len(events) > 0; {
+					heard = append(heard, <-events)
+				}
+				return heard
+			}
+		}
+		const moment = 3 * time.Second
+		first, firstHears := enter(0, "room", "first")
+		second, secondHears := enter(1, "room", "second")
+		_, thirdHears := enter(2, "room", "third")
+		_, outsiderHears := enter(3, "room2", "outsider")
+		require.ElementsMatch(t, []string{"second joined", "third joined"}, firstHears(moment))
+		secondHears(0)
+		thirdHears(0)
+
+		require.NoError(t, first.Say(t.Context(), "to all"))
+		require.NoError(t, first.Whisper(t.Context(), "second", "to one"))
+		require.Equal(t, []string{"first said to all", "first whispered to one"}, secondHears(moment))
+		require.Equal(t, []string{"first said to all"}, thirdHears(0))
+		require.Empty(t, outsiderHears(0))
+		for entry, err := range nodes[3].Router.Prefix(t.Context(), "") {
+			require.NoError(t, err)
+			require.NotContains(t, string(entry.Value), "to one")
+		}
+		require.ErrorContains(t, first.Whisper(t.Context(), "outsider", ""), "/who")
+		require.ErrorContains(t, first.Say(t.Context(), strings.Repeat("x", MaxText+1)), "in parts")
+		require.NoError(t, first.Whisper(t.Context(), "third", strings.Repeat("x", MaxText)))
+
+		net.Crash(nodes[2])
+		require.Equal(t, []string{"third left"}, firstHears(5*Lifetime))
+
+		enter(4, "room", "second")
+		require.Regexp(t, `^second#\w{6} joined$`, firstHears(moment)[0])
+		require.NoError(t, second.Leave(t.Context()))
+		require.Regexp(t, `^second#\w{6} left$`, firstHears(moment)[0])
+	})
+}

@@ -1,0 +1,157 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/spf13/cobra"
+
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/screen"
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/station"
+	"github.com/ringway-p2p/ringway/routing"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// networkFlags name a network.
+type networkFlags struct {
+	overlay, network string
+	json             bool
+}
+
+func (f *networkFlags) register(command *cobra.Command) {
+	command.Flags().StringVar(&f.overlay, "overlay", "pon", "one of "+overlayNames)
+	command.Flags().StringVar(&f.network, "network", "default", "name of the network; networks never mix")
+	command.Flags().BoolVar(&f.json, "json", false, "print each result as a line of JSON")
+}
+
+// joinFlags returns what another peer must give to join through an address.
+func (f *networkFlags) joinFlags(address string, supervisor peer.ID) string {
+	flags := "--bootstrap " + address
+	if f.overlay != "pon" {
+		flags += " --overlay " + f.overlay
+	}
+	if f.network != "default" {
+		flags += " --network " + f.network
+	}
+	if isSupervised(f.overlay) {
+		flags += " --supervisor-id " + supervisor.String()
+	}
+	return flags
+}
+
+// peerFlags are those of every command that runs one peer.
+type peerFlags struct {
+	networkFlags
+	bootstrap, listen                 []string
+	bootstrapFile, data, supervisorID string
+	supervises                        bool
+	// supervisor is known once the peer has started.
+	supervisor peer.ID
+}
+
+func (f *peerFlags) register(command *cobra.Command) {
+	f.networkFlags.register(command)
+	flags := command.Flags()
+	flags.StringSliceVar(&f.bootstrap, "bootstrap", nil, "full `MULTIADDR` of a peer to join through; may be repeated")
+	flags.StringVar(&f.bootstrapFile, "bootstrap-file", "", "`FILE` with more of those, one on each line")
+	flags.StringSliceVar(&f.listen, "listen", nil, "`MULTIADDR` to listen on (default: a TCP port on 127.0.0.1)")
+	flags.StringVar(&f.data, "data", "", "`DIR` that keeps the identity, records and peers across restarts")
+	flags.StringVar(&f.supervisorID, "supervisor-id", "", "peer `ID` of a supervised overlay's supervisor (default: the first bootstrap peer)")
+}
+
+func (f *peerFlags) start(ctx context.Context, options ...routing.Option) (_ *station.Station, err error) {
+	config := station.Config{Network: f.network, Listen: f.listen, Data: f.data, Options: options}
+	for _, address := range f.bootstrap {
+		p, err := station.ParsePeer(address)
+		if err != nil {
+			return nil, fmt.Errorf("--bootstrap %w", err)
+		}
+		config.Bootstrap = append(config.Bootstrap, p)
+	}
+	if f.bootstrapFile != "" {
+		listed, err := station.LoadPeers(f.bootstrapFile)
+		if err != nil {
+			return nil, err
+		}
+		config.Bootstrap = append(config.Bootstrap, listed...)
+	}
+	config.Overlay = func(key crypto.PrivKey) (overlay.Overlay, error) {
+		settings, err := f.supervision(key, config.Bootstrap)
+		if f.supervisor = settings.supervisor; err != nil {
+			return nil, err
+		}
+		return settings.named(f.overlay)
+	}
+	return station.Start(ctx, config)
+}
+
+// startClient is for the commands that only ask.
+func (f *peerFlags) startClient(ctx context.Context) (*station.Station, error) {
+	if len(f.bootstrap) == 0 && f.bootstrapFile == "" && f.data == "" {
+		return nil, errors.New("there is no network to ask: give --bootstrap the address that demo share, node or testnet printed")
+	}
+	return f.start(ctx, routing.WithMode(routing.ModeClient))
+}
+
+func (f *peerFlags) supervision(own crypto.PrivKey, bootstrap []peer.AddrInfo) (s overlaySettings, err error) {
+	switch {
+	case !isSupervised(f.overlay) && (f.supervises || f.supervisorID != ""):
+		err = fmt.Errorf("the overlay %s has no supervisor: give --overlay supervised-hypercube or supervised-debruijn", f.overlay)
+	case !isSupervised(f.overlay):
+	case f.supervises:
+		s.supervisorKey = own
+		s.supervisor, err = peer.IDFromPrivateKey(own)
+	case f.supervisorID != "":
+		if s.supervisor, err = peer.Decode(f.supervisorID); err != nil {
+			err = fmt.Errorf("%q is no peer ID: give --supervisor-id what follows /p2p/ in the supervisor's address", f.supervisorID)
+		}
+	case len(bootstrap) > 0:
+		s.supervisor = bootstrap[0].ID
+	default:
+		err = errors.New("this overlay needs a supervisor: start demo node --supervisor, and give its address to --bootstrap")
+	}
+	return s, err
+}
+
+// A readiness is what a long-running command prints once others can join through it.
+type readiness struct {
+	Addresses []string `json:"addresses"`
+	// Join holds the flags to give to those others.
+	Join    string `json:"join"`
+	HTTP    string `json:"http,omitempty"`
+	Metrics string `json:"metrics,omitempty"`
+	UI      string `json:"ui,omitempty"`
+}
+
+func (f *peerFlags) readiness(s *station.Station) readiness {
+	return readiness{Addresses: s.Addresses(), Join: f.joinFlags(s.Addresses()[0], f.supervisor)}
+}
+
+// announce keeps standard output to the addresses, for scripts.
+func (f *networkFlags) announce(command *cobra.Command, r readiness) error {
+	if f.json {
+		return screen.WriteJSON(command.OutOrStdout(), r)
+	}
+	_, err := fmt.Fprintln(command.OutOrStdout(), strings.Join(r.Addresses, "\n"))
+	for _, served := range [][2]string{{"Delegated routing", r.HTTP}, {"Metrics", r.Metrics}, {"Live view", r.UI}} {
+		if served[1] != "" {
+			command.PrintErrf("%s: %s\n", served[0], served[1])
+		}
+	}
+	command.PrintErrf("Join it with: %s\nCtrl-C stops it.\n", r.Join)
+	return err
+}
+
+// goodbyeTimeout bounds what a command takes back from the network as it stops.
+const goodbyeTimeout = 10 * time.Second
+
+func goodbye(ctx context.Context, takeBack func(context.Context) error) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), goodbyeTimeout)
+	defer cancel()
+	return takeBack(ctx)
+}

@@ -1,0 +1,191 @@
+package interop
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/ipfs/boxo/bitswap"
+	"github.com/ipfs/boxo/bitswap/network/bsnet"
+	"github.com/ipfs/boxo/blockstore"
+	"github.com/ipfs/boxo/ipns"
+	"github.com/ipfs/boxo/namesys"
+	"github.com/ipfs/boxo/path"
+	"github.com/ipfs/boxo/provider"
+	blocks "github.com/ipfs/go-block-format"
+	"github.com/ipfs/go-cid"
+	"github.com/ipfs/go-datastore"
+	dssync "github.com/ipfs/go-datastore/sync"
+	"github.com/libp2p/go-libp2p"
+	dht "github.com/libp2p/go-libp2p-kad-dht"
+	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	routinghelpers "github.com/libp2p/go-libp2p-routing-helpers"
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
+	libp2prouting "github.com/libp2p/go-libp2p/core/routing"
+	discovery "github.com/libp2p/go-libp2p/p2p/discovery/routing"
+	"github.com/stretchr/testify/require"
+
+	"github.com/ringway-p2p/ringway/routing"
+	"github.com/ringway-p2p/ringway/routing/debruijn"
+	"github.com/ringway-p2p/ringway/routing/oscar"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/routing/pon"
+	"github.com/ringway-p2p/ringway/testnet"
+)
+
+// onEach runs a test with two hosts that have never met: clients of a loopback network.
+func onEach(t *testing.T, test func(ctx context.Context, t *testing.T, a, b *testnet.Node)) {
+	for _, o := range []overlay.Overlay{pon.New(), oscar.New(), debruijn.New()} {
+		t.Run(o.Name(), func(t *testing.T) {
+			t.Parallel()
+			ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+			defer cancel()
+			net, err := testnet.New(ctx, testnet.Config{Hosts: 5, Links: testnet.LoopbackTCP, RouterOptions: []routing.Option{routing.WithOverlay(o)}})
+			require.NoError(t, err)
+			defer net.Close()
+			var clients [2]*testnet.Node
+			for i := range clients {
+				clients[i], err = net.Add(routing.WithMode(routing.ModeClient))
+				require.NoError(t, err)
+				require.NoError(t, clients[i].Router.WaitReady(ctx))
+			}
+			a, b := clients[0], clients[1]
+			require.NotEqual(t, network.Connected, a.Host.Network().Connectedness(b.Host.ID()))
+			test(ctx, t, a, b)
+		})
+	}
+}
+
+func TestARoutedHostDialsByID(t *testing.T) {
+	onEach(t, func(ctx context.Context, t *testing.T, a, b *testnet.Node) {
+		require.NoError(t, a.Host.Connect(ctx, peer.AddrInfo{ID: b.Host.ID()}))
+	})
+}
+
+func TestRoutingDiscovery(t *testing.T) {
+	onEach(t, func(ctx context.Context, t *testing.T, a, b *testnet.Node) {
+		_, err := discovery.NewRoutingDiscovery(a.Router).Advertise(ctx, "topic")
+		require.NoError(t, err)
+		found, err := discovery.NewRoutingDiscovery(b.Router).FindPeers(ctx, "topic")
+		require.NoError(t, err)
+		require.Equal(t, a.AddrInfo(), <-found)
+	})
+}
+
+func TestGossipsubFormsItsMesh(t *testing.T) {
+	onEach(t, func(ctx context.Context, t *testing.T, a, b *testnet.Node) {
+		join := func(node *testnet.Node) (*pubsub.Topic, *pubsub.Subscription) {
+			gossip, err := pubsub.NewGossipSub(ctx, node.Host, pubsub.WithDiscovery(discovery.NewRoutingDiscovery(node.Router)))
+			require.NoError(t, err)
+			topic, err := gossip.Join("topic")
+			require.NoError(t, err)
+			subscription, err := topic.Subscribe()
+			require.NoError(t, err)
+			return topic, subscription
+		}
+		topic, _ := join(a)
+		_, subscription := join(b)
+		require.NoError(t, topic.Publish(ctx, []byte("hello"), pubsub.WithReadiness(pubsub.MinTopicSize(1))))
+		message, err := subscription.Next(ctx)
+		require.NoError(t, err)
+		require.Equal(t, "hello", string(message.Data))
+	})
+}
+
+func memory() datastore.Batching { return dssync.MutexWrap(datastore.NewMapDatastore()) }
+
+func TestBitswapFetchesABlock(t *testing.T) {
+	onEach(t, func(ctx context.Context, t *testing.T, a, b *testnet.Node) {
+		block, held := blocks.NewBlock([]byte("content")), blockstore.NewBlockstore(memory())
+		require.NoError(t, held.Put(ctx, block))
+		seeder := bitswap.New(ctx, bsnet.NewFromIpfsHost(a.Host), a.Router, held)
+		defer seeder.Close()
+		require.NoError(t, a.Router.Provide(ctx, block.Cid(), true))
+
+		fetcher := bitswap.New(ctx, bsnet.NewFromIpfsHost(b.Host), b.Router, blockstore.NewBlockstore(memory()))
+		defer fetcher.Close()
+		got, err := fetcher.GetBlock(ctx, block.Cid())
+		require.NoError(t, err)
+		require.Equal(t, block.RawData(), got.RawData())
+	})
+}
+
+func contentOf(text string) cid.Cid { return blocks.NewBlock([]byte(text)).Cid() }
+
+func TestNamesysResolvesTheNewer(t *testing.T) {
+	onEach(t, func(ctx context.Context, t *testing.T, a, b *testnet.Node) {
+		publisher, err := namesys.NewNameSystem(a.Router)
+		require.NoError(t, err)
+		resolver, err := namesys.NewNameSystem(b.Router)
+		require.NoError(t, err)
+		for _, version := range []string{"older", "newer"} {
+			target := path.FromCid(contentOf(version))
+			require.NoError(t, publisher.Publish(ctx, a.Host.Peerstore().PrivKey(a.Host.ID()), target))
+			result, err := resolver.Resolve(ctx, ipns.NameFromPeer(a.Host.ID()).AsPath())
+			require.NoError(t, err)
+			require.Equal(t, target.String(), result.Path.String())
+		}
+	})
+}
+
+// manyOnly fails if boxo falls back on providing one key at a time.
+type manyOnly struct{ *routing.Router }
+
+func (manyOnly) Provide(context.Context, cid.Cid, bool) error {
+	return errors.New("ProvideMany was passed over")
+}
+
+func TestTheProviderSystemUsesProvideMany(t *testing.T) {
+	onEach(t, func(ctx context.Context, t *testing.T, a, b *testnet.Node) {
+		const count = 200
+		system, err := provider.New(memory(), provider.Online(manyOnly{a.Router}), provider.KeyProvider(func(context.Context) (<-chan cid.Cid, error) {
+			keys := make(chan cid.Cid, count)
+			for i := range count {
+				keys <- contentOf(fmt.Sprint(i))
+			}
+			close(keys)
+			return keys, nil
+		}))
+		require.NoError(t, err)
+		defer system.Close()
+		require.NoError(t, system.Reprovide(ctx))
+		for i := range count {
+			require.Equal(t, a.Host.ID(), (<-b.Router.FindProvidersAsync(ctx, contentOf(fmt.Sprint(i)), 1)).ID)
+		}
+	})
+}
+
+// A host that runs both serves those that have moved and those that have not.
+func TestRingwayBesideKadDHT(t *testing.T) {
+	onEach(t, func(ctx context.Context, t *testing.T, both, moved *testnet.Node) {
+		unmoved, err := libp2p.New(libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"))
+		require.NoError(t, err)
+		defer unmoved.Close()
+		kad := func(h host.Host) *dht.IpfsDHT {
+			d, err := dht.New(h, dht.Mode(dht.ModeServer), dht.ProtocolPrefix("/test"), dht.BootstrapPeers())
+			require.NoError(t, err)
+			t.Cleanup(func() { _ = d.Close() })
+			return d
+		}
+		old, beside := kad(unmoved), kad(both.Host)
+		require.NoError(t, unmoved.Connect(ctx, both.AddrInfo()))
+		require.Eventually(t, func() bool { return old.RoutingTable().Size() > 0 && beside.RoutingTable().Size() > 0 }, time.Minute, 10*time.Millisecond)
+		bridge := routinghelpers.Parallel{Routers: []libp2prouting.Routing{both.Router, beside}}
+
+		require.NoError(t, bridge.Provide(ctx, contentOf("bridged"), true))
+		require.NoError(t, moved.Router.Provide(ctx, contentOf("shared"), true))
+		require.NoError(t, old.Provide(ctx, contentOf("shared"), true))
+		for _, r := range []libp2prouting.Routing{moved.Router, old} {
+			require.Equal(t, both.Host.ID(), (<-r.FindProvidersAsync(ctx, contentOf("bridged"), 1)).ID)
+		}
+		var found []peer.ID
+		for p := range bridge.FindProvidersAsync(ctx, contentOf("shared"), 0) {
+			found = append(found, p.ID)
+		}
+		require.Subset(t, found, []peer.ID{moved.Host.ID(), unmoved.ID()})
+	})
+}
