@@ -12,14 +12,17 @@ import (
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
-var medianLife = flag.Duration("life", 5*time.Minute, "median lifetime of a peer under churn")
+var (
+	medianLife = flag.Duration("life", 5*time.Minute, "median lifetime of a peer under churn")
+	churnTime  = flag.Duration("churn", time.Hour, "how long the churn lasts with -long")
+)
 
 // Peers crash at random, and each is replaced at once, as in the Bamboo paper.
 // Upkeep is every frame, the test's own requests too, less the records in repairs.
 func TestChurn(t *testing.T) {
 	const step, bytesPerPing = 100 * time.Millisecond, 128
 	forOverlays(t, func(t *testing.T, o overlay.Overlay) {
-		size, duration := sized(60, 1000), sized(5*time.Minute, time.Hour)
+		size, duration := sized(60, 1000), sized(5*time.Minute, *churnTime)
 		net, r := settled(t, Config{Overlay: o, Seed: 1, CountBytes: true}, size)
 		keys := putAll(t, net, r, size, "x")
 
