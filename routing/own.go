@@ -22,13 +22,15 @@ type ownRecords struct {
 	turn    chan struct{}
 	store   *store.Store
 	archive *archive.Archive
+	// renewing is unset if records only leave.
+	renewing bool
 }
 
 // always is a time at which no record has expired.
 var always = time.Unix(0, 0)
 
-func newOwnRecords(rank store.Ranking) *ownRecords {
-	return &ownRecords{turn: make(chan struct{}, 1), store: store.New(ownCapacity, rank)}
+func newOwnRecords(rank store.Ranking, renewing bool) *ownRecords {
+	return &ownRecords{turn: make(chan struct{}, 1), store: store.New(ownCapacity, rank), renewing: renewing}
 }
 
 func (o *ownRecords) load(ctx context.Context, saved *archive.Archive) error {
@@ -60,10 +62,10 @@ func (o *ownRecords) change(ctx context.Context, edit func() error) error {
 func (o *ownRecords) note(record *pb.Record) error {
 	for i := range record.GetKeys() {
 		e := store.NewEntry(record, i)
-		if old := o.store.Get(e.Slot); old != nil && record.GetKind() != pb.Record_VALUE {
+		if old := o.store.Get(e.Slot); old != nil && (record.GetKind() != pb.Record_VALUE || !o.renewing) {
 			o.forget(old)
 		}
-		if record.GetWithdrawn() {
+		if record.GetWithdrawn() || !o.renewing {
 			continue
 		}
 		outcome, err := o.store.Put(e, always)

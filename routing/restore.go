@@ -20,8 +20,9 @@ type past struct {
 
 func restore(cfg config, rank store.Ranking) (p past, err error) {
 	p.held = store.New(cfg.storeLimit, rank)
-	if cfg.renew {
-		p.own = newOwnRecords(rank)
+	// Without renewal, a withdrawal must still end that of an earlier run.
+	if cfg.renew || cfg.datastore != nil {
+		p.own = newOwnRecords(rank, cfg.renew)
 	}
 	if cfg.datastore == nil {
 		return p, nil
@@ -39,7 +40,7 @@ func restore(cfg config, rank store.Ranking) (p past, err error) {
 		}
 		return nil
 	})
-	if err == nil && cfg.renew {
+	if err == nil {
 		err = p.own.load(ctx, p.archive.Own())
 	}
 	if err == nil {

@@ -39,7 +39,7 @@ type Router struct {
 	author  *author
 	checker checker
 	local   *localRecords
-	// own is nil without WithRenewal.
+	// own is nil without WithRenewal and WithDatastore.
 	own     *ownRecords
 	handler atomic.Pointer[MessageHandler]
 	tracers []Tracer
@@ -140,7 +140,7 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 	if err := r.startAdvertising(); err != nil {
 		return nil, errors.Join(err, r.Close())
 	}
-	if r.own != nil {
+	if cfg.renew {
 		r.spawn(r.ctx, r.keepRenewing)
 	}
 	return r, nil

@@ -52,7 +52,7 @@ func (n *Node) confirm(target overlay.Position, slots store.Range, done func(err
 		end := store.FirstSlot(stock.To)
 		return stock.Contains(target) && (stock.From == stock.To || end <= slots.From || !slots.Contains(end))
 	}
-	c := consultation{others: n.holdersOf(target).others}
+	c := consultation{patience: readPatience, others: n.holdersOf(target).others}
 	if !covers(n.stock.Arc) {
 		c.extra = 1
 		for _, testator := range n.repair.testators {

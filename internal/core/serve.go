@@ -60,6 +60,8 @@ type consultation struct {
 	others []*link
 	// ask starts the exchange with one of them.
 	ask func(l *link, answered func(error))
+	// patience is how long silence is waited out, beyond the slowest round trip.
+	patience time.Duration
 	// extra is how many more answers than a bare majority it takes.
 	extra int
 	// insist keeps it waiting, however long they are silent, for one answer.
@@ -96,7 +98,7 @@ func (n *Node) consult(c consultation) {
 	for _, l := range c.others {
 		slowest = max(slowest, l.RTT)
 	}
-	patience = n.env.After(holderPatience+slowest, func() {
+	patience = n.env.After(c.patience+slowest, func() {
 		impatient = true
 		for _, l := range slices.Clone(waiting) {
 			if !l.heard.After(began) {

@@ -13,7 +13,8 @@ const (
 	// timeoutMargin absorbs scheduling delay on links that are otherwise steady.
 	timeoutMargin = 25 * time.Millisecond
 	// holderPatience is how long a silent holder may keep a majority waiting.
-	holderPatience = time.Second
+	// A read needs no disk and no signature check, and waits half as long.
+	holderPatience, readPatience = time.Second, time.Second / 2
 	// firstHedge and firstRetry double each time that a request needs them.
 	// Where requests usually take long, the first hedge waits up to maxFirstHedge.
 	firstHedge, maxFirstHedge = time.Second, 4 * time.Second

@@ -34,8 +34,9 @@ func (n *Node) serveWrite(target overlay.Position, write *pb.Write, isOwn bool, 
 			return
 		}
 		n.consult(consultation{
-			others: holders.others,
-			insist: true,
+			others:   holders.others,
+			insist:   true,
+			patience: holderPatience,
 			ask: func(l *link, answered func(error)) {
 				frame := &pb.Frame{Body: &pb.Frame_Store{Store: &pb.Store{Records: write.GetRecords(), Arc: arc}}}
 				n.call(l.Peer, frame, &call{done: func(answer *pb.Frame, err error) {
@@ -99,7 +100,8 @@ func (n *Node) accept(records []*pb.Record, wanted func(*store.Entry) bool, done
 			firstErr   error
 		)
 		note := func(err error) {
-			if firstErr == nil {
+			// A pull passes over invalid records, and must not miss a worse error for one.
+			if firstErr == nil || reasonOf(firstErr) == pb.Refusal_INVALID && reasonOf(err) != pb.Refusal_INVALID {
 				firstErr = err
 			}
 		}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -55,6 +56,10 @@ func (d *Driver) readFrame(s *session, st *stream, frames *protocol.Reader, size
 	frame, err := frames.ReadFrame()
 	if err != nil {
 		return err
+	}
+	// A peer that is not admitted gets no hearing by way of another either.
+	if from := peer.ID(frame.GetRelay().GetFrom()); from != "" && !d.admits(from) {
+		return nil
 	}
 	if !large {
 		d.post(func() { d.receive(s, frame, size) })

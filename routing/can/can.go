@@ -108,7 +108,7 @@ func (c *table) pointsBeyondFaces() (points []fraction.Stretch) {
 	for ; len(faces) > 0 && len(points) < maxFaces; faces = faces[1:] {
 		f := faces[0]
 		owned, known := c.arcAt(f.corner())
-		if whole := f.stretch(); known && !(owned.Contains(whole.First) && owned.Contains(whole.Last)) {
+		if whole := f.stretch(); known && f.depth < 64 && (!owned.Contains(whole.First) || !owned.Contains(whole.Last)) {
 			faces = append(faces, c.space.split(f)...)
 		} else {
 			points = append(points, fraction.Stretch{First: f.corner(), Last: f.corner()})

@@ -180,6 +180,7 @@ func (c *table) mend(t overlay.Task) time.Duration {
 	switch {
 	case owns.From == owns.To:
 		_ = t.Move(overlay.At(0))
+	case len(c.adjacent()) == 0:
 	case height(owns.To) < height(owns.From):
 		_, _ = t.Ask(c.adjacent()[0].Peer, question(askFill, vacant))
 	default:

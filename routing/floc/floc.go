@@ -70,5 +70,8 @@ func (s settings) NewTable(node overlay.Node) (overlay.Table, error) {
 		return nil, fmt.Errorf("a fudge of %d is out of range: give WithFudge 0 to %d", s.fudge, maxFudge)
 	}
 	base, err := addon.New(s.base, node)
+	if _, floods := overlay.As[overlay.Flooder](base); floods {
+		return nil, fmt.Errorf("%s floods, so there is no path to learn from: use another base", s.base.Name())
+	}
 	return &table{Table: base, settings: s, node: node, transits: make(map[transit]time.Time), used: make(map[peer.ID]time.Time)}, err
 }

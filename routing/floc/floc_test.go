@@ -10,6 +10,7 @@ import (
 	"github.com/ringway-p2p/ringway/routing/debruijn"
 	"github.com/ringway-p2p/ringway/routing/floc"
 	"github.com/ringway-p2p/ringway/routing/internal/simtest"
+	"github.com/ringway-p2p/ringway/routing/mesh"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/testnet/sim"
 )
@@ -62,5 +63,6 @@ func TestFudgePrefersQuickPeers(t *testing.T) {
 func TestBadSettingsNameTheFix(t *testing.T) {
 	require.ErrorContains(t, simtest.Refusal(floc.New(floc.WithFudge(9))), "WithFudge 0 to 8")
 	require.ErrorContains(t, simtest.Refusal(floc.New(floc.WithTimes(0, time.Hour))), "WithTimes")
+	require.ErrorContains(t, simtest.Refusal(floc.Over(mesh.New())), "another base")
 	require.ErrorContains(t, simtest.Refusal(floc.Over(nil)), "base overlay is nil")
 }

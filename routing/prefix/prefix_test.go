@@ -48,16 +48,18 @@ func TestALookupTurnsToANearCopyUntilThatIsGone(t *testing.T) {
 			}
 			return found, led
 		}
-		provide(10, true)
 		provide(110, true)
+		count(110)
+		without := hops
+		provide(10, true)
 		_, led := count(10)
 		require.Greater(t, led, keys*3/4, o.Name())
 
 		provide(10, false)
 		found, _ := count(110)
-		require.Equal(t, keys, found, "a withdrawal takes the pointers with it")
+		require.Equal(t, keys, found)
+		require.InDelta(t, without, hops, keys/5, "a withdrawal takes the pointers with it")
 
-		without := hops
 		provide(10, true)
 		net.Crash(10)
 		net.Run(2 * time.Minute)

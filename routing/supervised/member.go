@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -95,7 +96,7 @@ func (s *table) checkLabels(t overlay.Task) time.Duration {
 	s.pause = min(2*s.pause, lastPause)
 	s.due = now.Add(s.pause)
 
-	switch sharesPlace := self.Owns.From != self.Owns.To && self.Position[:placeHeader] == self.Owns.To[:placeHeader]; {
+	switch sharesPlace := self.Owns.From != self.Owns.To && strings.HasPrefix(string(self.Owns.To), string(self.Position[:placeHeader])); {
 	case isSupervisor(self.Position) && !sharesPlace:
 		if s.register == nil {
 			if count, err := countFrom(t, 0); err == nil {

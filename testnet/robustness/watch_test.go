@@ -114,5 +114,12 @@ func TestRenewalKeepsRecordsUntilTheyAreWithdrawn(t *testing.T) {
 		require.Empty(w, w.providers(reader, kept, 0))
 		w.route(keeper, renewing...)
 		check()
+
+		require.NoError(w, keeper.Close())
+		require.NoError(w, w.route(keeper, renewing[1]).Unprovide(w.ctx, kept))
+		require.NoError(w, keeper.Close())
+		w.route(keeper, renewing...)
+		time.Sleep(5 * time.Minute)
+		require.Empty(w, w.providers(reader, kept, 0), "it was withdrawn in a run without renewal")
 	})
 }
