@@ -67,7 +67,8 @@ func (f *chatFlags) run(command *cobra.Command) (err error) {
 	if f.json {
 		err = f.announce(command, f.readiness(s))
 	} else {
-		command.PrintErrf("You are %s in %q. Others can join with:\n  demo chat --room %q %s\n%s\n", f.name, f.room, f.room, f.readiness(s).Join, chatHelp)
+		command.PrintErrf("You are %s in %q. Others can join with:\n  demo chat --room '%s' %s\n%s\n",
+			f.name, f.room, strings.ReplaceAll(f.room, "'", `'\''`), f.readiness(s).Join, chatHelp)
 	}
 	if err != nil {
 		return err
@@ -116,8 +117,10 @@ func (c *conversation) obey(ctx context.Context, line string) error {
 		c.show(chat.Event{Kind: "members", Text: strings.Join(c.Members(), " ")})
 	case word == "/msg" && text != "":
 		return c.Whisper(ctx, name, text)
-	case !strings.HasPrefix(line, "/") || strings.HasPrefix(line, "//"):
-		return c.Say(ctx, strings.TrimPrefix(line, "/"))
+	case !strings.HasPrefix(word, "/"):
+		return c.Say(ctx, line)
+	case strings.HasPrefix(word, "//"):
+		return c.Say(ctx, strings.Replace(line, "/", "", 1))
 	default:
 		return errors.New(chatHelp)
 	}

@@ -82,10 +82,25 @@ func TestShareFindAndGet(t *testing.T) {
 	require.Len(t, left, 3)
 }
 
+func TestARestartedShareWithdrawsWhatHasGone(t *testing.T) {
+	dir, node := t.TempDir(), launch(t, "node")
+	writeFile(t, filepath.Join(dir, "gone"), strings.NewReader("1"))
+	writeFile(t, filepath.Join(dir, "kept"), strings.NewReader("1"))
+	args := node.joined("share", dir, "--data", t.TempDir())
+	killed := launch(t, args...)
+	require.NoError(t, errors.Join(killed.Process.Kill(), os.Remove(filepath.Join(dir, "gone"))))
+	require.Error(t, killed.Wait())
+	launch(t, args...)
+	out, err := finish(t, node.joined("find")...)
+	require.NoError(t, err)
+	require.Regexp(t, `^\w+ +1  kept\n$`, out)
+}
+
 func TestChatGoesOnWithoutItsFirstMemberAndAKilledOne(t *testing.T) {
 	first := launch(t, "chat", "--name", "first")
 	second, third := launch(t, first.joined("chat", "--name", "second")...), launch(t, first.joined("chat", "--name", "third")...)
-	third.expect(`"joined","name":"second"`)
+	third.say(" /mgs second mistyped")
+	third.expect(`"error"`)
 	third.say("/msg second for you")
 	second.expect(`"whispered","name":"third".*"for you"`)
 
@@ -140,24 +155,26 @@ func TestASupervisorComesBackWithItsFolder(t *testing.T) {
 
 func TestErrorsSayWhatToDo(t *testing.T) {
 	data := t.TempDir()
-	live, dead := launch(t, "node", "--data", data, "--network", "other"), launch(t, "node")
+	used := t.TempDir()
+	live, dead := launch(t, "node", "--data", data, "--network", "other"), launch(t, "node", "--data", used)
 	dead.stop(os.Interrupt)
 	address, _, _ := strings.Cut(live.ready.Addresses[0], "/p2p/")
 	for advice, args := range map[string][]string{
-		"check that one is running":             dead.joined("find"),
-		"lacks /p2p/":                           {"node", "--bootstrap", address},
-		"is no multiaddr":                       {"node", "--bootstrap", "localhost:4001"},
-		"give --network other --overlay pon":    {"node", "--bootstrap", live.ready.Addresses[0]},
-		"to join it, give":                      live.joined("find", "--overlay", "can"),
-		"give --listen another":                 {"node", "--listen", address},
-		"is in use: stop the peer":              {"node", "--data", data},
-		"the port of --http":                    {"node", "--http", filepath.Base(address)},
-		"give --bootstrap the address":          {"find"},
-		"demo find lists the names":             live.joined("get", "missing"),
-		"give a folder to share":                {"share", "missing"},
-		"start demo node --supervisor":          {"node", "--overlay", "supervised-debruijn"},
-		"give --name one word":                  {"chat", "--name", "two words"},
-		"give floc, prop-g or prop-o after the": {"node", "--overlay", "can+x"},
+		"check that one is running":                dead.joined("find"),
+		"lacks /p2p/":                              {"node", "--bootstrap", address},
+		"is no multiaddr":                          {"node", "--bootstrap", "localhost:4001"},
+		"give --network other --overlay pon":       {"node", "--bootstrap", live.ready.Addresses[0]},
+		"to join it, give":                         live.joined("find", "--overlay", "can"),
+		"give --listen another":                    {"node", "--listen", address},
+		"give --network default --overlay pon, or": {"node", "--data", used, "--overlay", "can"},
+		"is in use: stop the peer":                 {"node", "--data", data},
+		"the port of --http":                       {"node", "--http", filepath.Base(address)},
+		"give --bootstrap the address":             {"find"},
+		"demo find lists the names":                live.joined("get", "missing"),
+		"give a folder to share":                   {"share", "missing"},
+		"start demo node --supervisor":             {"node", "--overlay", "supervised-debruijn"},
+		"give --name one word":                     {"chat", "--name", "two words"},
+		"give floc, prop-g or prop-o after the":    {"node", "--overlay", "can+x"},
 	} {
 		out, err := finish(t, args...)
 		require.Error(t, err, advice)

@@ -3,10 +3,11 @@ package main
 import (
 	"bufio"
 	"cmp"
-	"fmt"
+	"errors"
 	"io"
 	"os"
 
+	"github.com/chzyer/readline"
 	"golang.org/x/term"
 )
 
@@ -33,23 +34,16 @@ func openConsole(in io.Reader, out io.Writer, prompt string, plain bool) (consol
 		}, func() {}}, nil
 	}
 
-	cooked, err := term.MakeRaw(int(keyboard.Fd()))
+	editor, err := readline.NewEx(&readline.Config{Prompt: prompt, EOFPrompt: "\n", InterruptPrompt: "\n"})
 	if err != nil {
 		return console{}, err
 	}
-	editor := term.NewTerminal(struct {
-		io.Reader
-		io.Writer
-	}{in, out}, prompt)
 	readLine := func() (string, error) {
-		// If the size is not to be had, 80 columns will do.
-		if width, height, err := term.GetSize(int(display.Fd())); err == nil && width > 0 {
-			_ = editor.SetSize(width, height)
+		line, err := editor.Readline()
+		if errors.Is(err, readline.ErrInterrupt) {
+			err = io.EOF
 		}
-		return editor.ReadLine()
+		return line, err
 	}
-	return console{editor, readLine, func() {
-		_ = term.Restore(int(keyboard.Fd()), cooked)
-		fmt.Fprintln(out)
-	}}, nil
+	return console{editor.Stdout(), readLine, func() { _ = editor.Close() }}, nil
 }

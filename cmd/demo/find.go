@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -17,7 +18,9 @@ func newFindCommand() *cobra.Command {
 		Use:   "find [PREFIX]",
 		Short: "List the shared files whose paths begin with a prefix, in any letter case",
 		Args:  cobra.MaximumNArgs(1),
-		RunE:  func(command *cobra.Command, args []string) error { return find(command, &f, strings.Join(args, "")) },
+		RunE: func(command *cobra.Command, args []string) error {
+			return find(command, &f, sharedName(strings.Join(args, "")))
+		},
 	}
 	f.register(command)
 	return command
@@ -57,3 +60,6 @@ func find(command *cobra.Command, f *peerFlags, prefix string) (err error) {
 func describe(l files.Listing) string {
 	return fmt.Sprintf("%s %12d  %s", l.CID, l.Size, screen.Safe(l.Name))
 }
+
+// sharedName turns a path as it is typed into one as it is published.
+func sharedName(typed string) string { return strings.TrimPrefix(filepath.ToSlash(typed), "./") }

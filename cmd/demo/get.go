@@ -93,7 +93,7 @@ func resolve(ctx context.Context, r *routing.Router, wanted string) (files.Listi
 		return files.Listing{Name: content.String(), CID: content.String(), Size: files.AnySize}, nil
 	}
 	var contents []files.Listing
-	for l, err := range files.Named(ctx, r, strings.TrimPrefix(filepath.ToSlash(wanted), "./")) {
+	for l, err := range files.Named(ctx, r, sharedName(wanted)) {
 		if err != nil {
 			return l, err
 		}

@@ -4,6 +4,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
@@ -13,14 +14,24 @@ import (
 )
 
 func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) {
+		signals = append(signals, syscall.SIGHUP)
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), signals...)
 	// A second signal then ends a goodbye that takes too long.
 	context.AfterFunc(ctx, stop)
-	err := newCommand().ExecuteContext(ctx)
-	stop()
-	if err != nil {
-		os.Exit(1)
+	command := newCommand()
+	command.SilenceErrors = true
+	switch err := command.ExecuteContext(ctx); {
+	case err == nil:
+		return
+	case errors.Is(err, context.Canceled):
+		command.PrintErrln("Stopped.")
+	default:
+		command.PrintErrln("Error:", err)
 	}
+	os.Exit(1)
 }
 
 func newCommand() *cobra.Command {

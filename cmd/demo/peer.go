@@ -49,7 +49,7 @@ type peerFlags struct {
 	networkFlags
 	bootstrap, listen                 []string
 	bootstrapFile, data, supervisorID string
-	supervises                        bool
+	client, supervises                bool
 	// supervisor is known once the peer has started.
 	supervisor peer.ID
 }
@@ -65,7 +65,7 @@ func (f *peerFlags) register(command *cobra.Command) {
 }
 
 func (f *peerFlags) start(ctx context.Context, options ...routing.Option) (_ *station.Station, err error) {
-	config := station.Config{Network: f.network, Listen: f.listen, Data: f.data, Options: options}
+	config := station.Config{Network: f.network, Listen: f.listen, Data: f.data, Client: f.client, Options: options}
 	for _, address := range f.bootstrap {
 		p, err := station.ParsePeer(address)
 		if err != nil {
@@ -92,10 +92,8 @@ func (f *peerFlags) start(ctx context.Context, options ...routing.Option) (_ *st
 
 // startClient is for the commands that only ask.
 func (f *peerFlags) startClient(ctx context.Context) (*station.Station, error) {
-	if len(f.bootstrap) == 0 && f.bootstrapFile == "" && f.data == "" {
-		return nil, errors.New("there is no network to ask: give --bootstrap the address that demo share, node or testnet printed")
-	}
-	return f.start(ctx, routing.WithMode(routing.ModeClient))
+	f.client = true
+	return f.start(ctx)
 }
 
 func (f *peerFlags) supervision(own crypto.PrivKey, bootstrap []peer.AddrInfo) (s overlaySettings, err error) {

@@ -1,17 +1,21 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
+	"slices"
 	"time"
 
+	"github.com/ipfs/go-datastore"
 	"github.com/spf13/cobra"
 
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/files"
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/screen"
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/station"
 	"github.com/ringway-p2p/ringway/routing"
 )
 
@@ -45,29 +49,30 @@ func share(command *cobra.Command, f *peerFlags, dir string) (err error) {
 	}
 	defer func() { err = errors.Join(err, s.Close()) }()
 
-	// The data folder has the peer's private key in it.
-	data, _ := os.Stat(f.data)
-	shared, err := files.Read(ctx, root.FS(), func(folder fs.FileInfo) bool { return os.SameFile(folder, data) },
+	shared, err := files.Read(ctx, root.FS(), func(folder string) bool { return station.IsDataFolder(root.FS(), folder) },
 		func(name string, why error) {
 			command.PrintErrln(screen.Safe(fmt.Sprintf("Leaving out %s: %v", name, why)))
 		})
 	if err != nil {
 		return err
 	}
-	count := len(shared.Listings(s.Host.ID()))
-	if count == 0 {
+	listings := shared.Listings(s.Host.ID())
+	if len(listings) == 0 {
 		return fmt.Errorf("there are no files to share in %s: give another folder", dir)
+	}
+	if err := replaceEarlierShare(ctx, s, listings); err != nil {
+		return err
 	}
 	shared.Serve(s.Host)
 	defer func() {
-		if err := goodbye(ctx, func(ctx context.Context) error { return shared.Withdraw(ctx, s.Router) }); err != nil {
+		if err := goodbye(ctx, func(ctx context.Context) error { return files.Withdraw(ctx, s.Router, listings) }); err != nil {
 			command.PrintErrf("Some names stay listed for up to %v: %v\n", shareLifetime, err)
 		}
 	}()
 	if err := shared.Announce(ctx, s.Router); err != nil {
 		return fmt.Errorf("announcing the files: %w", err)
 	}
-	command.PrintErrf("Files shared: %d\n", count)
+	command.PrintErrf("Files shared: %d\n", len(listings))
 	if err := f.announce(command, f.readiness(s)); err != nil {
 		return err
 	}
@@ -81,4 +86,30 @@ func share(command *cobra.Command, f *peerFlags, dir string) (err error) {
 			}
 		}
 	}
+}
+
+var sharedKey = datastore.NewKey("/demo/shared")
+
+// replaceEarlierShare withdraws what a killed run left listed and this one does not share.
+func replaceEarlierShare(ctx context.Context, s *station.Station, current []files.Listing) error {
+	store := s.Datastore()
+	if store == nil {
+		return nil
+	}
+	var earlier []files.Listing
+	// Without a readable list, the old names are left to lapse.
+	if encoded, err := store.Get(ctx, sharedKey); err == nil && json.Unmarshal(encoded, &earlier) == nil {
+		kept := make(map[files.Listing]bool)
+		for _, l := range current {
+			kept[l] = true
+		}
+		if err := files.Withdraw(ctx, s.Router, slices.DeleteFunc(earlier, func(l files.Listing) bool { return kept[l] })); err != nil {
+			return fmt.Errorf("withdrawing the last run's files: %w", err)
+		}
+	}
+	encoded, err := json.Marshal(current)
+	if err != nil {
+		return err
+	}
+	return cmp.Or(store.Put(ctx, sharedKey, encoded), store.Sync(ctx, sharedKey))
 }

@@ -74,7 +74,7 @@ func (f *simFlags) run(command *cobra.Command) (err error) {
 		}
 	}
 	if f.names != "" {
-		if f.config.Names, err = survey.LoadNames(f.names); err != nil {
+		if f.config.Names, err = survey.LoadNames(f.names, command.ErrOrStderr()); err != nil {
 			return err
 		}
 	}
@@ -150,7 +150,7 @@ func newPapersCommand() *cobra.Command {
 				return err
 			}
 			if names != "" {
-				if setup.Names, err = survey.LoadNames(names); err != nil {
+				if setup.Names, err = survey.LoadNames(names, command.ErrOrStderr()); err != nil {
 					return err
 				}
 			}

@@ -112,7 +112,7 @@ func (t *tour) share(ctx context.Context) error {
 	}
 	for i, entry := range entries {
 		file := sharedFile{name: entry.Name(), provider: t.nodes[i]}
-		shared, err := files.Read(ctx, only{sources, entry}, func(fs.FileInfo) bool { return false }, func(string, error) {})
+		shared, err := files.Read(ctx, only{sources, entry}, func(string) bool { return false }, func(string, error) {})
 		if err != nil {
 			return err
 		}

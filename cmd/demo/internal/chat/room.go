@@ -93,6 +93,13 @@ func Enter(ctx context.Context, r *routing.Router, self peer.ID, room, name stri
 	}
 	prefix := "chat/" + overlay.Hash(norm.NFC.String(room)).String() + "/"
 	entered := &Room{router: r, self: self, name: name, prefix: prefix, public: public, private: private, members: make(map[peer.ID]*member)}
+	// With those who are here known at once, the first line typed can be a whisper.
+	for entry, err := range r.Prefix(ctx, prefix+memberKey) {
+		if err != nil {
+			return nil, err
+		}
+		entered.interpret(routing.NameEvent{Change: routing.Arrived, Entry: entry})
+	}
 	return entered, entered.announce(ctx)
 }
 

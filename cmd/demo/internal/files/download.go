@@ -67,7 +67,7 @@ func (d Download) Run(ctx context.Context, h host.Host, r *routing.Router) (from
 	if tried == 0 {
 		return "", 0, cmp.Or(ctx.Err(), fmt.Errorf("nobody provides %s: check that a peer of this network still shares it", d.Content))
 	}
-	return "", 0, fmt.Errorf("none of the %d providers could send the file: try again when one that shares it is running", tried)
+	return "", 0, fmt.Errorf("none of the %d providers could send the file: have one of them share it again", tried)
 }
 
 // finish claims the name first, since a rename would overwrite a file made meanwhile.

@@ -27,7 +27,7 @@ func fourHosts(t *testing.T) []*testnet.Node {
 }
 
 func share(t *testing.T, node *testnet.Node, folder fs.FS) *Share {
-	s, err := Read(t.Context(), folder, func(fs.FileInfo) bool { return false }, func(name string, why error) { t.Error(name, why) })
+	s, err := Read(t.Context(), folder, func(string) bool { return false }, func(string, error) {})
 	require.NoError(t, err)
 	s.Serve(node.Host)
 	require.NoError(t, s.Announce(t.Context(), node.Router))
@@ -53,7 +53,7 @@ func TestSearchIgnoresCaseAndNormalForm(t *testing.T) {
 		require.Len(t, names(t, Find(ctx, r, "")), 6)
 
 		require.NoError(t, r.Publish(ctx, keyOf("readme.txt"), valueOf("something else", s.files[0].content, 0)))
-		require.NoError(t, s.Withdraw(ctx, nodes[0].Router))
+		require.NoError(t, Withdraw(ctx, nodes[0].Router, s.Listings("")))
 		require.Empty(t, names(t, Find(ctx, r, "")))
 	})
 }
@@ -85,7 +85,7 @@ func TestADownloadMovesOnAndLeavesNothingPartial(t *testing.T) {
 			return err
 		}
 		require.ErrorContains(t, run(), "none of the 2 providers")
-		require.ElementsMatch(t, []string{"it no longer has the file", "what it sent has another hash"}, failures)
+		require.ElementsMatch(t, []string{"its copy has changed or gone", "what it sent has another hash"}, failures)
 		left, err := os.ReadDir(dir)
 		require.NoError(t, err)
 		require.Empty(t, left)

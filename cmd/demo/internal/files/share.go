@@ -24,9 +24,10 @@ const width = 64
 
 // A Share is the files of one folder, as they were when it was read.
 type Share struct {
-	folder fs.FS
-	files  []file
-	byHash map[string][]file
+	folder  fs.FS
+	skipped func(name string, why error)
+	files   []file
+	byHash  map[string][]file
 }
 
 type file struct {
@@ -37,9 +38,9 @@ type file struct {
 }
 
 // Read hashes a folder's regular files, and follows no symbolic link. It leaves out
-// the folders that exclude names, and tells skipped of all that it cannot share.
-func Read(ctx context.Context, folder fs.FS, exclude func(fs.FileInfo) bool, skipped func(name string, why error)) (*Share, error) {
-	s := &Share{folder: folder, byHash: make(map[string][]file)}
+// the private folders, and tells skipped of all that it cannot share, now or later.
+func Read(ctx context.Context, folder fs.FS, private func(folder string) bool, skipped func(name string, why error)) (*Share, error) {
+	s := &Share{folder: folder, skipped: skipped, byHash: make(map[string][]file)}
 	err := fs.WalkDir(folder, ".", func(name string, entry fs.DirEntry, err error) error {
 		var info fs.FileInfo
 		if err == nil {
@@ -47,21 +48,22 @@ func Read(ctx context.Context, folder fs.FS, exclude func(fs.FileInfo) bool, ski
 		}
 		switch {
 		case err != nil:
-		case info.IsDir() && exclude(info):
-			skipped(name, errors.New("it is the data folder"))
-			return fs.SkipDir
+		case !utf8.ValidString(name):
+			err = errors.New("its name is not UTF-8")
+		case info.IsDir() && private(name):
+			err = errors.New("it is a peer's data folder, with its private key")
 		case info.IsDir():
 		case !info.Mode().IsRegular():
 			err = errors.New("it is no regular file")
 		case len(name) > MaxNameSize:
 			err = fmt.Errorf("its path is over %d bytes long", MaxNameSize)
-		case !utf8.ValidString(name):
-			err = errors.New("its name is not UTF-8")
 		default:
 			err = s.add(ctx, name, info)
 		}
 		if err != nil && ctx.Err() == nil {
-			skipped(name, err)
+			if skipped(name, err); info != nil && info.IsDir() {
+				return fs.SkipDir
+			}
 		}
 		return ctx.Err()
 	})
@@ -112,23 +114,27 @@ func (s *Share) Announce(ctx context.Context, r *routing.Router) error {
 	if err := r.ProvideMany(ctx, hashes); err != nil {
 		return err
 	}
-	return s.each(ctx, func(ctx context.Context, f file) error {
+	return each(ctx, s.files, func(ctx context.Context, f file) error {
 		return r.Publish(ctx, keyOf(f.name), valueOf(f.name, f.content, f.size))
 	})
 }
 
-// Withdraw undoes Announce.
-func (s *Share) Withdraw(ctx context.Context, r *routing.Router) error {
-	return s.each(ctx, func(ctx context.Context, f file) error {
-		return cmp.Or(r.Unpublish(ctx, keyOf(f.name)), r.Unprovide(ctx, f.content))
+// Withdraw undoes the announcement of some files.
+func Withdraw(ctx context.Context, r *routing.Router, listings []Listing) error {
+	return each(ctx, listings, func(ctx context.Context, l Listing) error {
+		content, err := cid.Decode(l.CID)
+		if err != nil {
+			return err
+		}
+		return cmp.Or(r.Unpublish(ctx, keyOf(l.Name)), r.Unprovide(ctx, content))
 	})
 }
 
-func (s *Share) each(outer context.Context, do func(context.Context, file) error) error {
+func each[T any](outer context.Context, items []T, do func(context.Context, T) error) error {
 	group, ctx := errgroup.WithContext(outer)
 	group.SetLimit(width)
-	for i := 0; i < len(s.files) && ctx.Err() == nil; i++ {
-		group.Go(func() error { return do(ctx, s.files[i]) })
+	for i := 0; i < len(items) && ctx.Err() == nil; i++ {
+		group.Go(func() error { return do(ctx, items[i]) })
 	}
 	return cmp.Or(group.Wait(), outer.Err())
 }

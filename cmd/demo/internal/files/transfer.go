@@ -68,6 +68,7 @@ func (s *Share) send(stream io.ReadWriter) error {
 			_, err = io.Copy(stream, io.MultiReader(bytes.NewReader(binary.BigEndian.AppendUint64(nil, uint64(f.size))), io.LimitReader(opened, f.size)))
 			return err
 		}
+		s.skipped(f.name, errors.New("it has changed: start sharing again to offer it"))
 	}
 	return fs.ErrNotExist
 }
@@ -90,7 +91,7 @@ func Fetch(ctx context.Context, h host.Host, from peer.AddrInfo, want cid.Cid, w
 	var size int64
 	_, err = watched{stream}.Write(want.Hash())
 	if cmp.Or(err, stream.CloseWrite(), binary.Read(watched{stream}, binary.BigEndian, &size)) != nil {
-		return errors.New("it no longer has the file")
+		return errors.New("its copy has changed or gone")
 	}
 	if size < 0 || size != wantSize && wantSize != AnySize {
 		return fmt.Errorf("it offers %d bytes, not %d", size, wantSize)

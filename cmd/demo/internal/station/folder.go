@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"path"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -12,7 +13,6 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	pebbleds "github.com/ipfs/go-ds-pebble"
 	"github.com/libp2p/go-libp2p/core/crypto"
-	ma "github.com/multiformats/go-multiaddr"
 )
 
 // A folder is a peer's --data: its identity, its last addresses and its datastore.
@@ -21,7 +21,14 @@ type folder struct {
 	store *pebbleds.Datastore
 }
 
-const identityFile, listenFile, storeFolder = "identity.key", "listen.txt", "store"
+const identityFile, listenFile, networkFile, storeFolder = "identity.key", "listen.txt", "network.txt", "store"
+
+// IsDataFolder reports whether a folder is some peer's, and so holds a private key.
+func IsDataFolder(files fs.FS, folder string) bool {
+	_, noKey := fs.Stat(files, path.Join(folder, identityFile))
+	_, noStore := fs.Stat(files, path.Join(folder, storeFolder))
+	return noKey == nil && noStore == nil
+}
 
 // quiet keeps pebble's account of its own work off the terminal.
 type quiet struct{ pebble.Logger }
@@ -65,14 +72,20 @@ func (f *folder) identity() (crypto.PrivKey, error) {
 	return key, nil
 }
 
-// lastAddress is empty if there is none.
-func (f *folder) lastAddress() string {
-	address, _ := os.ReadFile(filepath.Join(f.path, listenFile))
-	return strings.TrimSpace(string(address))
+// recall returns the line that a file holds, or nothing if there is no folder or no file.
+func (f *folder) recall(file string) string {
+	if f == nil {
+		return ""
+	}
+	line, _ := os.ReadFile(filepath.Join(f.path, file))
+	return strings.TrimSpace(string(line))
 }
 
-func (f *folder) keepAddress(address ma.Multiaddr) error {
-	return writeWhole(filepath.Join(f.path, listenFile), []byte(address.String()+"\n"))
+func (f *folder) keep(file, line string) error {
+	if f == nil {
+		return nil
+	}
+	return writeWhole(filepath.Join(f.path, file), []byte(line+"\n"))
 }
 
 // writeWhole leaves the old file or the new one, even after a crash.

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ipfs/go-datastore"
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/host"
@@ -38,7 +39,9 @@ type Config struct {
 	// Listen is loopback if empty, on the last run's port if that is free.
 	Listen []string
 	// Data is a folder, or empty for none.
-	Data    string
+	Data string
+	// Client is set for a peer that only asks.
+	Client  bool
 	Options []routing.Option
 }
 
@@ -75,6 +78,16 @@ func (s *Station) start(ctx context.Context, config Config) (err error) {
 	if err != nil {
 		return err
 	}
+	membership, before := fmt.Sprintf("--network %s --overlay %s", config.Network, chosen.Name()), s.folder.recall(networkFile)
+	if before != "" && before != membership {
+		return fmt.Errorf("the data folder %s belongs to another network: give %s, or another --data", config.Data, before)
+	}
+	if config.Client && before == "" && len(config.Bootstrap) == 0 {
+		return errors.New("there is no network to ask: give --bootstrap the address that demo share, node or testnet printed")
+	}
+	if config.Client {
+		options = append(options, routing.WithMode(routing.ModeClient))
+	}
 	// With port reuse, a second peer would take a port that is in use without a word.
 	s.Host, err = libp2p.New(libp2p.Identity(key), libp2p.NoListenAddrs, libp2p.DisableMetrics(),
 		libp2p.Transport(tcp.NewTCPTransport, tcp.DisableReuseport()), libp2p.Transport(quic.NewTransport))
@@ -87,18 +100,21 @@ func (s *Station) start(ctx context.Context, config Config) (err error) {
 	if s.Router, err = routing.New(s.Host, slices.Concat(options, config.Options, []routing.Option{routing.WithOverlay(chosen)})...); err != nil {
 		return err
 	}
-	return s.join(ctx, config)
+	if err := s.join(ctx, config, before != ""); err != nil {
+		return err
+	}
+	return s.folder.keep(networkFile, membership)
 }
 
 func (s *Station) listen(addresses []string) error {
 	if len(addresses) == 0 {
-		if s.folder != nil && s.listenOn(s.folder.lastAddress()) == nil {
+		if last := s.folder.recall(listenFile); last != "" && s.listenOn(last) == nil {
 			return nil
 		}
-		if err := s.listenOn(defaultListen); err != nil || s.folder == nil {
+		if err := s.listenOn(defaultListen); err != nil {
 			return err
 		}
-		return s.folder.keepAddress(s.Host.Network().ListenAddresses()[0])
+		return s.folder.keep(listenFile, s.Host.Network().ListenAddresses()[0].String())
 	}
 	for _, address := range addresses {
 		if err := s.listenOn(address); err != nil {
@@ -123,10 +139,10 @@ func (s *Station) listenOn(address string) error {
 	}
 }
 
-func (s *Station) join(ctx context.Context, config Config) error {
-	// With a data folder, the last run's peers may do instead.
+// join is patient with a returning peer, for which the last run's peers may do instead.
+func (s *Station) join(ctx context.Context, config Config, returning bool) error {
 	unreachable := s.dialAny(ctx, config.Bootstrap)
-	if unreachable != nil && s.folder == nil {
+	if unreachable != nil && !returning {
 		return cmp.Or(ctx.Err(), unreachable)
 	}
 	for deadline, poll := time.After(joinTimeout), time.Tick(20*time.Millisecond); ; {
@@ -139,7 +155,7 @@ func (s *Station) join(ctx context.Context, config Config) error {
 			other := status.Refused[0]
 			mismatch = fmt.Errorf("the peer %s runs another network or overlay: to join it, give --network %s --overlay %s", other.Peer, other.Network, other.Overlay)
 		}
-		if mismatch != nil && len(status.Refused) >= len(config.Bootstrap) && s.folder == nil {
+		if mismatch != nil && len(status.Refused) >= len(config.Bootstrap) && !returning {
 			return mismatch
 		}
 		select {
@@ -170,6 +186,14 @@ func (s *Station) dialAny(ctx context.Context, peers []peer.AddrInfo) error {
 		return fmt.Errorf("no bootstrap peer answers: check that one is running, and give --bootstrap the address that it printed this time\n%w", last)
 	}
 	return nil
+}
+
+// Datastore returns the one in the data folder, or nil.
+func (s *Station) Datastore() datastore.Datastore {
+	if s.folder == nil {
+		return nil
+	}
+	return s.folder.store
 }
 
 // Addresses are the peer's full multiaddrs.

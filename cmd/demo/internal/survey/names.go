@@ -3,6 +3,7 @@ package survey
 import (
 	"errors"
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -12,13 +13,16 @@ import (
 )
 
 // LoadNames returns the distinct names of a file, sorted. Each line is a name;
-// blank lines, and spaces round a name, do not count.
-func LoadNames(path string) ([]string, error) {
+// blank lines, and spaces round a name, do not count. A title cannot be told from a
+// name, so it says what it took for the first.
+func LoadNames(path string, notices io.Writer) ([]string, error) {
 	names, err := loadNames(path)
 	if err != nil {
 		return nil, fmt.Errorf("name list %s: %w", path, err)
 	}
-	return names, nil
+	fmt.Fprintf(notices, "The names begin with %.60q. If that is a title, remove it from the file.\n", names[0])
+	slices.Sort(names)
+	return slices.Compact(names), nil
 }
 
 func loadNames(path string) (names []string, err error) {
@@ -42,6 +46,5 @@ func loadNames(path string) (names []string, err error) {
 	if len(names) == 0 {
 		return nil, errors.New("it has no names: put one on each line")
 	}
-	slices.Sort(names)
-	return slices.Compact(names), nil
+	return names, nil
 }
