@@ -34,7 +34,8 @@ func names(t *testing.T, search iter.Seq2[routing.Entry, error]) (all []string) 
 }
 
 func failure(search iter.Seq2[routing.Entry, error]) (last error) {
-	for _, last = range search {
+	for _, err := range search {
+		last = err
 	}
 	return last
 }

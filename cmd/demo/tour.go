@@ -128,6 +128,8 @@ func (t *tour) share(ctx context.Context) error {
 	return nil
 }
 
+var _ fs.ReadDirFS = only{}
+
 // only lists one of a folder's files.
 type only struct {
 	fs.FS

@@ -83,7 +83,7 @@ func (n *Node) callRoll(key []byte, ranked []provider) {
 	}
 	present := 0
 	unsure := func(p provider) bool {
-		fresh := n.env.Now().Sub(p.when) < presenceLife && (p.placed || p.absent || n.census.presences[peer.ID(p.GetAuthor())].when == p.when)
+		fresh := n.env.Now().Sub(p.when) < presenceLife && (p.placed || p.absent || n.census.presences[peer.ID(p.GetAuthor())].when.Equal(p.when))
 		if fresh && !p.absent {
 			present++
 		}

@@ -88,6 +88,9 @@ func (n *Node) carry(from peer.ID, route *pb.Route, done func(*pb.Reply, error))
 		f.ranked = slices.Concat(f.ranked[choice:], f.ranked[:choice])
 	}
 	if f.tryNext() {
+		if goal.AnyCopy {
+			n.env.After(secondOpinion, f.askAnotherHolder)
+		}
 		return f
 	}
 	done(nil, errNoRoute)
@@ -111,6 +114,7 @@ type forwarding struct {
 	// exhaustive is set if ring order has nothing to add to the ranking.
 	exhaustive bool
 	tried      []peer.ID
+	latest     *call
 	pending    int
 	over       bool
 }
@@ -139,6 +143,14 @@ func (f *forwarding) tryNext() bool {
 	return true
 }
 
+// askAnotherHolder does not wait for a distant holder's time-out, which is as long
+// again as the lookup. Only a holder is asked, so the request branches no further.
+func (f *forwarding) askAnotherHolder() {
+	if l, _, isFallback := f.choose(false); !f.over && !f.latest.acked && l != nil && !isFallback && f.goal.EndsAt(&l.Link) {
+		f.tryNext()
+	}
+}
+
 // flood takes all the hops at once.
 func (f *forwarding) flood(hops []overlay.Hop) {
 	deadEnd := func() {
@@ -160,6 +172,7 @@ func (f *forwarding) flood(hops []overlay.Hop) {
 // send makes one hop. If that fails in a way that another might not, it calls failed.
 func (f *forwarding) send(l *link, state []byte, isFallback bool, c *call, failed func()) {
 	f.pending++
+	f.latest = c
 	f.node.counters.Forwarded++
 	fallbacks := f.route.GetFallbacks()
 	if isFallback {

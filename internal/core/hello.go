@@ -202,8 +202,10 @@ func (n *Node) absorbHello(from peer.ID, hello *pb.Hello) (l *link, declined boo
 		n.whereaboutsChanged()
 	}
 	l.Owns = owns
-	if l.Inbound = inbound; hello.GetDeclined() {
+	if l.Inbound = inbound; hello.GetDeclined() && (l.Outbound || l.Pinned) {
+		// A Hello of ours may have crossed the refusal, and won the link back.
 		l.Outbound, l.Pinned = false, false
+		n.tell(l.Peer)
 	}
 	l.Holds = l.arcUntil(l.Holds, hello.GetHoldsUntil())
 	if l.run != hello.GetRun() {

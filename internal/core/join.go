@@ -119,7 +119,7 @@ func (n *Node) join() {
 func (n *Node) joinThrough(t *task.Task, s *seed) {
 	worthTrying := func() bool {
 		j := &n.joining
-		return !j.seeded && !n.leaving && slices.Contains(j.seeds, s) && !(s.recalled && j.joined && s.err != nil)
+		return !j.seeded && !n.leaving && slices.Contains(j.seeds, s) && (!s.recalled || !j.joined || s.err == nil)
 	}
 	for pause := firstSeedRetry; worthTrying(); pause = min(2*pause, lastSeedRetry) {
 		s.heard = false

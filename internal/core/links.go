@@ -37,7 +37,7 @@ type link struct {
 func (l *link) measured(rtt time.Duration) {
 	rtt = max(rtt, time.Microsecond)
 	if l.delay == 0 {
-		l.RTT, l.delay, l.spread = rtt, rtt, rtt/8
+		l.RTT, l.delay, l.spread = rtt, rtt, rtt/16
 		return
 	}
 	l.spread += ((l.delay - rtt).Abs() - l.spread) / 4
@@ -71,7 +71,7 @@ func (l *link) timeout() time.Duration {
 	}
 	delay, spread := l.delay, l.spread
 	if delay == 0 {
-		delay, spread = l.RTT, l.RTT/8
+		delay, spread = l.RTT, l.RTT/16
 	}
 	return min(delay+max(4*spread, delay/4)+timeoutMargin, callTimeout/4)
 }

@@ -102,22 +102,23 @@ func (p *table) prepare(proposer, asSeen overlay.Peer, given []overlay.Peer) (an
 }
 
 // commit is the counterpart's side of the trade itself.
-func (p *table) commit(t overlay.Task, taken []overlay.Peer) error {
+func (p *table) commit(t overlay.Task, taken []overlay.Peer) (answer overlay.Message, err error) {
 	e := p.engagement
 	if e == nil {
-		return errEngaged
+		return answer, errEngaged
 	}
 	e.until = p.node.Now().Add(2 * timeLimit)
 	defer p.disengage()
 	if !p.unstructured {
 		p.unlock()
-		return t.Move(placeOf(e.counterpart))
+		return answer, t.Move(placeOf(e.counterpart))
 	}
-	if err := p.take(t, taken); err != nil {
-		return err
+	if p.take(t, taken) == nil {
+		p.drop(e.given)
+	} else {
+		answer.Body = []byte{askAbort}
 	}
-	p.drop(e.given)
-	return nil
+	return answer, nil
 }
 
 // tradeLinks makes every new link before it breaks an old one.
@@ -126,9 +127,13 @@ func (p *table) tradeLinks(t overlay.Task, e exchange) error {
 		_, _ = p.ask(t, e.counterpart, nil, askAbort)
 		return err
 	}
-	if _, err := p.ask(t, e.counterpart, e.given, askCommit); err != nil {
+	switch answer, err := p.ask(t, e.counterpart, e.given, askCommit); {
+	case err != nil:
 		// It may have dropped its own all the same, so a spare link is the lesser harm.
 		return err
+	case len(answer.Body) > 0:
+		p.drop(e.taken)
+		return errors.New("the counterpart could not take the links")
 	}
 	p.drop(e.given)
 	return nil

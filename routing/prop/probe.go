@@ -60,7 +60,7 @@ func (p *table) refreshQueue() bool {
 		}
 	}
 	p.node.Rand().Shuffle(len(fresh), func(i, j int) { fresh[i], fresh[j] = fresh[j], fresh[i] })
-	p.queue = append(fresh, slices.DeleteFunc(p.queue, func(id peer.ID) bool { return !slices.Contains(current, id) })...)
+	p.queue = slices.Concat(fresh, slices.DeleteFunc(p.queue, func(id peer.ID) bool { return !slices.Contains(current, id) }))
 	return len(fresh) > 0
 }
 
@@ -90,7 +90,7 @@ func (p *table) walk(left byte, path []overlay.Peer) (answer overlay.Answer) {
 		question := overlay.Message{Channel: addon.PROP, Body: []byte{askWalk, left - 1}, Peers: path}
 		return overlay.Answer{Message: question, Relay: onward[p.node.Rand().IntN(len(onward))].ID}
 	}
-	answer.Body, answer.Peers = []byte{byte(len(path))}, append(path, peersOf(p.neighbours())...)
+	answer.Body, answer.Peers = []byte{byte(len(path))}, slices.Concat(path, peersOf(p.neighbours()))
 	return answer
 }
 

@@ -127,6 +127,7 @@ const (
 	// links that it is to give up. It locks those.
 	askPrepare
 	// askCommit comes with the links that it is to take, if it is not to take a place.
+	// It is answered with askAbort if it took none, and so gave none up.
 	askCommit
 	askAbort
 )
@@ -152,7 +153,7 @@ func (p *table) Respond(from peer.ID, q overlay.Message) (answer overlay.Answer,
 	case kind == string(askPrepare) && len(q.Peers) > 1 && q.Peers[0].ID == from:
 		return p.prepare(q.Peers[0], q.Peers[1], q.Peers[2:])
 	case kind == string(askCommit) && p.engagedTo(from):
-		answer.Later = func(t overlay.Task) (overlay.Message, error) { return overlay.Message{}, p.commit(t, q.Peers) }
+		answer.Later = func(t overlay.Task) (overlay.Message, error) { return p.commit(t, q.Peers) }
 	case kind == string(askAbort) && p.engagedTo(from):
 		p.disengage()
 	default:

@@ -88,7 +88,7 @@ func readFrom(ctx context.Context, r *routing.Router, writer peer.ID) error {
 		return fmt.Errorf("FindPeer: %w", err)
 	}
 	if reply, err := r.Send(ctx, keyOf(writer), []byte("echo")); string(reply) != "echo" {
-		return errors.Join(fmt.Errorf("Send gave the reply %q", reply), err)
+		return errors.Join(fmt.Errorf("a message got the reply %q", reply), err)
 	}
 	if found, err := r.GetClosestPeers(ctx, keyOf(writer)); len(found) == 0 {
 		return fmt.Errorf("GetClosestPeers: %w", err)

@@ -28,8 +28,9 @@ const (
 	// after so long, and one that joins sees the messages of so long ago.
 	Lifetime = time.Minute
 	// MaxText and MaxName are in bytes.
-	MaxText, MaxName = 3000, 64
-	maxMembers       = 4096
+	MaxText    = 3000
+	MaxName    = 64
+	maxMembers = 4096
 
 	// A member's entry holds its key for direct messages and its name. It sorts before
 	// the messages, whose names go on with the time and with any recipient.
@@ -39,7 +40,10 @@ const (
 
 // The kinds of event.
 const (
-	Joined, Left, Said, Whispered = "joined", "left", "said", "whispered"
+	Joined    = "joined"
+	Left      = "left"
+	Said      = "said"
+	Whispered = "whispered"
 )
 
 // An Event is something that another member did. Its text is untrusted.

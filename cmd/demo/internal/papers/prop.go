@@ -28,7 +28,11 @@ func (l *lab) propPeers() int { return l.Peers * 12 / 100 }
 // unsettled grows a bare network and returns at once, since its peers keep moving.
 func (l *lab) unsettled(o overlay.Overlay, model latency.Model) (*survey.Network, error) {
 	net := survey.New(sim.Config{Overlay: o, Holders: 1, Seed: l.Seed, Latency: model})
-	return net, net.Grow(l.propPeers())
+	if err := net.Grow(l.propPeers()); err != nil {
+		net.Close()
+		return nil, err
+	}
+	return net, nil
 }
 
 type exchanged struct{ linkMS, lookupMS, messages float64 }
@@ -37,9 +41,12 @@ type exchanged struct{ linkMS, lookupMS, messages float64 }
 // meanwhile, and any record that is lost, is an error.
 func (l *lab) afterRounds(o overlay.Overlay, model latency.Model, rounds ...int) (results []exchanged, err error) {
 	net, err := l.unsettled(o, model)
+	if err != nil {
+		return nil, err
+	}
 	defer net.Close()
 	grown := net.Now()
-	if err = cmp.Or(err, net.Wait(l.ctx, round)); err != nil {
+	if err := net.Wait(l.ctx, round); err != nil {
 		return nil, err
 	}
 	const records = 20
@@ -170,8 +177,11 @@ func (l *lab) rewire(wrap func(overlay.Overlay) overlay.Overlay) (r rewired, err
 		}
 		return wrap(mesh.New())
 	}), processing{newTransitStub(l.Seed)})
+	if err != nil {
+		return r, err
+	}
 	defer net.Close()
-	if err = cmp.Or(err, net.Wait(l.ctx, round)); err != nil {
+	if err := net.Wait(l.ctx, round); err != nil {
 		return r, err
 	}
 	r.connected = true
