@@ -9,10 +9,13 @@ import (
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/routing"
+
+	"github.com/ringway-p2p/ringway/routing/debruijn"
+	"github.com/ringway-p2p/ringway/routing/oscar"
 )
 
 // contenders are the routers that can race, in the order of the table's columns.
-var contenders = []contender{kad, kadOptimistic, ringway}
+var contenders = []contender{kad, kadOptimistic, ringway, ringwayOn("oscar", oscar.New()), ringwayOn("debruijn", debruijn.New())}
 
 // challenger names the contender that the table compares with the baselines.
 const challenger = "ringway"

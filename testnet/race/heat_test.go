@@ -44,7 +44,8 @@ type heat struct {
 	idleRate float64 // bytes a second, on the whole network
 }
 
-func runHeat(t *testing.T, c *course, entrant contender) result {
+// warmUp returns a network that has settled.
+func warmUp(t *testing.T, c *course, entrant contender) *heat {
 	f, err := fabric.New(fabric.Config{Kind: linkKinds[c.links], Latency: c.model, Seed: c.seed})
 	require.NoError(t, err)
 	h := &heat{t: t, course: c, fabric: f}
@@ -57,6 +58,11 @@ func runHeat(t *testing.T, c *course, entrant contender) result {
 	t.Log("settling")
 	h.waitReady()
 	time.Sleep(time.Until(start.Add(idleAt)))
+	return h
+}
+
+func runHeat(t *testing.T, c *course, entrant contender) result {
+	h := warmUp(t, c, entrant)
 	t.Log("idling")
 	h.idleRate = h.trafficRate(idleSpan)
 

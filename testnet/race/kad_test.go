@@ -10,6 +10,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 )
 
+const protocolPrefix = "/race"
+
 var kad = contender{
 	name:     "kad",
 	baseline: true,
@@ -32,7 +34,7 @@ type kadRouter struct{ *dht.IpfsDHT }
 func newKad(h host.Host, bootstrap []peer.AddrInfo, extra ...dht.Option) (kadRouter, error) {
 	d, err := dht.New(h, append(extra,
 		dht.Mode(dht.ModeServer),
-		dht.ProtocolPrefix("/race"),
+		dht.ProtocolPrefix(protocolPrefix),
 		dht.BootstrapPeers(bootstrap...),
 		dht.NamespacedValidator(valueNamespace, anyValue{}))...)
 	return kadRouter{d}, err

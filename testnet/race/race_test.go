@@ -23,9 +23,14 @@ var (
 	resultsFlag    = flag.String("results", "", "`directory` that keeps results between runs")
 )
 
-func TestRace(t *testing.T) {
+func chosenCourse(t *testing.T) *course {
 	c, err := newCourse(parameters{hosts: *hostsFlag, ops: *opsFlag, links: *linksFlag, matrix: *matrixFlag, seed: *seedFlag})
 	require.NoError(t, err)
+	return c
+}
+
+func TestRace(t *testing.T) {
+	c := chosenCourse(t)
 	entrants, err := pickContenders(*contendersFlag)
 	require.NoError(t, err)
 

@@ -5,11 +5,17 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/routing"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/routing/pon"
 )
 
-var ringway = contender{
-	name: challenger,
-	start: func(h host.Host, bootstrap []peer.AddrInfo) (router, error) {
-		return routing.New(h, routing.WithBootstrapPeers(bootstrap...), routing.WithValidator(valueNamespace, anyValue{}))
-	},
+var ringway = ringwayOn(challenger, pon.New())
+
+func ringwayOn(name string, o overlay.Overlay) contender {
+	return contender{
+		name: name,
+		start: func(h host.Host, bootstrap []peer.AddrInfo) (router, error) {
+			return routing.New(h, routing.WithOverlay(o), routing.WithBootstrapPeers(bootstrap...), routing.WithValidator(valueNamespace, anyValue{}))
+		},
+	}
 }
