@@ -16,7 +16,7 @@ import (
 	"github.com/ringway-p2p/ringway/routing"
 )
 
-const chatHelp = "Type to talk. /msg NAME TEXT whispers, /who lists the members, /quit leaves, and // begins a line with a slash"
+const chatHelp = "/msg NAME TEXT whispers, /who lists the members, /quit leaves, and // begins a line with a slash"
 
 type chatFlags struct {
 	peerFlags

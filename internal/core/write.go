@@ -33,12 +33,16 @@ func (n *Node) serveWrite(target overlay.Position, write *pb.Write, isOwn bool, 
 			done(nil, err)
 			return
 		}
+		copied := &pb.Store{Records: write.GetRecords()}
+		if only, ok := onlyPosition(copied.GetRecords()); !ok || only != target {
+			copied.Arc = arc
+		}
 		n.consult(consultation{
 			others:   holders.others,
 			insist:   true,
 			patience: holderPatience,
 			ask: func(l *link, answered func(error)) {
-				frame := &pb.Frame{Body: &pb.Frame_Store{Store: &pb.Store{Records: write.GetRecords(), Arc: arc}}}
+				frame := &pb.Frame{Body: &pb.Frame_Store{Store: copied}}
 				n.call(l.Peer, frame, &call{done: func(answer *pb.Frame, err error) {
 					superseded = superseded || answer.GetStored().GetSuperseded()
 					answered(err)
@@ -64,7 +68,11 @@ func (n *Node) handleStore(c caller, s *pb.Store) {
 	// Views of the ring differ for a moment after each change, so being near
 	// the arc is enough. Repair moves on what turns out not to belong here.
 	arc := DecodeArc(s.GetArc())
-	if n.joining.joined && !n.ring.span.contains(arc.From) && !arc.Contains(n.self.Position) {
+	if only, ok := onlyPosition(s.GetRecords()); ok && s.GetArc() == nil {
+		arc = overlay.Arc{From: only, To: only + "\x00"}
+	}
+	near := n.ring.span.contains(arc.From) || arc.Contains(n.self.Position) || n.self.Holds.Contains(arc.From)
+	if n.joining.joined && !near {
 		n.refuse(c, unavailable("the peer does not hold that arc"))
 		return
 	}
@@ -80,6 +88,14 @@ func (n *Node) handleStore(c caller, s *pb.Store) {
 		}
 		n.answer(c, &pb.Frame{Body: &pb.Frame_Stored{Stored: &pb.Stored{Superseded: superseded}}})
 	})
+}
+
+// onlyPosition returns the position of a write that has one record with one key.
+func onlyPosition(records []*pb.Record) (overlay.Position, bool) {
+	if len(records) != 1 || len(records[0].GetKeys()) != 1 {
+		return "", false
+	}
+	return store.Position(records[0].GetKind(), records[0].GetKeys()[0]), true
 }
 
 func onArc(arc overlay.Arc) func(*store.Entry) bool {

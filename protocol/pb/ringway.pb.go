@@ -2248,9 +2248,10 @@ func (x *Delivered) GetReply() []byte {
 
 // A Store copies records to a holder, under their keys on the arc.
 type Store struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Records       []*Record              `protobuf:"bytes,1,rep,name=records,proto3" json:"records,omitempty"`
-	Arc           *Arc                   `protobuf:"bytes,2,opt,name=arc,proto3" json:"arc,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Records []*Record              `protobuf:"bytes,1,rep,name=records,proto3" json:"records,omitempty"`
+	// It may be left out for one record with one key.
+	Arc           *Arc `protobuf:"bytes,2,opt,name=arc,proto3" json:"arc,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }

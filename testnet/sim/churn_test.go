@@ -4,11 +4,14 @@ import (
 	"flag"
 	"fmt"
 	"math"
+	"slices"
 	"testing"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -59,6 +62,13 @@ func TestChurn(t *testing.T) {
 				if asked++; l.value == "x" {
 					took = append(took, l.took)
 				}
+			}
+		}
+		// A joiner whose bootstrap peers all died first has nobody to ask.
+		for _, i := range net.Live() {
+			if h := net.hosts[i]; h.node.Status().Phase == core.Joining && !slices.ContainsFunc(h.seeds, func(seed peer.AddrInfo) bool { return net.byID[seed.ID].node != nil }) {
+				t.Logf("peer %d was stranded", i)
+				net.Crash(i)
 			}
 		}
 		requireRing(t, net, 2*time.Minute)

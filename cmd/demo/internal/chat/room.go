@@ -27,9 +27,9 @@ const (
 	// Lifetime is what the router's records must have. A member that dies is missed
 	// after so long, and one that joins sees the messages of so long ago.
 	Lifetime = time.Minute
-	// MaxText and MaxName are in bytes.
+	// MaxText and maxName are in bytes.
 	MaxText    = 3000
-	MaxName    = 64
+	maxName    = 64
 	maxMembers = 4096
 
 	// A member's entry holds its key for direct messages and its name. It sorts before
@@ -74,8 +74,8 @@ type Room struct {
 
 // CheckName says whether a member may have a name.
 func CheckName(name string) error {
-	if name == "" || len(name) > MaxName || name != tidy(name) {
-		return fmt.Errorf("the name %q will not do: give --name one word of up to %d bytes, without #", name, MaxName)
+	if name == "" || len(name) > maxName || name != tidy(name) {
+		return fmt.Errorf("the name %q will not do: give --name one word of up to %d bytes, without #", name, maxName)
 	}
 	return nil
 }
@@ -86,7 +86,7 @@ func tidy(name string) string {
 			return '_'
 		}
 		return r
-	}, screen.Safe(name[:min(len(name), MaxName)]))
+	}, screen.Safe(name[:min(len(name), maxName)]))
 }
 
 // Enter makes the peer a member. It stays one while Follow runs.
