@@ -77,6 +77,7 @@ func TestChurn(t *testing.T) {
 			len(took), asked, median(took), kept*float64(len(keys)), len(keys), upkeep, len(net.hosts)-size)
 		require.GreaterOrEqual(t, float64(len(took))/float64(asked), 0.999)
 		require.EqualValues(t, 1, kept)
-		require.Less(t, upkeep, 900.0)
+		// Most upkeep follows joins and deaths, so its bound goes with their rate.
+		require.Less(t, upkeep, 900*max(1, float64(5*time.Minute)/float64(*medianLife)))
 	})
 }
