@@ -21,9 +21,7 @@ type console struct {
 // openConsole gives a person a line editor with history, which keeps what is being
 // typed below what arrives. Anything else gets plain lines.
 func openConsole(in io.Reader, out io.Writer, prompt string, plain bool) (console, error) {
-	keyboard, typed := in.(*os.File)
-	display, shown := out.(*os.File)
-	if plain || !typed || !shown || !term.IsTerminal(int(keyboard.Fd())) || !term.IsTerminal(int(display.Fd())) {
+	if plain || !isTerminal(in) || !isTerminal(out) {
 		lines := bufio.NewScanner(in)
 		lines.Buffer(nil, 1<<20)
 		return console{out, func() (string, error) {
@@ -46,4 +44,9 @@ func openConsole(in io.Reader, out io.Writer, prompt string, plain bool) (consol
 		return line, err
 	}
 	return console{editor.Stdout(), readLine, func() { _ = editor.Close() }}, nil
+}
+
+func isTerminal[Stream any](stream Stream) bool {
+	file, ok := any(stream).(*os.File)
+	return ok && term.IsTerminal(int(file.Fd()))
 }

@@ -16,7 +16,6 @@ import (
 	"github.com/multiformats/go-multihash"
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/files"
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/screen"
@@ -72,7 +71,7 @@ func get(command *cobra.Command, f *peerFlags, wanted, output string) (err error
 		Content:  cid.MustParse(listing.CID),
 		Size:     listing.Size,
 		Path:     output,
-		Progress: func(_ peer.ID, size int64) io.Writer { return progress(command.ErrOrStderr(), size) },
+		Progress: func(size int64) io.Writer { return progress(command.ErrOrStderr(), size) },
 		Failed: func(from peer.ID, why error) {
 			command.PrintErrf("\rGiving up on %s: %s\n", from, screen.Safe(why.Error()))
 		},
@@ -118,7 +117,7 @@ func resolve(ctx context.Context, r *routing.Router, wanted string) (files.Listi
 
 // progress draws a bar, but only for a person.
 func progress(out io.Writer, size int64) io.Writer {
-	if file, ok := out.(*os.File); !ok || !term.IsTerminal(int(file.Fd())) || size == 0 {
+	if !isTerminal(out) || size == 0 {
 		return io.Discard
 	}
 	return progressbar.NewOptions64(size, progressbar.OptionSetWriter(out), progressbar.OptionShowBytes(true), progressbar.OptionShowCount(),

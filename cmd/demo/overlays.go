@@ -1,13 +1,13 @@
 package main
 
 import (
-	"bytes"
 	"fmt"
 	"strings"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
 	"github.com/ringway-p2p/ringway/routing/can"
 	"github.com/ringway-p2p/ringway/routing/debruijn"
 	"github.com/ringway-p2p/ringway/routing/floc"
@@ -76,26 +76,18 @@ func (s overlaySettings) plain(name string) (overlay.Overlay, error) {
 	case "can":
 		return can.New(), nil
 	case "supervised-hypercube":
-		return s.supervised(supervised.Hypercube)
+		return s.supervised(supervised.Hypercube), nil
 	case "supervised-debruijn":
-		return s.supervised(supervised.DeBruijn)
+		return s.supervised(supervised.DeBruijn), nil
 	}
 	return nil, fmt.Errorf("there is no overlay %q: give --overlay one of %s", name, overlayNames)
 }
 
-func (s overlaySettings) supervised(design func(peer.ID, ...supervised.Option) overlay.Overlay) (overlay.Overlay, error) {
+func (s overlaySettings) supervised(design func(peer.ID, ...supervised.Option) overlay.Overlay) overlay.Overlay {
 	if s.supervisor == "" {
-		s.supervisor, s.supervisorKey = madeUpSupervisor()
+		s.supervisor, s.supervisorKey = survey.MadeUpSupervisor()
 	}
-	return design(s.supervisor, supervised.WithKey(s.supervisorKey)), nil
-}
-
-// madeUpSupervisor is always the same, so that a simulation repeats. Its key is no secret.
-func madeUpSupervisor() (peer.ID, crypto.PrivKey) {
-	// Neither call can fail on these arguments.
-	key, _, _ := crypto.GenerateEd25519Key(bytes.NewReader(make([]byte, 32)))
-	id, _ := peer.IDFromPrivateKey(key)
-	return id, key
+	return design(s.supervisor, supervised.WithKey(s.supervisorKey))
 }
 
 func when[Option any](wanted bool, option Option) []Option {

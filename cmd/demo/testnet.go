@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/station"
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/view"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/testnet"
@@ -47,7 +48,7 @@ func (f *testnetFlags) run(command *cobra.Command) (err error) {
 	}
 	defer func() { err = errors.Join(err, net.Close()) }()
 
-	supervisor, _ := madeUpSupervisor()
+	supervisor, _ := survey.MadeUpSupervisor()
 	ready := readiness{Addresses: station.FullAddresses(net.Nodes()[0].Host)}
 	ready.Join = f.joinFlags(ready.Addresses[0], supervisor)
 	if f.ui || f.port != 0 {

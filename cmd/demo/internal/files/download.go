@@ -25,7 +25,7 @@ type Download struct {
 	Size int64
 	Path string
 	// Progress returns a writer that gets each attempt's bytes too.
-	Progress func(from peer.ID, size int64) io.Writer
+	Progress func(size int64) io.Writer
 	// Failed is told why a provider was given up.
 	Failed func(from peer.ID, why error)
 }
@@ -54,7 +54,7 @@ func (d Download) Run(ctx context.Context, h host.Host, r *routing.Router) (from
 		tried++
 		err := Fetch(ctx, h, provider, d.Content, d.Size, func(offered int64) io.Writer {
 			size = offered
-			return io.MultiWriter(io.NewOffsetWriter(partial, 0), d.Progress(provider.ID, size))
+			return io.MultiWriter(io.NewOffsetWriter(partial, 0), d.Progress(size))
 		})
 		if err == nil {
 			return provider.ID, size, d.finish(partial, size)

@@ -77,7 +77,7 @@ func TestADownloadMovesOnAndLeavesNothingPartial(t *testing.T) {
 		var failures []string
 		d := Download{
 			Content: content, Size: AnySize, Path: filepath.Join(dir, "out"),
-			Progress: func(peer.ID, int64) io.Writer { return io.Discard },
+			Progress: func(int64) io.Writer { return io.Discard },
 			Failed:   func(_ peer.ID, why error) { failures = append(failures, why.Error()) },
 		}
 		run := func() error {
@@ -99,7 +99,7 @@ func TestADownloadMovesOnAndLeavesNothingPartial(t *testing.T) {
 		require.Equal(t, "right", string(got))
 
 		d.Path = filepath.Join(dir, "made meanwhile")
-		d.Progress = func(peer.ID, int64) io.Writer {
+		d.Progress = func(int64) io.Writer {
 			require.NoError(t, os.WriteFile(d.Path, []byte("kept"), 0o600))
 			return io.Discard
 		}

@@ -1,14 +1,12 @@
 package papers
 
 import (
-	"bytes"
 	"cmp"
 	"fmt"
 	"math/bits"
 	"slices"
 	"time"
 
-	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
@@ -36,14 +34,7 @@ type oversight struct {
 
 // oversee runs a network whose first peer is its supervisor.
 func (l *lab) oversee(design func(peer.ID, ...supervised.Option) overlay.Overlay, peers int) (o oversight, err error) {
-	key, _, err := crypto.GenerateEd25519Key(bytes.NewReader(make([]byte, 32)))
-	if err != nil {
-		return o, err
-	}
-	id, err := peer.IDFromPrivateKey(key)
-	if err != nil {
-		return o, err
-	}
+	id, key := survey.MadeUpSupervisor()
 	net, err := survey.Grow(l.ctx, sim.Config{Holders: 1, Seed: l.Seed, Latency: unitDelay, Durable: true, Overlay: mix(func(peer int) overlay.Overlay {
 		if peer == 0 {
 			return design(id, supervised.WithKey(key))
