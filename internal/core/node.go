@@ -37,6 +37,8 @@ type Config struct {
 	Neighbours int
 	Store      *store.Store
 	Rand       *rand.Rand
+	// Coroutines may be nil, or shared by the nodes of one thread.
+	Coroutines *task.Pool
 }
 
 // A Node is one peer's protocol state. It is not safe for concurrent use.
@@ -96,7 +98,7 @@ func New(cfg Config, env Env) (*Node, error) {
 		return nil, fmt.Errorf("%d holders with %d neighbours a side: keep 1 ≤ holders ≤ neighbours ≤ %d",
 			cfg.Holders, cfg.Neighbours, MaxNeighbours)
 	}
-	n := &Node{Config: cfg, env: env, run: cfg.Rand.Uint32()}
+	n := &Node{Config: cfg, env: env, run: cfg.Rand.Uint32(), tasks: task.Group{Pool: cfg.Coroutines}}
 	n.self.ID = cfg.ID
 	n.sitAt("")
 	n.calls = callTable{last: cfg.Rand.Uint32(), pending: make(map[uint32]*call)}

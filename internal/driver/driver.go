@@ -22,6 +22,7 @@ import (
 
 	"github.com/ringway-p2p/ringway/internal/archive"
 	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/task"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
@@ -34,6 +35,8 @@ const (
 	maxRequests = 4096
 	// maxWatches bounds those that wait for news; more are refused.
 	maxWatches = 4096
+	// idleCoroutines bounds those that are kept for the node's tasks.
+	idleCoroutines = 16
 	// flushTimeout bounds the wait for peers to read the goodbyes.
 	flushTimeout = time.Second
 )
@@ -98,6 +101,7 @@ func Start(h host.Host, cfg Config) (*Driver, error) {
 	if slices.Contains(h.Mux().Protocols(), cfg.Protocol) {
 		return nil, fmt.Errorf("the host already runs %s: close that router, or give this one another network", cfg.Protocol)
 	}
+	cfg.Node.Coroutines = &task.Pool{Size: idleCoroutines}
 	d := &Driver{
 		Config:        cfg,
 		host:          h,
@@ -145,6 +149,7 @@ func (d *Driver) loop() {
 			job()
 		case <-d.ctx.Done():
 			d.node.Stop()
+			d.Node.Coroutines.Close()
 			for _, s := range d.sessions {
 				d.abandon(s)
 			}

@@ -4,20 +4,19 @@
 // run in the same order every time.
 package task
 
-import "iter"
-
 // A Group holds the unfinished tasks of one event loop. The zero Group is ready.
 type Group struct {
+	// Pool may be nil.
+	Pool *Pool
+
 	live    map[*Task]struct{}
 	stopped bool
 }
 
 // A Task is a running procedure's means to wait.
 type Task struct {
-	group  *Group
-	resume func() (struct{}, bool)
-	stop   func()
-	yield  func(struct{}) bool
+	group *Group
+	*coroutine
 }
 
 // unwind is the panic that ends a waiting task whose group has stopped. It
@@ -32,18 +31,17 @@ func (g *Group) Go(body func(*Task)) {
 	if g.live == nil {
 		g.live = make(map[*Task]struct{})
 	}
-	t := &Task{group: g}
+	t := &Task{g, g.Pool.take()}
 	g.live[t] = struct{}{}
-	t.resume, t.stop = iter.Pull(func(yield func(struct{}) bool) {
+	t.job = func() {
 		defer func() {
 			delete(g.live, t)
 			if cause := recover(); cause != nil && cause != (unwind{}) {
 				panic(cause)
 			}
 		}()
-		t.yield = yield
 		body(t)
-	})
+	}
 	t.resume()
 }
 
@@ -51,7 +49,7 @@ func (g *Group) Go(body func(*Task)) {
 func (g *Group) Stop() {
 	g.stopped = true
 	for t := range g.live {
-		t.stop()
+		t.end()
 	}
 }
 

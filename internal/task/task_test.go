@@ -96,3 +96,29 @@ func TestAPanicReachesTheLoop(t *testing.T) {
 	var group Group
 	require.PanicsWithValue(t, "bug", func() { group.Go(func(*Task) { panic("bug") }) })
 }
+
+func TestAPoolReusesCoroutinesUpToItsSize(t *testing.T) {
+	var (
+		pool  = &Pool{Size: 2}
+		group = Group{Pool: pool}
+		used  = map[*coroutine]bool{}
+	)
+	defer pool.Close()
+	for range 3 {
+		var wakes []func()
+		for range 3 {
+			group.Go(func(t *Task) {
+				used[t.coroutine] = true
+				t.Wait(func(wake func()) { wakes = append(wakes, wake) })
+			})
+		}
+		for _, wake := range wakes {
+			wake()
+		}
+	}
+	require.Len(t, used, 3+1+1)
+
+	group.Go(func(t *Task) { t.Wait(func(func()) {}) })
+	group.Stop()
+	require.Len(t, pool.idle, 1, "an unwound coroutine is of no more use")
+}

@@ -22,6 +22,7 @@ import (
 
 	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/task"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/routing/pon"
 	"github.com/ringway-p2p/ringway/testnet/internal/ringcheck"
@@ -73,7 +74,7 @@ func New(config Config) *Network {
 	config.Holders = cmp.Or(config.Holders, core.DefaultHolders)
 	net := &Network{config: config, rand: rand.New(rand.NewPCG(config.Seed, 0)), byID: make(map[peer.ID]*host)}
 	for range min(runtime.GOMAXPROCS(0), maxShards) {
-		net.shards = append(net.shards, new(shard))
+		net.shards = append(net.shards, &shard{coroutines: task.Pool{Size: idleCoroutines}})
 	}
 	return net
 }
@@ -110,6 +111,7 @@ func (h *host) start() (err error) {
 		Neighbours:  config.Holders,
 		Store:       h.store,
 		Rand:        h.rand,
+		Coroutines:  &h.shard.coroutines,
 	}, h)
 	if err != nil {
 		return fmt.Errorf("sim: %w", err)
@@ -257,5 +259,6 @@ func (net *Network) Close() {
 	}
 	for _, s := range net.shards {
 		s.events, s.outbox = queue{}, nil
+		s.coroutines.Close()
 	}
 }

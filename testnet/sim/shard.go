@@ -5,6 +5,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/ringway-p2p/ringway/internal/task"
 )
 
 const (
@@ -14,6 +16,8 @@ const (
 	// Below parallelHosts, a step has too little work to share out.
 	parallelHosts = 2000
 	maxShards     = 8
+	// idleCoroutines bounds those that a shard keeps for its hosts' tasks.
+	idleCoroutines = 8192
 )
 
 // A shard runs the events of some hosts. Events are ordered by time, then by the
@@ -22,8 +26,9 @@ type shard struct {
 	events queue
 	now    time.Duration
 	// outbox holds the frames for other shards' hosts until the step is over.
-	outbox  []timed[*event]
-	traffic Traffic
+	outbox     []timed[*event]
+	traffic    Traffic
+	coroutines task.Pool
 	// tracing is set during an action that Cost measures, and during every
 	// event that stems from it. traced counts the frames and pings of those.
 	tracing bool
