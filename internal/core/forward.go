@@ -88,8 +88,8 @@ func (n *Node) carry(from peer.ID, route *pb.Route, done func(*pb.Reply, error))
 		f.ranked = slices.Concat(f.ranked[choice:], f.ranked[:choice])
 	}
 	if f.tryNext() {
-		if goal.AnyCopy {
-			n.env.After(secondOpinion, f.askAnotherHolder)
+		if goal.AnyCopy && !led && !n.Bare {
+			f.hedgeFarHop()
 		}
 		return f
 	}
@@ -114,7 +114,6 @@ type forwarding struct {
 	// exhaustive is set if ring order has nothing to add to the ranking.
 	exhaustive bool
 	tried      []peer.ID
-	latest     *call
 	pending    int
 	over       bool
 }
@@ -143,10 +142,14 @@ func (f *forwarding) tryNext() bool {
 	return true
 }
 
-// askAnotherHolder does not wait for a distant holder's time-out, which is as long
-// again as the lookup. Only a holder is asked, so the request branches no further.
-func (f *forwarding) askAnotherHolder() {
-	if l, _, isFallback := f.choose(false); !f.over && !f.latest.acked && l != nil && !isFallback && f.goal.EndsAt(&l.Link) {
+// hedgeFarHop takes a second hop beside a distant one, whose time-out would be as
+// long again as the lookup. Past the origin that must be a holder, so that the
+// request branches no further.
+func (f *forwarding) hedgeFarHop() {
+	if first := f.node.links.byID[f.tried[0]]; first.RTT <= farHop {
+		return
+	}
+	if l, _, isFallback := f.choose(false); l != nil && !isFallback && (f.route.GetHops() == 0 || f.goal.EndsAt(&l.Link)) {
 		f.tryNext()
 	}
 }
@@ -172,7 +175,6 @@ func (f *forwarding) flood(hops []overlay.Hop) {
 // send makes one hop. If that fails in a way that another might not, it calls failed.
 func (f *forwarding) send(l *link, state []byte, isFallback bool, c *call, failed func()) {
 	f.pending++
-	f.latest = c
 	f.node.counters.Forwarded++
 	fallbacks := f.route.GetFallbacks()
 	if isFallback {

@@ -29,7 +29,7 @@ type Config struct {
 	// AuthorRate bounds the records and messages that one author has this node
 	// take in each second. Zero means no bound.
 	AuthorRate int
-	// Bare leaves out the proximity measurements that only providers need.
+	// Bare leaves out what only speeds providers: proximity measurements, and hedged hops.
 	Bare bool
 	// Holders is the number of peers that keep each record.
 	Holders int

@@ -12,8 +12,8 @@ const (
 	unmeasuredTimeout = time.Second
 	// timeoutMargin absorbs scheduling delay on links that are otherwise steady.
 	timeoutMargin = 25 * time.Millisecond
-	// secondOpinion is how long a lookup of providers waits for one holder alone.
-	secondOpinion = 50 * time.Millisecond
+	// farHop is the round trip beyond which a lookup of providers takes two hops at once.
+	farHop = 50 * time.Millisecond
 	// holderPatience is how long a silent holder may keep a majority waiting.
 	// A read needs no disk and no signature check, and waits half as long.
 	holderPatience, readPatience = time.Second, time.Second / 2
