@@ -2,23 +2,33 @@ package oscar
 
 import (
 	"bytes"
+	"cmp"
+	"math"
 	"slices"
+	"time"
 
 	"github.com/ringway-p2p/ringway/routing/internal/rank"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
-// maxCloser bounds the links ranked on each side of a target.
-const maxCloser = 4
+const (
+	// maxCloser bounds the links ranked on each side of a target.
+	maxCloser = 4
+	// halvingsPerHop is how often a usual hop halves the distance left.
+	halvingsPerHop = 3
+	// jitter is the least difference in round trips that counts.
+	jitter = 5 * time.Millisecond
+)
 
-// NextHops implements [overlay.Table]. A request takes the link nearest to its
-// target on either side, and only ever gets nearer, so it cannot loop.
+// NextHops implements [overlay.Table]. A request only ever gets nearer to its target,
+// on either side, so it cannot loop. The paper takes the link that gets nearest;
+// this takes a lesser step where the time saved outweighs the progress lost.
 func (o *table) NextHops(route overlay.Route) []overlay.Hop {
 	type option struct {
 		link     *overlay.Link
 		distance []byte
+		cost     float64
 	}
-	self := o.node.Self().Position
 	links := slices.DeleteFunc(slices.Collect(o.node.LinksBefore(route.Target)), func(l *overlay.Link) bool {
 		return l.Suspect || l.Owns == (overlay.Arc{})
 	})
@@ -26,21 +36,39 @@ func (o *table) NextHops(route overlay.Route) []overlay.Hop {
 		choices []rank.Choice
 		options []option
 	)
-	own := distance(self, route.Target)
+	own, usual := distance(o.node.Self().Position, route.Target), usualRTT(links)
 	for i, l := range links {
 		if route.EndsAt(l) {
 			choices = append(choices, rank.Choice{Link: l})
 		} else if i < maxCloser || i >= len(links)-maxCloser {
 			if d := distance(l.Position, route.Target); bytes.Compare(d, own) < 0 {
-				options = append(options, option{l, d})
+				hops := float64(cmp.Or(l.RTT, usual)) / float64(usual)
+				options = append(options, option{l, d, hops + log2(d)/halvingsPerHop})
 			}
 		}
 	}
-	slices.SortFunc(options, func(a, b option) int { return bytes.Compare(a.distance, b.distance) })
+	slices.SortFunc(options, func(a, b option) int {
+		return cmp.Or(cmp.Compare(a.cost, b.cost), bytes.Compare(a.distance, b.distance))
+	})
 	for i, closer := range options {
 		choices = append(choices, rank.Choice{Link: closer.link, Left: uint64(i + 1)})
 	}
 	return rank.Hops(choices)
+}
+
+// usualRTT is the mean round trip, padded so that on a LAN the links all count alike.
+func usualRTT(links []*overlay.Link) time.Duration {
+	var sum time.Duration
+	for _, l := range links {
+		sum += l.RTT
+	}
+	return sum/time.Duration(max(len(links), 1)) + jitter
+}
+
+// log2 takes the logarithm of a fraction that may be far too small for a float64.
+func log2(fraction []byte) float64 {
+	digits := bytes.TrimLeft(fraction, "\x00")
+	return math.Log2(float64(overlay.Position(digits).Fraction())) - float64(64+8*(len(fraction)-len(digits)))
 }
 
 // distance is the shorter way round between two positions, as the digits of a

@@ -15,6 +15,8 @@ const (
 	// A search for a link takes linkWalk steps in its partition, and up to
 	// spareSteps more to get past peers that are full.
 	linkWalk, spareSteps = 3, 2
+	// A peer with spareRoom for links may be chosen for being near.
+	spareRoom = 3
 	// tenure is how long a new link is safe from being displaced.
 	tenure = 5 * time.Second
 	// lastTopUp is the longest pause between searches that find nobody.
@@ -131,9 +133,9 @@ func (o *table) rewire(t overlay.Task) {
 	}
 }
 
-// addLink links to the emptier of two random peers in a partition. A full
-// one must drop a link for it. Unless it insists, the node asks that only while
-// it is two short, so that the one who loses out need not do the same.
+// addLink links to a peer in a partition. A full one must drop a link for it.
+// Unless it insists, the node asks that only while it is two short, so that the
+// one who loses out need not do the same.
 func (o *table) addLink(t overlay.Task, insist bool) {
 	i, ok := o.emptiestPartition()
 	if !ok {
@@ -142,18 +144,7 @@ func (o *table) addLink(t overlay.Task, insist bool) {
 	arc := o.partition(i)
 	o.searching[i]++
 	defer func() { o.searching[i]-- }()
-	var best overlay.Peer
-	room := int32(-1)
-	for range 2 {
-		w := newWalk(wire.Walk_VACANCY, o.node.Self().ID, arc, linkWalk)
-		w.Spare = spareSteps
-		switch p, answer, err := o.walk(t, w); {
-		case err != nil:
-			o.failedWalks++
-		case answer.GetRoom() > room:
-			best, room = p, answer.GetRoom()
-		}
-	}
+	best, room := o.betterOfTwo(t, arc)
 	short := o.preferred - o.degree()
 	if room < 0 || short < 1 || room == 0 && short < 2 && !insist || o.node.Link(best.ID) != nil {
 		return
@@ -163,6 +154,34 @@ func (o *table) addLink(t overlay.Task, insist bool) {
 		o.since[best.ID] = o.node.Now()
 	}
 	o.linking--
+}
+
+// betterOfTwo draws two random peers on an arc, and returns the emptier with its
+// room, or -1. If both have room to spare, it returns one that is clearly nearer.
+func (o *table) betterOfTwo(t overlay.Task, arc overlay.Arc) (overlay.Peer, int32) {
+	var peers [2]overlay.Peer
+	rooms := [2]int32{-1, -1}
+	for i := range peers {
+		w := newWalk(wire.Walk_VACANCY, o.node.Self().ID, arc, linkWalk)
+		w.Spare = spareSteps
+		if p, answer, err := o.walk(t, w); err == nil {
+			peers[i], rooms[i] = p, answer.GetRoom()
+		} else {
+			o.failedWalks++
+		}
+	}
+	emptier, other := 0, 1
+	if rooms[other] > rooms[emptier] {
+		emptier, other = other, emptier
+	}
+	if rooms[other] >= spareRoom && peers[other].ID != peers[emptier].ID {
+		var rtts [2]time.Duration
+		t.Each(len(peers), func(t overlay.Task, i int) { rtts[i], _ = t.Ping(peers[i]) })
+		if rtts[other] > 0 && rtts[other]+jitter < rtts[emptier] {
+			return peers[other], rooms[other]
+		}
+	}
+	return peers[emptier], rooms[emptier]
 }
 
 // emptiestPartition picks at random among those with the fewest links. The paper
