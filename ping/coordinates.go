@@ -24,7 +24,7 @@ func tagOf(id peer.ID) tag {
 // axis was measured to, so they stay comparable while landmarks are replaced.
 // The zero Coordinates compare with none.
 type Coordinates struct {
-	vector Vector
+	vector vector
 	tags   [MaxLandmarks]tag
 }
 
@@ -34,7 +34,7 @@ func ParseLabel(label string) (c Coordinates) {
 	if len(label) != labelSize {
 		return c
 	}
-	c.vector = ProximityID(binary.BigEndian.Uint64([]byte(label[:8]))).Vector()
+	c.vector = proximityID(binary.BigEndian.Uint64([]byte(label[:8]))).vector()
 	for axis := range c.tags {
 		c.tags[axis] = tagIn(label, axis)
 	}
@@ -51,7 +51,7 @@ func tagIn(label string, axis int) tag {
 // Label encodes the coordinates as a proximity ID and its landmarks' tags, for
 // [overlay.Node.SetLabel].
 func (c Coordinates) Label() string {
-	label := binary.BigEndian.AppendUint64(make([]byte, 0, labelSize), uint64(c.vector.ID()))
+	label := binary.BigEndian.AppendUint64(make([]byte, 0, labelSize), uint64(c.vector.id()))
 	for _, t := range c.tags {
 		label = append(label, byte(t))
 	}

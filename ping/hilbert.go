@@ -12,17 +12,17 @@ const MaxLandmarks = 8
 // levels is the number of bits on each axis, which fills a 64-bit ID.
 const levels = 8
 
-// A Vector holds a peer's round trips to the landmarks.
-type Vector [MaxLandmarks]time.Duration
+// A vector holds a peer's round trips to the landmarks.
+type vector [MaxLandmarks]time.Duration
 
-// A ProximityID is a place along a Hilbert curve through the space of vectors.
+// A proximityID is a place along a Hilbert curve through the space of vectors.
 // Peers whose IDs are close are close in the network. The converse fails where
 // the curve folds, so compare the IDs' vectors to rank peers.
-type ProximityID uint64
+type proximityID uint64
 
-// ID returns the place of the vector on the curve. Round trips are rounded, to
+// id returns the place of the vector on the curve. Round trips are rounded, to
 // about 1 ms at 10 ms and 3 ms at 100 ms, and cut off at a second.
-func (v Vector) ID() ProximityID {
+func (v vector) id() proximityID {
 	var p point
 	for axis, rtt := range v {
 		p[axis] = quantise(rtt)
@@ -30,9 +30,9 @@ func (v Vector) ID() ProximityID {
 	return p.id()
 }
 
-// Vector returns the rounded vector that the ID was made from.
-func (id ProximityID) Vector() Vector {
-	var v Vector
+// vector returns the rounded vector that the ID was made from.
+func (id proximityID) vector() vector {
+	var v vector
 	for axis, step := range id.point() {
 		v[axis] = time.Duration(step) * time.Duration(step) * quantum
 	}
@@ -51,7 +51,7 @@ type point [MaxLandmarks]uint8
 
 // id descends through ever smaller cubes. At each level the point's bits name a
 // corner, and the curve visits the corners in Gray-code order.
-func (p point) id() (id ProximityID) {
+func (p point) id() (id proximityID) {
 	var cube orientation
 	for level := levels - 1; level >= 0; level-- {
 		var corner uint8
@@ -59,13 +59,13 @@ func (p point) id() (id ProximityID) {
 			corner |= coordinate >> level & 1 << axis
 		}
 		step := grayRank(bits.RotateLeft8(corner^cube.entry, -cube.turn-1))
-		id = id<<MaxLandmarks | ProximityID(step)
+		id = id<<MaxLandmarks | proximityID(step)
 		cube = cube.within(step)
 	}
 	return id
 }
 
-func (id ProximityID) point() (p point) {
+func (id proximityID) point() (p point) {
 	var cube orientation
 	for level := levels - 1; level >= 0; level-- {
 		step := uint8(id >> (level * MaxLandmarks))

@@ -7,7 +7,6 @@ import (
 
 	"github.com/libp2p/go-libp2p"
 	"github.com/stretchr/testify/require"
-	"pgregory.net/rapid"
 
 	"github.com/ringway-p2p/ringway/ping"
 	"github.com/ringway-p2p/ringway/testnet"
@@ -37,41 +36,6 @@ func TestRTTFailsWherePingIsOff(t *testing.T) {
 		_, err = ping.RTT(t.Context(), net.Nodes()[0].Host, net.Nodes()[1].Host.ID())
 		require.ErrorContains(t, err, "not supported")
 	})
-}
-
-func TestEveryIDNamesOneVector(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		id := ping.ProximityID(rapid.Uint64().Draw(t, "id"))
-		require.Equal(t, id, id.Vector().ID())
-	})
-}
-
-// The property that makes it a Hilbert curve, and not a Z curve: it never jumps.
-func TestConsecutiveIDsAreOneStepApart(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		// Clearing low digits puts the step on the border of a large cube.
-		id := ping.ProximityID(max(1, rapid.Uint64().Draw(t, "id")<<rapid.IntRange(0, 63).Draw(t, "shift")))
-		before, after := (id - 1).Vector(), id.Vector()
-		moved := 0
-		for axis := range before {
-			if before[axis] != after[axis] {
-				moved++
-				between := before
-				between[axis] = (before[axis] + after[axis]) / 2
-				require.Contains(t, []ping.ProximityID{id - 1, id}, between.ID(), "no grid point lies between them")
-			}
-		}
-		require.Equal(t, 1, moved)
-	})
-}
-
-func TestVectorsAreRoundedAndClamped(t *testing.T) {
-	const ms = time.Millisecond
-	got := ping.Vector{10 * ms, 100 * ms, time.Hour, -ms}.ID().Vector()
-	require.InDelta(t, 10*ms, got[0], float64(ms)/2)
-	require.InDelta(t, 100*ms, got[1], float64(2*ms))
-	require.InDelta(t, time.Second, got[2], float64(20*ms))
-	require.Zero(t, got[3])
 }
 
 func TestForeignLabelsCompareWithNothing(t *testing.T) {

@@ -1,6 +1,11 @@
 package protocol
 
-import ma "github.com/multiformats/go-multiaddr"
+import (
+	ma "github.com/multiformats/go-multiaddr"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/ringway-p2p/ringway/protocol/pb"
+)
 
 // EncodeAddrs returns as many of the addresses as the limits allow.
 func EncodeAddrs(addrs []ma.Multiaddr) [][]byte {
@@ -29,4 +34,14 @@ func DecodeAddrs(encoded [][]byte) []ma.Multiaddr {
 		}
 	}
 	return addrs
+}
+
+// AuthorAddrs returns the addresses in a provider or address record, or none if
+// its value does not decode.
+func AuthorAddrs(record *pb.Record) []ma.Multiaddr {
+	var list pb.Addresses
+	if proto.Unmarshal(record.GetValue(), &list) != nil {
+		return nil
+	}
+	return DecodeAddrs(list.GetAddrs())
 }

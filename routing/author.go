@@ -54,12 +54,3 @@ func (a *author) withdraw(kind pb.Record_Kind, key []byte) (*pb.Record, error) {
 	tombstone.Withdrawn, tombstone.Lifetime = true, uint32(protocol.MaxLifetime/time.Second)
 	return a.sign(tombstone)
 }
-
-// addrsIn is the inverse of signAddrs.
-func addrsIn(record *pb.Record) []ma.Multiaddr {
-	var list pb.Addresses
-	if proto.Unmarshal(record.GetValue(), &list) != nil {
-		return nil
-	}
-	return protocol.DecodeAddrs(list.GetAddrs())
-}

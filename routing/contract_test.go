@@ -17,6 +17,7 @@ import (
 	"github.com/multiformats/go-multihash"
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/testnet"
@@ -27,7 +28,7 @@ func TestProviders(t *testing.T) {
 		ctx, seeker := t.Context(), nodes[19].Router
 
 		// They go by multihash, count is a limit, and 0 means all.
-		c := contentID("popular")
+		c := fixture.CID("popular")
 		for _, node := range nodes[:12] {
 			require.NoError(t, node.Router.Provide(ctx, c, true))
 			require.NoError(t, node.Router.Provide(ctx, c, true))
@@ -49,7 +50,7 @@ func TestProviders(t *testing.T) {
 		require.Len(t, providers(ctx, seeker, c, 0), 12)
 
 		// Without announce, not even a holder tells.
-		private := contentID("private")
+		private := fixture.CID("private")
 		for _, node := range nodes[:19] {
 			require.NoError(t, node.Router.Provide(ctx, private, false))
 		}
@@ -69,12 +70,12 @@ func TestProvideManyReachesEveryHolder(t *testing.T) {
 		ctx := t.Context()
 		var keys []multihash.Multihash
 		for i := range 1500 {
-			keys = append(keys, contentID(fmt.Sprint(i)).Hash())
+			keys = append(keys, fixture.CID(fmt.Sprint(i)).Hash())
 		}
 		require.NoError(t, nodes[0].Router.ProvideMany(ctx, nil))
 		require.ErrorContains(t, nodes[0].Router.ProvideMany(ctx, []multihash.Multihash{keys[0], {1}}), "key 1 is no multihash")
 		require.NoError(t, nodes[0].Router.ProvideMany(ctx, append(keys, keys[0])))
-		require.NoError(t, nodes[0].Router.Unprovide(ctx, contentID("0")))
+		require.NoError(t, nodes[0].Router.Unprovide(ctx, fixture.CID("0")))
 
 		// A newcomer gets its share from the same records, and no more.
 		_, err := net.Add()
@@ -87,9 +88,9 @@ func TestProvideManyReachesEveryHolder(t *testing.T) {
 		}
 		require.Equal(t, 9*(len(keys)+len(net.Nodes())), held, "nine of each key and of each address record")
 
-		require.Empty(t, providers(ctx, nodes[1].Router, contentID("0"), 1))
+		require.Empty(t, providers(ctx, nodes[1].Router, fixture.CID("0"), 1))
 		for i := 1; i < len(keys); i += 25 {
-			require.Equal(t, ids(nodes[0]), providers(ctx, nodes[i%14].Router, contentID(fmt.Sprint(i)), 1))
+			require.Equal(t, ids(nodes[0]), providers(ctx, nodes[i%14].Router, fixture.CID(fmt.Sprint(i)), 1))
 		}
 	})
 }
@@ -153,7 +154,7 @@ func TestValues(t *testing.T) {
 
 func TestHoldersWithoutTheValidatorSaySo(t *testing.T) {
 	simulate(t, 3, func(t *testing.T, net *testnet.Network, _ []*testnet.Node) {
-		node, err := net.Add(routing.WithValidator("mine", noPreference{}))
+		node, err := net.Add(routing.WithValidator("mine", fixture.NoPreference{}))
 		require.NoError(t, err)
 		began := time.Now()
 		require.ErrorContains(t, node.Router.PutValue(t.Context(), "/mine/k", nil), "WithValidator")
@@ -180,7 +181,7 @@ func TestIPNSAndPublicKeysAreBuiltIn(t *testing.T) {
 
 		name := string(ipns.NameFromPeer(id).RoutingKey())
 		publish := func(sequence uint64) []byte {
-			entry, err := ipns.NewRecord(key, path.FromCid(contentID("site")), sequence, time.Now().Add(time.Minute), 0)
+			entry, err := ipns.NewRecord(key, path.FromCid(fixture.CID("site")), sequence, time.Now().Add(time.Minute), 0)
 			require.NoError(t, err)
 			value, err := ipns.MarshalRecord(entry)
 			require.NoError(t, err)
@@ -204,7 +205,7 @@ func TestIPNSAndPublicKeysAreBuiltIn(t *testing.T) {
 
 func TestRecordsLastTheirLifetime(t *testing.T) {
 	simulate(t, 3, func(t *testing.T, _ *testnet.Network, nodes []*testnet.Node) {
-		ctx, c := t.Context(), contentID("brief")
+		ctx, c := t.Context(), fixture.CID("brief")
 		require.NoError(t, nodes[0].Router.Provide(ctx, c, true))
 		time.Sleep(9 * time.Minute)
 		require.Len(t, providers(ctx, nodes[1].Router, c, 0), 1)
@@ -217,7 +218,7 @@ func TestRecordsLastTheirLifetime(t *testing.T) {
 
 func TestQueryEventsTellThePath(t *testing.T) {
 	simulate(t, 30, func(t *testing.T, _ *testnet.Network, nodes []*testnet.Node) {
-		c := contentID("traced")
+		c := fixture.CID("traced")
 		require.NoError(t, nodes[0].Router.Provide(t.Context(), c, true))
 		holders := trueHolders(nodes, string(c.Hash()))
 		for _, node := range nodes {

@@ -9,6 +9,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	libp2prouting "github.com/libp2p/go-libp2p/core/routing"
 
+	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/testnet"
 )
@@ -43,7 +44,7 @@ func ExampleRouter_PutValue() {
 	ctx := context.Background()
 	net, err := testnet.New(ctx, testnet.Config{
 		Hosts:         3,
-		RouterOptions: []routing.Option{routing.WithValidator("notes", noPreference{})},
+		RouterOptions: []routing.Option{routing.WithValidator("notes", fixture.NoPreference{})},
 	})
 	if err != nil {
 		panic(err)

@@ -1,7 +1,6 @@
 package routing_test
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"testing"
@@ -12,41 +11,26 @@ import (
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
-	"github.com/multiformats/go-multihash"
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/testnet"
 )
 
-// byteOrder takes any value but "bad", and prefers the later in byte order.
-type byteOrder struct{}
+// picky takes any value but "bad", and prefers the later in byte order.
+type picky struct{ fixture.ByteOrder }
 
 var errBadValue = errors.New("bad value")
 
-func (byteOrder) Validate(_ string, value []byte) error {
+func (picky) Validate(_ string, value []byte) error {
 	if string(value) == "bad" {
 		return errBadValue
 	}
 	return nil
 }
 
-func (byteOrder) Select(_ string, values [][]byte) (best int, _ error) {
-	for i, value := range values {
-		if bytes.Compare(value, values[best]) > 0 {
-			best = i
-		}
-	}
-	return best, nil
-}
-
-// noPreference takes every value, and finds them all equal.
-type noPreference struct{}
-
-func (noPreference) Validate(string, []byte) error        { return nil }
-func (noPreference) Select(string, [][]byte) (int, error) { return 0, nil }
-
-var validators = []routing.Option{routing.WithValidator("v", byteOrder{}), routing.WithValidator("any", noPreference{})}
+var validators = []routing.Option{routing.WithValidator("v", picky{}), routing.WithValidator("any", fixture.NoPreference{})}
 
 // bounded turns a hang into a failure that names the call.
 func bounded(t *testing.T, limit time.Duration) context.Context {
@@ -91,14 +75,6 @@ func newRouter(t *testing.T, h host.Host, options ...routing.Option) *routing.Ro
 }
 
 func addrInfo(h host.Host) peer.AddrInfo { return peer.AddrInfo{ID: h.ID(), Addrs: h.Addrs()} }
-
-func contentID(text string) cid.Cid {
-	hash, err := multihash.Sum([]byte(text), multihash.SHA2_256, -1)
-	if err != nil {
-		panic(err)
-	}
-	return cid.NewCidV1(cid.Raw, hash)
-}
 
 func providers(ctx context.Context, r *routing.Router, c cid.Cid, count int) (found []peer.ID) {
 	for provider := range r.FindProvidersAsync(ctx, c, count) {

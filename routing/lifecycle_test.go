@@ -20,6 +20,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
 
+	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/routing/pon"
@@ -29,12 +30,12 @@ import (
 // calls returns every call that can wait on the network. Those without an error
 // of their own report errNothing when their channel closes empty.
 func calls(r *routing.Router, stranger peer.ID) map[string]func(context.Context) error {
-	c := contentID("key")
+	c := fixture.CID("key")
 	return map[string]func(context.Context) error{
 		"Provide":   func(ctx context.Context) error { return r.Provide(ctx, c, true) },
 		"Unprovide": func(ctx context.Context) error { return r.Unprovide(ctx, c) },
 		"ProvideMany": func(ctx context.Context) error {
-			return r.ProvideMany(ctx, []multihash.Multihash{c.Hash(), contentID("other").Hash()})
+			return r.ProvideMany(ctx, []multihash.Multihash{c.Hash(), fixture.CID("other").Hash()})
 		},
 		"PutValue":        func(ctx context.Context) error { return r.PutValue(ctx, "/v/put", nil) },
 		"GetValue":        func(ctx context.Context) error { return errorOf(r.GetValue(ctx, "/v/key")) },
@@ -44,7 +45,7 @@ func calls(r *routing.Router, stranger peer.ID) map[string]func(context.Context)
 		"Send":            func(ctx context.Context) error { return errorOf(r.Send(ctx, "key", nil)) },
 		"WaitReady":       r.WaitReady,
 		"FindProviders": func(ctx context.Context) error {
-			providers(ctx, r, contentID("absent"), 0)
+			providers(ctx, r, fixture.CID("absent"), 0)
 			return errNothing
 		},
 		"SearchValue": func(ctx context.Context) error {
@@ -130,7 +131,7 @@ func TestCloseLeaksNoGoroutine(t *testing.T) {
 		t.Run(order, func(t *testing.T) {
 			before := goleak.IgnoreCurrent()
 			t.Cleanup(func() { goleak.VerifyNone(t, before) })
-			ctx, c := bounded(t, time.Minute), contentID("unread")
+			ctx, c := bounded(t, time.Minute), fixture.CID("unread")
 			nodes := start(t, testnet.Config{Hosts: 3}).Nodes()
 			require.NoError(t, nodes[0].Router.Provide(ctx, c, true))
 
@@ -178,7 +179,7 @@ func TestStatusSaysWhyThereIsNoRing(t *testing.T) {
 		err := node.Router.WaitReady(bounded(t, 20*time.Second))
 		require.ErrorIs(t, err, context.DeadlineExceeded)
 		require.ErrorContains(t, err, "bootstrap peer "+nodes[0].Host.ID().String())
-		require.ErrorContains(t, node.Router.Provide(context.Background(), contentID("x"), true), "before the router had joined")
+		require.ErrorContains(t, node.Router.Provide(context.Background(), fixture.CID("x"), true), "before the router had joined")
 
 		net.Heal()
 		require.NoError(t, node.Router.WaitReady(bounded(t, time.Minute)))
@@ -257,7 +258,7 @@ func TestBadOptionsNameTheFix(t *testing.T) {
 		"give WithBase 2":   routing.WithOverlay(pon.New(pon.WithBase(0))),
 		"letters and digit": routing.WithNetwork("my/app"),
 		"/p2p/":             routing.WithBootstrapPeers(peer.AddrInfo{}),
-		`pass "v"`:          routing.WithValidator("/v/", noPreference{}),
+		`pass "v"`:          routing.WithValidator("/v/", fixture.NoPreference{}),
 		"record.Validator":  routing.WithValidator("v", nil),
 		"leave the option":  routing.WithDatastore(nil),
 		"give 1 to 32":      routing.WithHolders(0),

@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/testnet"
@@ -54,7 +55,7 @@ func TestEveryOperationInEveryDirection(t *testing.T) {
 // exercise writes in every way from one node, and reads it all from the others.
 func exercise(ctx context.Context, t *testing.T, all []*testnet.Node, writer *testnet.Node, readers []*testnet.Node) {
 	id, key := writer.Host.ID(), "/v/"+writer.Host.ID().String()
-	single, withdrawn, batched := contentID("single"+key), contentID("withdrawn"+key), contentID("batched"+key)
+	single, withdrawn, batched := fixture.CID("single"+key), fixture.CID("withdrawn"+key), fixture.CID("batched"+key)
 	assert.True(t, writer.Router.Ready())
 	assert.NoError(t, writer.Router.Bootstrap(ctx))
 	assert.NoError(t, writer.Router.Provide(ctx, single, true))
@@ -106,7 +107,7 @@ func trueHolders(nodes []*testnet.Node, key string) []peer.ID {
 
 func TestProvideStraightAfterNew(t *testing.T) {
 	nodes := start(t, testnet.Config{Hosts: 3}).Nodes()
-	ctx, c := bounded(t, time.Minute), contentID("early")
+	ctx, c := bounded(t, time.Minute), fixture.CID("early")
 
 	provider := loopbackHost(t)
 	require.NoError(t, newRouter(t, provider, routing.WithBootstrapPeers(nodes[0].AddrInfo())).Provide(ctx, c, true))

@@ -86,21 +86,14 @@ func afterAll(prefix string) string {
 	return ""
 }
 
-func checkBounds(from, to string) error {
-	// One byte more than a name lets a caller go on from just after any.
-	if size := max(len(from), len(to)); size > protocol.MaxKeySize+1 {
-		return fmt.Errorf("a bound of the search is %d bytes long, but names have at most %d: shorten it", size, protocol.MaxKeySize)
-	}
-	return nil
-}
-
 func entryOf(record *pb.Record) Entry {
 	return Entry{string(record.GetKeys()[0]), bytes.Clone(record.GetValue()), peer.ID(record.GetAuthor())}
 }
 
 func (r *Router) scan(ctx context.Context, from, to string, yield func(Entry) bool) error {
-	if err := checkBounds(from, to); err != nil {
-		return err
+	// One byte more than a name lets a caller go on from just after any.
+	if size := max(len(from), len(to)); size > protocol.MaxKeySize+1 {
+		return fmt.Errorf("a bound of the search is %d bytes long, but names have at most %d: shorten it", size, protocol.MaxKeySize)
 	}
 	for cursor := core.NewCursor(from, to); !cursor.Done(); {
 		target, request := cursor.Request()

@@ -118,7 +118,7 @@ func (r *Router) currentAddrs(id peer.ID) []ma.Multiaddr {
 func (r *Router) learn(record *pb.Record) peer.AddrInfo {
 	info := peer.AddrInfo{ID: peer.ID(record.GetAuthor())}
 	if info.Addrs = r.currentAddrs(info.ID); len(info.Addrs) == 0 {
-		info.Addrs = r.driver.Filter(addrsIn(record))
+		info.Addrs = r.driver.Filter(protocol.AuthorAddrs(record))
 		r.remember(info.ID, info.Addrs)
 	}
 	return info

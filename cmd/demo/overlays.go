@@ -7,7 +7,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
+	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing/can"
 	"github.com/ringway-p2p/ringway/routing/debruijn"
 	"github.com/ringway-p2p/ringway/routing/floc"
@@ -85,7 +85,7 @@ func (s overlaySettings) plain(name string) (overlay.Overlay, error) {
 
 func (s overlaySettings) supervised(design func(peer.ID, ...supervised.Option) overlay.Overlay) overlay.Overlay {
 	if s.supervisor == "" {
-		s.supervisor, s.supervisorKey = survey.MadeUpSupervisor()
+		s.supervisor, s.supervisorKey = fixture.Supervisor()
 	}
 	return design(s.supervisor, supervised.WithKey(s.supervisorKey))
 }

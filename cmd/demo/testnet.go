@@ -9,8 +9,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/station"
-	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/trail"
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/view"
+	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/testnet"
 )
@@ -41,14 +42,14 @@ func (f *testnetFlags) run(command *cobra.Command) (err error) {
 	if err = cmp.Or(err, checkRange("hosts", f.hosts, 1, view.MaxHosts)); err != nil {
 		return err
 	}
-	options := []routing.Option{routing.WithOverlay(chosen), routing.WithNetwork(f.network), routing.WithTracer(view.Tracer)}
+	options := []routing.Option{routing.WithOverlay(chosen), routing.WithNetwork(f.network), trail.Option}
 	net, err := testnet.New(command.Context(), testnet.Config{Hosts: f.hosts, Links: testnet.LoopbackTCP, Seed: rand.Uint64(), RouterOptions: options})
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, net.Close()) }()
 
-	supervisor, _ := survey.MadeUpSupervisor()
+	supervisor, _ := fixture.Supervisor()
 	ready := readiness{Addresses: station.FullAddresses(net.Nodes()[0].Host)}
 	ready.Join = f.joinFlags(ready.Addresses[0], supervisor)
 	if f.ui || f.port != 0 {

@@ -15,6 +15,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/files"
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/trail"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/testnet"
@@ -22,7 +23,7 @@ import (
 
 // sources are real files that are there wherever the demo runs.
 //
-//go:embed main.go share.go tour.go trace.go
+//go:embed main.go share.go testnet.go tour.go
 var sources embed.FS
 
 const (
@@ -92,7 +93,7 @@ func runTour(ctx context.Context, out io.Writer, hosts int, chosen overlay.Overl
 
 func (t *tour) start(ctx context.Context) (err error) {
 	began := time.Now()
-	config := testnet.Config{Hosts: t.size, Links: testnet.Loopback, RouterOptions: []routing.Option{routing.WithOverlay(t.overlay)}}
+	config := testnet.Config{Hosts: t.size, Links: testnet.Loopback, RouterOptions: []routing.Option{routing.WithOverlay(t.overlay), trail.Option}}
 	if t.net, err = testnet.New(ctx, config); err != nil {
 		return err
 	}
@@ -118,7 +119,7 @@ func (t *tour) share(ctx context.Context) error {
 		}
 		shared.Serve(file.provider.Host)
 		file.cid = cid.MustParse(shared.Listings(file.provider.Host.ID())[0].CID)
-		trip, err := traced(ctx, func(ctx context.Context) error { return shared.Announce(ctx, file.provider.Router) })
+		trip, err := trail.Follow(ctx, func(ctx context.Context) error { return shared.Announce(ctx, file.provider.Router) })
 		if err != nil {
 			return fmt.Errorf("announcing %s: %w", file.name, err)
 		}
@@ -153,7 +154,7 @@ func (t *tour) seeker(i int) *testnet.Node {
 func (t *tour) find(ctx context.Context) error {
 	for i := range t.shared {
 		file, seeker := &t.shared[i], t.seeker(i)
-		trip, err := traced(ctx, func(ctx context.Context) error {
+		trip, err := trail.Follow(ctx, func(ctx context.Context) error {
 			if file.found = <-seeker.Router.FindProvidersAsync(ctx, file.cid, 1); file.found.ID != file.provider.Host.ID() {
 				return errors.Join(fmt.Errorf("the provider of %s was not found", file.name), ctx.Err())
 			}
@@ -170,7 +171,7 @@ func (t *tour) find(ctx context.Context) error {
 func (t *tour) fetch(ctx context.Context) error {
 	file, seeker := t.shared[0], t.seeker(0)
 	var size int64
-	trip, err := traced(ctx, func(ctx context.Context) error {
+	trip, err := trail.Follow(ctx, func(ctx context.Context) error {
 		return files.Fetch(ctx, seeker.Host, file.found, file.cid, files.AnySize, func(offered int64) io.Writer {
 			size = offered
 			return io.Discard
@@ -179,7 +180,7 @@ func (t *tour) fetch(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("fetching %s: %w", file.name, err)
 	}
-	trip.path = []peer.ID{file.found.ID}
+	trip.Path = []routing.Hop{{Peer: file.found.ID}}
 	t.report(file.name, fmt.Sprint(size, " bytes"), seeker, trip)
 	fmt.Fprintf(t.out, "   they hash to %s, as asked\n", file.cid)
 	return nil
@@ -193,7 +194,7 @@ func (t *tour) search(ctx context.Context) error {
 		}
 	}
 	seeker := t.seeker(0)
-	trip, err := traced(ctx, func(ctx context.Context) error {
+	trip, err := trail.Follow(ctx, func(ctx context.Context) error {
 		for l, err := range files.Find(ctx, seeker.Router, searchPrefix) {
 			if err != nil {
 				return err
@@ -229,7 +230,7 @@ func (t *tour) send(ctx context.Context) error {
 	}
 	sender := t.seeker(0)
 	var reply []byte
-	trip, err := traced(ctx, func(ctx context.Context) (err error) {
+	trip, err := trail.Follow(ctx, func(ctx context.Context) (err error) {
 		reply, err = sender.Router.Send(ctx, key, []byte(greeting))
 		return err
 	})
@@ -275,13 +276,13 @@ func (t *tour) crash(ctx context.Context) error {
 	return nil
 }
 
-func (t *tour) report(subject, outcome string, from *testnet.Node, trip trace) {
+func (t *tour) report(subject, outcome string, from *testnet.Node, trip trail.Trail) {
 	way := []string{t.names[from.Host.ID()]}
-	for _, hop := range trip.path {
-		way = append(way, t.names[hop])
+	for _, hop := range trip.Path {
+		way = append(way, t.names[hop.Peer])
 	}
-	if len(trip.path) == 0 {
+	if len(trip.Path) == 0 {
 		way[0] += ", itself a holder"
 	}
-	fmt.Fprintf(t.out, "   %-9s %-14s %6.1f ms   %s\n", subject, outcome, trip.took.Seconds()*1000, strings.Join(way, " → "))
+	fmt.Fprintf(t.out, "   %-9s %-14s %6.1f ms   %s\n", subject, outcome, trip.Took.Seconds()*1000, strings.Join(way, " → "))
 }

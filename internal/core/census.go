@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/task"
@@ -128,7 +127,7 @@ func (n *Node) checkOn(t *task.Task, batch []provider) (present int) {
 
 func (n *Node) findProvider(t *task.Task, p provider) *pb.Census_Presence {
 	found := &pb.Census_Presence{Id: p.GetAuthor()}
-	author := authorOf(p.Record)
+	author := overlay.Peer{ID: peer.ID(p.GetAuthor()), Addrs: protocol.AuthorAddrs(p.Record)}
 	if !n.reaches(t, author) {
 		// It may have other addresses by now.
 		read := &pb.Read{Kind: pb.Record_ADDRESS, Key: p.GetAuthor()}
@@ -137,7 +136,7 @@ func (n *Node) findProvider(t *task.Task, p provider) *pb.Census_Presence {
 		if found.Absent = len(newer) == 0 || bytes.Equal(newer[0].GetValue(), p.GetValue()); found.GetAbsent() {
 			return found
 		}
-		author.Addrs = authorOf(newer[0]).Addrs
+		author.Addrs = protocol.AuthorAddrs(newer[0])
 		found.Absent = !n.reaches(t, author)
 	}
 	if !found.GetAbsent() && !p.placed {
@@ -156,14 +155,6 @@ func (n *Node) reaches(t *task.Task, p overlay.Peer) bool {
 	}
 	_, err := task.Await(t, func(done func(time.Duration, error)) { n.env.Ping(p, done) })
 	return err == nil || errors.Is(err, ErrNoPing)
-}
-
-// authorOf reads a record whose value is a list of addresses.
-func authorOf(record *pb.Record) overlay.Peer {
-	var list pb.Addresses
-	// A list that does not decode is an empty one.
-	_ = proto.Unmarshal(record.GetValue(), &list)
-	return overlay.Peer{ID: peer.ID(record.GetAuthor()), Addrs: protocol.DecodeAddrs(list.GetAddrs())}
 }
 
 func (n *Node) handleCensus(from *link, report *pb.Census) {

@@ -91,6 +91,8 @@ type Hop struct {
 }
 
 // A Node is what a [Table] sees of its own node. No method waits.
+//
+// The core supplies it, and may add methods: to wrap one, embed it.
 type Node interface {
 	// Self describes this node as its links see it.
 	Self() Link
@@ -126,6 +128,8 @@ type Node interface {
 // A Task is a procedure that can wait for the network. Other work runs on the
 // node while it waits, so links may have changed when a method returns. Every
 // wait has a time-out, and the task is unwound if the node closes.
+//
+// The core supplies it, and may add methods: to wrap one, embed it.
 type Task interface {
 	// Link makes an outbound link. Once it returns nil, [Node.Link] finds it.
 	Link(Peer) error

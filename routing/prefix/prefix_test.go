@@ -26,9 +26,9 @@ func TestALookupTurnsToANearCopyUntilThatIsGone(t *testing.T) {
 		net := simtest.Settled(t, sim.Config{Overlay: o, Latency: line{}}, 120)
 		net.Run(5 * time.Minute)
 		const keys = 30
-		provide := func(provider int, provides bool) {
+		onAllKeys := func(write func(from int, key string) error, provider int) {
 			for key := range keys {
-				require.NoError(t, net.Provide(provider, fmt.Sprint(key), provides))
+				require.NoError(t, write(provider, fmt.Sprint(key)))
 			}
 			net.Run(time.Second)
 		}
@@ -48,19 +48,19 @@ func TestALookupTurnsToANearCopyUntilThatIsGone(t *testing.T) {
 			}
 			return found, led
 		}
-		provide(110, true)
+		onAllKeys(net.Provide, 110)
 		count(110)
 		without := hops
-		provide(10, true)
+		onAllKeys(net.Provide, 10)
 		_, led := count(10)
 		require.Greater(t, led, keys*3/4, o.Name())
 
-		provide(10, false)
+		onAllKeys(net.Unprovide, 10)
 		found, _ := count(110)
 		require.Equal(t, keys, found)
 		require.InDelta(t, without, hops, keys/5, "a withdrawal takes the pointers with it")
 
-		provide(10, true)
+		onAllKeys(net.Provide, 10)
 		net.Crash(10)
 		net.Run(2 * time.Minute)
 		count(110)

@@ -9,6 +9,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/testnet"
@@ -47,7 +48,7 @@ func onHosts(t *testing.T, o overlay.Overlay, config testnet.Config, steps ...fu
 	defer cancel()
 	config.Seed = 1
 	config.RouterOptions = []routing.Option{
-		routing.WithOverlay(o), routing.WithHolders(holders), routing.WithValidator("test", anyValue{}),
+		routing.WithOverlay(o), routing.WithHolders(holders), routing.WithValidator("test", fixture.NoPreference{}),
 	}
 	net, err := testnet.New(ctx, config)
 	if err != nil {

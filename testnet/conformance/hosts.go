@@ -7,22 +7,15 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ipfs/go-cid"
 	"github.com/libp2p/go-libp2p/core/peer"
-	"github.com/multiformats/go-multihash"
 
+	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/testnet"
 )
 
 // namesEach is enough in all to set off an overlay that balances its load.
 const namesEach = 10
-
-// anyValue is a validator for which the later write wins.
-type anyValue struct{}
-
-func (anyValue) Validate(string, []byte) error        { return nil }
-func (anyValue) Select(string, [][]byte) (int, error) { return 0, nil }
 
 // A trial remembers what has been written to a network of hosts.
 type trial struct {
@@ -32,19 +25,13 @@ type trial struct {
 	names []string
 }
 
-func contentOf(id peer.ID) cid.Cid {
-	// SHA-256 takes any input.
-	hash, _ := multihash.Sum([]byte(id), multihash.SHA2_256, -1)
-	return cid.NewCidV1(cid.Raw, hash)
-}
-
 func keyOf(id peer.ID) string { return "/test/" + id.String() }
 
 func (tr *trial) write(ctx context.Context) error {
 	for _, node := range tr.net.Nodes() {
 		r, id := node.Router, node.Host.ID()
 		errs := []error{
-			r.Provide(ctx, contentOf(id), true),
+			r.Provide(ctx, fixture.CID(id), true),
 			r.PutValue(ctx, keyOf(id), []byte("old")),
 			r.PutValue(ctx, keyOf(id), []byte(id)),
 			r.Publish(ctx, "name/withdrawn", nil),
@@ -78,7 +65,7 @@ func (tr *trial) read(ctx context.Context) error {
 }
 
 func readFrom(ctx context.Context, r *routing.Router, writer peer.ID) error {
-	if found := <-r.FindProvidersAsync(ctx, contentOf(writer), 1); found.ID != writer {
+	if found := <-r.FindProvidersAsync(ctx, fixture.CID(writer), 1); found.ID != writer {
 		return errors.New("a provider was not found")
 	}
 	if value, err := r.GetValue(ctx, keyOf(writer)); string(value) != string(writer) {

@@ -29,6 +29,7 @@ import (
 	discovery "github.com/libp2p/go-libp2p/p2p/discovery/routing"
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/routing/debruijn"
 	"github.com/ringway-p2p/ringway/routing/oscar"
@@ -114,8 +115,6 @@ func TestBitswapFetchesABlock(t *testing.T) {
 	})
 }
 
-func contentOf(text string) cid.Cid { return blocks.NewBlock([]byte(text)).Cid() }
-
 func TestNamesysResolvesTheNewer(t *testing.T) {
 	onEach(t, func(ctx context.Context, t *testing.T, a, b *testnet.Node) {
 		publisher, err := namesys.NewNameSystem(a.Router)
@@ -123,7 +122,7 @@ func TestNamesysResolvesTheNewer(t *testing.T) {
 		resolver, err := namesys.NewNameSystem(b.Router)
 		require.NoError(t, err)
 		for _, version := range []string{"older", "newer"} {
-			target := path.FromCid(contentOf(version))
+			target := path.FromCid(fixture.CID(version))
 			require.NoError(t, publisher.Publish(ctx, a.Host.Peerstore().PrivKey(a.Host.ID()), target))
 			result, err := resolver.Resolve(ctx, ipns.NameFromPeer(a.Host.ID()).AsPath())
 			require.NoError(t, err)
@@ -145,7 +144,7 @@ func TestTheProviderSystemUsesProvideMany(t *testing.T) {
 		system, err := provider.New(memory(), provider.Online(manyOnly{a.Router}), provider.KeyProvider(func(context.Context) (<-chan cid.Cid, error) {
 			keys := make(chan cid.Cid, count)
 			for i := range count {
-				keys <- contentOf(fmt.Sprint(i))
+				keys <- fixture.CID(fmt.Sprint(i))
 			}
 			close(keys)
 			return keys, nil
@@ -154,7 +153,7 @@ func TestTheProviderSystemUsesProvideMany(t *testing.T) {
 		defer system.Close()
 		require.NoError(t, system.Reprovide(ctx))
 		for i := range count {
-			require.Equal(t, a.Host.ID(), (<-b.Router.FindProvidersAsync(ctx, contentOf(fmt.Sprint(i)), 1)).ID)
+			require.Equal(t, a.Host.ID(), (<-b.Router.FindProvidersAsync(ctx, fixture.CID(fmt.Sprint(i)), 1)).ID)
 		}
 	})
 }
@@ -176,14 +175,14 @@ func TestRingwayBesideKadDHT(t *testing.T) {
 		require.Eventually(t, func() bool { return old.RoutingTable().Size() > 0 && beside.RoutingTable().Size() > 0 }, time.Minute, 10*time.Millisecond)
 		bridge := routinghelpers.Parallel{Routers: []libp2prouting.Routing{both.Router, beside}}
 
-		require.NoError(t, bridge.Provide(ctx, contentOf("bridged"), true))
-		require.NoError(t, moved.Router.Provide(ctx, contentOf("shared"), true))
-		require.NoError(t, old.Provide(ctx, contentOf("shared"), true))
+		require.NoError(t, bridge.Provide(ctx, fixture.CID("bridged"), true))
+		require.NoError(t, moved.Router.Provide(ctx, fixture.CID("shared"), true))
+		require.NoError(t, old.Provide(ctx, fixture.CID("shared"), true))
 		for _, r := range []libp2prouting.Routing{moved.Router, old} {
-			require.Equal(t, both.Host.ID(), (<-r.FindProvidersAsync(ctx, contentOf("bridged"), 1)).ID)
+			require.Equal(t, both.Host.ID(), (<-r.FindProvidersAsync(ctx, fixture.CID("bridged"), 1)).ID)
 		}
 		var found []peer.ID
-		for p := range bridge.FindProvidersAsync(ctx, contentOf("shared"), 0) {
+		for p := range bridge.FindProvidersAsync(ctx, fixture.CID("shared"), 0) {
 			found = append(found, p.ID)
 		}
 		require.Subset(t, found, []peer.ID{moved.Host.ID(), unmoved.ID()})

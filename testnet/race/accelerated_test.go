@@ -15,6 +15,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/host"
 	libp2pprotocol "github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/stretchr/testify/require"
+
+	"github.com/ringway-p2p/ringway/internal/fixture"
 )
 
 // askers is how many hosts run kad-dht's accelerated client, which crawls the whole network.
@@ -40,7 +42,7 @@ func (h *heat) accelerate(i int) {
 		}),
 		dht.BucketSize(server.BucketSize()),
 		dht.BootstrapPeers(h.peers[askers:][:bootstrapPeers]...),
-		dht.NamespacedValidator(valueNamespace, anyValue{})))
+		dht.NamespacedValidator(valueNamespace, fixture.ByteOrder{})))
 	require.NoError(h.t, err)
 	h.routers[i] = accelerated{client, h.routers[i]}
 	require.Eventually(h.t, client.Ready, 10*time.Minute, time.Second)

@@ -1,21 +1,16 @@
 package race
 
 import (
-	"bytes"
 	"context"
 	"io"
-	"slices"
 
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/routing"
-
-	"github.com/ringway-p2p/ringway/routing/debruijn"
-	"github.com/ringway-p2p/ringway/routing/oscar"
 )
 
 // contenders are the routers that can race, in the order of the table's columns.
-var contenders = []contender{kad, kadOptimistic, ringway, ringwayOn("oscar", oscar.New()), ringwayOn("debruijn", debruijn.New())}
+var contenders = []contender{kad, kadOptimistic, ringway, onOscar, onDeBruijn, twentyHolders}
 
 // challenger names the contender that the table compares with the baselines.
 const challenger = "ringway"
@@ -25,7 +20,7 @@ type contender struct {
 	// baseline marks the contenders that the challenger is measured against.
 	baseline bool
 	// start returns without waiting for the network. The first host has no
-	// bootstrap peers. The router must check valueNamespace with anyValue.
+	// bootstrap peers. The router must check valueNamespace with fixture.ByteOrder.
 	start func(h host.Host, bootstrap []peer.AddrInfo) (router, error)
 }
 
@@ -39,13 +34,3 @@ type router interface {
 }
 
 const valueNamespace = "v"
-
-// anyValue is the validator that all contenders share.
-type anyValue struct{}
-
-func (anyValue) Validate(string, []byte) error { return nil }
-
-func (anyValue) Select(_ string, values [][]byte) (int, error) {
-	greatest := slices.MaxFunc(values, bytes.Compare)
-	return slices.IndexFunc(values, func(v []byte) bool { return bytes.Equal(v, greatest) }), nil
-}

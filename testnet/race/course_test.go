@@ -119,9 +119,9 @@ func (c *course) id() string {
 	return fmt.Sprintf("v%d_%dhosts_%s_%s_seed%d_%dops", courseVersion, c.hosts, c.links, c.modelName, c.seed, c.ops)
 }
 
-// floor is the median round trip from a reader to the nearest of a few random
+// floor samples the round trip from a reader to the nearest of a few random
 // other hosts: the least that a lookup among that many holders can take.
-func (c *course) floor() time.Duration {
+func (c *course) floor() []time.Duration {
 	const drawsPerReader = 20
 	random := rand.New(rand.NewPCG(c.seed, 1))
 	var nearest []time.Duration
@@ -132,5 +132,5 @@ func (c *course) floor() time.Duration {
 		}
 		nearest = append(nearest, slices.Min(rtts[:]))
 	}
-	return percentile(nearest, 50)
+	return nearest
 }

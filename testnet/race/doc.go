@@ -13,7 +13,7 @@
 //
 // kad-dht on 1,000 hosts takes many minutes and gigabytes. With -results, each
 // contender's result is saved, and the table includes those saved earlier with
-// the same parameters. An empty -contenders only prints them.
+// the same parameters. An empty -contenders only prints them, and -plot draws them.
 //
 // # The course
 //

@@ -1,6 +1,7 @@
 package race
 
 import (
+	"encoding/xml"
 	"os"
 	"slices"
 	"testing"
@@ -83,4 +84,20 @@ func TestTableComparesWithTheBetterBaselineOfEachFigure(t *testing.T) {
 	require.Contains(t, got, "| Provide, succeeded | 3/30 | 3/30 | 3/30 | – |")
 	require.Contains(t, got, "| GetValue, median | – | – | – | – |")
 	require.Contains(t, got, "| Connections a host | 100 | 200 | 50 | 0.500 |")
+}
+
+func TestPlotDrawsEachResultInEachPanel(t *testing.T) {
+	r := result{Provide: measurement{Times: []time.Duration{0, time.Second}}}
+	var image struct {
+		Panels []struct {
+			Curves []struct {
+				Points string `xml:"points,attr"`
+			} `xml:"polyline"`
+		} `xml:"g"`
+	}
+	require.NoError(t, xml.Unmarshal([]byte(plot(map[string]result{kad.name: r, challenger: r})), &image))
+	require.Len(t, image.Panels, 6)
+	provide := image.Panels[1].Curves
+	require.Len(t, provide, 2)
+	require.Equal(t, "48,107 178,30 ", provide[0].Points, "half are done at the first tick, and all at the third of five")
 }

@@ -8,6 +8,8 @@ import (
 	"github.com/libp2p/go-libp2p-kad-dht/netsize"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/internal/fixture"
 )
 
 const protocolPrefix = "/race"
@@ -36,7 +38,7 @@ func newKad(h host.Host, bootstrap []peer.AddrInfo, extra ...dht.Option) (kadRou
 		dht.Mode(dht.ModeServer),
 		dht.ProtocolPrefix(protocolPrefix),
 		dht.BootstrapPeers(bootstrap...),
-		dht.NamespacedValidator(valueNamespace, anyValue{}))...)
+		dht.NamespacedValidator(valueNamespace, fixture.ByteOrder{}))...)
 	return kadRouter{d}, err
 }
 

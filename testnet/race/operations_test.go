@@ -3,21 +3,18 @@ package race
 import (
 	"bytes"
 	"context"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 
 	"github.com/ipfs/go-cid"
-	"github.com/multiformats/go-multihash"
+
+	"github.com/ringway-p2p/ringway/internal/fixture"
 )
 
 // operation does one job and checks the outcome.
 type operation func(ctx context.Context, j job) error
 
-func (j job) cid() cid.Cid {
-	digest := sha256.Sum256([]byte(j.key))
-	return cid.NewCidV1(cid.Raw, append([]byte{multihash.SHA2_256, sha256.Size}, digest[:]...))
-}
+func (j job) cid() cid.Cid { return fixture.CID(j.key) }
 
 func (j job) valueKey() string { return "/" + valueNamespace + "/" + j.key }
 

@@ -21,6 +21,7 @@ var (
 	seedFlag       = flag.Uint64("seed", 1, "seed for identities, places, keys and askers")
 	contendersFlag = flag.String("contenders", contenderNames(), "who races, separated by commas")
 	resultsFlag    = flag.String("results", "", "`directory` that keeps results between runs")
+	plotFlag       = flag.String("plot", "", "`file` for an SVG plot of the times")
 )
 
 func chosenCourse(t *testing.T) *course {
@@ -53,6 +54,9 @@ func TestRace(t *testing.T) {
 	require.NoError(t, err)
 	require.NotEmpty(t, results, "nobody has finished the course %s; see -contenders and -results", c.id())
 	fmt.Printf("\n%s\n", table(c, contenders, results))
+	if *plotFlag != "" {
+		require.NoError(t, os.WriteFile(*plotFlag, []byte(plot(results)), 0o644))
+	}
 }
 
 func pickContenders(list string) ([]contender, error) {

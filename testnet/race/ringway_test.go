@@ -4,18 +4,26 @@ import (
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
-	"github.com/ringway-p2p/ringway/routing/overlay"
-	"github.com/ringway-p2p/ringway/routing/pon"
+	"github.com/ringway-p2p/ringway/routing/debruijn"
+	"github.com/ringway-p2p/ringway/routing/oscar"
 )
 
-var ringway = ringwayOn(challenger, pon.New())
+var (
+	ringway = ringwayWith(challenger)
+	// twentyHolders keeps as many copies as kad-dht does.
+	twentyHolders = ringwayWith("twenty-holders", routing.WithHolders(20))
+	onOscar       = ringwayWith("oscar", routing.WithOverlay(oscar.New()))
+	onDeBruijn    = ringwayWith("debruijn", routing.WithOverlay(debruijn.New()))
+)
 
-func ringwayOn(name string, o overlay.Overlay) contender {
+func ringwayWith(name string, options ...routing.Option) contender {
 	return contender{
 		name: name,
 		start: func(h host.Host, bootstrap []peer.AddrInfo) (router, error) {
-			return routing.New(h, routing.WithOverlay(o), routing.WithBootstrapPeers(bootstrap...), routing.WithValidator(valueNamespace, anyValue{}))
+			common := []routing.Option{routing.WithBootstrapPeers(bootstrap...), routing.WithValidator(valueNamespace, fixture.ByteOrder{})}
+			return routing.New(h, append(common, options...)...)
 		},
 	}
 }

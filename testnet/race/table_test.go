@@ -17,26 +17,36 @@ type figure struct {
 	ranked bool
 }
 
+// A timing is a kind of operation in a result.
+type timing struct {
+	name string
+	of   func(result) measurement
+	// metered is set if its bytes are counted too.
+	metered bool
+}
+
+var timings = []timing{
+	{"First provider", func(r result) measurement { return r.FirstProvider }, true},
+	{"Provide", func(r result) measurement { return r.Provide }, true},
+	{"PutValue", func(r result) measurement { return r.PutValue }, true},
+	{"GetValue", func(r result) measurement { return r.GetValue }, true},
+	{"First provider after the crash", func(r result) measurement { return r.CrashFirstProvider }, false},
+	{"GetValue after the crash", func(r result) measurement { return r.CrashGetValue }, false},
+	{"GetValue a minute later", func(r result) measurement { return r.LateGetValue }, false},
+	{"Finding nothing", func(r result) measurement { return r.FindNothing }, true},
+}
+
 func figures(ops int) []figure {
 	var rows []figure
-	timed := func(name string, of func(result) measurement) {
+	for _, t := range timings {
 		rows = append(rows,
-			figure{name + ", median", "%.0f ms", func(r result) float64 { return millis(of(r).Times, 50) }, true},
-			figure{name + ", p95", "%.0f ms", func(r result) float64 { return millis(of(r).Times, 95) }, true},
-			figure{name + ", succeeded", fmt.Sprintf("%%.0f/%d", ops), func(r result) float64 { return float64(len(of(r).Times)) }, false})
+			figure{t.name + ", median", "%.0f ms", func(r result) float64 { return millis(t.of(r).Times, 50) }, true},
+			figure{t.name + ", p95", "%.0f ms", func(r result) float64 { return millis(t.of(r).Times, 95) }, true},
+			figure{t.name + ", succeeded", fmt.Sprintf("%%.0f/%d", ops), func(r result) float64 { return float64(len(t.of(r).Times)) }, false})
+		if t.metered {
+			rows = append(rows, figure{t.name + ", bytes", "%.2f KB", func(r result) float64 { return t.of(r).Bytes / 1000 }, true})
+		}
 	}
-	metered := func(name string, of func(result) measurement) {
-		timed(name, of)
-		rows = append(rows, figure{name + ", bytes", "%.1f KB", func(r result) float64 { return of(r).Bytes / 1000 }, true})
-	}
-	metered("First provider", func(r result) measurement { return r.FirstProvider })
-	metered("Provide", func(r result) measurement { return r.Provide })
-	metered("PutValue", func(r result) measurement { return r.PutValue })
-	metered("GetValue", func(r result) measurement { return r.GetValue })
-	metered("Finding nothing", func(r result) measurement { return r.FindNothing })
-	timed("First provider after the crash", func(r result) measurement { return r.CrashFirstProvider })
-	timed("GetValue after the crash", func(r result) measurement { return r.CrashGetValue })
-	timed("GetValue a minute later", func(r result) measurement { return r.LateGetValue })
 	return append(rows,
 		figure{"Connections a host", "%.0f", func(r result) float64 { return r.Connections }, true},
 		figure{"Idle bytes a host", "%.0f B/s", func(r result) float64 { return r.IdleBytes }, true})
@@ -82,8 +92,13 @@ func table(c *course, entrants []contender, results map[string]result) string {
 		}
 		lines = append(lines, tableRow(cells))
 	}
-	lines = append(lines, fmt.Sprintf("\nFloor, the median round trip to the nearest of %d random hosts: %.0f ms.\n",
-		floorHolders, c.floor().Seconds()*1000))
+	floor := c.floor()
+	lines = append(lines, fmt.Sprintf("\nFloor, the round trip to the nearest of %d random hosts: median %.1f ms, p95 %.0f ms.",
+		floorHolders, millis(floor, 50), millis(floor, 95)))
+	if times := ours.FirstProvider.Times; len(times) > 0 {
+		lines = append(lines, fmt.Sprintf("%s's first provider is %+.1f ms from it at the median, and %+.0f ms at p95.",
+			challenger, millis(times, 50)-millis(floor, 50), millis(times, 95)-millis(floor, 95)))
+	}
 	return strings.Join(lines, "\n")
 }
 

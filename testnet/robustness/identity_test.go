@@ -14,6 +14,7 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
 )
 
@@ -77,7 +78,7 @@ func TestAPublicNodeKeepsNoPrivateAddress(t *testing.T) {
 		w.grow(3)
 		leaky := w.newHost(libp2p.AddrsFactory(func(own []ma.Multiaddr) []ma.Multiaddr { return append(own, private) }))
 		require.NoError(w, w.route(leaky, routing.WithMode(routing.ModeClient)).WaitReady(w.ctx))
-		require.NoError(w, leaky.Provide(w.ctx, contentID("x"), true))
+		require.NoError(w, leaky.Provide(w.ctx, fixture.CID("x"), true))
 
 		for want, asker := range map[int]*node{
 			1: w.addClient(),
@@ -86,7 +87,7 @@ func TestAPublicNodeKeepsNoPrivateAddress(t *testing.T) {
 			found, err := asker.FindPeer(w.ctx, leaky.host.ID())
 			require.NoError(w, err)
 			require.Len(w, found.Addrs, want)
-			require.Len(w, (<-asker.FindProvidersAsync(w.ctx, contentID("x"), 1)).Addrs, want)
+			require.Len(w, (<-asker.FindProvidersAsync(w.ctx, fixture.CID("x"), 1)).Addrs, want)
 			require.Len(w, asker.host.Peerstore().Addrs(leaky.host.ID()), want)
 		}
 	})

@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing"
@@ -45,7 +46,7 @@ func TestBadFramesEndTheirStreamAtOnce(t *testing.T) {
 func TestForgedAndReplayedRecordsAreRefused(t *testing.T) {
 	simulate(t, func(w *world) {
 		servers, key := w.grow(3), newKey(w)
-		m, content := w.newMock(servers[0]), contentID("x")
+		m, content := w.newMock(servers[0]), fixture.CID("x")
 		provider := func(skew time.Duration) *pb.Record {
 			return m.sign(&pb.Record{Kind: pb.Record_PROVIDER, Keys: [][]byte{content.Hash()}, Created: time.Now().Add(skew).UnixNano()}, key)
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -17,7 +18,7 @@ func TestTheNearestProviderComesFirst(t *testing.T) {
 	simulate(t, func(w *world) {
 		servers := w.grow(70)
 		time.Sleep(2 * time.Minute)
-		providers, content := make(map[peer.ID]*node), contentID("x")
+		providers, content := make(map[peer.ID]*node), fixture.CID("x")
 		for _, n := range servers[:50] {
 			providers[n.host.ID()] = n
 			require.NoError(w, n.Provide(w.ctx, content, true))
@@ -36,7 +37,7 @@ func TestTheNearestProviderComesFirst(t *testing.T) {
 
 func TestLiveProvidersComeBeforeDeadOnes(t *testing.T) {
 	simulate(t, func(w *world) {
-		askers, content := w.grow(12), contentID("x")
+		askers, content := w.grow(12), fixture.CID("x")
 		var providers []*node
 		for range 50 {
 			providers = append(providers, w.addClient())
@@ -59,7 +60,7 @@ func TestLiveProvidersComeBeforeDeadOnes(t *testing.T) {
 
 func TestTwoThousandProvidersAreAllListed(t *testing.T) {
 	simulate(t, func(w *world) {
-		servers, content := w.grow(3), contentID("x")
+		servers, content := w.grow(3), fixture.CID("x")
 		var (
 			records []*pb.Record
 			want    []peer.ID

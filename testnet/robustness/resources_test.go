@@ -15,6 +15,8 @@ import (
 	"github.com/libp2p/go-libp2p/p2p/net/connmgr"
 	"github.com/multiformats/go-multihash"
 	"github.com/stretchr/testify/require"
+
+	"github.com/ringway-p2p/ringway/internal/fixture"
 )
 
 func TestAThousandLookupsFitTheBaseLimits(t *testing.T) {
@@ -30,7 +32,7 @@ func TestAThousandLookupsFitTheBaseLimits(t *testing.T) {
 			servers := w.grow(size, baseLimits)
 			var keys []multihash.Multihash
 			for i := range 1000 {
-				keys = append(keys, contentID(fmt.Sprint(i)).Hash())
+				keys = append(keys, fixture.CID(fmt.Sprint(i)).Hash())
 			}
 			require.NoError(w, servers[1].ProvideMany(w.ctx, keys))
 

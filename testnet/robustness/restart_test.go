@@ -23,6 +23,7 @@ import (
 	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -64,7 +65,7 @@ func runPeer(encoded string) error {
 		return err
 	}
 	o := overlays[slices.IndexFunc(overlays, func(o overlay.Overlay) bool { return o.Name() == s.Overlay })]
-	r, err := routing.New(h, routing.WithOverlay(o), routing.WithValidator("v", byteOrder{}),
+	r, err := routing.New(h, routing.WithOverlay(o), routing.WithValidator("v", fixture.ByteOrder{}),
 		routing.WithDatastore(ds), routing.WithBootstrapPeers(s.Bootstrap...))
 	if err == nil {
 		err = r.WaitReady(context.Background())

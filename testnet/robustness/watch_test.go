@@ -12,6 +12,7 @@ import (
 	"github.com/multiformats/go-multihash"
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
 )
 
@@ -39,7 +40,7 @@ func follow[E any](w *world, watch iter.Seq2[E, error], describe func(E) string)
 func TestAWatchOfProvidersOutlivesItsHolders(t *testing.T) {
 	simulate(t, func(w *world) {
 		w.grow(24)
-		content := contentID("x")
+		content := fixture.CID("x")
 		early, late := w.addClient(), w.addClient(routing.WithRecordLifetime(10*time.Minute))
 		names := map[peer.ID]string{early.host.ID(): "early", late.host.ID(): "late"}
 		require.NoError(w, early.Provide(w.ctx, content, true))
@@ -96,7 +97,7 @@ func TestRenewalKeepsRecordsUntilTheyAreWithdrawn(t *testing.T) {
 		w.options = []routing.Option{routing.WithRecordLifetime(2 * time.Minute)}
 		renewing := []routing.Option{routing.WithRenewal(), routing.WithDatastore(dssync.MutexWrap(datastore.NewMapDatastore()))}
 		keeper, other := w.addClient(renewing...), w.addClient()
-		kept, withdrawn := contentID("kept"), contentID("withdrawn")
+		kept, withdrawn := fixture.CID("kept"), fixture.CID("withdrawn")
 		require.NoError(w, keeper.ProvideMany(w.ctx, []multihash.Multihash{kept.Hash(), withdrawn.Hash()}))
 		require.NoError(w, other.Provide(w.ctx, kept, true))
 		require.NoError(w, keeper.PutValue(w.ctx, "/v/k", []byte("kept")))

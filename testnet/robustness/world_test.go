@@ -1,7 +1,6 @@
 package robustness
 
 import (
-	"bytes"
 	"context"
 	"flag"
 	"slices"
@@ -13,10 +12,10 @@ import (
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
-	"github.com/multiformats/go-multihash"
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/routing/debruijn"
 	"github.com/ringway-p2p/ringway/routing/oscar"
@@ -104,7 +103,7 @@ func (w *world) newHost(options ...libp2p.Option) *node {
 
 // route starts a node's router, which joins through the oldest server.
 func (w *world) route(n *node, options ...routing.Option) *node {
-	options = slices.Concat([]routing.Option{routing.WithOverlay(w.overlay), routing.WithValidator("v", byteOrder{})}, w.options, options)
+	options = slices.Concat([]routing.Option{routing.WithOverlay(w.overlay), routing.WithValidator("v", fixture.ByteOrder{})}, w.options, options)
 	if len(w.servers) > 0 {
 		options = append(options, routing.WithBootstrapPeers(*host.InfoFromHost(w.servers[0].host)))
 	}
@@ -205,8 +204,8 @@ func (w *world) useEverything(writer, reader *node) {
 	w.Helper()
 	id := writer.host.ID()
 	name := id.String() + "/" + reader.host.ID().String()
-	require.NoError(w, writer.Provide(w.ctx, contentID(name), true))
-	require.Equal(w, []peer.ID{id}, w.providers(reader, contentID(name), 0))
+	require.NoError(w, writer.Provide(w.ctx, fixture.CID(name), true))
+	require.Equal(w, []peer.ID{id}, w.providers(reader, fixture.CID(name), 0))
 	require.NoError(w, writer.PutValue(w.ctx, "/v/"+name, []byte("value")))
 	w.requireValue(reader, "/v/"+name, "value")
 
@@ -232,24 +231,6 @@ func (w *world) useEverything(writer, reader *node) {
 	sender, err := writer.Send(w.ctx, name, nil)
 	require.NoError(w, err)
 	require.Equal(w, id, peer.ID(sender))
-}
-
-// byteOrder takes any value, and prefers the later in byte order.
-type byteOrder struct{}
-
-func (byteOrder) Validate(string, []byte) error { return nil }
-
-func (byteOrder) Select(_ string, values [][]byte) (int, error) {
-	best := slices.MaxFunc(values, bytes.Compare)
-	return slices.IndexFunc(values, func(v []byte) bool { return bytes.Equal(v, best) }), nil
-}
-
-func contentID(text string) cid.Cid {
-	hash, err := multihash.Sum([]byte(text), multihash.SHA2_256, -1)
-	if err != nil {
-		panic(err)
-	}
-	return cid.NewCidV1(cid.Raw, hash)
 }
 
 func median(durations []time.Duration) time.Duration {

@@ -86,10 +86,15 @@ func (net *Network) Get(from int, key string) ([]byte, Trip, error) {
 	return nil, trip, routing.ErrNotFound
 }
 
-// Provide announces that a peer has a key's content or, without provides, withdraws that.
-func (net *Network) Provide(from int, key string, provides bool) error {
+// Provide announces that a peer has a key's content.
+func (net *Network) Provide(from int, key string) error { return net.writeProvider(from, key, false) }
+
+// Unprovide withdraws that.
+func (net *Network) Unprovide(from int, key string) error { return net.writeProvider(from, key, true) }
+
+func (net *Network) writeProvider(from int, key string, withdrawn bool) error {
 	record := net.record(from, pb.Record_PROVIDER, key, nil)
-	record.Withdrawn = !provides
+	record.Withdrawn = withdrawn
 	_, _, err := net.request(from, overlay.Hash(key), core.WriteRequest(record))
 	return err
 }

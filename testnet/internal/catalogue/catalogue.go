@@ -2,11 +2,7 @@
 package catalogue
 
 import (
-	"bytes"
-
-	"github.com/libp2p/go-libp2p/core/crypto"
-	"github.com/libp2p/go-libp2p/core/peer"
-
+	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing/can"
 	"github.com/ringway-p2p/ringway/routing/debruijn"
 	"github.com/ringway-p2p/ringway/routing/floc"
@@ -23,9 +19,7 @@ import (
 // All returns each overlay and add-on once. On the supervised ones every peer has
 // the key, so whichever founds the ring is the supervisor.
 func All() []overlay.Overlay {
-	// Neither call can fail on these arguments.
-	key, _, _ := crypto.GenerateEd25519Key(bytes.NewReader(make([]byte, 32)))
-	supervisor, _ := peer.IDFromPrivateKey(key)
+	supervisor, key := fixture.Supervisor()
 	return []overlay.Overlay{
 		pon.New(), oscar.New(), debruijn.New(), hypercube.New(),
 		floc.New(), floc.Over(debruijn.New(), floc.WithFudge(2)),

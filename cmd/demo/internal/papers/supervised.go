@@ -10,6 +10,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
+	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/routing/supervised"
 	"github.com/ringway-p2p/ringway/testnet/sim"
@@ -34,7 +35,7 @@ type oversight struct {
 
 // oversee runs a network whose first peer is its supervisor.
 func (l *lab) oversee(design func(peer.ID, ...supervised.Option) overlay.Overlay, peers int) (o oversight, err error) {
-	id, key := survey.MadeUpSupervisor()
+	id, key := fixture.Supervisor()
 	net, err := survey.Grow(l.ctx, sim.Config{Holders: 1, Seed: l.Seed, Latency: unitDelay, Durable: true, Overlay: mix(func(peer int) overlay.Overlay {
 		if peer == 0 {
 			return design(id, supervised.WithKey(key))

@@ -2,7 +2,6 @@
 package survey
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"math/rand/v2"
@@ -110,7 +109,10 @@ func (net *Network) grow(ctx context.Context, peers int) error {
 	}
 	var unsorted error
 	for range maxSettlings {
-		if unsorted = cmp.Or(ctx.Err(), net.Settle(settling, settling)); unsorted == nil || ctx.Err() != nil {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		if unsorted = net.Settle(settling, settling); unsorted == nil {
 			break
 		}
 	}

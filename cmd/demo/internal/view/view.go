@@ -16,7 +16,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/ringway-p2p/ringway/routing"
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/trail"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/testnet"
 )
@@ -27,19 +27,11 @@ const MaxHosts = 128
 //go:embed index.html view.css view.js
 var page embed.FS
 
-type traceKey struct{}
-
-// Tracer must be given to the network's routers, for the page to see a lookup's path.
-func Tracer(ctx context.Context, t routing.Trace) {
-	if wanted, ok := ctx.Value(traceKey{}).(*routing.Trace); ok {
-		*wanted = t
-	}
-}
-
 type server struct{ net *testnet.Network }
 
 // Handler answers only requests that name a loopback host, which a site that rebinds
-// its own name cannot, and takes orders only from its own page.
+// its own name cannot, and takes orders only from its own page. The network's
+// routers need [trail.Option], for the page to see a lookup's path.
 func Handler(net *testnet.Network) http.Handler {
 	s, routes := server{net}, http.NewServeMux()
 	routes.Handle("GET /", http.FileServerFS(page))
@@ -144,8 +136,10 @@ func (s server) lookup(r *http.Request) (result lookup, err error) {
 	if err != nil {
 		return result, err
 	}
-	var trace routing.Trace
-	result.Holders, err = from.Router.GetClosestPeers(context.WithValue(r.Context(), traceKey{}, &trace), r.FormValue("key"))
+	trace, err := trail.Follow(r.Context(), func(ctx context.Context) (err error) {
+		result.Holders, err = from.Router.GetClosestPeers(ctx, r.FormValue("key"))
+		return err
+	})
 	result.Milliseconds = trace.Took.Seconds() * 1000
 	left := trace.Took
 	for _, hop := range trace.Path {

@@ -14,6 +14,7 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/trail"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/routing/debruijn"
 	"github.com/ringway-p2p/ringway/testnet"
@@ -22,7 +23,7 @@ import (
 var screenshot = flag.String("screenshot", "", "save a picture of the page to this PNG file")
 
 func serve(t *testing.T, hosts int) (*testnet.Network, string) {
-	options := []routing.Option{routing.WithTracer(Tracer), routing.WithOverlay(debruijn.New(debruijn.WithBase(2))), routing.WithHolders(3)}
+	options := []routing.Option{trail.Option, routing.WithOverlay(debruijn.New(debruijn.WithBase(2))), routing.WithHolders(3)}
 	net, err := testnet.New(t.Context(), testnet.Config{Hosts: hosts, Links: testnet.LoopbackTCP, RouterOptions: options})
 	require.NoError(t, err)
 	served := httptest.NewServer(Handler(net))

@@ -1,0 +1,38 @@
+// Package trail follows one operation through a router's tracer hook.
+package trail
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"github.com/ringway-p2p/ringway/routing"
+)
+
+type key struct{}
+
+// Option must be given to the routers whose operations are followed.
+var Option = routing.WithTracer(func(ctx context.Context, t routing.Trace) {
+	if first, ok := ctx.Value(key{}).(*atomic.Pointer[routing.Trace]); ok {
+		first.CompareAndSwap(nil, &t)
+	}
+})
+
+// A Trail is the way that an operation's first request took, and the time that
+// the whole operation did.
+type Trail struct {
+	Path []routing.Hop
+	Took time.Duration
+}
+
+// Follow runs an operation.
+func Follow(ctx context.Context, operation func(context.Context) error) (Trail, error) {
+	var first atomic.Pointer[routing.Trace]
+	began := time.Now()
+	err := operation(context.WithValue(ctx, key{}, &first))
+	trail := Trail{Took: time.Since(began)}
+	if t := first.Load(); t != nil {
+		trail.Path = t.Path
+	}
+	return trail, err
+}
