@@ -30,13 +30,18 @@ func (h *heat) bulkProvider() func(context.Context, []multihash.Multihash) error
 	// Until it has sized the network it drops keys.
 	time.Sleep(time.Minute)
 	return func(ctx context.Context, keys []multihash.Multihash) error {
-		for err := sweeper.ProvideOnce(keys...); err == nil; time.Sleep(100 * time.Millisecond) {
-			stats, err := sweeper.Stats(ctx)
-			if err != nil || stats.Operations.Past.KeysProvided >= int64(len(keys)) {
-				return err
-			}
+		if err := sweeper.ProvideOnce(keys...); err != nil {
+			return err
 		}
-		return provider.ErrClosed
+		for provided := int64(0); provided < int64(len(keys)); {
+			time.Sleep(time.Second)
+			stats, err := sweeper.Stats(ctx)
+			if err != nil {
+				return fmt.Errorf("after %d keys: %w", provided, err)
+			}
+			provided = stats.Operations.Past.KeysProvided
+		}
+		return nil
 	}
 }
 
@@ -56,9 +61,10 @@ func TestProvidingManyKeys(t *testing.T) {
 					return time.Since(began)
 				}
 				alone, provideMany := single("alone"), h.bulkProvider()
-				background, before, began := h.trafficRate(quietSpan), h.fabric.BytesSent(), time.Now()
+				// A sweep lasts long enough to meet both of kad-dht's kinds of upkeep round.
+				background, before, began := h.trafficRate(2*idleSpan), h.fabric.BytesSent(), time.Now()
 				done := make(chan error, 1)
-				ctx, cancel := context.WithTimeout(t.Context(), 10*time.Minute)
+				ctx, cancel := context.WithTimeout(t.Context(), 3*time.Hour)
 				defer cancel()
 				go func() { done <- provideMany(ctx, keys) }()
 				time.Sleep(200 * time.Millisecond)
