@@ -33,6 +33,8 @@ type call struct {
 	// silent marks a call that the peer answers or acknowledges at once. It
 	// runs if neither happens within the link's time-out; the call goes on.
 	silent func()
+	// overdue, if set, runs before that: as soon as the answer is later than usual.
+	overdue func()
 	// timeout replaces callTimeout, and ackedTimeout does once the peer has acknowledged.
 	timeout, ackedTimeout time.Duration
 	// via, if set, passes the frame on.
@@ -72,10 +74,13 @@ func (n *Node) call(to overlay.Peer, frame *pb.Frame, c *call) {
 	if c.silent != nil {
 		c.link = n.links.byID[to.ID]
 	}
-	if c.link != nil {
-		n.watchForSilence(c, c.link, maxReprieves)
-	} else {
+	switch {
+	case c.link == nil:
 		n.watchForTimeout(c)
+	case c.overdue != nil && c.link.RTT > 0:
+		n.watchForLateness(c, c.link)
+	default:
+		n.watchForSilence(c, c.link, maxReprieves)
 	}
 	frame.Call = c.id
 	if c.via != nil {
@@ -88,6 +93,15 @@ func (n *Node) call(to overlay.Peer, frame *pb.Frame, c *call) {
 // ask is call for tasks.
 func (n *Node) ask(t *task.Task, to overlay.Peer, frame *pb.Frame) (*pb.Frame, error) {
 	return task.Await(t, func(done func(*pb.Frame, error)) { n.call(to, frame, &call{done: done}) })
+}
+
+func (n *Node) watchForLateness(c *call, l *link) {
+	c.timer = n.env.After(l.usualWait(), func() {
+		n.watchForSilence(c, l, maxReprieves)
+		if !l.heard.After(c.sent) {
+			c.overdue()
+		}
+	})
 }
 
 func (n *Node) watchForSilence(c *call, l *link, reprieves int) {

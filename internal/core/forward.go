@@ -66,7 +66,7 @@ func (n *Node) carry(from peer.ID, route *pb.Route, done func(*pb.Reply, error))
 		n.serve(goal.Target, route, func(result *pb.Result, err error) { done(&pb.Reply{Result: result}, err) })
 		return nil
 	}
-	f := &forwarding{node: n, route: route, goal: goal, done: done}
+	f := &forwarding{node: n, route: route, goal: goal, done: done, hedged: goal.AnyCopy && !led && !n.Bare}
 	switch {
 	case n.role.client:
 		f.ranked, f.exhaustive = n.gatewayHops(goal), true
@@ -88,7 +88,7 @@ func (n *Node) carry(from peer.ID, route *pb.Route, done func(*pb.Reply, error))
 		f.ranked = slices.Concat(f.ranked[choice:], f.ranked[:choice])
 	}
 	if f.tryNext() {
-		if goal.AnyCopy && !led && !n.Bare {
+		if f.hedged {
 			f.hedgeFarHop()
 		}
 		return f
@@ -113,9 +113,12 @@ type forwarding struct {
 	ranked []overlay.Hop
 	// exhaustive is set if ring order has nothing to add to the ranking.
 	exhaustive bool
-	tried      []peer.ID
-	pending    int
-	over       bool
+	// hedged is set for a lookup of providers, which is cheap enough to send twice
+	// on a mere doubt.
+	hedged  bool
+	tried   []peer.ID
+	pending int
+	over    bool
 }
 
 // tryNext reports whether there was another hop to try.
@@ -131,7 +134,11 @@ func (f *forwarding) tryNext() bool {
 	}
 	f.tried = append(f.tried, l.ID)
 	replaced := false
-	c := &call{silent: func() { replaced = f.tryNext() }}
+	replace := func() { replaced = replaced || f.tryNext() }
+	c := &call{silent: replace}
+	if f.hedged {
+		c.overdue = replace
+	}
 	f.send(l, state, isFallback, c, func() {
 		// A hop that acknowledged has tried its own alternatives. Trying ours
 		// as well, at every step back, would search the whole network.

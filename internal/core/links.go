@@ -64,15 +64,26 @@ func (l *link) encoded() *pb.Peer {
 	return l.wire
 }
 
+// pace returns the link's mean round trip and its spread, or a guess from its RTT.
+func (l *link) pace() (delay, spread time.Duration) {
+	if l.delay == 0 {
+		return l.RTT, l.RTT / 16
+	}
+	return l.delay, l.spread
+}
+
+// usualWait is the time within which most immediate answers come.
+func (l *link) usualWait() time.Duration {
+	delay, spread := l.pace()
+	return min(delay+2*spread+hedgeMargin, l.timeout())
+}
+
 // timeout is how long an immediate answer may take.
 func (l *link) timeout() time.Duration {
 	if l.RTT == 0 {
 		return unmeasuredTimeout
 	}
-	delay, spread := l.delay, l.spread
-	if delay == 0 {
-		delay, spread = l.RTT, l.RTT/16
-	}
+	delay, spread := l.pace()
 	return min(delay+max(4*spread, delay/4)+timeoutMargin, callTimeout/4)
 }
 

@@ -11,7 +11,8 @@ const (
 	// unmeasuredTimeout stands in for the fitted time-out of a new link.
 	unmeasuredTimeout = time.Second
 	// timeoutMargin absorbs scheduling delay on links that are otherwise steady.
-	timeoutMargin = 25 * time.Millisecond
+	// hedgeMargin absorbs less, since a needless hedge costs only a frame.
+	timeoutMargin, hedgeMargin = 25 * time.Millisecond, 4 * time.Millisecond
 	// farHop is the round trip beyond which a lookup of providers takes two hops at once.
 	farHop = 50 * time.Millisecond
 	// holderPatience is how long a silent holder may keep a majority waiting.

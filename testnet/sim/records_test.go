@@ -147,3 +147,23 @@ func TestASearchIsCompleteWhilePeersComeAndGo(t *testing.T) {
 		require.True(t, slices.Equal(names, got), "%d names of %d", len(got), len(names))
 	})
 }
+
+func TestAProviderLookupWaitsForNoTimeout(t *testing.T) {
+	// A far hop has a second beside it, and a near one is given up once it is late.
+	for rtt, lost := range map[time.Duration]time.Duration{100 * time.Millisecond: 0, 20 * time.Millisecond: 30 * time.Millisecond} {
+		net := grown(t, Config{Latency: latency.Uniform(rtt)}, 40)
+		net.Run(time.Minute)
+		require.NoError(t, net.Provide(0, "key"))
+		asker := slices.IndexFunc(net.hosts, func(h *host) bool {
+			return !h.node.Self().Holds.Contains(overlay.Hash("key"))
+		})
+		first, err := net.Lookup(asker, "key")
+		require.NoError(t, err)
+
+		net.Crash(first.Path[0])
+		provider, trip, err := net.FindProvider(asker, "key")
+		require.NoError(t, err)
+		require.Zero(t, provider)
+		require.LessOrEqual(t, trip.Took, time.Duration(len(trip.Path))*rtt+lost)
+	}
+}
