@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/libp2p/go-libp2p-testing/race"
 	"github.com/libp2p/go-libp2p/core/peer"
 	libp2prouting "github.com/libp2p/go-libp2p/core/routing"
 	"github.com/multiformats/go-multihash"
@@ -24,8 +25,14 @@ import (
 var long = flag.Bool("long", false, "on 50 loopback hosts, test all 2,500 pairs and not a sample")
 
 func TestEveryOperationInEveryDirection(t *testing.T) {
+	// The race detector's work for 50 real hosts is more than a core does within
+	// the transports' time-outs.
+	many := 50
+	if race.WithRace() {
+		many = 12
+	}
 	for name, links := range map[string]testnet.Links{"TCP": testnet.LoopbackTCP, "QUIC": testnet.LoopbackQUIC} {
-		for _, hosts := range []int{1, 2, 3, 50} {
+		for _, hosts := range []int{1, 2, 3, many} {
 			t.Run(fmt.Sprintf("%s/%d", name, hosts), func(t *testing.T) {
 				nodes := start(t, testnet.Config{Hosts: hosts, Links: links, Seed: uint64(hosts)}).Nodes()
 				for _, node := range nodes {

@@ -23,7 +23,7 @@ func run(ctx context.Context, args ...string) (string, error) {
 func TestTour(t *testing.T) {
 	for _, name := range regexp.MustCompile(`[:,] |; [^:]*: `).Split(overlayNames, -1) {
 		t.Run(name, func(t *testing.T) {
-			out, err := run(t.Context(), "--hosts", "14", "--overlay", name)
+			out, err := run(t.Context(), "--hosts", "14", "--timeout", "5m", "--overlay", name)
 			require.NoError(t, err, out)
 			require.Equal(t, 8, strings.Count(out, "is at host"), "four files, before and after the crash:\n%s", out)
 			require.Contains(t, out, "which holds the record")
@@ -35,6 +35,9 @@ func TestTour(t *testing.T) {
 func TestTourReportsFailure(t *testing.T) {
 	_, err := run(t.Context(), "--hosts", "2")
 	require.ErrorContains(t, err, "give 10 to 64")
+
+	_, err = run(t.Context(), "--timeout", "1ns")
+	require.ErrorContains(t, err, "give a longer --timeout")
 
 	ended, cancel := context.WithCancel(t.Context())
 	cancel()

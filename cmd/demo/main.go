@@ -3,12 +3,14 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"os"
 	"os/signal"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 )
@@ -36,8 +38,9 @@ func main() {
 
 func newCommand() *cobra.Command {
 	var (
-		hosts int
-		name  string
+		hosts   int
+		name    string
+		timeout time.Duration
 	)
 	command := &cobra.Command{
 		Use:   "demo",
@@ -51,10 +54,17 @@ func newCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return runTour(command.Context(), command.OutOrStdout(), hosts, chosen)
+			// A second for each host ends the default tour within half a minute.
+			ctx, cancel := context.WithTimeout(command.Context(), cmp.Or(timeout, time.Duration(max(hosts, tourHosts))*time.Second))
+			defer cancel()
+			if err = runTour(ctx, command.OutOrStdout(), hosts, chosen); errors.Is(err, context.DeadlineExceeded) {
+				return fmt.Errorf("%w: on a slow or busy machine, give a longer --timeout", err)
+			}
+			return err
 		},
 	}
-	command.Flags().IntVar(&hosts, "hosts", 24, "size of the network")
+	command.Flags().IntVar(&hosts, "hosts", tourHosts, "size of the network")
+	command.Flags().DurationVar(&timeout, "timeout", 0, "time for the whole tour (default: a second for each host, and at least 24)")
 	command.Flags().StringVar(&name, "overlay", "pon", "one of "+overlayNames)
 	command.AddCommand(newNodeCommand(), newShareCommand(), newFindCommand(), newGetCommand(), newChatCommand(), newTestnetCommand(), newSimCommand())
 	return command

@@ -27,11 +27,8 @@ import (
 var sources embed.FS
 
 const (
-	minHosts = 10
-	maxHosts = 64
-	// timePerHost bounds the tour: 24 seconds at the default size.
-	timePerHost  = time.Second
-	searchPrefix = "t"
+	minHosts, tourHosts, maxHosts = 10, 24, 64
+	searchPrefix                  = "t"
 )
 
 // A tour's first hosts each share a file, and its last ones look for them.
@@ -58,8 +55,6 @@ func runTour(ctx context.Context, out io.Writer, hosts int, chosen overlay.Overl
 	if hosts < minHosts || hosts > maxHosts {
 		return fmt.Errorf("--hosts %d is out of range: give %d to %d", hosts, minHosts, maxHosts)
 	}
-	ctx, cancel := context.WithTimeout(ctx, time.Duration(max(hosts, 24))*timePerHost)
-	defer cancel()
 	t := &tour{out: out, size: hosts, overlay: chosen, names: make(map[peer.ID]string)}
 	defer func() {
 		if t.net != nil {
