@@ -110,7 +110,8 @@ func (s *search) write(step int) {
 }
 
 // remove spares a peer with the last copy of a write, which no protocol could save
-// from a crash, or from a leave that nobody hears.
+// from a crash, or from a leave that nobody hears. A copy outside the holders does
+// not count: they may have told its keeper to drop it a moment ago.
 func (s *search) remove(how func(int), count int) {
 	for range count {
 		victim := anyLive(s.Network, s.rand)
@@ -121,7 +122,8 @@ func (s *search) remove(how func(int), count int) {
 			if own := s.hosts[victim].valueOf(key); own != nil && expendable {
 				expendable = slices.ContainsFunc(others, func(i int) bool {
 					theirs := s.hosts[i].valueOf(key)
-					return theirs != nil && string(theirs.Record.GetValue()) >= string(own.Record.GetValue())
+					return theirs != nil && s.Self(i).Holds.Contains(theirs.Position) &&
+						string(theirs.Record.GetValue()) >= string(own.Record.GetValue())
 				})
 			}
 		}
