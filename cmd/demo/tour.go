@@ -210,7 +210,7 @@ func (t *tour) search(ctx context.Context) error {
 }
 
 func (t *tour) listing(name string, content cid.Cid, publisher peer.ID) string {
-	return fmt.Sprintf("   %-9s %s, from %s\n", name, content, t.names[publisher])
+	return fmt.Sprintf("   %-10s %s, from %s\n", name, content, t.names[publisher])
 }
 
 func (t *tour) send(ctx context.Context) error {
@@ -279,5 +279,5 @@ func (t *tour) report(subject, outcome string, from *testnet.Node, trip trail.Tr
 	if len(trip.Path) == 0 {
 		way[0] += ", itself a holder"
 	}
-	fmt.Fprintf(t.out, "   %-9s %-14s %6.1f ms   %s\n", subject, outcome, trip.Took.Seconds()*1000, strings.Join(way, " → "))
+	fmt.Fprintf(t.out, "   %-10s %-14s %6.1f ms   %s\n", subject, outcome, trip.Took.Seconds()*1000, strings.Join(way, " → "))
 }
