@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"math"
 	"runtime/debug"
 	"strings"
 
@@ -127,7 +128,9 @@ func checkRange(flag string, value, least, most int) error {
 func collectLazily() (restore func()) {
 	const percent, softLimit = 300, 10 << 30
 	oldPercent, oldLimit := debug.SetGCPercent(percent), debug.SetMemoryLimit(-1)
-	debug.SetMemoryLimit(min(oldLimit, softLimit))
+	if oldLimit == math.MaxInt64 { // GOMEMLIMIT is not set
+		debug.SetMemoryLimit(softLimit)
+	}
 	return func() {
 		debug.SetGCPercent(oldPercent)
 		debug.SetMemoryLimit(oldLimit)
