@@ -21,6 +21,7 @@ import (
 	"github.com/libp2p/go-libp2p"
 	dht "github.com/libp2p/go-libp2p-kad-dht"
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
+	pubsubpb "github.com/libp2p/go-libp2p-pubsub/pb"
 	routinghelpers "github.com/libp2p/go-libp2p-routing-helpers"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
@@ -77,10 +78,19 @@ func TestRoutingDiscovery(t *testing.T) {
 	})
 }
 
+// graftTracer calls itself when gossipsub adds a peer to its mesh.
+type graftTracer func()
+
+func (grafted graftTracer) Trace(event *pubsubpb.TraceEvent) {
+	if event.GetType() == pubsubpb.TraceEvent_GRAFT {
+		grafted()
+	}
+}
+
 func TestGossipsubFormsItsMesh(t *testing.T) {
 	onEach(t, func(ctx context.Context, t *testing.T, a, b *testnet.Node) {
-		join := func(node *testnet.Node) (*pubsub.Topic, *pubsub.Subscription) {
-			gossip, err := pubsub.NewGossipSub(ctx, node.Host, pubsub.WithDiscovery(discovery.NewRoutingDiscovery(node.Router)))
+		join := func(node *testnet.Node, options ...pubsub.Option) (*pubsub.Topic, *pubsub.Subscription) {
+			gossip, err := pubsub.NewGossipSub(ctx, node.Host, append(options, pubsub.WithDiscovery(discovery.NewRoutingDiscovery(node.Router)))...)
 			require.NoError(t, err)
 			topic, err := gossip.Join("topic")
 			require.NoError(t, err)
@@ -88,9 +98,16 @@ func TestGossipsubFormsItsMesh(t *testing.T) {
 			require.NoError(t, err)
 			return topic, subscription
 		}
-		topic, _ := join(a)
+		// WithReadiness will not do: it also counts a subscriber whose protocol
+		// gossipsub has yet to learn, and a message sent then reaches nobody.
+		meshing, meshed := context.WithCancel(ctx)
+		defer meshed()
+		topic, _ := join(a, pubsub.WithEventTracer(graftTracer(meshed)))
 		_, subscription := join(b)
-		require.NoError(t, topic.Publish(ctx, []byte("hello"), pubsub.WithReadiness(pubsub.MinTopicSize(1))))
+		<-meshing.Done()
+		require.NoError(t, ctx.Err(), "no mesh formed")
+
+		require.NoError(t, topic.Publish(ctx, []byte("hello")))
 		message, err := subscription.Next(ctx)
 		require.NoError(t, err)
 		require.Equal(t, "hello", string(message.Data))
