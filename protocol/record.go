@@ -20,6 +20,10 @@ const maxAddressesValue = MaxAddrsSize + 3*MaxAddrs
 // maxProximitySize leaves room for labels with more landmarks.
 const maxProximitySize = 64
 
+// maxProofSize bounds a key and a signature, which parsers would let anyone pad.
+// It fits 8,192-bit RSA, the largest that libp2p allows.
+const maxProofSize = 2 << 10
+
 // Sign makes key the author of a record. The signature covers the protocol ID,
 // so that the record is worthless on any other network.
 func Sign(record *pb.Record, id protocol.ID, key crypto.PrivKey) error {
@@ -111,6 +115,9 @@ func checkShape(r *pb.Record) error {
 	}
 	if n := len(r.GetProximity()); n > maxProximitySize || n > 0 && r.GetKind() != pb.Record_PROVIDER {
 		return errors.New("the record has a malformed proximity label")
+	}
+	if max(len(r.GetPublicKey()), len(r.GetSignature())) > maxProofSize {
+		return fmt.Errorf("the record's key or signature is over the limit of %d bytes", maxProofSize)
 	}
 	if lifetime := time.Duration(r.GetLifetime()) * time.Second; lifetime > MaxLifetime {
 		return fmt.Errorf("a lifetime of %v is over the limit of %v", lifetime, MaxLifetime)

@@ -51,6 +51,7 @@ func (r *Router) advertise(ctx context.Context, changed <-chan struct{}) {
 		addrs, pause := r.host.Addrs(), r.author.lifetime/2
 		if err := r.publishAddrs(ctx, addrs); err != nil {
 			log.Debugw("publishing the host's addresses", "err", err)
+			r.unfindable.Store(&err)
 			pause, retry = retry, min(2*retry, lastAdvertiseRetry)
 		} else {
 			retry = firstAdvertiseRetry
@@ -73,8 +74,12 @@ func (r *Router) publishAddrs(ctx context.Context, addrs []ma.Multiaddr) error {
 	if err != nil {
 		return err
 	}
-	if _, err := r.write(ctx, record); err != nil {
+	written, err := r.write(ctx, record)
+	if err != nil {
 		return err
+	}
+	if written.GetSuperseded() {
+		log.Warnw("FindPeer gives out this host's former addresses", "err", errNewerRecord)
 	}
 	select {
 	case <-r.findable:

@@ -20,11 +20,13 @@ type author struct {
 	lifetime time.Duration
 	// latest is the date of the newest record.
 	latest atomic.Int64
+	rivals rivals
 }
 
 // draft returns an unsigned record that is newer than any before it, however
 // coarse the clock is.
 func (a *author) draft(kind pb.Record_Kind, value []byte, keys ...[]byte) *pb.Record {
+	defer a.rivals.note(kind, keys)
 	for {
 		previous := a.latest.Load()
 		if created := max(time.Now().UnixNano(), previous+1); a.latest.CompareAndSwap(previous, created) {

@@ -254,7 +254,7 @@ func TestASubscriberThatDoesNotReadHoldsUpOnlyItself(t *testing.T) {
 			}
 		}()
 		time.Sleep(time.Second)
-		require.NoError(t, nodes[0].Router.PutValue(t.Context(), "/v/k", nil))
+		require.NoError(t, nodes[0].Router.PutValue(bounded(t, 5*time.Second), "/v/k", nil))
 		<-stuck
 	})
 }

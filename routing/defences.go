@@ -57,7 +57,7 @@ func WithPaths(n int) Option {
 
 // WithStoreLimit bounds the memory for the records that the router holds for the
 // network. Once half of it is used, an author can grow only to a 64th of it, and
-// values together to a quarter. The default is 1 GiB.
+// values together to a quarter. The default is 1 GiB, and the least 1 MiB.
 func WithStoreLimit(bytes int64) Option {
 	return func(c *config) error {
 		if bytes < minStoreLimit {
@@ -70,8 +70,8 @@ func WithStoreLimit(bytes int64) Option {
 
 // WithRateLimits sets how many requests a second the router takes from one peer,
 // where each KiB counts as one more, and how many new records and messages from
-// one author, who may be ten seconds ahead. The rest are refused as busy, and their
-// origins try again. The defaults are 10,000 and 2,000.
+// one author, who may send ten seconds' worth at once. The rest are refused as busy,
+// and their origins try again. The defaults are 10,000 and 2,000.
 func WithRateLimits(perPeer, perAuthor int) Option {
 	return func(c *config) error {
 		if min(perPeer, perAuthor) < 1 || max(perPeer, perAuthor) > maxRate {

@@ -45,21 +45,26 @@ func calls(r *routing.Router, stranger peer.ID) map[string]func(context.Context)
 		"Send":            func(ctx context.Context) error { return errorOf(r.Send(ctx, "key", nil)) },
 		"WaitReady":       r.WaitReady,
 		"FindProviders": func(ctx context.Context) error {
-			providers(ctx, r, fixture.CID("absent"), 0)
-			return errNothing
+			return nextOf(r.FindProvidersAsync(ctx, fixture.CID("absent"), 0))
 		},
 		"SearchValue": func(ctx context.Context) error {
 			values, err := r.SearchValue(ctx, "/v/key")
-			if err == nil {
-				<-values
-				err = errNothing
+			if err != nil {
+				return err
 			}
-			return err
+			return nextOf(values)
 		},
 	}
 }
 
 var errNothing = errors.New("no result")
+
+func nextOf[T any](results <-chan T) error {
+	if _, open := <-results; open {
+		return nil
+	}
+	return errNothing
+}
 
 func errorOf[T any](_ T, err error) error { return err }
 

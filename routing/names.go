@@ -36,8 +36,8 @@ func (r *Router) Publish(ctx context.Context, name string, value []byte) error {
 		return fmt.Errorf("the value is %d bytes, over the limit of %d: publish a CID or another reference to it instead",
 			len(value), protocol.MaxNameValueSize)
 	}
-	return r.writeSigned(ctx, func() (*pb.Record, error) {
-		return r.author.sign(r.author.draft(pb.Record_NAME, bytes.Clone(value), []byte(name)))
+	return r.writeOne(ctx, pb.Record_NAME, []byte(name), func(keys ...[]byte) (*pb.Record, error) {
+		return r.author.sign(r.author.draft(pb.Record_NAME, bytes.Clone(value), keys...))
 	})
 }
 
@@ -46,7 +46,7 @@ func (r *Router) Unpublish(ctx context.Context, name string) error {
 	if err := checkName(name); err != nil {
 		return err
 	}
-	return r.writeSigned(ctx, func() (*pb.Record, error) { return r.author.withdraw(pb.Record_NAME, []byte(name)) })
+	return r.withdraw(ctx, pb.Record_NAME, []byte(name))
 }
 
 func checkName(name string) error {

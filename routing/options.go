@@ -75,7 +75,8 @@ func WithOverlay(o overlay.Overlay) Option {
 }
 
 // WithNetwork names the network. The name is part of the protocol ID, so
-// networks never mix. The default is "default".
+// networks never mix. It has up to 64 ASCII letters and digits, and after the first
+// also any of "._+-". The default is "default".
 func WithNetwork(name string) Option {
 	return func(c *config) error {
 		c.network = name
@@ -83,7 +84,7 @@ func WithNetwork(name string) Option {
 	}
 }
 
-// WithBootstrapPeers adds peers to join through; one that answers is enough.
+// WithBootstrapPeers adds up to 256 peers to join through; one that answers is enough.
 // The list may include the host itself. Peers that the host connects to serve
 // too, and a router that has neither starts a network of its own.
 func WithBootstrapPeers(peers ...peer.AddrInfo) Option {
@@ -107,7 +108,8 @@ func WithBootstrapPeers(peers ...peer.AddrInfo) Option {
 
 // WithValidator admits values whose keys begin with /namespace/. Every peer of
 // the network needs it. The namespaces "pk" and "ipns" are built in, and may be
-// replaced. Select runs on the router's event loop, so it must not block.
+// replaced. The validator is called from several goroutines, the router's event loop
+// among them, and must not block.
 func WithValidator(namespace string, v record.Validator) Option {
 	return func(c *config) error {
 		if namespace == "" || strings.Contains(namespace, "/") {
@@ -161,7 +163,8 @@ func WithRecordLifetime(d time.Duration) Option {
 
 // WithRenewal has the router write its provider records, names and values again
 // when half their lifetime has passed, until they are withdrawn or replaced. With
-// [WithDatastore] it goes on doing so after a restart.
+// [WithDatastore] it goes on doing so after a restart. A provider record or name is
+// renewed even if its first write failed.
 func WithRenewal() Option {
 	return func(c *config) error {
 		c.renew = true

@@ -4,10 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/ringway-p2p/ringway/internal/archive"
 	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
@@ -85,22 +87,33 @@ func (o *ownRecords) forget(e *store.Entry) {
 	}
 }
 
+// A builder signs one record for some keys.
+type builder func(keys ...[]byte) (*pb.Record, error)
+
 // issue makes records for the application, and notes them if they are to be renewed.
-func (r *Router) issue(ctx context.Context, count int, build func(i int) (*pb.Record, error)) ([]*pb.Record, error) {
-	records := make([]*pb.Record, count)
-	buildAll := func() (err error) {
-		for i := 0; i < count && err == nil; i++ {
-			if records[i], err = build(i); err == nil && r.own != nil {
-				err = r.own.note(records[i])
+func (r *Router) issue(ctx context.Context, keys [][]byte, build builder) (records []*pb.Record, err error) {
+	buildAll := func() error {
+		for group := range slices.Chunk(keys, protocol.MaxKeysPerRecord) {
+			record, err := build(group...)
+			if err == nil && r.own != nil {
+				err = r.own.note(record)
 			}
+			if err != nil {
+				return err
+			}
+			records = append(records, record)
 		}
-		return err
+		return nil
 	}
 	switch {
 	case r.ctx.Err() != nil:
-		return nil, ErrClosed
+		err = ErrClosed
+	case ctx.Err() != nil:
+		err = ctx.Err()
 	case r.own == nil:
-		return records, buildAll()
+		err = buildAll()
+	default:
+		err = r.own.change(ctx, buildAll)
 	}
-	return records, r.own.change(ctx, buildAll)
+	return records, err
 }

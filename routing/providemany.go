@@ -12,7 +12,6 @@ import (
 
 	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/store"
-	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -92,17 +91,10 @@ func batchLength(keys []placedKey, arc overlay.Arc) int {
 }
 
 func (r *Router) provideBatch(ctx context.Context, batch []placedKey) (*pb.Written, error) {
-	groups := slices.Collect(slices.Chunk(batch, protocol.MaxKeysPerRecord))
-	records, err := r.issue(ctx, len(groups), func(i int) (*pb.Record, error) {
-		keys := make([][]byte, len(groups[i]))
-		for i, k := range groups[i] {
-			// The record may stay in this node's store after the call.
-			keys[i] = slices.Clone(k.key)
-		}
-		return r.signProvider(keys...)
-	})
-	if err != nil {
-		return nil, err
+	keys := make([][]byte, len(batch))
+	for i, k := range batch {
+		// The record may stay in this node's store after the call.
+		keys[i] = slices.Clone(k.key)
 	}
-	return r.write(ctx, records...)
+	return r.writeSigned(ctx, pb.Record_PROVIDER, keys, r.signProvider)
 }

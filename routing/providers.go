@@ -26,7 +26,7 @@ func (r *Router) Provide(ctx context.Context, c cid.Cid, announce bool) error {
 		return errUndefinedCID
 	}
 	if announce {
-		return r.writeSigned(ctx, func() (*pb.Record, error) { return r.signProvider(c.Hash()) })
+		return r.writeOne(ctx, pb.Record_PROVIDER, c.Hash(), r.signProvider)
 	}
 	if r.ctx.Err() != nil {
 		return ErrClosed
@@ -45,13 +45,14 @@ func (r *Router) signProvider(keys ...[]byte) (*pb.Record, error) {
 	return r.author.signAddrs(pb.Record_PROVIDER, r.host.Addrs(), r.driver.Proximity(), keys...)
 }
 
-// Unprovide withdraws this host's provider record from every holder.
+// Unprovide withdraws this host's provider record. It returns once a majority of
+// the key's holders know, and the others follow within a round trip.
 func (r *Router) Unprovide(ctx context.Context, c cid.Cid) error {
 	if !c.Defined() {
 		return errUndefinedCID
 	}
 	r.local.remove(pb.Record_PROVIDER, c.Hash())
-	return r.writeSigned(ctx, func() (*pb.Record, error) { return r.author.withdraw(pb.Record_PROVIDER, c.Hash()) })
+	return r.withdraw(ctx, pb.Record_PROVIDER, c.Hash())
 }
 
 // FindProvidersAsync sends up to count providers, each once and with its

@@ -98,17 +98,26 @@ func (r *Router) write(ctx context.Context, records ...*pb.Record) (*pb.Written,
 	return result.GetWritten(), err
 }
 
-// writeSigned makes and stores one of this peer's own records. Losing to another
-// of them is in order only if that could have been made since.
-func (r *Router) writeSigned(ctx context.Context, build func() (*pb.Record, error)) error {
-	records, err := r.issue(ctx, 1, func(int) (*pb.Record, error) { return build() })
-	if err != nil {
-		return err
+// writeSigned makes and stores this peer's own records for keys that have one owner.
+func (r *Router) writeSigned(ctx context.Context, kind pb.Record_Kind, keys [][]byte, build builder) (written *pb.Written, err error) {
+	rivalled := r.author.rivals.during(kind, keys, func() {
+		var records []*pb.Record
+		if records, err = r.issue(ctx, keys, build); err == nil {
+			written, err = r.write(ctx, records...)
+		}
+	})
+	if written.GetSuperseded() && !rivalled {
+		return nil, errNewerRecord
 	}
-	record := records[0]
-	written, err := r.write(ctx, record)
-	if written.GetSuperseded() && record.GetCreated() == r.author.latest.Load() {
-		return errNewerRecord
-	}
+	return written, err
+}
+
+// writeOne is writeSigned for a single key.
+func (r *Router) writeOne(ctx context.Context, kind pb.Record_Kind, key []byte, build builder) error {
+	_, err := r.writeSigned(ctx, kind, [][]byte{key}, build)
 	return err
+}
+
+func (r *Router) withdraw(ctx context.Context, kind pb.Record_Kind, key []byte) error {
+	return r.writeOne(ctx, kind, key, func(...[]byte) (*pb.Record, error) { return r.author.withdraw(kind, key) })
 }

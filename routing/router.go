@@ -1,9 +1,13 @@
-// Package routing is Ringway's face to libp2p: a [Router] that stands wherever
-// go-libp2p-kad-dht does.
+// Package routing is Ringway's face to libp2p: a [Router] that takes the place of
+// go-libp2p-kad-dht wherever a routing.Routing is wanted.
 //
 // A router joins in the background as soon as it is made. An operation that is
 // issued meanwhile waits for the join, for as long as its context allows or for
 // a minute if that has no deadline.
+//
+// Writes, and reads other than a first provider, wait for a majority of a key's
+// holders. Those that are silent are left out of the count. A write that returns an
+// error may still have reached some of them.
 package routing
 
 import (
@@ -46,6 +50,8 @@ type Router struct {
 	created time.Time
 	// findable is closed once the host's addresses have been published.
 	findable chan struct{}
+	// unfindable is the latest reason why they could not be.
+	unfindable atomic.Pointer[error]
 
 	// ctx ends at Close.
 	ctx    context.Context

@@ -2,6 +2,7 @@ package routing
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -34,11 +35,12 @@ type Status struct {
 	// Refused are the last 16 peers met that run another network or overlay.
 	Refused []RefusedPeer
 
-	// Records counts what this peer holds for the network.
+	// Records counts what this peer holds for the network, tombstones and
+	// address records included.
 	Records int
-	// Served counts the requests that ended at this peer, and Forwarded those
-	// that it sent on. Fallbacks is how many of the latter went by ring order
-	// because the overlay had no link for them.
+	// Served counts the requests that ended at this peer, watches aside. Forwarded
+	// counts the hops that it sent, for itself and for others. Fallbacks is how many
+	// of those went by ring order because the overlay had no link for them.
 	Served, Forwarded, Fallbacks uint64
 }
 
@@ -83,6 +85,9 @@ func (r *Router) WaitReady(ctx context.Context) error {
 	case <-r.findable:
 		return nil
 	case <-ctx.Done():
+		if cause := r.unfindable.Load(); cause != nil {
+			return fmt.Errorf("%w: the host's addresses are not published: %w", ctx.Err(), *cause)
+		}
 		return ctx.Err()
 	case <-r.ctx.Done():
 		return ErrClosed

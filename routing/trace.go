@@ -35,11 +35,13 @@ type Hop struct {
 	Took time.Duration
 }
 
-// A Tracer is told of each request when that has ended, with the caller's context
-// and on the caller's goroutine. Package telemetry has one for OpenTelemetry.
+// A Tracer is told of each request when that has ended, with the operation's context.
+// It is called from several goroutines, and the operation waits for it. Package
+// telemetry has one for OpenTelemetry.
 type Tracer func(context.Context, Trace)
 
-// WithTracer adds a tracer. It is not told of upkeep, or of a watch's polls.
+// WithTracer adds a tracer. It is told of renewals and address records too, but not
+// of the ring's upkeep or a watch's polls.
 func WithTracer(tracer Tracer) Option {
 	return func(c *config) error {
 		if tracer == nil {

@@ -16,8 +16,9 @@ import (
 // ErrSuperseded is returned by PutValue when the key has a better value, which stays.
 var ErrSuperseded = errors.New("the key already has a better or newer value")
 
-// PutValue stores a value, and returns once a majority of the key's holders have
-// it. Of two values the validator's choice wins, and of two equals the later.
+// PutValue stores a value of up to 256 KiB under a key of up to 1 KiB, and returns
+// once a majority of the key's holders have it. Of two values the validator's choice
+// wins, and of two equals the later. It lasts at least as long as the one it replaces.
 // With [routing.Offline] only this router has the value.
 func (r *Router) PutValue(ctx context.Context, key string, value []byte, options ...routing.Option) error {
 	settings, err := r.valueSettings(ctx, key, options)
@@ -45,9 +46,9 @@ func (r *Router) PutValue(ctx context.Context, key string, value []byte, options
 	return err
 }
 
-// GetValue returns the best value among a majority of the key's holders, or
-// [routing.ErrNotFound]. It honours [routing.Offline], and [routing.Expired]
-// for IPNS records.
+// GetValue returns the best value among a majority of the key's holders and any that
+// this router has put, or [routing.ErrNotFound]. It honours [routing.Offline], and
+// [routing.Expired] for IPNS records.
 func (r *Router) GetValue(ctx context.Context, key string, options ...routing.Option) ([]byte, error) {
 	search, err := r.newValueSearch(ctx, key, options)
 	if err != nil {

@@ -53,7 +53,9 @@ type NameEvent struct {
 
 // WatchProviders yields a key's present providers, and then each change, until
 // the loop breaks, ctx ends or the router closes. Those last two are yielded as
-// errors. It outlasts the death of the key's holders and the loss of the network.
+// errors. It outlasts the death of the key's holders and the loss of the network, but
+// ends with an error if it outgrows 512 MiB, or the router's watches 4,096 pages of
+// up to 256 records.
 //
 // It follows the state, and keeps no log: a provider that comes and goes while the
 // loop's body is busy may not be seen.

@@ -19,7 +19,8 @@ const scope = "github.com/ringway-p2p/ringway"
 // NewTracer returns a tracer for [routing.WithTracer]. It makes a span of each
 // request, under any in the caller's context and with an event for each hop. It
 // records ringway.request.duration and ringway.request.hops, by operation and outcome.
-func NewTracer(meters metric.MeterProvider, tracers trace.TracerProvider) (routing.Tracer, error) {
+// The attributes go on all of them, to tell one router from another.
+func NewTracer(meters metric.MeterProvider, tracers trace.TracerProvider, attributes ...attribute.KeyValue) (routing.Tracer, error) {
 	if meters == nil || tracers == nil {
 		return nil, errors.New("telemetry: a provider is nil: pass otel.GetMeterProvider() and otel.GetTracerProvider()")
 	}
@@ -34,7 +35,7 @@ func NewTracer(meters metric.MeterProvider, tracers trace.TracerProvider) (routi
 		return nil, fmt.Errorf("telemetry: %w", err)
 	}
 	return func(ctx context.Context, t routing.Trace) {
-		labels := []attribute.KeyValue{attribute.String("operation", t.Operation), attribute.String("outcome", outcomeOf(t.Err))}
+		labels := append([]attribute.KeyValue{attribute.String("operation", t.Operation), attribute.String("outcome", outcomeOf(t.Err))}, attributes...)
 		ctx, span := tracer.Start(ctx, "ringway."+t.Operation, trace.WithTimestamp(t.Began), trace.WithSpanKind(trace.SpanKindClient), trace.WithAttributes(labels...))
 		for _, hop := range t.Path {
 			// The way there is taken to be as long as the way back.
@@ -80,7 +81,8 @@ var figures = []struct {
 
 // ObserveStatus reports a router's [routing.Status] at each collection, until the
 // registration is ended: ringway.ready, links, records, served, forwarded and fallbacks.
-func ObserveStatus(meters metric.MeterProvider, r *routing.Router) (metric.Registration, error) {
+// Two routers need different attributes.
+func ObserveStatus(meters metric.MeterProvider, r *routing.Router, attributes ...attribute.KeyValue) (metric.Registration, error) {
 	if meters == nil || r == nil {
 		return nil, errors.New("telemetry: the provider or the router is nil: pass otel.GetMeterProvider() and one from routing.New")
 	}
@@ -100,7 +102,7 @@ func ObserveStatus(meters metric.MeterProvider, r *routing.Router) (metric.Regis
 	return meter.RegisterCallback(func(_ context.Context, o metric.Observer) error {
 		status := r.Status()
 		for i, f := range figures {
-			o.ObserveInt64(instruments[i], int64(f.of(status)))
+			o.ObserveInt64(instruments[i], int64(f.of(status)), metric.WithAttributes(attributes...))
 		}
 		return nil
 	}, all...)

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/codes"
 	sdkmetric "go.opentelemetry.io/otel/sdk/metric"
 	"go.opentelemetry.io/otel/sdk/metric/metricdata"
@@ -27,11 +28,13 @@ func TestARequestBecomesASpanAndMetrics(t *testing.T) {
 
 		spans, reader := tracetest.NewSpanRecorder(), sdkmetric.NewManualReader()
 		meters, tracers := sdkmetric.NewMeterProvider(sdkmetric.WithReader(reader)), sdktrace.NewTracerProvider(sdktrace.WithSpanProcessor(spans))
-		tracer, err := telemetry.NewTracer(meters, tracers)
+		tracer, err := telemetry.NewTracer(meters, tracers, attribute.String("router", "client"))
 		require.NoError(t, err)
 		client, err := net.Add(routing.WithMode(routing.ModeClient), routing.WithTracer(tracer))
 		require.NoError(t, err)
 		_, err = telemetry.ObserveStatus(meters, client.Router)
+		require.NoError(t, err)
+		_, err = telemetry.ObserveStatus(meters, net.Nodes()[0].Router, attribute.String("router", "server"))
 		require.NoError(t, err)
 		require.NoError(t, client.Router.WaitReady(t.Context()))
 
@@ -41,6 +44,7 @@ func TestARequestBecomesASpanAndMetrics(t *testing.T) {
 		require.Equal(t, "ringway.publish", span.Name())
 		require.Equal(t, parent.SpanContext().SpanID(), span.Parent().SpanID())
 		require.Equal(t, 2*rtt, span.EndTime().Sub(span.StartTime()))
+		require.Contains(t, span.Attributes(), attribute.String("router", "client"))
 		require.Len(t, span.Events(), 1)
 		require.Equal(t, rtt/2, span.Events()[0].Time.Sub(span.StartTime()))
 
@@ -54,7 +58,12 @@ func TestARequestBecomesASpanAndMetrics(t *testing.T) {
 		for _, m := range collected.ScopeMetrics[0].Metrics {
 			byName[m.Name] = m.Data
 		}
-		require.EqualValues(t, len(client.Router.Status().Links), byName["ringway.links"].(metricdata.Gauge[int64]).DataPoints[0].Value)
+		links := make(map[string]int)
+		for _, point := range byName["ringway.links"].(metricdata.Gauge[int64]).DataPoints {
+			router, _ := point.Attributes.Value("router")
+			links[router.AsString()] = int(point.Value)
+		}
+		require.Equal(t, map[string]int{"": len(client.Router.Status().Links), "server": 2}, links)
 		require.Len(t, byName["ringway.request.duration"].(metricdata.Histogram[float64]).DataPoints, 3, "advertise, publish and send")
 	})
 }

@@ -114,7 +114,7 @@ func (c *conversation) obey(ctx context.Context, line string) error {
 	switch {
 	case word == "":
 	case word == "/who":
-		c.show(chat.Event{Kind: "members", Text: strings.Join(c.Members(), " ")})
+		c.show(chat.Event{Kind: "members", Members: c.Members()})
 	case word == "/msg" && text != "":
 		return c.Whisper(ctx, name, text)
 	case !strings.HasPrefix(word, "/"):
@@ -144,7 +144,7 @@ func (c *conversation) show(e chat.Event) {
 	case chat.Joined, chat.Left:
 		line = fmt.Sprintf("* %s %s", e.Name, e.Kind)
 	case "members":
-		line = "* here with you: " + cmp.Or(e.Text, "nobody yet")
+		line = "* here with you: " + cmp.Or(strings.Join(e.Members, " "), "nobody yet")
 	}
 	fmt.Fprintln(c.console, screen.Safe(line))
 }

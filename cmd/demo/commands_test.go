@@ -101,6 +101,9 @@ func TestChatGoesOnWithoutItsFirstMemberAndAKilledOne(t *testing.T) {
 	second, third := launch(t, first.joined("chat", "--name", "second")...), launch(t, first.joined("chat", "--name", "third")...)
 	third.say(" /mgs second mistyped")
 	third.expect(`"error"`)
+	second.expect(`"joined","name":"third"`)
+	third.say("/who")
+	third.expect(`"members":\["first","second"\]`)
 	third.say("/msg second for you")
 	second.expect(`"whispered","name":"third".*"for you"`)
 

@@ -5,6 +5,7 @@ import (
 	"io"
 	"math"
 	"runtime/debug"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -109,6 +110,20 @@ func (f *simFlags) check() error {
 		return fmt.Errorf("there is no format %q: give --format table, json or svg", f.format)
 	case len(f.overlays) == 0:
 		return fmt.Errorf("--overlay is empty: give any of %s", overlayNames)
+	}
+	for _, setting := range []struct {
+		flag     string
+		given    bool
+		overlays []string
+	}{
+		{"base", f.base != 0, []string{"pon", "debruijn"}},
+		{"two-phase", f.twoPhase, []string{"debruijn"}},
+		{"candidates", f.candidates != 0, []string{"hypercube"}},
+	} {
+		takesIt := func(name string) bool { return slices.Contains(setting.overlays, strings.Split(name, "+")[0]) }
+		if setting.given && !slices.ContainsFunc(f.overlays, takesIt) {
+			return fmt.Errorf("--%s would do nothing: leave it out, or give --overlay %s", setting.flag, strings.Join(setting.overlays, " or "))
+		}
 	}
 	if err := checkRange("holders", f.config.Holders, 1, 32); err != nil {
 		return err

@@ -62,6 +62,7 @@ func TestSimNamesWhatIsWrong(t *testing.T) {
 		"--peers 0 is out of range":     {"--peers", "0"},
 		"give --format table":           {"--format", "png"},
 		"give WithBase 2 to 32":         {"--overlay", "debruijn", "--base", "1"},
+		"--base would do nothing":       {"--overlay", "can", "--base", "4"},
 		"no such file":                  {"--names", filepath.Join(t.TempDir(), "missing")},
 		"it has no names":               {"--names", tempFile(t, "\n \n")},
 		"line 2 is 2000 bytes long":     {"--names", tempFile(t, "a\n"+strings.Repeat("b", 2000))},

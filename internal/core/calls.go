@@ -56,6 +56,9 @@ type caller struct {
 	call uint32
 }
 
+// AckedFirst reports whether an Ack to a call is only the promise of its answer.
+func AckedFirst(frame *pb.Frame) bool { return frame.GetRoute() != nil || frame.GetOverlay() != nil }
+
 // call sends a frame and waits for its answer.
 func (n *Node) call(to overlay.Peer, frame *pb.Frame, c *call) {
 	if len(n.calls.pending) >= maxCalls {
@@ -69,7 +72,7 @@ func (n *Node) call(to overlay.Peer, frame *pb.Frame, c *call) {
 	if c.timeout == 0 {
 		c.timeout = callTimeout
 	}
-	c.to, c.sent, c.twoStage = to.ID, n.env.Now(), frame.GetRoute() != nil || frame.GetOverlay() != nil
+	c.to, c.sent, c.twoStage = to.ID, n.env.Now(), AckedFirst(frame)
 	n.calls.pending[c.id] = c
 	if c.silent != nil {
 		c.link = n.links.byID[to.ID]

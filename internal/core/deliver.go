@@ -1,7 +1,6 @@
 package core
 
 import (
-	"maps"
 	"time"
 
 	"github.com/ringway-p2p/ringway/internal/store"
@@ -20,6 +19,8 @@ const (
 	// maxDelivered bounds the messages that are remembered for as long as their
 	// dates would let them be replayed.
 	maxDelivered = 1 << 20
+	// senderShare is what one sender may grow to once half of those are taken.
+	senderShare = maxDelivered / 64
 )
 
 // A deliveryLog remembers recent messages, so that the copies which retries and
@@ -28,6 +29,8 @@ type deliveryLog struct {
 	// recent still have their replies. delivered only refuses replays.
 	recent    map[messageID]*delivery
 	delivered map[messageID]struct{}
+	// bySender counts what is in delivered.
+	bySender map[[16]byte]int
 	// finished is oldest first.
 	finished []*delivery
 	size     int
@@ -82,7 +85,7 @@ func (n *Node) deliverOnce(message *pb.Record, done func(*pb.Result, error)) {
 	err := n.checkAuthorRate(message)
 	if _, replayed := log.delivered[id]; replayed {
 		err = invalid("the message has been delivered before")
-	} else if len(log.delivered) >= maxDelivered {
+	} else if !log.hasRoom(id) {
 		err = errBusy
 	}
 	if err != nil {
@@ -92,9 +95,11 @@ func (n *Node) deliverOnce(message *pb.Record, done func(*pb.Result, error)) {
 	n.chargeAuthor(message)
 	if log.recent == nil {
 		log.recent, log.delivered = make(map[messageID]*delivery), make(map[messageID]struct{})
+		log.bySender = make(map[[16]byte]int)
 	}
 	d := &delivery{id: id, waiting: []func(*pb.Result, error){done}}
 	log.recent[id], log.delivered[id] = d, struct{}{}
+	log.bySender[id.author]++
 	n.env.Deliver(message, func(reply []byte, err error) {
 		if d.ended = n.env.Now(); err != nil {
 			d.err = failed(printable(err.Error()))
@@ -111,10 +116,22 @@ func (n *Node) deliverOnce(message *pb.Record, done func(*pb.Result, error)) {
 	})
 }
 
+func (log *deliveryLog) hasRoom(id messageID) bool {
+	return len(log.delivered) < maxDelivered/2 || len(log.delivered) < maxDelivered && log.bySender[id.author] < senderShare
+}
+
 func (log *deliveryLog) trim(now time.Time) {
 	log.trimReplies(now)
 	lapsed := now.Add(-protocol.MaxClockSkew).UnixNano()
-	maps.DeleteFunc(log.delivered, func(id messageID, _ struct{}) bool { return id.created < lapsed })
+	for id := range log.delivered {
+		if id.created >= lapsed {
+			continue
+		}
+		delete(log.delivered, id)
+		if log.bySender[id.author]--; log.bySender[id.author] == 0 {
+			delete(log.bySender, id.author)
+		}
+	}
 }
 
 func (log *deliveryLog) trimReplies(now time.Time) {

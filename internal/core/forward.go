@@ -25,6 +25,10 @@ func (n *Node) handleRoute(c caller, route *pb.Route) {
 	case route.GetHops() >= maxHops:
 		n.refuse(c, unavailable("the request took too many hops"))
 		return
+	case route.GetRequest().GetWatch() != nil && len(n.calls.pending) >= maxCalls/2:
+		// Watches wait for long, and must leave room for the ring's upkeep.
+		n.refuse(c, errBusy)
+		return
 	case n.confirmsSelfCheck(route):
 		n.answer(c, &pb.Frame{Body: &pb.Frame_Reply{Reply: &pb.Reply{Path: []*pb.Peer{n.selfWire}}}})
 		return
@@ -142,8 +146,8 @@ func (f *forwarding) tryNext() bool {
 	f.send(l, state, isFallback, c, func() {
 		// A hop that acknowledged has tried its own alternatives. Trying ours
 		// as well, at every step back, would search the whole network.
-		if !c.acked && !replaced {
-			f.tryNext()
+		if !c.acked {
+			replace()
 		}
 	})
 	return true

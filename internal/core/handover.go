@@ -60,14 +60,23 @@ func (n *Node) entriesOn(arc overlay.Arc) (entries []*store.Entry) {
 	return entries
 }
 
+// offerToMajority waits for the other holders too, but not for a silent one.
 func (n *Node) offerToMajority(t *task.Task, home overlay.Location) bool {
-	taken := 0
-	t.Each(len(home.Holders), len(home.Holders), func(t *task.Task, i int) {
-		if n.offer(t, home.Holders[i], &pb.Offer{Arc: encodeArc(home.Arc)}) == nil {
-			taken++
-		}
+	taken, majority := 0, len(home.Holders)/2+1
+	t.Wait(func(wake func()) {
+		n.tasks.Go(func(t *task.Task) {
+			t.Each(len(home.Holders), len(home.Holders), func(t *task.Task, i int) {
+				if n.offer(t, home.Holders[i], &pb.Offer{Arc: encodeArc(home.Arc)}) != nil {
+					return
+				}
+				if taken++; taken == majority {
+					n.env.After(holderPatience, wake)
+				}
+			})
+			wake()
+		})
 	})
-	return taken > len(home.Holders)/2
+	return taken >= majority
 }
 
 // offer returns once the peer has pulled the arc from this node.

@@ -198,7 +198,7 @@ func (n *Node) absorbHello(from peer.ID, hello *pb.Hello) (l *link, declined boo
 		n.wakeOverlay()
 	}
 	if !sameDescription(l.said, hello.GetSelf()) {
-		l.Addrs, l.Label, l.said, l.wire = p.Addrs, p.Label, hello.GetSelf(), nil
+		l.Addrs, l.Label, l.said, l.wire = p.Addrs, p.Label, ifModest(hello.GetSelf()), nil
 		n.whereaboutsChanged()
 	}
 	l.Owns = owns

@@ -23,7 +23,12 @@ func (n *Node) Leave(done func()) {
 
 // depart leaves the node's place on the ring.
 func (n *Node) depart(t *task.Task) {
-	n.handOver(t)
+	if n.quitting {
+		// The rest of the time is for the goodbye and the bequest.
+		n.within(t, LeaveTimeout/2, n.handOver)
+	} else {
+		n.handOver(t)
+	}
 	if n.memory.alarm.timer != nil {
 		n.remember()
 	}

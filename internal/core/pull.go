@@ -24,7 +24,7 @@ const (
 func (n *Node) pullArc(t *task.Task, from overlay.Peer, arc overlay.Arc) (theirs overlay.Arc, err error) {
 	theirs = overlay.Arc{From: from.Position, To: from.Position}
 	for _, slots := range store.ArcRanges(arc) {
-		latest, err := n.pull(t, from, slots)
+		latest, err := n.pull(t, from, slots, withinQuota)
 		if err != nil {
 			return overlay.Arc{}, err
 		}
@@ -44,7 +44,7 @@ func shorter(a, b overlay.Arc) overlay.Arc {
 // pull goes through a range in chunks. Where the two agree, a chunk costs one
 // digest; elsewhere, its hashes and the missing records. It returns the arc that
 // the peer had in stock throughout.
-func (n *Node) pull(t *task.Task, from overlay.Peer, slots store.Range) (overlay.Arc, error) {
+func (n *Node) pull(t *task.Task, from overlay.Peer, slots store.Range, quota quotaRule) (overlay.Arc, error) {
 	theirs := overlay.Arc{From: from.Position, To: from.Position}
 	var refused error
 	for range maxPullRounds {
@@ -56,7 +56,7 @@ func (n *Node) pull(t *task.Task, from overlay.Peer, slots store.Range) (overlay
 		theirs = shorter(theirs, arcUntil(from.Position, decodePosition(pulled.GetHoldsUntil())))
 		if records := pulled.GetRecords(); len(records) > 0 {
 			_, err := task.Await(t, func(done func(bool, error)) {
-				n.accept(records, func(e *store.Entry) bool { return chunk.Contains(e.Slot) }, done)
+				n.accept(records, func(e *store.Entry) bool { return chunk.Contains(e.Slot) }, quota, done)
 			})
 			// A record that is invalid here, for want of a validator say, or
 			// that is over its author's quota must not keep out those after it.

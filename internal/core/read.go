@@ -61,11 +61,14 @@ func (n *Node) confirm(target overlay.Position, slots store.Range, done func(err
 			}
 		}
 	}
+	var noRoom error
 	c.ask = func(l *link, answered func(error)) {
 		n.tasks.Go(func(t *task.Task) {
-			theirs, err := n.pull(t, l.Peer, slots)
+			theirs, err := n.pull(t, l.Peer, slots, overQuota)
 			if err == nil && !covers(theirs) {
 				err = errUnstocked
+			} else if reasonOf(err) == pb.Refusal_FAILED {
+				noRoom = err
 			}
 			answered(err)
 		})
@@ -74,6 +77,9 @@ func (n *Node) confirm(target overlay.Position, slots store.Range, done func(err
 		switch {
 		case reasonOf(err) == pb.Refusal_BUSY:
 			done(err)
+		case err != nil && noRoom != nil:
+			// Another holder may have the room.
+			done(unavailable(noRoom.Error()))
 		case answers < c.extra || !covers(n.self.Holds):
 			// Meanwhile the arc may have passed to others, and its records with it.
 			done(errUnstocked)

@@ -1,8 +1,6 @@
 package core
 
 import (
-	"errors"
-
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -56,69 +54,4 @@ func (n *Node) firstPage(slots store.Range, counts func(*pb.Record) bool) store.
 		}
 	}
 	return slots
-}
-
-// A Cursor leads a reader through a range of names, a page at a time. It is a
-// place in the order and not a peer, so it outlives any change of the ring.
-type Cursor struct {
-	left store.Range
-	done bool
-}
-
-// NameRange returns the slots of the names from from up to, but without, to. An
-// empty to is the end.
-func NameRange(from, to string) store.Range {
-	slots := store.Range{From: store.FirstSlot(overlay.Position(max(from, "\x00")))}
-	if to != "" {
-		slots.To = store.FirstSlot(overlay.Position(to))
-	}
-	return slots
-}
-
-// NewCursor starts on a [NameRange].
-func NewCursor(from, to string) *Cursor {
-	slots := NameRange(from, to)
-	return &Cursor{left: slots, done: !slots.Contains(slots.From)}
-}
-
-// Done reports whether the last page has been read.
-func (c *Cursor) Done() bool { return c.done }
-
-// Request returns the request for the next page, and where to send it.
-func (c *Cursor) Request() (overlay.Position, *pb.Request) {
-	scan := &pb.Scan{From: []byte(c.left.From), To: []byte(c.left.To)}
-	return c.left.From.Position(), &pb.Request{Kind: &pb.Request_Scan{Scan: scan}}
-}
-
-// Advance takes the result of that request, and returns its entries. They are
-// in order and new, whatever the holder sent, but unverified.
-func (c *Cursor) Advance(result *pb.Result) ([]*store.Entry, error) {
-	page, covered := result.GetPage(), c.left
-	next := store.Slot(page.GetNext())
-	switch {
-	case page == nil:
-		return nil, errors.New("a holder answered a scan with something else")
-	case next == "":
-		c.done = true
-	case !Splits(c.left, next):
-		return nil, errors.New("a holder's page of names leads nowhere")
-	default:
-		covered.To, c.left.From = next, next
-	}
-	var entries []*store.Entry
-	for _, record := range page.GetRecords() {
-		if record.GetKind() != pb.Record_NAME || record.GetWithdrawn() || len(record.GetKeys()) != 1 {
-			continue
-		}
-		if e := store.NewEntry(record, 0); covered.Contains(e.Slot) {
-			entries = append(entries, e)
-			covered.From = e.Slot + "\x00"
-		}
-	}
-	return entries, nil
-}
-
-// Splits reports whether a page's next slot is one that a reader can go on from.
-func Splits(slots store.Range, next store.Slot) bool {
-	return next > slots.From && slots.Contains(next) && len(next) <= 3*maxPositionSize && decodePosition([]byte(next.Position())) != ""
 }

@@ -118,7 +118,9 @@ func (o overlayTask) Ping(p overlay.Peer) (time.Duration, error) {
 }
 
 func (o overlayTask) Each(count int, body func(overlay.Task, int)) { o.each(count, overlayWidth, body) }
-func (o overlayTask) All(count int, body func(overlay.Task, int))  { o.each(count, warmWidth, body) }
+func (o overlayTask) EachWarm(count int, body func(overlay.Task, int)) {
+	o.each(count, warmWidth, body)
+}
 
 func (o overlayTask) each(count, width int, body func(overlay.Task, int)) {
 	o.t.Each(count, width, func(t *task.Task, i int) { body(overlayTask{o.n, t, o.client, o.guide}, i) })

@@ -67,7 +67,7 @@ func (n *Node) extendStock(pulled, theirs overlay.Arc) {
 func (n *Node) reviewStock() {
 	switch neighbours := n.ring.neighbours; {
 	case n.stock.Arc == n.self.Holds:
-	case n.Alone() && n.ring.span.whole || n.env.Now().Sub(n.stock.shortSince) > stockLimit:
+	case n.Alone() && n.ring.span.whole || n.env.Now().Sub(n.stock.shortSince) > stockLimit && len(n.repair.sources) == 0:
 		n.setStock(n.self.Holds)
 	default:
 		if len(neighbours) > 0 {

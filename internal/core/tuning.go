@@ -54,6 +54,8 @@ const (
 	maxTries        = 8 // next hops that one node tries for a request
 	maxIDSize       = 64
 	maxPositionSize = 2 << 10
+	maxSlotSize     = 3 * maxPositionSize
+	maxDescription  = 4 << 10 // a peer's addresses, label and place
 	maxLabelSize    = 256
 	maxRouteState   = 2 << 10
 	maxOverlayBody  = 64 << 10

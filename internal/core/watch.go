@@ -54,15 +54,15 @@ func (n *Node) serveWatch(target overlay.Position, watch *pb.Watch, done func(*p
 	}
 	n.watchers = append(n.watchers, w)
 	chunk := n.onOwnersArc(w.slots)
-	reply := func(err error) {
+	answer := func(page *pb.Page, err error) {
 		n.watchers = slices.DeleteFunc(n.watchers, func(other *watcher) bool { return other == w })
 		w.alarm.clear()
-		page := n.watchedPage(w, chunk)
 		if watch.Digest != nil && page.GetDigest() == watch.GetDigest() {
 			page.Records = nil
 		}
 		done(&pb.Result{Kind: &pb.Result_Page{Page: page}}, err)
 	}
+	reply := func(err error) { answer(n.watchedPage(w, chunk), err) }
 	if watch.Digest == nil {
 		w.alarm.job = func() {}
 		n.confirm(target, n.firstPage(chunk, w.counts), reply)
@@ -71,7 +71,7 @@ func (n *Node) serveWatch(target overlay.Position, watch *pb.Watch, done func(*p
 	// Records are signed, so news needs no majority behind it.
 	w.alarm.job = func() { reply(nil) }
 	if page := n.watchedPage(w, chunk); page.GetDigest() != watch.GetDigest() || len(page.GetNext()) > 0 {
-		reply(nil)
+		answer(page, nil)
 	} else {
 		w.alarm.set(n.env, watchTime)
 	}

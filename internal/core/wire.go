@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -32,6 +33,14 @@ func encodePeers(peers []overlay.Peer) []*pb.Peer {
 func sameDescription(a, b *pb.Peer) bool {
 	return a != nil && (a == b || bytes.Equal(a.GetPlace(), b.GetPlace()) && bytes.Equal(a.GetLabel(), b.GetLabel()) &&
 		slices.EqualFunc(a.GetAddrs(), b.GetAddrs(), bytes.Equal))
+}
+
+// ifModest returns nil for a description that is too large to keep.
+func ifModest(p *pb.Peer) *pb.Peer {
+	if len(p.GetAddrs()) > protocol.MaxAddrs || proto.Size(p) > maxDescription {
+		return nil
+	}
+	return p
 }
 
 // hashSize is the part of a peer's position that its ID decides.

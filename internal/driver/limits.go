@@ -8,6 +8,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"golang.org/x/time/rate"
 
+	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
@@ -78,7 +79,7 @@ func (l *load) admit(s *session, frame *pb.Frame, weight int) bool {
 	if s.open == nil {
 		s.open = make(map[uint32]openCall)
 	}
-	s.open[frame.GetCall()] = openCall{weight, now, frame.GetRoute() != nil || frame.GetOverlay() != nil}
+	s.open[frame.GetCall()] = openCall{weight, now, core.AckedFirst(frame)}
 	s.weight += weight
 	l.weight += weight
 	return true

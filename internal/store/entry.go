@@ -58,17 +58,32 @@ func (e *Entry) Expires() time.Time { return time.Unix(0, e.expires) }
 // Key returns the key that the entry is filed under.
 func (e *Entry) Key() []byte { return e.Record.GetKeys()[e.KeyIndex] }
 
-// size shares the record out among its keys.
+// size shares the record out among its keys. It leaves room for a tombstone, so
+// that no limit can stand in the way of a withdrawal.
 func (e *Entry) size() int64 {
-	return int64(entryOverhead + len(e.Slot) + RecordSize(e.Record)/len(e.Record.GetKeys()))
+	r := e.Record
+	share := RecordSize(r) / len(r.GetKeys())
+	if !r.GetWithdrawn() {
+		// Two signatures by one key can differ a little in length.
+		const slack = 8
+		share = max(share, envelopeSize(r)+keyOverhead+len(e.Key())+slack)
+	}
+	return int64(entryOverhead + len(e.Slot) + share)
+}
+
+// keyOverhead is a key's tag and length.
+const keyOverhead = 3
+
+func envelopeSize(r *pb.Record) int {
+	const fixedFields = 42
+	return fixedFields + len(r.GetAuthor()) + len(r.GetPublicKey()) + len(r.GetSignature())
 }
 
 // RecordSize is an upper bound on the encoded size of a record.
 func RecordSize(r *pb.Record) int {
-	const fixedFields, perKey = 42, 3
-	size := fixedFields + len(r.GetValue()) + len(r.GetAuthor()) + len(r.GetPublicKey()) + len(r.GetSignature()) + len(r.GetProximity())
+	size := envelopeSize(r) + len(r.GetValue()) + len(r.GetProximity())
 	for _, key := range r.GetKeys() {
-		size += perKey + len(key)
+		size += keyOverhead + len(key)
 	}
 	return size
 }

@@ -18,7 +18,7 @@ import (
 const DefaultCapacity = 1 << 30
 
 // ErrFull is returned for an entry that the store has no room for.
-var ErrFull = errors.New("the record store is full")
+var ErrFull = errors.New("a holder's store is full: raise WithStoreLimit, or add peers")
 
 // A Ranking compares two values of a key: positive if a is the better, and
 // zero if they are equally good.
@@ -114,7 +114,26 @@ func (rank Ranking) Compare(a, b *Entry) int {
 			return order
 		}
 	}
-	return cmp.Or(cmp.Compare(a.Record.GetCreated(), b.Record.GetCreated()), cmp.Compare(a.Hash, b.Hash))
+	return cmp.Or(cmp.Compare(a.Record.GetCreated(), b.Record.GetCreated()), cmp.Compare(a.expires, b.expires), cmp.Compare(a.Hash, b.Hash))
+}
+
+// Prolong returns the entry, or a copy that lasts as long as the value that it is
+// about to replace. Values are unsigned, so anyone could otherwise end one by writing
+// it again, or another spelling of it, with a moment to live.
+func (s *Store) Prolong(e *Entry, now time.Time) *Entry {
+	if e.Record.GetKind() != pb.Record_VALUE {
+		return e
+	}
+	old := s.Get(e.Slot)
+	if old == nil || old.Expired(now) || e.expires >= old.expires || s.rank.Compare(old, e) > 0 {
+		return e
+	}
+	// From the later date, the lifetime is no longer than the old one's.
+	created := max(e.Record.GetCreated(), old.Record.GetCreated())
+	lifetime := (time.Duration(old.expires-created) + time.Second - 1) / time.Second
+	return NewEntry(&pb.Record{
+		Kind: pb.Record_VALUE, Keys: e.Record.GetKeys(), Value: e.Record.GetValue(), Created: created, Lifetime: uint32(lifetime),
+	}, 0)
 }
 
 // Remove takes out an entry, unless another has taken its slot since.

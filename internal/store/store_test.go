@@ -62,6 +62,24 @@ func TestOrderOfArrivalDoesNotMatter(t *testing.T) {
 	})
 }
 
+func TestNoValueEndsSoonerForBeingReplaced(t *testing.T) {
+	values := entries.Filter(func(e *Entry) bool { return e.Record.GetKind() == pb.Record_VALUE })
+	rapid.Check(t, func(t *rapid.T) {
+		s := New(DefaultCapacity, byLength)
+		for _, e := range rapid.SliceOfN(values, 2, 40).Draw(t, "values") {
+			old := s.Get(e.Slot)
+			_, err := s.Put(s.Prolong(e, start), start)
+			require.NoError(t, err)
+			if old == nil {
+				continue
+			}
+			winner, kept := slices.MaxFunc([]*Entry{old, e}, Ranking(byLength).Compare), s.Get(e.Slot)
+			require.Equal(t, winner.Record.GetValue(), kept.Record.GetValue())
+			require.GreaterOrEqual(t, kept.expires, old.expires)
+		}
+	})
+}
+
 func TestRangesSelectByKeyAndByArc(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		e, other, third := entries.Draw(t, "entry"), entries.Draw(t, "other"), entries.Draw(t, "third")

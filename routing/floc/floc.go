@@ -34,7 +34,7 @@ type settings struct {
 
 // WithTimes sets the time within which a second request leads to a link (τ-in), and
 // that after which an unused link is dropped (τ-out). Longer times give more links
-// and fewer hops. Both are 1,000 seconds by default.
+// and fewer hops. Both are 1,000 seconds by default, and at least one.
 func WithTimes(in, out time.Duration) Option {
 	return func(s *settings) { s.timeIn, s.timeOut = in, out }
 }
@@ -48,6 +48,7 @@ func WithFudge(places int) Option { return func(s *settings) { s.fudge = places 
 func New(options ...Option) overlay.Overlay { return configure(cycle{}, "floc", options) }
 
 // Over adds learned links to another overlay, whose own rule then routes over them.
+// It refuses one that floods, as the mesh does.
 func Over(base overlay.Overlay, options ...Option) overlay.Overlay {
 	return configure(base, addon.Name(base, "floc"), options)
 }

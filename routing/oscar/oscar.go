@@ -45,7 +45,8 @@ func WithDegree(preferred, limit int) Option {
 }
 
 // WithCapacity sets how many records the peer should own, relative to other
-// peers. It holds copies for its successors besides. The default is 1.
+// peers: from 0.001 to a million, and 1 by default. It holds copies for its
+// successors besides.
 func WithCapacity(capacity float64) Option {
 	return func(s *settings) { s.capacity = capacity }
 }

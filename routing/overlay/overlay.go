@@ -53,7 +53,8 @@ type Answer struct {
 
 // A Message passes between the tables of two nodes.
 type Message struct {
-	// Channel is zero, except in an [AddOn]'s own messages.
+	// Channel is zero, except in an [AddOn]'s own messages. Those below 128 are
+	// kept for Ringway's add-ons.
 	Channel uint8
 	// Body is the overlay's own encoding, of at most 64 KiB.
 	Body []byte
@@ -94,7 +95,8 @@ type Hop struct {
 //
 // The core supplies it, and may add methods: to wrap one, embed it.
 type Node interface {
-	// Self describes this node as its links see it.
+	// Self describes this node. Its Holds includes what it has yet to fetch, which
+	// a link's does not.
 	Self() Link
 	// Links yields every link, clockwise from this node. The links belong to
 	// the node: do not change them, nor link, unlink or wait during the loop.
@@ -149,7 +151,7 @@ type Task interface {
 	Move(place Position) error
 	// Each runs body for 0 to n-1, several at a time, and waits for them all.
 	Each(n int, body func(t Task, i int))
-	// All is Each with 64 at a time, for work that needs no new connection.
-	All(n int, body func(t Task, i int))
+	// EachWarm is Each with 64 at a time, for work that needs no new connection.
+	EachWarm(n int, body func(t Task, i int))
 	Sleep(time.Duration)
 }

@@ -66,7 +66,8 @@ type Signposter interface {
 }
 
 // An AddOn is a [Table] that builds on another. That one keeps every role which
-// the add-on does not take over.
+// the add-on does not take over. An add-on that is a [Responder] must pass the
+// questions on other channels than its own to its base's, which [As] finds.
 type AddOn interface {
 	Base() Table
 }

@@ -164,7 +164,7 @@ func (p *table) flush(t overlay.Task) {
 		p.dirty = p.dirty[len(keys):]
 		updates := p.updatesFor(keys)
 		links, failed := slices.Sorted(maps.Keys(updates)), false
-		t.All(len(links), func(t overlay.Task, i int) {
+		t.EachWarm(len(links), func(t overlay.Task, i int) {
 			l, body := p.node.Link(links[i]), updates[links[i]]
 			if l == nil {
 				return

@@ -26,9 +26,10 @@ func TestALookupTurnsToANearCopyUntilThatIsGone(t *testing.T) {
 		net := simtest.Settled(t, sim.Config{Overlay: o, Latency: line{}}, 120)
 		net.Run(5 * time.Minute)
 		const keys = 30
-		onAllKeys := func(write func(from int, key string) error, provider int) {
+		onAllKeys := func(write func(from int, key string) (sim.Trip, error), provider int) {
 			for key := range keys {
-				require.NoError(t, write(provider, fmt.Sprint(key)))
+				_, err := write(provider, fmt.Sprint(key))
+				require.NoError(t, err)
 			}
 			net.Run(time.Second)
 		}

@@ -82,7 +82,7 @@ func (p *table) lock(t overlay.Task, peers []overlay.Peer, needs func(i int) []o
 		return errors.New("the exchange has run out of time")
 	}
 	p.engagement.locked = append(p.engagement.locked, peers...)
-	t.All(len(peers), func(t overlay.Task, i int) {
+	t.EachWarm(len(peers), func(t overlay.Task, i int) {
 		_, refusal := p.ask(t, peers[i], needs(i), askLock)
 		err = cmp.Or(err, refusal)
 	})
@@ -97,7 +97,7 @@ func (p *table) unlock() {
 		locked := e.locked
 		e.locked = nil
 		p.node.Go(func(t overlay.Task) {
-			t.All(len(locked), func(t overlay.Task, i int) { _, _ = p.ask(t, locked[i], nil, askUnlock) })
+			t.EachWarm(len(locked), func(t overlay.Task, i int) { _, _ = p.ask(t, locked[i], nil, askUnlock) })
 		})
 	}
 }

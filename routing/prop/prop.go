@@ -39,7 +39,8 @@ func WithHops(n int) Option { return func(s *settings) { s.hops = n } }
 
 // G returns PROP-G, in which two peers trade all their links. On a structured overlay
 // they do that by trading places, so positions are no longer checked against peer
-// IDs: run it among peers that you trust. A bad setting is reported by routing.New.
+// IDs: run it among peers that you trust. It refuses a supervised base, whose places
+// are signed. A bad setting is reported by routing.New.
 func G(base overlay.Overlay, options ...Option) overlay.Overlay {
 	return configure(settings{base: base, name: addon.Name(base, "prop-g")}, options)
 }

@@ -95,7 +95,7 @@ func TestTheLabelsStayTheFirstN(t *testing.T) {
 
 func TestLookupsGoOnWithoutTheSupervisor(t *testing.T) {
 	net, _ := supervisedNetwork(t, 30)
-	_, err := net.Put(1, "key", []byte("kept"))
+	_, err := net.PutValue(1, "key", []byte("kept"))
 	require.NoError(t, err)
 	net.Crash(0)
 	net.Crash(3)
@@ -104,7 +104,7 @@ func TestLookupsGoOnWithoutTheSupervisor(t *testing.T) {
 	net.Run(5 * time.Minute)
 	require.Zero(t, net.Self(waiting).Owns)
 	for _, i := range net.Live()[:20] {
-		value, _, err := net.Get(i, "key")
+		value, _, err := net.GetValue(i, "key")
 		require.NoError(t, err)
 		require.Equal(t, "kept", string(value))
 	}

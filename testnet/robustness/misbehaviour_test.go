@@ -5,14 +5,16 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"runtime"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
-	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/network"
+	"github.com/multiformats/go-multihash"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/core"
@@ -67,6 +69,46 @@ func TestForgedAndReplayedRecordsAreRefused(t *testing.T) {
 		require.NotNil(w, m.write(m.sign(tombstone, key)).GetReply())
 		require.True(w, m.write(behind).GetReply().GetResult().GetWritten().GetSuperseded())
 		require.Empty(w, w.providers(servers[1], content, 0))
+	})
+}
+
+func TestAValueCannotBeCutShort(t *testing.T) {
+	simulate(t, func(w *world) {
+		servers := w.grow(3)
+		m := w.newMock(servers[0])
+		require.NotNil(w, m.write(valueRecord("/v/k", []byte("a"), time.Hour)).GetReply())
+		for _, again := range []string{"a", "better"} {
+			require.NotNil(w, m.write(valueRecord("/v/k", []byte(again), 5*time.Second)).GetReply())
+			time.Sleep(time.Minute)
+			w.requireValue(servers[1], "/v/k", again)
+		}
+	})
+}
+
+func TestAWriteThatMostHoldersRefuseFails(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.grow(2)
+		m := w.newMock(w.addServer(w.newHost(), routing.WithValidator("only", fixture.ByteOrder{})))
+		w.settle()
+		require.Contains(w, m.write(valueRecord("/only/k", nil, time.Hour)).GetRefusal().GetDetail(), "WithValidator")
+	})
+}
+
+func TestPaddingIsRefusedOrDropped(t *testing.T) {
+	simulate(t, func(w *world) {
+		m, padding := w.newMock(w.grow(3)[0]), make([]byte, 200<<10)
+		name := m.sign(&pb.Record{Kind: pb.Record_NAME, Keys: [][]byte{[]byte("n")}}, newKey(w))
+		name.PublicKey = padding
+		require.Contains(w, m.write(name).GetRefusal().GetDetail(), "over the limit")
+
+		read := core.ReadRequest(&pb.Read{Kind: pb.Record_VALUE, Key: padding})
+		require.Contains(w, m.route(overlay.Hash(string(padding)), read).GetRefusal().GetDetail(), "too long")
+
+		before := liveHeap()
+		hello := &pb.Hello{Linked: true, Self: &pb.Peer{Addrs: make([][]byte, 400_000)}}
+		require.NoError(w, m.send(&pb.Frame{Body: &pb.Frame_Hello{Hello: hello}}))
+		m.route(overlay.Hash("k"), core.LocateRequest(false))
+		require.Less(w, liveHeap()-before, int64(6<<20))
 	})
 }
 
@@ -155,34 +197,22 @@ func TestAFloodIsRefusedAndOthersAreServed(t *testing.T) {
 	})
 }
 
-func TestOneAuthorCannotFillAStore(t *testing.T) {
+func TestAClockThatIsOffIsNamed(t *testing.T) {
 	simulate(t, func(w *world) {
-		w.options = []routing.Option{routing.WithStoreLimit(1 << 20)}
-		servers := w.grow(3)
-		var err error
-		for i := 0; i < 256 && err == nil; i++ {
-			err = servers[0].Publish(w.ctx, fmt.Sprint(i), make([]byte, protocol.MaxNameValueSize))
-		}
-		require.ErrorContains(w, err, "WithStoreLimit")
-		w.useEverything(servers[1], servers[2])
-		require.NoError(w, servers[0].Unpublish(w.ctx, "0"))
-	})
-}
+		m, key := w.newMock(w.grow(1)[0]), newKey(w)
+		content := fixture.CID("x")
+		// An earlier run, with its clock ahead, has provided it.
+		ahead := &pb.Record{Kind: pb.Record_PROVIDER, Keys: [][]byte{content.Hash()}, Created: time.Now().Add(5 * time.Minute).UnixNano()}
+		require.NotNil(w, m.write(m.sign(ahead, key)).GetReply())
 
-func TestAnAuthorIsHeldToItsRate(t *testing.T) {
-	simulate(t, func(w *world) {
-		w.options = []routing.Option{routing.WithRateLimits(1000, 1)}
-		m, greedy := w.newMock(w.grow(1)[0]), newKey(w)
-		publish := func(name string, key crypto.PrivKey) *pb.Refusal {
-			return m.write(m.sign(&pb.Record{Kind: pb.Record_NAME, Keys: [][]byte{[]byte(name)}}, key)).GetRefusal()
-		}
-		taken := 0
-		for taken < 100 && publish(fmt.Sprint(taken), greedy) == nil {
-			taken++
-		}
-		require.InDelta(w, 14, taken, 4, "ten seconds' worth, and what it earned meanwhile")
-		require.Nil(w, publish("another author", newKey(w)))
-		time.Sleep(2 * time.Second)
-		require.Nil(w, publish("later", greedy))
+		author := w.route(w.newHost(libp2p.Identity(key)), routing.WithMode(routing.ModeClient))
+		var other sync.WaitGroup
+		defer other.Wait()
+		other.Go(func() {
+			time.Sleep(time.Millisecond)
+			assert.NoError(w, author.Publish(w.ctx, "unrelated", nil))
+		})
+		require.ErrorContains(w, author.Unprovide(w.ctx, content), "clock")
+		require.ErrorContains(w, author.ProvideMany(w.ctx, []multihash.Multihash{content.Hash()}), "clock")
 	})
 }

@@ -79,3 +79,9 @@ func newKey(w *world) crypto.PrivKey {
 	require.NoError(w, err)
 	return key
 }
+
+func valueRecord(key string, value []byte, lifetime time.Duration) *pb.Record {
+	return &pb.Record{
+		Kind: pb.Record_VALUE, Keys: [][]byte{[]byte(key)}, Value: value, Created: time.Now().UnixNano(), Lifetime: uint32(lifetime.Seconds()),
+	}
+}

@@ -1,7 +1,9 @@
 package robustness
 
 import (
+	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -16,8 +18,17 @@ import (
 	"github.com/multiformats/go-multihash"
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/fixture"
 )
+
+// held counts the servers' records, less the address record that each has written.
+func held(servers []*node) (records int) {
+	for _, n := range servers {
+		records += n.Status().Records - core.DefaultHolders
+	}
+	return records
+}
 
 func TestAThousandLookupsFitTheBaseLimits(t *testing.T) {
 	baseLimits := func(cfg *libp2p.Config) error {
@@ -40,6 +51,15 @@ func TestAThousandLookupsFitTheBaseLimits(t *testing.T) {
 				// Oscar's peers move to share the records, which is no eviction.
 				time.Sleep(10 * time.Minute)
 			}
+
+			// A machine that stalls makes holders seem silent, and one that is
+			// still storing would then answer alone.
+			w.await(time.Minute, func() error {
+				if slices.ContainsFunc(servers, func(n *node) bool { return n.Status().Repairing }) || held(servers) < core.DefaultHolders*len(keys) {
+					return errors.New("some holders lack records")
+				}
+				return nil
+			})
 
 			var lookups sync.WaitGroup
 			var found atomic.Int32

@@ -7,10 +7,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"os"
 	"os/exec"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -26,6 +28,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/testnet/internal/fabric"
 )
 
 // A copy of the test binary that finds this in its environment runs a peer.
@@ -93,11 +96,27 @@ type process struct {
 	info    peer.AddrInfo
 }
 
+var portsTried atomic.Int32
+
+// lastingAddress has a free port from below those that systems hand out, so that
+// no other test gets it while its peer is down.
+func lastingAddress(w *world) string {
+	for range 1000 {
+		port := 20_000 + (os.Getpid()*16+int(portsTried.Add(1)))%10_000
+		if listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", port)); err == nil {
+			require.NoError(w, listener.Close())
+			return fmt.Sprint("/ip4/127.0.0.1/tcp/", port)
+		}
+	}
+	require.FailNow(w, "no port is free")
+	return ""
+}
+
 func (p *process) start(w *world) {
 	settings, err := json.Marshal(p.peerSettings)
 	require.NoError(w, err)
 	command := exec.CommandContext(w.ctx, os.Args[0])
-	command.Env, command.Stderr = append(os.Environ(), peerVariable+"="+string(settings)), os.Stderr
+	command.Env, command.Stderr = append(os.Environ(), "GORACE=halt_on_error=1", peerVariable+"="+string(settings)), os.Stderr
 	_, err = command.StdinPipe()
 	require.NoError(w, err)
 	output, err := command.StdoutPipe()
@@ -112,7 +131,7 @@ func (p *process) awaitAddress(w *world) {
 	require.NoError(w, err)
 	info, err := peer.AddrInfoFromString(strings.TrimSpace(line))
 	require.NoError(w, err)
-	p.info, p.Listen = *info, info.Addrs[0].String()
+	p.info = *info
 }
 
 // keys reads so many, or all that there are.
@@ -128,14 +147,15 @@ func (p *process) keys(count int) (keys []string) {
 }
 
 func TestAcknowledgedRecordsSurviveKillNine(t *testing.T) {
-	onLoopback(t, func(w *world) {
+	forOverlays(t, func(t *testing.T, o overlay.Overlay) {
 		// Most of its time is the wait for a peer that has kept its stock.
-		w.Parallel()
+		t.Parallel()
+		w := newWorld(t, o, fabric.LoopbackTCP, nil, loopbackLimit)
 		var all []*process
 		for i := range 4 {
 			key, err := crypto.MarshalPrivateKey(newKey(w))
 			require.NoError(w, err)
-			p := &process{peerSettings: peerSettings{Overlay: w.overlay.Name(), Dir: w.TempDir(), Listen: "/ip4/127.0.0.1/tcp/0", Key: key, Writes: i > 0}}
+			p := &process{peerSettings: peerSettings{Overlay: w.overlay.Name(), Dir: w.TempDir(), Listen: lastingAddress(w), Key: key, Writes: i > 0}}
 			if i > 0 {
 				p.Bootstrap = []peer.AddrInfo{all[0].info}
 			}
@@ -150,7 +170,7 @@ func TestAcknowledgedRecordsSurviveKillNine(t *testing.T) {
 		}
 		for _, p := range all {
 			acknowledged = append(acknowledged, p.keys(-1)...)
-			require.Error(w, p.command.Wait())
+			require.ErrorContains(w, p.command.Wait(), "killed")
 		}
 
 		survivors := all[1:]

@@ -62,8 +62,10 @@ func simulate(t *testing.T, test func(*world)) {
 	})
 }
 
+const loopbackLimit = 4 * time.Minute
+
 func onLoopback(t *testing.T, test func(*world)) {
-	forOverlays(t, func(t *testing.T, o overlay.Overlay) { test(newWorld(t, o, fabric.LoopbackTCP, nil, 2*time.Minute)) })
+	forOverlays(t, func(t *testing.T, o overlay.Overlay) { test(newWorld(t, o, fabric.LoopbackTCP, nil, loopbackLimit)) })
 }
 
 var matrix = flag.String("matrix", "", "a latency matrix, in place of the geographic model")

@@ -128,9 +128,9 @@ func TestHalvesBecomeOneRingAgain(t *testing.T) {
 		for i := range 20 {
 			keys = append(keys, fmt.Sprint("key ", i))
 			better, worse := []int{left, right}[i%2], []int{right, left}[i%2]
-			_, err := net.Put(better, keys[i], []byte(keys[i]))
+			_, err := net.PutValue(better, keys[i], []byte(keys[i]))
 			require.NoError(t, err)
-			_, err = net.Put(worse, keys[i], []byte("a worse one, written later"))
+			_, err = net.PutValue(worse, keys[i], []byte("a worse one, written later"))
 			require.NoError(t, err)
 		}
 		tombstone := net.record(left, pb.Record_NAME, "withdrawn", nil)

@@ -86,7 +86,7 @@ func putKeys(t *testing.T, net *Network, r *rand.Rand, count int) (keys []string
 	t.Helper()
 	for range count {
 		key := fmt.Sprint("key ", r.Uint64())
-		_, err := net.Put(anyLive(net, r), key, []byte(key))
+		_, err := net.PutValue(anyLive(net, r), key, []byte(key))
 		require.NoError(t, err)
 		keys = append(keys, key)
 	}
@@ -96,7 +96,7 @@ func putKeys(t *testing.T, net *Network, r *rand.Rand, count int) (keys []string
 func requireKeys(t *testing.T, net *Network, r *rand.Rand, keys []string) {
 	t.Helper()
 	for _, key := range keys {
-		value, _, err := net.Get(anyLive(net, r), key)
+		value, _, err := net.GetValue(anyLive(net, r), key)
 		require.NoError(t, err, key)
 		require.Equal(t, key, string(value))
 	}

@@ -27,7 +27,7 @@ func TestReadsFollowAPointerUntilTheRecordsHaveMoved(t *testing.T) {
 	net.hosts[1].node.Leave(func() {})
 	net.Run(60 * time.Millisecond)
 
-	value, trip, err := net.Get(0, last)
+	value, trip, err := net.GetValue(0, last)
 	require.NoError(t, err)
 	require.Equal(t, last, string(value))
 	require.InDelta(t, 100*time.Millisecond, trip.Took, float64(time.Millisecond))

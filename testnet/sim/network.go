@@ -81,6 +81,9 @@ func New(config Config) *Network {
 
 // Join starts a peer with the given bootstrap peers, and returns its number.
 func (net *Network) Join(through ...int) (int, error) {
+	if paths := net.config.Paths; paths < 0 || paths > core.MaxPaths {
+		return 0, fmt.Errorf("sim: %d paths are out of range: give 1 to %d", paths, core.MaxPaths)
+	}
 	seeds := make([]peer.AddrInfo, len(through))
 	for i, seed := range through {
 		seeds[i].ID = net.peerID(seed)
@@ -105,7 +108,7 @@ func (h *host) start() (err error) {
 		Seeds:       h.seeds,
 		Whereabouts: h.whereabouts,
 		Durable:     config.Durable,
-		Paths:       min(config.Paths, core.MaxPaths),
+		Paths:       config.Paths,
 		Bare:        config.Holders == 1,
 		Holders:     config.Holders,
 		Neighbours:  config.Holders,
@@ -184,12 +187,15 @@ func (net *Network) Leave(i int) {
 // Run lets time pass.
 func (net *Network) Run(d time.Duration) { net.runUntil(d, new(atomic.Bool)) }
 
-// Now returns the time since the network began.
-func (net *Network) Now() time.Duration { return net.now }
+// Elapsed returns the time since the network began.
+func (net *Network) Elapsed() time.Duration { return net.now }
 
 // Settle lets time pass until the ring is sorted and no peer has moved for a while,
 // or else returns what is still wrong at the limit.
 func (net *Network) Settle(still, limit time.Duration) (err error) {
+	if still <= 0 || limit <= 0 {
+		return fmt.Errorf("sim: Settle cannot wait for %v within %v: give two positive times", still, limit)
+	}
 	positions := func() (all []overlay.Position) {
 		for _, i := range net.Live() {
 			all = append(all, net.Self(i).Position)
@@ -209,7 +215,7 @@ func (net *Network) Settle(still, limit time.Duration) (err error) {
 	return err
 }
 
-// Self describes a peer as its links see it; it is zero if the peer has gone.
+// Self is as in [overlay.Node]; it is zero if the peer has gone.
 func (net *Network) Self(i int) overlay.Link {
 	if node := net.hosts[i].node; node != nil {
 		return node.Self()

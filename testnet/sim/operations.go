@@ -52,9 +52,9 @@ func (net *Network) LookupAll(queries []Query) ([]Trip, error) {
 	return trips, err
 }
 
-// Put stores a value on a majority of a key's holders for 48 hours. Of two
+// PutValue stores a value on a majority of a key's holders for 48 hours. Of two
 // values, the later in byte order is the better.
-func (net *Network) Put(from int, key string, value []byte) (Trip, error) {
+func (net *Network) PutValue(from int, key string, value []byte) (Trip, error) {
 	_, trip, err := net.request(from, overlay.Hash(key), core.WriteRequest(net.record(from, pb.Record_VALUE, key, value)))
 	return trip, err
 }
@@ -73,9 +73,9 @@ func (net *Network) record(author int, kind pb.Record_Kind, key string, value []
 	return record
 }
 
-// Get returns the best value that a majority of a key's holders have, or
+// GetValue returns the best value that a majority of a key's holders have, or
 // [routing.ErrNotFound].
-func (net *Network) Get(from int, key string) ([]byte, Trip, error) {
+func (net *Network) GetValue(from int, key string) ([]byte, Trip, error) {
 	result, trip, err := net.request(from, overlay.Hash(key), core.ReadRequest(&pb.Read{Kind: pb.Record_VALUE, Key: []byte(key), Confirm: true}))
 	if err != nil {
 		return nil, trip, err
@@ -87,16 +87,20 @@ func (net *Network) Get(from int, key string) ([]byte, Trip, error) {
 }
 
 // Provide announces that a peer has a key's content.
-func (net *Network) Provide(from int, key string) error { return net.writeProvider(from, key, false) }
+func (net *Network) Provide(from int, key string) (Trip, error) {
+	return net.writeProvider(from, key, false)
+}
 
 // Unprovide withdraws that.
-func (net *Network) Unprovide(from int, key string) error { return net.writeProvider(from, key, true) }
+func (net *Network) Unprovide(from int, key string) (Trip, error) {
+	return net.writeProvider(from, key, true)
+}
 
-func (net *Network) writeProvider(from int, key string, withdrawn bool) error {
+func (net *Network) writeProvider(from int, key string, withdrawn bool) (Trip, error) {
 	record := net.record(from, pb.Record_PROVIDER, key, nil)
 	record.Withdrawn = withdrawn
-	_, _, err := net.request(from, overlay.Hash(key), core.WriteRequest(record))
-	return err
+	_, trip, err := net.request(from, overlay.Hash(key), core.WriteRequest(record))
+	return trip, err
 }
 
 // FindProvider returns the first provider that a lookup finds, or [routing.ErrNotFound].

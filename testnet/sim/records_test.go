@@ -30,13 +30,13 @@ func TestWriteWaitsForAMajority(t *testing.T) {
 	net := grown(t, Config{}, 9)
 	for i := range 9 {
 		key := string(rune('a' + i))
-		_, err := net.Put(i, key, []byte("x"))
+		_, err := net.PutValue(i, key, []byte("x"))
 		require.NoError(t, err)
 		var rtts []time.Duration
 		for other := range 9 {
 			rtts = append(rtts, net.config.Latency.RTT(i, other))
 		}
-		_, trip, err := net.Get(i, key)
+		_, trip, err := net.GetValue(i, key)
 		require.NoError(t, err)
 		require.InDelta(t, median(rtts), trip.Took, float64(time.Microsecond), "the fifth nearest of nine, itself included")
 	}
@@ -45,9 +45,9 @@ func TestWriteWaitsForAMajority(t *testing.T) {
 func TestReadAfterWriteSeesIt(t *testing.T) {
 	net, r := grown(t, Config{}, 60), rand.New(rand.NewPCG(1, 1))
 	for version := range byte(200) {
-		_, err := net.Put(anyLive(net, r), "key", []byte{version})
+		_, err := net.PutValue(anyLive(net, r), "key", []byte{version})
 		require.NoError(t, err)
-		value, _, err := net.Get(anyLive(net, r), "key")
+		value, _, err := net.GetValue(anyLive(net, r), "key")
 		require.NoError(t, err)
 		require.Equal(t, []byte{version}, value)
 	}
@@ -58,10 +58,10 @@ func TestSilentMajorityOfHoldersIsOutwaited(t *testing.T) {
 	for i := range 6 {
 		net.Crash(i)
 	}
-	trip, err := net.Put(8, "key", []byte("x"))
+	trip, err := net.PutValue(8, "key", []byte("x"))
 	require.NoError(t, err)
 	require.Less(t, trip.Took, 2*time.Second)
-	value, _, err := net.Get(7, "key")
+	value, _, err := net.GetValue(7, "key")
 	require.NoError(t, err)
 	require.Equal(t, "x", string(value))
 }
@@ -69,12 +69,12 @@ func TestSilentMajorityOfHoldersIsOutwaited(t *testing.T) {
 func TestWriteThatReachesNobodyFails(t *testing.T) {
 	net := grown(t, Config{}, 5)
 	net.Partition(0)
-	_, err := net.Put(0, "key", nil)
+	_, err := net.PutValue(0, "key", nil)
 	require.ErrorContains(t, err, "reached no other peer")
 
 	net.Heal()
 	requireRing(t, net, 2*time.Minute)
-	_, err = net.Put(0, "key", nil)
+	_, err = net.PutValue(0, "key", nil)
 	require.NoError(t, err)
 }
 
@@ -102,14 +102,14 @@ func TestSilentHopCostsOneTimeout(t *testing.T) {
 
 func TestRecordsExpire(t *testing.T) {
 	net := grown(t, Config{}, 3)
-	_, err := net.Put(0, "key", []byte("x"))
+	_, err := net.PutValue(0, "key", []byte("x"))
 	require.NoError(t, err)
 	net.Run(47 * time.Hour)
-	_, _, err = net.Get(1, "key")
+	_, _, err = net.GetValue(1, "key")
 	require.NoError(t, err)
 
 	net.Run(time.Hour + time.Minute)
-	_, _, err = net.Get(1, "key")
+	_, _, err = net.GetValue(1, "key")
 	require.ErrorIs(t, err, routing.ErrNotFound)
 	for _, h := range net.hosts {
 		require.Zero(t, h.node.Store.Len())
@@ -153,7 +153,8 @@ func TestAProviderLookupWaitsForNoTimeout(t *testing.T) {
 	for rtt, lost := range map[time.Duration]time.Duration{100 * time.Millisecond: 0, 20 * time.Millisecond: 30 * time.Millisecond} {
 		net := grown(t, Config{Latency: latency.Uniform(rtt)}, 40)
 		net.Run(time.Minute)
-		require.NoError(t, net.Provide(0, "key"))
+		_, err := net.Provide(0, "key")
+		require.NoError(t, err)
 		asker := slices.IndexFunc(net.hosts, func(h *host) bool {
 			return !h.node.Self().Holds.Contains(overlay.Hash("key"))
 		})

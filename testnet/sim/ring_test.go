@@ -83,7 +83,7 @@ func TestShortSilenceEvictsNobody(t *testing.T) {
 	net, r := grown(t, Config{}, 40), rand.New(rand.NewPCG(1, 1))
 	net.Partition(7)
 	for began := net.now; net.now-began < 3*time.Second; {
-		_, err := net.Put(8+r.IntN(32), fmt.Sprint(r.Uint64()), nil)
+		_, err := net.PutValue(8+r.IntN(32), fmt.Sprint(r.Uint64()), nil)
 		require.NoError(t, err)
 	}
 	net.Heal()

@@ -150,7 +150,7 @@ func (s *search) recover() (err error) {
 
 func (s *search) checkReads(keys []string) error {
 	for _, key := range keys {
-		if value, _, err := s.Get(anyLive(s.Network, s.rand), key); string(value) < s.acknowledged[key] {
+		if value, _, err := s.GetValue(anyLive(s.Network, s.rand), key); string(value) < s.acknowledged[key] {
 			return errors.Join(fmt.Errorf("%s is %q, though %q was acknowledged", key, value, s.acknowledged[key]), err)
 		}
 	}

@@ -52,12 +52,21 @@ type Event struct {
 	Name string  `json:"name,omitempty"`
 	Peer peer.ID `json:"peer,omitempty"`
 	Text string  `json:"text,omitempty"`
+	// Members is set in the answer to a member's own question of who is here.
+	Members []string `json:"members,omitempty"`
 }
 
 type member struct {
 	name    string
 	key     [keySize]byte
 	present bool
+	// doubted is when a member that only the first scan has seen stops counting. A
+	// watch says nothing of one that left before it began.
+	doubted time.Time
+}
+
+func (m *member) here() bool {
+	return m.present && (m.doubted.IsZero() || time.Now().Before(m.doubted))
 }
 
 // A Room is safe for concurrent use.
@@ -103,6 +112,9 @@ func Enter(ctx context.Context, r *routing.Router, self peer.ID, room, name stri
 			return nil, err
 		}
 		entered.interpret(routing.NameEvent{Change: routing.Arrived, Entry: entry})
+	}
+	for _, m := range entered.members {
+		m.doubted = time.Now().Add(Lifetime)
 	}
 	return entered, entered.announce(ctx)
 }
@@ -151,7 +163,7 @@ func (r *Room) interpret(change routing.NameEvent) Event {
 	switch arrived := change.Change == routing.Arrived; {
 	case from == r.self:
 	case key == memberKey && len(value) > keySize:
-		e.Kind = r.noteMember(from, &member{tidy(string(value[keySize:])), [keySize]byte(value), arrived})
+		e.Kind = r.noteMember(from, &member{name: tidy(string(value[keySize:])), key: [keySize]byte(value), present: arrived})
 	case !arrived || !strings.HasPrefix(key, messageKey):
 	case !direct:
 		e.Kind, e.Text = Said, string(value)
@@ -169,7 +181,7 @@ func (r *Room) interpret(change routing.NameEvent) Event {
 // noteMember keeps those that have left for as long as there is room, to name their last words.
 func (r *Room) noteMember(id peer.ID, m *member) (kind string) {
 	if len(r.members) == maxMembers {
-		maps.DeleteFunc(r.members, func(_ peer.ID, m *member) bool { return !m.present })
+		maps.DeleteFunc(r.members, func(_ peer.ID, m *member) bool { return !m.here() })
 	}
 	if r.members[id] == nil && len(r.members) == maxMembers {
 		return ""
@@ -187,7 +199,7 @@ func (r *Room) nameOf(id peer.ID) string {
 		return tag
 	}
 	for otherID, other := range r.members {
-		if otherID != id && other.present && other.name == m.name {
+		if otherID != id && other.here() && other.name == m.name {
 			return m.name + tag
 		}
 	}
@@ -210,7 +222,7 @@ func (r *Room) present() map[string]recipient {
 	defer r.mu.Unlock()
 	byName := make(map[string]recipient)
 	for id, m := range r.members {
-		if m.present {
+		if m.here() {
 			byName[r.nameOf(id)] = recipient{id, m.key}
 		}
 	}

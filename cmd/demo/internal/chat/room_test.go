@@ -63,5 +63,13 @@ func TestMembersTalkComeAndGo(t *testing.T) {
 		require.Regexp(t, `^second#\w{6} joined$`, firstHears(moment)[0])
 		require.NoError(t, second.Leave(t.Context()))
 		require.Regexp(t, `^second#\w{6} left$`, firstHears(moment)[0])
+
+		// The outsider leaves between a newcomer's entering and its following.
+		late, err := Enter(t.Context(), nodes[1].Router, nodes[1].Host.ID(), "room2", "late")
+		require.NoError(t, err)
+		require.Equal(t, []string{"outsider"}, late.Members())
+		net.Crash(nodes[3])
+		time.Sleep(2 * Lifetime)
+		require.Empty(t, late.Members())
 	})
 }

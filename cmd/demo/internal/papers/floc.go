@@ -52,7 +52,7 @@ func (l *lab) learn(trial flocTrial) (result flocResult, err error) {
 	var requests, departures float64
 	steps := int(max(2*time.Hour, 4*trial.tau) / step)
 	for i := 0; i < steps && l.ctx.Err() == nil; i++ {
-		end := net.Now() + step
+		end := net.Elapsed() + step
 		for departures += float64(trial.peers) * step.Seconds() / flocSession.Seconds(); trial.churn && departures >= 1; departures-- {
 			net.Leave(net.AnyPeer())
 			if _, err := net.Join(net.AnyPeer()); err != nil {
@@ -74,7 +74,7 @@ func (l *lab) learn(trial flocTrial) (result flocResult, err error) {
 			}
 		}
 		requests -= math.Floor(requests)
-		net.Run(max(end-net.Now(), 0))
+		net.Run(max(end-net.Elapsed(), 0))
 	}
 	result.Hops, result.LatencyMS, result.outDegree = survey.Summarise(hops), survey.Summarise(delays), survey.Summarise(degrees).Mean
 	return result, l.ctx.Err()

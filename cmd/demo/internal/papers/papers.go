@@ -138,6 +138,7 @@ func (l *lab) note(claim, result string) { l.write(finding{l.experiment, claim, 
 
 func (l *lab) write(f finding) {
 	if l.asJSON {
+		f.Verdict = strings.ToLower(f.Verdict)
 		l.writeErr = json.NewEncoder(l.out).Encode(f)
 	} else {
 		_, l.writeErr = fmt.Fprintf(l.out, "  %-6s %-76s %s\n", f.Verdict, f.Claim, f.Result)

@@ -42,7 +42,8 @@ func (l *lab) locate(o overlay.Overlay, peers int, model latency.Model) (r locat
 	for key := range copies {
 		copies[key] = net.Rand.Perm(peers)[:[]int{1, 3, 10, 30}[key%4]]
 		for _, provider := range copies[key] {
-			err = cmp.Or(err, net.Provide(provider, fmt.Sprint(key)))
+			_, failure := net.Provide(provider, fmt.Sprint(key))
+			err = cmp.Or(err, failure)
 		}
 	}
 	net.Run(10 * time.Second)

@@ -45,18 +45,18 @@ func (l *lab) afterRounds(o overlay.Overlay, model latency.Model, rounds ...int)
 		return nil, err
 	}
 	defer net.Close()
-	grown := net.Now()
+	grown := net.Elapsed()
 	if err := net.Wait(l.ctx, round); err != nil {
 		return nil, err
 	}
 	const records = 20
 	for i := range records {
-		if _, err := net.Put(net.AnyPeer(), fmt.Sprint(i), nil); err != nil {
+		if _, err := net.PutValue(net.AnyPeer(), fmt.Sprint(i), nil); err != nil {
 			return nil, err
 		}
 	}
 	for _, count := range rounds {
-		if err := net.Wait(l.ctx, grown+time.Duration(count)*round-net.Now()); err != nil {
+		if err := net.Wait(l.ctx, grown+time.Duration(count)*round-net.Elapsed()); err != nil {
 			return nil, err
 		}
 		traffic, links := net.Traffic(), net.LinkLatency().Mean
@@ -67,7 +67,7 @@ func (l *lab) afterRounds(o overlay.Overlay, model latency.Model, rounds ...int)
 		results = append(results, exchanged{links, routes.LatencyMS.Mean, float64(traffic.Frames+traffic.Pings) / float64(l.propPeers())})
 	}
 	for i := range records {
-		if _, _, err := net.Get(net.AnyPeer(), fmt.Sprint(i)); err != nil {
+		if _, _, err := net.GetValue(net.AnyPeer(), fmt.Sprint(i)); err != nil {
 			return nil, fmt.Errorf("reading a record after the exchanges: %w", err)
 		}
 	}

@@ -148,7 +148,7 @@ func (s *Station) join(ctx context.Context, config Config, returning bool) error
 	for deadline, poll := time.After(joinTimeout), time.Tick(20*time.Millisecond); ; {
 		status := s.Router.Status()
 		if status.Ready {
-			return s.Router.WaitReady(ctx)
+			return s.awaitRecords(ctx)
 		}
 		var mismatch error
 		if len(status.Refused) > 0 {
@@ -164,6 +164,18 @@ func (s *Station) join(ctx context.Context, config Config, returning bool) error
 			return ctx.Err()
 		case <-deadline:
 			return cmp.Or(mismatch, unreachable, fmt.Errorf("could not join in %v: %w", joinTimeout, status.Problem))
+		}
+	}
+}
+
+// awaitRecords waits for as long as records are moving, and else says what is in the way.
+func (s *Station) awaitRecords(ctx context.Context) error {
+	for {
+		round, cancel := context.WithTimeout(ctx, joinTimeout)
+		err := s.Router.WaitReady(round)
+		cancel()
+		if err == nil || ctx.Err() != nil || !s.Router.Status().Repairing {
+			return err
 		}
 	}
 }

@@ -24,7 +24,9 @@ var screenshot = flag.String("screenshot", "", "save a picture of the page to th
 
 func serve(t *testing.T, hosts int) (*testnet.Network, string) {
 	options := []routing.Option{trail.Option, routing.WithOverlay(debruijn.New(debruijn.WithBase(2))), routing.WithHolders(3)}
-	net, err := testnet.New(t.Context(), testnet.Config{Hosts: hosts, Links: testnet.LoopbackTCP, RouterOptions: options})
+	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
+	defer cancel()
+	net, err := testnet.New(ctx, testnet.Config{Hosts: hosts, Links: testnet.LoopbackTCP, RouterOptions: options})
 	require.NoError(t, err)
 	served := httptest.NewServer(Handler(net))
 	t.Cleanup(func() {

@@ -1,0 +1,82 @@
+package robustness
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/multiformats/go-multihash"
+	"github.com/stretchr/testify/require"
+
+	"github.com/ringway-p2p/ringway/internal/fixture"
+	"github.com/ringway-p2p/ringway/protocol"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing"
+)
+
+func TestOneAuthorCannotFillAStore(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.options = []routing.Option{routing.WithStoreLimit(1 << 20)}
+		servers := w.grow(3)
+		var err error
+		for i := 0; i < 256 && err == nil; i++ {
+			err = servers[0].Publish(w.ctx, fmt.Sprint(i), make([]byte, protocol.MaxNameValueSize))
+		}
+		require.ErrorContains(w, err, "WithStoreLimit")
+		w.useEverything(servers[1], servers[2])
+		require.NoError(w, servers[0].Unpublish(w.ctx, "0"))
+	})
+}
+
+func TestAnAuthorIsHeldToItsRate(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.options = []routing.Option{routing.WithRateLimits(1000, 1)}
+		m, greedy := w.newMock(w.grow(1)[0]), newKey(w)
+		publish := func(name string, key crypto.PrivKey) *pb.Refusal {
+			return m.write(m.sign(&pb.Record{Kind: pb.Record_NAME, Keys: [][]byte{[]byte(name)}}, key)).GetRefusal()
+		}
+		taken := 0
+		for taken < 100 && publish(fmt.Sprint(taken), greedy) == nil {
+			taken++
+		}
+		require.InDelta(w, 14, taken, 4, "ten seconds' worth, and what it earned meanwhile")
+		require.Nil(w, publish("another author", newKey(w)))
+		time.Sleep(2 * time.Second)
+		require.Nil(w, publish("later", greedy))
+	})
+}
+
+func TestAnAuthorOverItsShareCanWithdrawFromABatch(t *testing.T) {
+	simulate(t, func(w *world) {
+		server := w.addServer(w.newHost(), routing.WithStoreLimit(1<<20))
+		keys := make([]multihash.Multihash, 2000)
+		for i := range keys {
+			keys[i] = fixture.CID(fmt.Sprint(i)).Hash()
+		}
+		require.NoError(w, server.ProvideMany(w.ctx, keys[:256]))
+		require.ErrorContains(w, server.ProvideMany(w.ctx, keys[256:]), "withdraw records")
+		for i := range 256 {
+			require.NoError(w, server.Unprovide(w.ctx, fixture.CID(fmt.Sprint(i))))
+		}
+	})
+}
+
+func TestAHolderWithoutRoomGivesNoWrongAnswer(t *testing.T) {
+	simulate(t, func(w *world) {
+		roomy := w.grow(2)[0]
+		small := w.addServer(w.newHost(), routing.WithStoreLimit(1<<20))
+		w.settle()
+		m, value := w.newMock(roomy), make([]byte, 200<<10)
+		key := func(i int) string { return fmt.Sprint("/v/", i) }
+		for i := range 6 {
+			require.NotNil(w, m.write(valueRecord(key(i), value, time.Hour)).GetReply())
+		}
+		// Two fit its quota, and five its store.
+		for i := range 5 {
+			w.requireValue(small, key(i), string(value))
+		}
+		_, err := small.GetValue(w.ctx, key(5))
+		require.ErrorContains(w, err, "WithStoreLimit")
+	})
+}
