@@ -93,13 +93,9 @@ func (n *Node) deliverOnce(message *pb.Record, done func(*pb.Result, error)) {
 		return
 	}
 	n.chargeAuthor(message)
-	if log.recent == nil {
-		log.recent, log.delivered = make(map[messageID]*delivery), make(map[messageID]struct{})
-		log.bySender = make(map[[16]byte]int)
-	}
+	log.remember(id)
 	d := &delivery{id: id, waiting: []func(*pb.Result, error){done}}
-	log.recent[id], log.delivered[id] = d, struct{}{}
-	log.bySender[id.author]++
+	log.recent[id] = d
 	n.env.Deliver(message, func(reply []byte, err error) {
 		if d.ended = n.env.Now(); err != nil {
 			d.err = failed(printable(err.Error()))
@@ -114,6 +110,15 @@ func (n *Node) deliverOnce(message *pb.Record, done func(*pb.Result, error)) {
 		log.size += deliveryOverhead + len(d.reply)
 		log.trimReplies(d.ended)
 	})
+}
+
+func (log *deliveryLog) remember(id messageID) {
+	if log.delivered == nil {
+		log.recent, log.delivered = make(map[messageID]*delivery), make(map[messageID]struct{})
+		log.bySender = make(map[[16]byte]int)
+	}
+	log.delivered[id] = struct{}{}
+	log.bySender[id.author]++
 }
 
 func (log *deliveryLog) hasRoom(id messageID) bool {

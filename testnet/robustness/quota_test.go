@@ -1,10 +1,12 @@
 package robustness
 
 import (
+	"context"
 	"fmt"
 	"testing"
 	"time"
 
+	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/multiformats/go-multihash"
 	"github.com/stretchr/testify/require"
@@ -26,6 +28,21 @@ func TestOneAuthorCannotFillAStore(t *testing.T) {
 		require.ErrorContains(w, err, "WithStoreLimit")
 		w.useEverything(servers[1], servers[2])
 		require.NoError(w, servers[0].Unpublish(w.ctx, "0"))
+	})
+}
+
+func TestWaitReadySaysWhyTheAddressesAreRefused(t *testing.T) {
+	simulate(t, func(w *world) {
+		m, key := w.newMock(w.addServer(w.newHost(), routing.WithStoreLimit(1<<20))), newKey(w)
+		for i, refused := 0, false; !refused; i++ {
+			name := &pb.Record{Kind: pb.Record_NAME, Keys: [][]byte{fmt.Append(nil, i)}}
+			refused = m.write(m.sign(name, key)).GetRefusal() != nil
+		}
+		ctx, cancel := context.WithTimeout(w.ctx, time.Minute)
+		defer cancel()
+		err := w.route(w.newHost(libp2p.Identity(key)), routing.WithMode(routing.ModeClient)).WaitReady(ctx)
+		require.ErrorIs(w, err, context.DeadlineExceeded)
+		require.ErrorContains(w, err, "WithStoreLimit")
 	})
 }
 

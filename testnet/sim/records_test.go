@@ -9,6 +9,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/routing"
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -62,6 +63,23 @@ func TestSilentMajorityOfHoldersIsOutwaited(t *testing.T) {
 	require.NoError(t, err)
 	require.Less(t, trip.Took, 2*time.Second)
 	value, _, err := net.GetValue(7, "key")
+	require.NoError(t, err)
+	require.Equal(t, "x", string(value))
+}
+
+func TestALeaverHandsOverStraysWithoutWaitingForASilentHolder(t *testing.T) {
+	net := grown(t, Config{}, 20)
+	holds := func(i int) bool { return net.Self(i).Holds.Contains(overlay.Hash("key")) }
+	leaver := slices.IndexFunc(net.Live(), func(i int) bool { return !holds(i) })
+	stray := net.record(leaver, pb.Record_VALUE, "key", []byte("x"))
+	_, err := net.hosts[leaver].store.Put(store.NewEntry(stray, 0), time.Unix(0, stray.GetCreated()))
+	require.NoError(t, err)
+
+	net.Crash(slices.IndexFunc(net.Live(), holds))
+	began := net.Elapsed()
+	net.Leave(leaver)
+	require.Less(t, net.Elapsed()-began, core.LeaveTimeout/2)
+	value, _, err := net.GetValue(net.Live()[0], "key")
 	require.NoError(t, err)
 	require.Equal(t, "x", string(value))
 }
