@@ -267,6 +267,7 @@ func TestBadOptionsNameTheFix(t *testing.T) {
 		"record.Validator":  routing.WithValidator("v", nil),
 		"leave the option":  routing.WithDatastore(nil),
 		"give 1 to 32":      routing.WithHolders(0),
+		"give 1 to 4":       routing.WithPaths(0),
 		"give 1m0s to":      routing.WithRecordLifetime(time.Second),
 	} {
 		require.ErrorContains(t, errorOf(routing.New(h, option)), want)
