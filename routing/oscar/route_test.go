@@ -1,9 +1,13 @@
 package oscar
 
 import (
+	"iter"
 	"math/big"
+	"slices"
 	"testing"
+	"time"
 
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
@@ -24,4 +28,34 @@ func TestDistanceIsExact(t *testing.T) {
 		}
 		require.Zero(t, want.Cmp(got), "%x, not %x", got, want)
 	})
+}
+
+// A star is a node at the ring's origin, with its links in the order given.
+type star struct {
+	overlay.Node
+	links []*overlay.Link
+}
+
+func (star) Self() overlay.Link { return overlay.Link{Peer: overlay.Peer{Position: overlay.At(0)}} }
+
+func (s star) LinksBefore(overlay.Position) iter.Seq[*overlay.Link] { return slices.Values(s.links) }
+
+func TestAHopWeighsDelayAgainstProgress(t *testing.T) {
+	const target = 1 << 62
+	link := func(id peer.ID, left uint64, rtt time.Duration) *overlay.Link {
+		at := overlay.At(target - left)
+		return &overlay.Link{Peer: overlay.Peer{ID: id, Position: at}, Owns: overlay.Arc{From: at, To: overlay.At(target - left + 1)}, RTT: rtt}
+	}
+	for name, c := range map[string]struct {
+		slowLeft   uint64
+		slow, fast time.Duration
+		want       peer.ID
+	}{
+		"a little progress is not worth a long wait": {1 << 59, 300 * time.Millisecond, 10 * time.Millisecond, "fast"},
+		"much progress is":                           {1 << 40, 300 * time.Millisecond, 10 * time.Millisecond, "slow"},
+		"on a LAN only progress counts":              {1 << 59, 300 * time.Microsecond, 10 * time.Microsecond, "slow"},
+	} {
+		o := &table{node: star{links: []*overlay.Link{link("slow", c.slowLeft, c.slow), link("fast", 1<<60, c.fast)}}}
+		require.Equal(t, c.want, o.NextHops(overlay.Route{Target: overlay.At(target)})[0].To, name)
+	}
 }

@@ -3,7 +3,10 @@ package robustness
 import (
 	"context"
 	"fmt"
+	"slices"
+	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/libp2p/go-libp2p"
@@ -11,10 +14,14 @@ import (
 	"github.com/multiformats/go-multihash"
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/fixture"
+	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing"
+	"github.com/ringway-p2p/ringway/routing/pon"
+	"github.com/ringway-p2p/ringway/testnet/internal/fabric"
 )
 
 func TestOneAuthorCannotFillAStore(t *testing.T) {
@@ -95,5 +102,39 @@ func TestAHolderWithoutRoomGivesNoWrongAnswer(t *testing.T) {
 		}
 		_, err := small.GetValue(w.ctx, key(5))
 		require.ErrorContains(w, err, "WithStoreLimit")
+	})
+}
+
+func TestWatchesLeaveTheirRelayRoomForItsOwnWork(t *testing.T) {
+	const watchers, each, passedOn = 5, 3600, 16384
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t, pon.New(), fabric.Memory, latencyModel(t), time.Hour)
+		servers := w.grow(24)
+		relay := servers[0]
+		var keys [][]byte
+		for i := 0; len(keys) < 100; i++ {
+			if key := fixture.CID(fmt.Sprint(i)).Hash(); !slices.Contains(w.holders(string(key)), relay) {
+				keys = append(keys, key)
+			}
+		}
+		var busy atomic.Int64
+		for range watchers {
+			m := w.newMock(relay)
+			go func() {
+				for frame, err := m.frames.ReadFrame(); err == nil; frame, err = m.frames.ReadFrame() {
+					if frame.GetRefusal().GetReason() == pb.Refusal_BUSY {
+						busy.Add(1)
+					}
+				}
+			}()
+			for i := range each {
+				// An empty page has the digest 0, so the holder waits for news.
+				watch := store.KeyRange(pb.Record_PROVIDER, keys[i%len(keys)])
+				require.NoError(w, m.send(routeFrame(core.WatchRequest(pb.Record_PROVIDER, watch, new(uint64)))))
+			}
+		}
+		time.Sleep(3 * time.Second)
+		require.InDelta(w, watchers*each-passedOn, busy.Load(), 50)
+		w.useEverything(relay, servers[1])
 	})
 }
