@@ -28,8 +28,8 @@ func (e *event) Stop() { e.run = nil }
 const tick = 4 * time.Millisecond
 
 // A queue holds events in order of time. Only those of the present tick are
-// sorted. Most of the others are time-outs that
-// will be stopped first, and they wait unsorted in a bucket for each tick.
+// sorted. Most of the others are time-outs that will be stopped first, and they
+// wait unsorted in a bucket for each tick.
 type queue struct {
 	present heap[*event]
 	// end is where the present tick ends.
@@ -37,31 +37,50 @@ type queue struct {
 	// buckets go by their start. starts puts them in order.
 	buckets map[time.Duration]*bucket
 	starts  heap[*bucket]
-	spare   []*bucket
+	spare   []page
 }
 
-type bucket struct{ events []timed[*event] }
+// A bucket grows by pages of one size. Slices that grew to fit would each end up
+// as large as the busiest tick, and be reused for ticks with one timer.
+type (
+	bucket struct{ pages []page }
+	page   []timed[*event]
+)
+
+const pageSize = 32
 
 func (q *queue) push(item timed[*event]) {
 	if item.at < q.end {
 		q.present.push(item)
 		return
 	}
-	start := item.at.Truncate(tick)
+	b := q.bucketAt(item.at.Truncate(tick))
+	if len(b.pages) == 0 || len(b.pages[len(b.pages)-1]) == pageSize {
+		b.pages = append(b.pages, q.blankPage())
+	}
+	last := &b.pages[len(b.pages)-1]
+	*last = append(*last, item)
+}
+
+func (q *queue) bucketAt(start time.Duration) *bucket {
 	b := q.buckets[start]
 	if b == nil {
 		if q.buckets == nil {
 			q.buckets = make(map[time.Duration]*bucket)
 		}
-		if last := len(q.spare) - 1; last >= 0 {
-			b, q.spare = q.spare[last], q.spare[:last]
-		} else {
-			b = new(bucket)
-		}
+		b = new(bucket)
 		q.buckets[start] = b
 		q.starts.push(timed[*bucket]{at: start, value: b})
 	}
-	b.events = append(b.events, item)
+	return b
+}
+
+func (q *queue) blankPage() (blank page) {
+	if last := len(q.spare) - 1; last >= 0 {
+		blank, q.spare = q.spare[last], q.spare[:last]
+		return blank
+	}
+	return make(page, 0, pageSize)
 }
 
 // next returns the time of the earliest event, or the limit if that is sooner.
@@ -70,14 +89,15 @@ func (q *queue) next(limit time.Duration) time.Duration {
 		next := q.starts.pop()
 		delete(q.buckets, next.at)
 		q.end = next.at + tick
-		for _, item := range next.value.events {
-			if item.value.run != nil || item.value.frame != nil {
-				q.present.push(item)
+		for _, p := range next.value.pages {
+			for _, item := range p {
+				if item.value.run != nil || item.value.frame != nil {
+					q.present.push(item)
+				}
 			}
+			clear(p)
+			q.spare = append(q.spare, p[:0])
 		}
-		clear(next.value.events)
-		next.value.events = next.value.events[:0]
-		q.spare = append(q.spare, next.value)
 	}
 	if len(q.present) == 0 {
 		return limit
@@ -87,12 +107,12 @@ func (q *queue) next(limit time.Duration) time.Duration {
 
 func (q *queue) all() iter.Seq[*event] {
 	return func(yield func(*event) bool) {
-		lists := [][]timed[*event]{q.present}
+		pages := []page{page(q.present)}
 		for _, b := range q.starts {
-			lists = append(lists, b.value.events)
+			pages = append(pages, b.value.pages...)
 		}
-		for _, list := range lists {
-			for _, item := range list {
+		for _, p := range pages {
+			for _, item := range p {
 				if !yield(item.value) {
 					return
 				}
