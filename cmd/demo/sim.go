@@ -18,6 +18,8 @@ import (
 const (
 	maxSimPeers = 1_000_000
 	maxLookups  = 1_000_000
+	// From slowPeers on, a run is long enough to report its stages.
+	slowPeers = 5000
 )
 
 var writers = map[string]func(io.Writer, []survey.Report) error{
@@ -92,6 +94,11 @@ func (f *simFlags) run(command *cobra.Command) (err error) {
 	defer collectLazily()()
 	reports := make([]survey.Report, len(configs))
 	for i, config := range configs {
+		if config.Peers >= slowPeers {
+			config.Progress = func(stage string) {
+				command.PrintErrf("%s on %d peers: %s\n", config.Overlay.Name(), config.Peers, stage)
+			}
+		}
 		if reports[i], err = survey.Run(command.Context(), config); err != nil {
 			return err
 		}

@@ -28,6 +28,8 @@ type Config struct {
 	Peers, Lookups int
 	// Names, if any, are published and then looked up in place of random keys.
 	Names []string
+	// Progress, if set, is told of each stage as it begins.
+	Progress func(stage string)
 }
 
 // A Report holds the figures of one run. docs/simulator.md defines them.
@@ -92,17 +94,18 @@ func New(config sim.Config) *Network {
 // Grow returns a network that has had time to settle. The caller closes it.
 func Grow(ctx context.Context, config sim.Config, peers int) (*Network, error) {
 	net := New(config)
-	if err := net.grow(ctx, peers); err != nil {
+	if err := net.grow(ctx, peers, func(string) {}); err != nil {
 		net.Close()
 		return nil, err
 	}
 	return net, nil
 }
 
-func (net *Network) grow(ctx context.Context, peers int) error {
+func (net *Network) grow(ctx context.Context, peers int, progress func(stage string)) error {
 	// One wave at a time, so that an interrupt is heeded.
 	for size := 0; size < peers && ctx.Err() == nil; {
 		size = min(peers, size+size/4+1)
+		progress(fmt.Sprintf("growing to %d", size))
 		if err := net.Grow(size); err != nil {
 			return err
 		}
@@ -112,6 +115,7 @@ func (net *Network) grow(ctx context.Context, peers int) error {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
+		progress("settling")
 		if unsorted = net.Settle(settling, settling); unsorted == nil {
 			break
 		}
@@ -130,6 +134,9 @@ func (net *Network) Wait(ctx context.Context, d time.Duration) error {
 // Run grows a network and takes every figure.
 func Run(ctx context.Context, config Config) (Report, error) {
 	r := Report{Overlay: config.Overlay.Name(), Peers: config.Peers, Holders: config.Holders}
+	if config.Progress == nil {
+		config.Progress = func(string) {}
+	}
 	if err := r.measure(ctx, config); err != nil {
 		return r, fmt.Errorf("%s on %d peers: %w", r.Overlay, r.Peers, err)
 	}
@@ -137,13 +144,15 @@ func Run(ctx context.Context, config Config) (Report, error) {
 }
 
 func (r *Report) measure(ctx context.Context, config Config) error {
-	net, err := Grow(ctx, config.Config, config.Peers)
+	net := New(config.Config)
+	defer net.Close()
+	err := net.grow(ctx, config.Peers, config.Progress)
 	if err != nil {
 		return err
 	}
-	defer net.Close()
 	target := net.RandomKey
 	if names := config.Names; len(names) > 0 {
+		config.Progress("publishing the names")
 		target = func() overlay.Position { return overlay.Position(names[net.Rand.IntN(len(names))]) }
 		if err := net.Publish(0, names...); err != nil {
 			return err
@@ -152,6 +161,7 @@ func (r *Report) measure(ctx context.Context, config Config) error {
 			return err
 		}
 	}
+	config.Progress("measuring")
 	if r.Routes, err = net.Routes(config.Lookups, target); err != nil {
 		return err
 	}
