@@ -128,7 +128,8 @@ func (w *watch) absorb(p poll) ([]poll, error) {
 	if err := w.expire(); err != nil {
 		return nil, err
 	}
-	next := []poll{{slots: p.slots, digest: new(p.page.GetDigest()), pause: watchPause}}
+	digest := p.page.GetDigest()
+	next := []poll{{slots: p.slots, digest: &digest, pause: watchPause}}
 	if rest := store.Slot(p.page.GetNext()); core.Splits(p.slots, rest) {
 		next[0].slots.To = rest
 		next = append(next, poll{slots: store.Range{From: rest, To: p.slots.To}})

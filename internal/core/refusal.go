@@ -37,14 +37,14 @@ func failed(detail string) error  { return &refusal{reason: pb.Refusal_FAILED, d
 
 // reasonOf takes an error of any other type for a passing fault.
 func reasonOf(err error) pb.Refusal_Reason {
-	if r, ok := errors.AsType[*refusal](err); ok {
+	if r := (*refusal)(nil); errors.As(err, &r) {
 		return r.reason
 	}
 	return pb.Refusal_UNAVAILABLE
 }
 
 func ringDistanceOf(err error) uint32 {
-	if r, ok := errors.AsType[*refusal](err); ok {
+	if r := (*refusal)(nil); errors.As(err, &r) {
 		return r.ringDistance
 	}
 	return 0

@@ -164,7 +164,8 @@ func (d *Driver) mismatch(id peer.ID, protocols []libp2pprotocol.ID) (Mismatch, 
 
 // explain turns a failed negotiation into something that a user can act on.
 func (d *Driver) explain(id peer.ID, err error) error {
-	if reset, ok := errors.AsType[*network.StreamError](err); ok && reset.Remote && reset.ErrorCode == network.StreamGated {
+	var reset *network.StreamError
+	if errors.As(err, &reset) && reset.Remote && reset.ErrorCode == network.StreamGated {
 		return errors.New("it does not admit this peer: ask for this peer's ID to be allowed by its WithAdmission")
 	}
 	if !errors.Is(err, msmux.ErrNotSupported[libp2pprotocol.ID]{}) {

@@ -42,7 +42,8 @@ func applySimulatedDefaults(cfg *libp2p.Config, index int) error {
 		cfg.ConnManager = connmgr.NullConnMgr{}
 	}
 	if cfg.ForceReachability == nil {
-		cfg.ForceReachability = new(network.ReachabilityPublic)
+		public := network.ReachabilityPublic
+		cfg.ForceReachability = &public
 	}
 	// Address discovery stalls virtual time, and there is no NAT to discover.
 	return cfg.Apply(libp2p.DisableIdentifyAddressDiscovery(), libp2p.ListenAddrs(simulatedMultiaddr(index)))

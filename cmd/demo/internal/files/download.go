@@ -59,7 +59,8 @@ func (d Download) Run(ctx context.Context, h host.Host, r *routing.Router) (from
 		if err == nil {
 			return provider.ID, size, d.finish(partial, size)
 		}
-		if _, isDisks := errors.AsType[*fs.PathError](err); isDisks || ctx.Err() != nil {
+		var diskErr *fs.PathError
+		if errors.As(err, &diskErr) || ctx.Err() != nil {
 			return "", 0, cmp.Or(ctx.Err(), err)
 		}
 		d.Failed(provider.ID, err)
