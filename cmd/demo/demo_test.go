@@ -3,11 +3,12 @@ package main
 import (
 	"bytes"
 	"context"
-	"regexp"
 	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/ringway-p2p/ringway/internal/catalogue"
 )
 
 func run(ctx context.Context, args ...string) (string, error) {
@@ -21,7 +22,7 @@ func run(ctx context.Context, args ...string) (string, error) {
 }
 
 func TestTour(t *testing.T) {
-	for _, name := range regexp.MustCompile(`[:,] |; [^:]*: `).Split(overlayNames, -1) {
+	for _, name := range catalogue.Names() {
 		t.Run(name, func(t *testing.T) {
 			out, err := run(t.Context(), "--hosts", "14", "--timeout", "5m", "--overlay", name)
 			require.NoError(t, err, out)

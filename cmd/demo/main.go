@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+
+	"github.com/ringway-p2p/ringway/internal/catalogue"
 )
 
 func main() {
@@ -50,7 +52,7 @@ func newCommand() *cobra.Command {
 		Args:         cobra.NoArgs,
 		SilenceUsage: true,
 		RunE: func(command *cobra.Command, _ []string) error {
-			chosen, err := overlaySettings{}.named(name)
+			chosen, err := catalogue.Settings{}.Named(name)
 			if err != nil {
 				return err
 			}
@@ -65,7 +67,7 @@ func newCommand() *cobra.Command {
 	}
 	command.Flags().IntVar(&hosts, "hosts", tourHosts, "size of the network")
 	command.Flags().DurationVar(&timeout, "timeout", 0, "time for the whole tour (default: a second for each host, and at least 24)")
-	command.Flags().StringVar(&name, "overlay", "pon", "one of "+overlayNames)
+	command.Flags().StringVar(&name, "overlay", "pon", "one of "+catalogue.Help())
 	command.AddCommand(newNodeCommand(), newShareCommand(), newFindCommand(), newGetCommand(), newChatCommand(), newTestnetCommand(), newSimCommand())
 	return command
 }

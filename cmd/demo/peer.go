@@ -13,6 +13,7 @@ import (
 
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/screen"
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/station"
+	"github.com/ringway-p2p/ringway/internal/catalogue"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -24,7 +25,7 @@ type networkFlags struct {
 }
 
 func (f *networkFlags) register(command *cobra.Command) {
-	command.Flags().StringVar(&f.overlay, "overlay", "pon", "one of "+overlayNames)
+	command.Flags().StringVar(&f.overlay, "overlay", "pon", "one of "+catalogue.Help())
 	command.Flags().StringVar(&f.network, "network", "default", "name of the network; networks never mix")
 	command.Flags().BoolVar(&f.json, "json", false, "print each result as a line of JSON")
 }
@@ -38,7 +39,7 @@ func (f *networkFlags) joinFlags(address string, supervisor peer.ID) string {
 	if f.network != "default" {
 		flags += " --network " + f.network
 	}
-	if isSupervised(f.overlay) {
+	if catalogue.IsSupervised(f.overlay) {
 		flags += " --supervisor-id " + supervisor.String()
 	}
 	return flags
@@ -82,10 +83,10 @@ func (f *peerFlags) start(ctx context.Context, options ...routing.Option) (_ *st
 	}
 	config.Overlay = func(key crypto.PrivKey) (overlay.Overlay, error) {
 		settings, err := f.supervision(key, config.Bootstrap)
-		if f.supervisor = settings.supervisor; err != nil {
+		if f.supervisor = settings.Supervisor; err != nil {
 			return nil, err
 		}
-		return settings.named(f.overlay)
+		return settings.Named(f.overlay)
 	}
 	return station.Start(ctx, config)
 }
@@ -96,20 +97,20 @@ func (f *peerFlags) startClient(ctx context.Context) (*station.Station, error) {
 	return f.start(ctx)
 }
 
-func (f *peerFlags) supervision(own crypto.PrivKey, bootstrap []peer.AddrInfo) (s overlaySettings, err error) {
+func (f *peerFlags) supervision(own crypto.PrivKey, bootstrap []peer.AddrInfo) (s catalogue.Settings, err error) {
 	switch {
-	case !isSupervised(f.overlay) && (f.supervises || f.supervisorID != ""):
+	case !catalogue.IsSupervised(f.overlay) && (f.supervises || f.supervisorID != ""):
 		err = fmt.Errorf("the overlay %s has no supervisor: give --overlay supervised-hypercube or supervised-debruijn", f.overlay)
-	case !isSupervised(f.overlay):
+	case !catalogue.IsSupervised(f.overlay):
 	case f.supervises:
-		s.supervisorKey = own
-		s.supervisor, err = peer.IDFromPrivateKey(own)
+		s.SupervisorKey = own
+		s.Supervisor, err = peer.IDFromPrivateKey(own)
 	case f.supervisorID != "":
-		if s.supervisor, err = peer.Decode(f.supervisorID); err != nil {
+		if s.Supervisor, err = peer.Decode(f.supervisorID); err != nil {
 			err = fmt.Errorf("%q is no peer ID: give --supervisor-id what follows /p2p/ in the supervisor's address", f.supervisorID)
 		}
 	case len(bootstrap) > 0:
-		s.supervisor = bootstrap[0].ID
+		s.Supervisor = bootstrap[0].ID
 	default:
 		err = errors.New("this overlay needs a supervisor: start demo node --supervisor, and give its address to --bootstrap")
 	}

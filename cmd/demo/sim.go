@@ -12,6 +12,7 @@ import (
 
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/papers"
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
+	"github.com/ringway-p2p/ringway/internal/catalogue"
 	"github.com/ringway-p2p/ringway/testnet/latency"
 )
 
@@ -29,7 +30,7 @@ var writers = map[string]func(io.Writer, []survey.Report) error{
 }
 
 type simFlags struct {
-	overlaySettings
+	settings              catalogue.Settings
 	overlays              []string
 	sizes                 []int
 	config                survey.Config
@@ -48,14 +49,14 @@ func newSimCommand() *cobra.Command {
 		RunE: func(command *cobra.Command, _ []string) error { return f.run(command) },
 	}
 	flags := command.Flags()
-	flags.StringSliceVar(&f.overlays, "overlay", []string{"pon"}, "any of "+overlayNames)
+	flags.StringSliceVar(&f.overlays, "overlay", []string{"pon"}, "any of "+catalogue.Help())
 	flags.IntSliceVar(&f.sizes, "peers", []int{1000}, "sizes of the network")
 	flags.IntVar(&f.config.Holders, "holders", 9, "holders of a key, and ring neighbours each way; 1 is the bare overlay")
 	flags.IntVar(&f.config.Lookups, "lookups", 2000, "lookups to measure")
 	flags.Uint64Var(&f.config.Seed, "seed", 1, "the same seed gives the same run")
-	flags.IntVar(&f.base, "base", 0, "base of pon or debruijn")
-	flags.BoolVar(&f.twoPhase, "two-phase", false, "route debruijn through a random point")
-	flags.IntVar(&f.candidates, "candidates", 0, "candidates for hypercube's proximity neighbour selection")
+	flags.IntVar(&f.settings.Base, "base", 0, "base of pon or debruijn")
+	flags.BoolVar(&f.settings.TwoPhase, "two-phase", false, "route debruijn through a random point")
+	flags.IntVar(&f.settings.Candidates, "candidates", 0, "candidates for hypercube's proximity neighbour selection")
 	flags.StringVar(&f.matrix, "matrix", "", "file of round trips between sites, in place of the geographic model")
 	flags.StringVar(&f.names, "names", "", "file of names, one on each line, to publish and look up")
 	flags.StringVar(&f.format, "format", "table", "table, json or svg")
@@ -84,7 +85,7 @@ func (f *simFlags) run(command *cobra.Command) (err error) {
 	}
 	var configs []survey.Config
 	for _, name := range f.overlays {
-		if f.config.Overlay, err = f.named(name); err != nil {
+		if f.config.Overlay, err = f.settings.Named(name); err != nil {
 			return err
 		}
 		for _, f.config.Peers = range f.sizes {
@@ -116,16 +117,16 @@ func (f *simFlags) check() error {
 	case writers[f.format] == nil:
 		return fmt.Errorf("there is no format %q: give --format table, json or svg", f.format)
 	case len(f.overlays) == 0:
-		return fmt.Errorf("--overlay is empty: give any of %s", overlayNames)
+		return fmt.Errorf("--overlay is empty: give any of %s", catalogue.Help())
 	}
 	for _, setting := range []struct {
 		flag     string
 		given    bool
 		overlays []string
 	}{
-		{"base", f.base != 0, []string{"pon", "debruijn"}},
-		{"two-phase", f.twoPhase, []string{"debruijn"}},
-		{"candidates", f.candidates != 0, []string{"hypercube"}},
+		{"base", f.settings.Base != 0, []string{"pon", "debruijn"}},
+		{"two-phase", f.settings.TwoPhase, []string{"debruijn"}},
+		{"candidates", f.settings.Candidates != 0, []string{"hypercube"}},
 	} {
 		takesIt := func(name string) bool { return slices.Contains(setting.overlays, strings.Split(name, "+")[0]) }
 		if setting.given && !slices.ContainsFunc(f.overlays, takesIt) {

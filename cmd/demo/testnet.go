@@ -11,6 +11,7 @@ import (
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/station"
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/trail"
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/view"
+	"github.com/ringway-p2p/ringway/internal/catalogue"
 	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/testnet"
@@ -38,7 +39,7 @@ func newTestnetCommand() *cobra.Command {
 }
 
 func (f *testnetFlags) run(command *cobra.Command) (err error) {
-	chosen, err := overlaySettings{}.named(f.overlay)
+	chosen, err := catalogue.Settings{}.Named(f.overlay)
 	if err = cmp.Or(err, checkRange("hosts", f.hosts, 1, view.MaxHosts)); err != nil {
 		return err
 	}

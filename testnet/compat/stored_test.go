@@ -16,12 +16,10 @@ import (
 	"github.com/multiformats/go-multihash"
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/catalogue"
 	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
-	"github.com/ringway-p2p/ringway/routing/debruijn"
-	"github.com/ringway-p2p/ringway/routing/oscar"
 	"github.com/ringway-p2p/ringway/routing/overlay"
-	"github.com/ringway-p2p/ringway/routing/pon"
 	"github.com/ringway-p2p/ringway/testnet/internal/fabric"
 	"github.com/ringway-p2p/ringway/testnet/latency"
 )
@@ -36,7 +34,7 @@ type snapshot struct {
 }
 
 func TestAReleasedDatastoreOpensWhole(t *testing.T) {
-	for _, o := range []overlay.Overlay{pon.New(), oscar.New(), debruijn.New()} {
+	for _, o := range catalogue.Principal() {
 		today := func() (s snapshot) {
 			synctest.Test(t, func(t *testing.T) { s = fill(t, o) })
 			return s

@@ -7,10 +7,10 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/catalogue"
 	"github.com/ringway-p2p/ringway/routing/debruijn"
 	"github.com/ringway-p2p/ringway/routing/hypercube"
 	"github.com/ringway-p2p/ringway/routing/overlay"
-	"github.com/ringway-p2p/ringway/testnet/internal/catalogue"
 )
 
 func TestOurOverlaysConform(t *testing.T) {

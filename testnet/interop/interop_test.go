@@ -30,18 +30,15 @@ import (
 	discovery "github.com/libp2p/go-libp2p/p2p/discovery/routing"
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/catalogue"
 	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
-	"github.com/ringway-p2p/ringway/routing/debruijn"
-	"github.com/ringway-p2p/ringway/routing/oscar"
-	"github.com/ringway-p2p/ringway/routing/overlay"
-	"github.com/ringway-p2p/ringway/routing/pon"
 	"github.com/ringway-p2p/ringway/testnet"
 )
 
 // onEach runs a test with two hosts that have never met: clients of a loopback network.
 func onEach(t *testing.T, test func(ctx context.Context, t *testing.T, a, b *testnet.Node)) {
-	for _, o := range []overlay.Overlay{pon.New(), oscar.New(), debruijn.New()} {
+	for _, o := range catalogue.Principal() {
 		t.Run(o.Name(), func(t *testing.T) {
 			t.Parallel()
 			ctx, cancel := context.WithTimeout(t.Context(), time.Minute)

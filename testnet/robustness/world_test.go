@@ -14,19 +14,17 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/catalogue"
 	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
-	"github.com/ringway-p2p/ringway/routing/debruijn"
-	"github.com/ringway-p2p/ringway/routing/oscar"
 	"github.com/ringway-p2p/ringway/routing/overlay"
-	"github.com/ringway-p2p/ringway/routing/pon"
 	"github.com/ringway-p2p/ringway/testnet/internal/fabric"
 	"github.com/ringway-p2p/ringway/testnet/internal/ringcheck"
 	"github.com/ringway-p2p/ringway/testnet/latency"
 )
 
-var overlays = []overlay.Overlay{pon.New(), oscar.New(), debruijn.New()}
+var overlays = catalogue.Principal()
 
 // A world is a network whose hosts may each have options of their own.
 type world struct {

@@ -10,13 +10,11 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/catalogue"
 	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
-	"github.com/ringway-p2p/ringway/routing/debruijn"
-	"github.com/ringway-p2p/ringway/routing/oscar"
 	"github.com/ringway-p2p/ringway/routing/overlay"
-	"github.com/ringway-p2p/ringway/routing/pon"
 )
 
 var long = flag.Bool("long", false, "run the seeded tests on 100 seeds, and the others at full size")
@@ -29,7 +27,7 @@ func sized[T any](quick, full T) T {
 	return quick
 }
 
-var overlays = []overlay.Overlay{pon.New(), oscar.New(), debruijn.New()}
+var overlays = catalogue.Principal()
 
 func forOverlays(t *testing.T, test func(t *testing.T, o overlay.Overlay)) {
 	for _, o := range overlays {

@@ -12,8 +12,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/catalogue"
 	"github.com/ringway-p2p/ringway/routing/overlay"
-	"github.com/ringway-p2p/ringway/testnet/internal/catalogue"
 )
 
 var (

@@ -6,11 +6,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/ringway-p2p/ringway/routing/debruijn"
+	"github.com/ringway-p2p/ringway/internal/catalogue"
 	"github.com/ringway-p2p/ringway/routing/hypercube"
-	"github.com/ringway-p2p/ringway/routing/oscar"
-	"github.com/ringway-p2p/ringway/routing/overlay"
-	"github.com/ringway-p2p/ringway/routing/pon"
 	"github.com/ringway-p2p/ringway/testnet/sim"
 )
 
@@ -18,7 +15,7 @@ var benchPeers = flag.Int("peers", 3000, "size of the benchmark's networks")
 
 func BenchmarkGrow(b *testing.B) {
 	peers := *benchPeers
-	for _, o := range []overlay.Overlay{pon.New(), oscar.New(), debruijn.New(), hypercube.New()} {
+	for _, o := range append(catalogue.Principal(), hypercube.New()) {
 		b.Run(o.Name(), func(b *testing.B) {
 			for b.Loop() {
 				net, err := Grow(b.Context(), sim.Config{Overlay: o}, peers)
