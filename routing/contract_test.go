@@ -9,7 +9,6 @@ import (
 	"github.com/ipfs/boxo/ipns"
 	"github.com/ipfs/boxo/path"
 	"github.com/ipfs/go-cid"
-	dht "github.com/libp2p/go-libp2p-kad-dht"
 	record "github.com/libp2p/go-libp2p-record"
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -101,11 +100,11 @@ func TestValues(t *testing.T) {
 
 		// The validator's choice stays.
 		require.NoError(t, a.PutValue(ctx, "/v/k", []byte("1")))
-		require.NoError(t, b.PutValue(ctx, "/v/k", []byte("3"), dht.Quorum(16)))
+		require.NoError(t, b.PutValue(ctx, "/v/k", []byte("3")))
 		require.ErrorIs(t, c.PutValue(ctx, "/v/k", []byte("2")), routing.ErrSuperseded)
 		require.NoError(t, c.PutValue(ctx, "/v/k", []byte("3")))
 		var seen []string
-		values, err := a.SearchValue(ctx, "/v/k", dht.Quorum(16))
+		values, err := a.SearchValue(ctx, "/v/k")
 		require.NoError(t, err)
 		for value := range values {
 			seen = append(seen, string(value))

@@ -21,7 +21,6 @@ import (
 	"time"
 
 	logging "github.com/ipfs/go-log/v2"
-	routinghelpers "github.com/libp2p/go-libp2p-routing-helpers"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/routing"
 
@@ -62,11 +61,9 @@ type Router struct {
 }
 
 var (
-	_ routing.Routing                  = (*Router)(nil)
-	_ routing.PubKeyFetcher            = (*Router)(nil)
-	_ routinghelpers.ProvideManyRouter = (*Router)(nil)
-	_ routinghelpers.ReadyAbleRouter   = (*Router)(nil)
-	_ io.Closer                        = (*Router)(nil)
+	_ routing.Routing       = (*Router)(nil)
+	_ routing.PubKeyFetcher = (*Router)(nil)
+	_ io.Closer             = (*Router)(nil)
 )
 
 // New starts a router on a host. The caller must close it, even when it was

@@ -23,6 +23,7 @@ import (
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	pubsubpb "github.com/libp2p/go-libp2p-pubsub/pb"
 	routinghelpers "github.com/libp2p/go-libp2p-routing-helpers"
+	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -34,6 +35,12 @@ import (
 	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/testnet"
+)
+
+// boxo and kubo look for these by type assertion, so a mismatch would be silent.
+var (
+	_ routinghelpers.ProvideManyRouter = (*routing.Router)(nil)
+	_ routinghelpers.ReadyAbleRouter   = (*routing.Router)(nil)
 )
 
 // onEach runs a test with two hosts that have never met: clients of a loopback network.
@@ -169,6 +176,19 @@ func TestTheProviderSystemUsesProvideMany(t *testing.T) {
 		for i := range count {
 			require.Equal(t, a.Host.ID(), (<-b.Router.FindProvidersAsync(ctx, fixture.CID(fmt.Sprint(i)), 1)).ID)
 		}
+	})
+}
+
+// Code written for kad-dht may ask for a quorum that is larger than the network.
+func TestKadDHTsQuorumIsIgnored(t *testing.T) {
+	onEach(t, func(ctx context.Context, t *testing.T, a, b *testnet.Node) {
+		key := libp2prouting.KeyForPublicKey(a.Host.ID())
+		value, err := crypto.MarshalPublicKey(a.Host.Peerstore().PubKey(a.Host.ID()))
+		require.NoError(t, err)
+		require.NoError(t, a.Router.PutValue(ctx, key, value, dht.Quorum(16)))
+		found, err := b.Router.SearchValue(ctx, key, dht.Quorum(16))
+		require.NoError(t, err)
+		require.Equal(t, value, <-found)
 	})
 }
 
