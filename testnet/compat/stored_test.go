@@ -63,8 +63,11 @@ func fill(t *testing.T, o overlay.Overlay) snapshot {
 	s := snapshot{Position: []byte(keeper.Status().Position), Entries: map[string][]byte{}}
 	require.NoError(t, keeper.Close())
 
-	for entry, err := range datastore.QueryIter(ctx, ds, query.Query{}) {
-		require.NoError(t, err)
+	results, err := ds.Query(ctx, query.Query{})
+	require.NoError(t, err)
+	entries, err := results.Rest()
+	require.NoError(t, err)
+	for _, entry := range entries {
 		s.Entries[entry.Key] = entry.Value
 	}
 	return s
