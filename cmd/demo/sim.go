@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"io"
 	"math"
 	"runtime/debug"
 	"slices"
@@ -10,9 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ringway-p2p/ringway/cmd/demo/internal/papers"
-	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
 	"github.com/ringway-p2p/ringway/internal/catalogue"
+	"github.com/ringway-p2p/ringway/testnet/experiment"
 	"github.com/ringway-p2p/ringway/testnet/latency"
 )
 
@@ -23,17 +21,12 @@ const (
 	slowPeers = 5000
 )
 
-var writers = map[string]func(io.Writer, []survey.Report) error{
-	"table": survey.WriteTable,
-	"json":  survey.WriteJSON,
-	"svg":   survey.WritePlot,
-}
+var formats = map[string]experiment.Format{"table": experiment.Table, "json": experiment.JSON, "svg": experiment.SVG}
 
 type simFlags struct {
 	settings              catalogue.Settings
 	overlays              []string
-	sizes                 []int
-	config                survey.Config
+	survey                experiment.Survey
 	matrix, names, format string
 	json                  bool
 }
@@ -50,10 +43,10 @@ func newSimCommand() *cobra.Command {
 	}
 	flags := command.Flags()
 	flags.StringSliceVar(&f.overlays, "overlay", []string{"pon"}, "any of "+catalogue.Help())
-	flags.IntSliceVar(&f.sizes, "peers", []int{1000}, "sizes of the network")
-	flags.IntVar(&f.config.Holders, "holders", 9, "holders of a key, and ring neighbours each way; 1 is the bare overlay")
-	flags.IntVar(&f.config.Lookups, "lookups", 2000, "lookups to measure")
-	flags.Uint64Var(&f.config.Seed, "seed", 1, "the same seed gives the same run")
+	flags.IntSliceVar(&f.survey.Sizes, "peers", []int{1000}, "sizes of the network")
+	flags.IntVar(&f.survey.Holders, "holders", 9, "holders of a key, and ring neighbours each way; 1 is the bare overlay")
+	flags.IntVar(&f.survey.Lookups, "lookups", 2000, "lookups to measure")
+	flags.Uint64Var(&f.survey.Seed, "seed", 1, "the same seed gives the same run")
 	flags.IntVar(&f.settings.Base, "base", 0, "base of pon or debruijn")
 	flags.BoolVar(&f.settings.TwoPhase, "two-phase", false, "route debruijn through a random point")
 	flags.IntVar(&f.settings.Candidates, "candidates", 0, "candidates for hypercube's proximity neighbour selection")
@@ -74,47 +67,40 @@ func (f *simFlags) run(command *cobra.Command) (err error) {
 		return err
 	}
 	if f.matrix != "" {
-		if f.config.Latency, err = latency.LoadMatrix(f.matrix, f.config.Seed); err != nil {
+		if f.survey.Latency, err = latency.LoadMatrix(f.matrix, f.survey.Seed); err != nil {
 			return err
 		}
 	}
 	if f.names != "" {
-		if f.config.Names, err = survey.LoadNames(f.names, command.ErrOrStderr()); err != nil {
+		if f.survey.Names, err = loadNames(f.names, command.ErrOrStderr()); err != nil {
 			return err
 		}
 	}
-	var configs []survey.Config
 	for _, name := range f.overlays {
-		if f.config.Overlay, err = f.settings.Named(name); err != nil {
+		o, err := f.settings.Named(name)
+		if err != nil {
 			return err
 		}
-		for _, f.config.Peers = range f.sizes {
-			configs = append(configs, f.config)
+		f.survey.Overlays = append(f.survey.Overlays, o)
+	}
+	f.survey.Format = formats[f.format]
+	f.survey.Progress = func(name string, peers int, stage string) {
+		if peers >= slowPeers {
+			command.PrintErrf("%s on %d peers: %s\n", name, peers, stage)
 		}
 	}
 	defer collectLazily()()
-	reports := make([]survey.Report, len(configs))
-	for i, config := range configs {
-		if config.Peers >= slowPeers {
-			config.Progress = func(stage string) {
-				command.PrintErrf("%s on %d peers: %s\n", config.Overlay.Name(), config.Peers, stage)
-			}
-		}
-		if reports[i], err = survey.Run(command.Context(), config); err != nil {
-			return err
-		}
-	}
-	return writers[f.format](command.OutOrStdout(), reports)
+	return f.survey.Run(command.Context(), command.OutOrStdout())
 }
 
 func (f *simFlags) check() error {
-	for _, size := range f.sizes {
+	for _, size := range f.survey.Sizes {
 		if err := checkRange("peers", size, 1, maxSimPeers); err != nil {
 			return err
 		}
 	}
-	switch {
-	case writers[f.format] == nil:
+	switch _, known := formats[f.format]; {
+	case !known:
 		return fmt.Errorf("there is no format %q: give --format table, json or svg", f.format)
 	case len(f.overlays) == 0:
 		return fmt.Errorf("--overlay is empty: give any of %s", catalogue.Help())
@@ -133,10 +119,10 @@ func (f *simFlags) check() error {
 			return fmt.Errorf("--%s would do nothing: leave it out, or give --overlay %s", setting.flag, strings.Join(setting.overlays, " or "))
 		}
 	}
-	if err := checkRange("holders", f.config.Holders, 1, 32); err != nil {
+	if err := checkRange("holders", f.survey.Holders, 1, 32); err != nil {
 		return err
 	}
-	return checkRange("lookups", f.config.Lookups, 1, maxLookups)
+	return checkRange("lookups", f.survey.Lookups, 1, maxLookups)
 }
 
 func checkRange(flag string, value, least, most int) error {
@@ -162,21 +148,20 @@ func collectLazily() (restore func()) {
 
 func newPapersCommand() *cobra.Command {
 	var (
-		setup         papers.Setup
+		setup         experiment.Papers
 		names, matrix string
-		asJSON        bool
 	)
 	command := &cobra.Command{
 		Use:   "papers [EXPERIMENT...]",
 		Short: "Run the papers' experiments, and print each claim beside its result",
 		Long: "Runs the named experiments, or all, on the bare overlay: one ring neighbour each way and one holder.\n" +
-			"It fails if a claim that Ringway asserts does not hold.\n\nExperiments: " + strings.Join(papers.Names(), ", "),
+			"It fails if a claim that Ringway asserts does not hold.\n\nExperiments: " + strings.Join(experiment.PaperExperiments(), ", "),
 		RunE: func(command *cobra.Command, chosen []string) (err error) {
-			if err := checkRange("peers", setup.Peers, papers.MinPeers, maxSimPeers/10); err != nil {
+			if err := checkRange("peers", setup.Peers, experiment.MinPeers, maxSimPeers/10); err != nil {
 				return err
 			}
 			if names != "" {
-				if setup.Names, err = survey.LoadNames(names, command.ErrOrStderr()); err != nil {
+				if setup.Names, err = loadNames(names, command.ErrOrStderr()); err != nil {
 					return err
 				}
 			}
@@ -185,8 +170,9 @@ func newPapersCommand() *cobra.Command {
 					return err
 				}
 			}
+			setup.Experiments = chosen
 			defer collectLazily()()
-			return papers.Run(command.Context(), command.OutOrStdout(), setup, chosen, asJSON)
+			return setup.Run(command.Context(), command.OutOrStdout())
 		},
 	}
 	flags := command.Flags()
@@ -194,6 +180,6 @@ func newPapersCommand() *cobra.Command {
 	flags.Uint64Var(&setup.Seed, "seed", 1, "the same seed gives the same run")
 	flags.StringVar(&names, "names", "", "file of names, one on each line, in place of made-up ones")
 	flags.StringVar(&matrix, "matrix", "", "file of round trips between sites, in place of the geographic model")
-	flags.BoolVar(&asJSON, "json", false, "print one JSON object for each claim")
+	flags.BoolVar(&setup.JSON, "json", false, "print one JSON object for each claim")
 	return command
 }

@@ -10,8 +10,6 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
-
-	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
 )
 
 func tempFile(t *testing.T, content string) string {
@@ -24,7 +22,13 @@ func tempFile(t *testing.T, content string) string {
 func TestSimReportsEveryOverlay(t *testing.T) {
 	out, err := run(t.Context(), "sim", "--overlay", "pon,oscar,debruijn,hypercube", "--peers", "1,60", "--holders", "1", "--lookups", "200", "--json")
 	require.NoError(t, err, out)
-	var reports []survey.Report
+	var reports []struct {
+		Overlay               string
+		Hops, Stretch, Degree struct{ Mean, Median, Max float64 }
+		Diameter              int
+		Fallbacks             float64 `json:"fallback_share"`
+		JoinMessages          float64 `json:"join_messages"`
+	}
 	require.NoError(t, json.Unmarshal([]byte(out), &reports))
 	require.Len(t, reports, 8)
 	for i := 0; i < len(reports); i += 2 {

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/routing/prefix"
+	"github.com/ringway-p2p/ringway/testnet/internal/survey"
 	"github.com/ringway-p2p/ringway/testnet/latency"
 )
 

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
 	"github.com/ringway-p2p/ringway/routing/floc"
 	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/testnet/internal/survey"
 )
 
 // The paper's peers each make a request every 1,000 seconds, and in its

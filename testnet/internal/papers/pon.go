@@ -6,9 +6,9 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/routing/pon"
+	"github.com/ringway-p2p/ringway/testnet/internal/survey"
 )
 
 // A plane scatters peers over a square. A round trip is their distance, with

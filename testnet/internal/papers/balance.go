@@ -6,9 +6,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/routing/oscar"
+	"github.com/ringway-p2p/ringway/testnet/internal/survey"
 	"github.com/ringway-p2p/ringway/testnet/sim"
 )
 

@@ -14,15 +14,13 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
 	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/testnet/internal/survey"
 	"github.com/ringway-p2p/ringway/testnet/latency"
 	"github.com/ringway-p2p/ringway/testnet/sim"
 )
 
 const (
-	// MinPeers is the least size at which the claims mean anything.
-	MinPeers = 500
 	// papersSize is the size at which the papers give their figures.
 	papersSize = 10_000
 	lookups    = 5000

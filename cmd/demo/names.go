@@ -1,4 +1,4 @@
-package survey
+package main
 
 import (
 	"errors"
@@ -12,11 +12,11 @@ import (
 	"github.com/ringway-p2p/ringway/protocol"
 )
 
-// LoadNames returns the distinct names of a file, sorted. Each line is a name;
+// loadNames returns the distinct names of a file, sorted. Each line is a name;
 // blank lines, and spaces round a name, do not count. A title cannot be told from a
 // name, so it says what it took for the first.
-func LoadNames(path string, notices io.Writer) ([]string, error) {
-	names, err := loadNames(path)
+func loadNames(path string, notices io.Writer) ([]string, error) {
+	names, err := readNames(path)
 	if err != nil {
 		return nil, fmt.Errorf("name list %s: %w", path, err)
 	}
@@ -25,7 +25,7 @@ func LoadNames(path string, notices io.Writer) ([]string, error) {
 	return slices.Compact(names), nil
 }
 
-func loadNames(path string) (names []string, err error) {
+func readNames(path string) (names []string, err error) {
 	content, err := text.ReadFile(path)
 	if errors.Is(err, text.ErrTooLarge) {
 		return nil, fmt.Errorf("%w; keep fewer names", err)

@@ -9,12 +9,12 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/ringway-p2p/ringway/cmd/demo/internal/survey"
 	"github.com/ringway-p2p/ringway/routing/can"
 	"github.com/ringway-p2p/ringway/routing/hypercube"
 	"github.com/ringway-p2p/ringway/routing/mesh"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/routing/prop"
+	"github.com/ringway-p2p/ringway/testnet/internal/survey"
 	"github.com/ringway-p2p/ringway/testnet/latency"
 	"github.com/ringway-p2p/ringway/testnet/sim"
 )
