@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/ringway-p2p/ringway/testnet/internal/palette"
 )
 
 // The layout of a plot, in pixels. Its time axis is logarithmic.
@@ -16,9 +18,8 @@ const (
 	firstTick, decades                    = 10 * time.Millisecond, 4
 )
 
-// colours go by the contenders' order. They are Okabe and Ito's, which
-// colour-blind readers can tell apart.
-var colours = []string{"#d55e00", "#e69f00", "#0072b2", "#009e73", "#cc79a7", "#56b4e9"}
+// colours go by the contenders' order.
+var colours = []string{palette.Vermillion, palette.Orange, palette.Blue, palette.Green, palette.Purple, palette.SkyBlue}
 
 // plot renders as SVG the share of operations that were done within each time.
 func plot(results map[string]result) string {

@@ -14,6 +14,7 @@ import (
 	"github.com/ringway-p2p/ringway/routing/mesh"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/routing/prop"
+	"github.com/ringway-p2p/ringway/testnet/internal/graph"
 	"github.com/ringway-p2p/ringway/testnet/internal/survey"
 	"github.com/ringway-p2p/ringway/testnet/latency"
 	"github.com/ringway-p2p/ringway/testnet/sim"
@@ -156,7 +157,7 @@ func (l *lab) watchMesh(net *survey.Network, r *rewired) []int {
 	degrees := slices.Repeat([]int{math.MaxInt}, l.propPeers())
 	for range 6 {
 		net.Run(round / 6)
-		links := make([][]int, len(degrees))
+		links := make(graph.Graph, len(degrees))
 		for i := range links {
 			for _, link := range net.Links(i) {
 				if link.Outbound || link.Inbound {
@@ -165,7 +166,8 @@ func (l *lab) watchMesh(net *survey.Network, r *rewired) []int {
 			}
 			degrees[i] = min(degrees[i], len(links[i]))
 		}
-		r.connected = r.connected && !slices.Contains(hopsFrom(links, 0), -1)
+		reached, _ := links.Search(0)
+		r.connected = r.connected && len(reached) == len(links)
 	}
 	return degrees
 }

@@ -2,8 +2,9 @@ package papers
 
 import (
 	"math/rand/v2"
-	"slices"
 	"time"
+
+	"github.com/ringway-p2p/ringway/testnet/internal/graph"
 )
 
 // The PROP paper's ts-large: 70 transit domains of 5 routers, each with 3 stub
@@ -25,7 +26,7 @@ type transitStub struct {
 // newTransitStub joins the routers of each domain, and the domains, by a ring with
 // random chords. The paper does not say how many links its generator made.
 func newTransitStub(seed uint64) transitStub {
-	r, links := rand.New(rand.NewPCG(seed, 5)), make([][]int, transitDomains*domainRouters)
+	r, links := rand.New(rand.NewPCG(seed, 5)), make(graph.Graph, transitDomains*domainRouters)
 	join := func(a, b int) { links[a], links[b] = append(links[a], b), append(links[b], a) }
 	anyRouter := func(domain int) int { return domain%transitDomains*domainRouters + r.IntN(domainRouters) }
 	for domain := range transitDomains {
@@ -38,23 +39,10 @@ func newTransitStub(seed uint64) transitStub {
 	}
 	model := transitStub{hosts: r.Perm(len(links) * routerStubs * stubHosts)}
 	for from := range links {
-		model.hops = append(model.hops, hopsFrom(links, from))
+		_, hops := links.Search(from)
+		model.hops = append(model.hops, hops)
 	}
 	return model
-}
-
-// hopsFrom gives -1 for the vertices that cannot be reached.
-func hopsFrom(links [][]int, from int) []int {
-	hops := slices.Repeat([]int{-1}, len(links))
-	hops[from] = 0
-	for queue := []int{from}; len(queue) > 0; queue = queue[1:] {
-		for _, next := range links[queue[0]] {
-			if hops[next] < 0 {
-				hops[next], queue = hops[queue[0]]+1, append(queue, next)
-			}
-		}
-	}
-	return hops
 }
 
 func (m transitStub) RTT(a, b int) time.Duration {

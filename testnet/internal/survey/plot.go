@@ -8,6 +8,8 @@ import (
 	"io"
 	"math"
 	"slices"
+
+	"github.com/ringway-p2p/ringway/testnet/internal/palette"
 )
 
 // The layout of a plot, in pixels.
@@ -19,8 +21,8 @@ const (
 	left, right, top, bottom = 56, 28, 32, 42
 )
 
-// colours are Okabe and Ito's, which colour-blind readers can tell apart.
-var colours = []string{"#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"}
+// colours go by the overlays' order.
+var colours = []string{palette.Blue, palette.Vermillion, palette.Green, palette.Purple, palette.Orange, palette.SkyBlue, palette.Black}
 
 type plot struct {
 	*bufio.Writer

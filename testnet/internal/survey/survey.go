@@ -2,6 +2,7 @@
 package survey
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math/rand/v2"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/testnet/internal/graph"
 	"github.com/ringway-p2p/ringway/testnet/latency"
 	"github.com/ringway-p2p/ringway/testnet/sim"
 )
@@ -165,8 +167,8 @@ func (r *Report) measure(ctx context.Context, config Config) error {
 	if r.Routes, err = net.Routes(config.Lookups, target); err != nil {
 		return err
 	}
-	graph := net.graph()
-	r.Degree, r.Diameter, r.Expansion = net.Degree(), graph.diameter(net.Rand), graph.expansion(net.Rand)
+	links := net.graph()
+	r.Degree, r.Diameter, r.Expansion = net.Degree(), links.Diameter(net.Rand), links.Expansion(net.Rand)
 	r.LoadSpread = net.loadSpread(len(config.Names) > 0)
 	r.JoinMessages, r.LeaveMessages, err = net.costs()
 	return err
@@ -213,6 +215,25 @@ func (net *Network) Each(figure func(peer int) float64) Summary {
 // Degree counts all links, ring neighbours included.
 func (net *Network) Degree() Summary {
 	return net.Each(func(i int) float64 { return float64(len(net.Links(i))) })
+}
+
+// graph numbers the live peers in ring order.
+func (net *Network) graph() graph.Graph {
+	live := net.Live()
+	slices.SortFunc(live, func(a, b int) int { return cmp.Compare(net.Self(a).Position, net.Self(b).Position) })
+	vertex := make(map[int]int, len(live))
+	for v, i := range live {
+		vertex[i] = v
+	}
+	g := make(graph.Graph, len(live))
+	for v, i := range live {
+		for _, l := range net.Links(i) {
+			if w, ok := vertex[net.Number(l.ID)]; ok {
+				g[v] = append(g[v], w)
+			}
+		}
+	}
+	return g
 }
 
 // LinkLatency summarises the round trips of all links, in milliseconds.
