@@ -25,6 +25,11 @@ linters:
           deny:
             - pkg: github.com/ringway-p2p/ringway/internal
               desc: an overlay uses the seam alone
+        internal:
+          files: ["${base-path}/internal/**", "${base-path}/routing/internal/**", "${base-path}/routing/*/internal/**"]
+          deny:
+            - pkg: github.com/ringway-p2p/ringway/testnet
+              desc: the testnet builds on the library, never the other way round
   exclusions:
     presets: [std-error-handling]
 formatters:

@@ -11,6 +11,7 @@ import (
 
 	"github.com/ringway-p2p/ringway/routing/internal/simtest"
 	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/testnet/latency"
 	"github.com/ringway-p2p/ringway/testnet/sim"
 )
 
@@ -48,7 +49,7 @@ func requireTiling(t *testing.T, net *sim.Network) {
 }
 
 func TestZonesTileTheSpaceAfterEveryChange(t *testing.T) {
-	net := simtest.Settled(t, sim.Config{Overlay: New(WithDimensions(2)), Holders: 3}, 20)
+	net := simtest.Settled(t, sim.New(sim.Config{Overlay: New(WithDimensions(2)), Holders: 3, Latency: latency.Uniform(10 * time.Millisecond)}), 20)
 	for range 40 {
 		_, err := net.Join(0)
 		require.NoError(t, err)
@@ -67,6 +68,6 @@ func TestZonesTileTheSpaceAfterEveryChange(t *testing.T) {
 }
 
 func TestBadSettingsNameTheFix(t *testing.T) {
-	require.ErrorContains(t, simtest.Refusal(New(WithDimensions(1))), "WithDimensions 2 to 8")
-	require.ErrorContains(t, simtest.Refusal(New(WithLandmarks(make([]peer.AddrInfo, 9)...))), "at most 8")
+	require.ErrorContains(t, simtest.Refusal(sim.New(sim.Config{Overlay: New(WithDimensions(1))})), "WithDimensions 2 to 8")
+	require.ErrorContains(t, simtest.Refusal(sim.New(sim.Config{Overlay: New(WithLandmarks(make([]peer.AddrInfo, 9)...))})), "at most 8")
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/ringway-p2p/ringway/routing/internal/simtest"
 	"github.com/ringway-p2p/ringway/routing/mesh"
 	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/testnet/latency"
 	"github.com/ringway-p2p/ringway/testnet/sim"
 )
 
@@ -19,7 +20,7 @@ func pinned(l overlay.Link) bool { return l.Pinned }
 
 func TestTrafficMakesLinksAndQuietEndsThem(t *testing.T) {
 	for _, o := range []overlay.Overlay{floc.New(), floc.Over(debruijn.New(debruijn.WithBase(2)))} {
-		net := simtest.Settled(t, sim.Config{Overlay: o}, 30)
+		net := simtest.Settled(t, sim.New(sim.Config{Overlay: o, Holders: 1, Latency: latency.Uniform(10 * time.Millisecond)}), 30)
 		net.Run(time.Hour)
 		before, key, first := simtest.Count(net, pinned), "", sim.Trip{}
 		for i := 0; len(first.Path) < 3; i++ {
@@ -49,7 +50,7 @@ func (slowOdds) RTT(a, b int) time.Duration { return time.Duration(2+18*((a|b)&1
 
 func TestFudgePrefersQuickPeers(t *testing.T) {
 	slowShare := func(fudge int) float64 {
-		net := simtest.Settled(t, sim.Config{Overlay: floc.New(floc.WithFudge(fudge)), Latency: slowOdds{}}, 100)
+		net := simtest.Settled(t, sim.New(sim.Config{Overlay: floc.New(floc.WithFudge(fudge)), Holders: 1, Latency: slowOdds{}}), 100)
 		for i := range 150 {
 			_, err := net.Lookup(i%100, fmt.Sprint(i))
 			require.NoError(t, err)
@@ -61,8 +62,8 @@ func TestFudgePrefersQuickPeers(t *testing.T) {
 }
 
 func TestBadSettingsNameTheFix(t *testing.T) {
-	require.ErrorContains(t, simtest.Refusal(floc.New(floc.WithFudge(9))), "WithFudge 0 to 8")
-	require.ErrorContains(t, simtest.Refusal(floc.New(floc.WithTimes(0, time.Hour))), "WithTimes")
-	require.ErrorContains(t, simtest.Refusal(floc.Over(mesh.New())), "another base")
-	require.ErrorContains(t, simtest.Refusal(floc.Over(nil)), "base overlay is nil")
+	require.ErrorContains(t, simtest.Refusal(sim.New(sim.Config{Overlay: floc.New(floc.WithFudge(9))})), "WithFudge 0 to 8")
+	require.ErrorContains(t, simtest.Refusal(sim.New(sim.Config{Overlay: floc.New(floc.WithTimes(0, time.Hour))})), "WithTimes")
+	require.ErrorContains(t, simtest.Refusal(sim.New(sim.Config{Overlay: floc.Over(mesh.New())})), "another base")
+	require.ErrorContains(t, simtest.Refusal(sim.New(sim.Config{Overlay: floc.Over(nil)})), "base overlay is nil")
 }

@@ -11,13 +11,14 @@ import (
 	"github.com/ringway-p2p/ringway/routing/internal/simtest"
 	"github.com/ringway-p2p/ringway/routing/mesh"
 	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/testnet/latency"
 	"github.com/ringway-p2p/ringway/testnet/sim"
 )
 
 func inMesh(l overlay.Link) bool { return l.Outbound || l.Inbound }
 
 func TestAFloodCrossesEachLinkAtMostOnceEachWay(t *testing.T) {
-	net := simtest.Settled(t, sim.Config{Overlay: mesh.New()}, 100)
+	net := simtest.Settled(t, sim.New(sim.Config{Overlay: mesh.New(), Holders: 1, Latency: latency.Uniform(10 * time.Millisecond)}), 100)
 	for i := range 20 {
 		before := net.Traffic()
 		_, err := net.Lookup(i, fmt.Sprint(i))
@@ -29,7 +30,7 @@ func TestAFloodCrossesEachLinkAtMostOnceEachWay(t *testing.T) {
 }
 
 func TestAMeshThatCameApartIsMended(t *testing.T) {
-	net := simtest.Settled(t, sim.Config{Overlay: mesh.New()}, 60)
+	net := simtest.Settled(t, sim.New(sim.Config{Overlay: mesh.New(), Holders: 1, Latency: latency.Uniform(10 * time.Millisecond)}), 60)
 	net.Partition(net.Live()[:10]...)
 	net.Run(5 * time.Minute)
 	net.Heal()
@@ -49,5 +50,5 @@ func TestAMeshThatCameApartIsMended(t *testing.T) {
 }
 
 func TestABadDegreeNamesTheFix(t *testing.T) {
-	require.ErrorContains(t, simtest.Refusal(mesh.New(mesh.WithDegree(3))), "WithDegree 4 to 64")
+	require.ErrorContains(t, simtest.Refusal(sim.New(sim.Config{Overlay: mesh.New(mesh.WithDegree(3))})), "WithDegree 4 to 64")
 }

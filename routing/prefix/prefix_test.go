@@ -23,7 +23,7 @@ func (line) RTT(a, b int) time.Duration { return (time.Duration(a-b) * time.Mill
 
 func TestALookupTurnsToANearCopyUntilThatIsGone(t *testing.T) {
 	for _, o := range []overlay.Overlay{prefix.PRR(), prefix.LAND(2)} {
-		net := simtest.Settled(t, sim.Config{Overlay: o, Latency: line{}}, 120)
+		net := simtest.Settled(t, sim.New(sim.Config{Overlay: o, Holders: 1, Latency: line{}}), 120)
 		net.Run(5 * time.Minute)
 		const keys = 30
 		onAllKeys := func(write func(from int, key string) (sim.Trip, error), provider int) {
@@ -70,7 +70,7 @@ func TestALookupTurnsToANearCopyUntilThatIsGone(t *testing.T) {
 }
 
 func TestPRRFindsTheNearestPeerForEachDigit(t *testing.T) {
-	net := simtest.Settled(t, sim.Config{Overlay: prefix.PRR(), Latency: line{}}, 200)
+	net := simtest.Settled(t, sim.New(sim.Config{Overlay: prefix.PRR(), Holders: 1, Latency: line{}}), 200)
 	net.Run(15 * time.Minute)
 	digit := func(i int) byte { return net.Self(i).Position[0] >> 4 }
 	exact, all := 0, 0
@@ -91,7 +91,7 @@ func TestPRRFindsTheNearestPeerForEachDigit(t *testing.T) {
 }
 
 func TestLANDEmulatesNeighboursThatAreTooFar(t *testing.T) {
-	net := simtest.Settled(t, sim.Config{Overlay: prefix.LAND(2), Latency: line{}}, 120)
+	net := simtest.Settled(t, sim.New(sim.Config{Overlay: prefix.LAND(2), Holders: 1, Latency: line{}}), 120)
 	emulating := slices.DeleteFunc(net.Live(), func(i int) bool { return net.Self(i).Label == "" })
 	require.NotEmpty(t, emulating)
 	require.Less(t, len(emulating), 100)
@@ -99,6 +99,6 @@ func TestLANDEmulatesNeighboursThatAreTooFar(t *testing.T) {
 
 func TestABadEpsilonNamesTheFix(t *testing.T) {
 	for _, epsilon := range []float64{0, 5, math.NaN()} {
-		require.ErrorContains(t, simtest.Refusal(prefix.LAND(epsilon)), "give LAND 0.35 to 4")
+		require.ErrorContains(t, simtest.Refusal(sim.New(sim.Config{Overlay: prefix.LAND(epsilon)})), "give LAND 0.35 to 4")
 	}
 }

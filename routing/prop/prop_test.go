@@ -28,8 +28,8 @@ func linkLatency(net *sim.Network) time.Duration {
 
 func TestExchangesShortenLinksAndThenEnd(t *testing.T) {
 	for _, base := range []overlay.Overlay{hypercube.New(), can.New()} {
-		plain := simtest.Settled(t, sim.Config{Overlay: base, Latency: world}, 80)
-		traded := simtest.Settled(t, sim.Config{Overlay: prop.G(base), Latency: world}, 80)
+		plain := simtest.Settled(t, sim.New(sim.Config{Overlay: base, Holders: 1, Latency: world}), 80)
+		traded := simtest.Settled(t, sim.New(sim.Config{Overlay: prop.G(base), Holders: 1, Latency: world}), 80)
 		require.NoError(t, traded.Settle(5*time.Minute, 2*time.Hour))
 		require.Less(t, linkLatency(traded), linkLatency(plain)*85/100, base.Name())
 	}
@@ -92,7 +92,7 @@ func TestPropOKeepsEveryDegree(t *testing.T) {
 	}
 	// With equal delays nothing is worth trading, until they change.
 	delays := &changing{Model: latency.Uniform(50 * time.Millisecond)}
-	net := simtest.Settled(t, sim.Config{Overlay: prop.O(mesh.New(), 2), Latency: delays}, 60)
+	net := simtest.Settled(t, sim.New(sim.Config{Overlay: prop.O(mesh.New(), 2), Holders: 1, Latency: delays}), 60)
 	before, total := degrees(net), func() (sum time.Duration) {
 		for _, i := range net.Live() {
 			for _, l := range net.Links(i) {
@@ -111,8 +111,8 @@ func TestPropOKeepsEveryDegree(t *testing.T) {
 type changing struct{ latency.Model }
 
 func TestBadSettingsNameTheFix(t *testing.T) {
-	require.ErrorContains(t, simtest.Refusal(prop.G(hypercube.New(), prop.WithHops(0))), "WithHops 1 to 8")
-	require.ErrorContains(t, simtest.Refusal(prop.O(mesh.New(), 0)), "1 to 4 links")
-	require.ErrorContains(t, simtest.Refusal(prop.O(hypercube.New(), 2)), "use PROP-G")
-	require.ErrorContains(t, simtest.Refusal(prop.G(nil)), "base overlay is nil")
+	require.ErrorContains(t, simtest.Refusal(sim.New(sim.Config{Overlay: prop.G(hypercube.New(), prop.WithHops(0))})), "WithHops 1 to 8")
+	require.ErrorContains(t, simtest.Refusal(sim.New(sim.Config{Overlay: prop.O(mesh.New(), 0)})), "1 to 4 links")
+	require.ErrorContains(t, simtest.Refusal(sim.New(sim.Config{Overlay: prop.O(hypercube.New(), 2)})), "use PROP-G")
+	require.ErrorContains(t, simtest.Refusal(sim.New(sim.Config{Overlay: prop.G(nil)})), "base overlay is nil")
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/ringway-p2p/ringway/routing/debruijn"
 	"github.com/ringway-p2p/ringway/routing/internal/simtest"
 	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/testnet/latency"
 	"github.com/ringway-p2p/ringway/testnet/sim"
 )
 
@@ -53,7 +54,7 @@ func (r *roster) NewTable(node overlay.Node) (overlay.Table, error) {
 func supervisedNetwork(t *testing.T, members int) (*sim.Network, *roster) {
 	id, key := identity(t, 1)
 	r := &roster{Overlay: DeBruijn(id, WithKey(key)), later: DeBruijn(id)}
-	return simtest.Settled(t, sim.Config{Overlay: r, Holders: 3, Durable: true}, members+1), r
+	return simtest.Settled(t, sim.New(sim.Config{Overlay: r, Holders: 3, Durable: true, Latency: latency.Uniform(10 * time.Millisecond)}), members+1), r
 }
 
 func requireFirstLabels(t *testing.T, net *sim.Network) {
@@ -148,6 +149,6 @@ func TestOnlyTheSupervisorsSignatureCounts(t *testing.T) {
 func TestBadSettingsNameTheFix(t *testing.T) {
 	id, _ := identity(t, 1)
 	_, other := identity(t, 2)
-	require.ErrorContains(t, simtest.Refusal(Hypercube("")), "no Ed25519 peer ID")
-	require.ErrorContains(t, simtest.Refusal(Hypercube(id, WithKey(other))), "give WithKey")
+	require.ErrorContains(t, simtest.Refusal(sim.New(sim.Config{Overlay: Hypercube("")})), "no Ed25519 peer ID")
+	require.ErrorContains(t, simtest.Refusal(sim.New(sim.Config{Overlay: Hypercube(id, WithKey(other))})), "give WithKey")
 }
