@@ -44,7 +44,7 @@ func restore(cfg config, rank store.Ranking) (p past, err error) {
 		err = p.own.load(ctx, p.archive.Own())
 	}
 	if err == nil {
-		p.whereabouts, err = p.archive.Whereabouts(ctx)
+		p.whereabouts, err = p.archive.PeerCache(ctx)
 	}
 	return p, err
 }

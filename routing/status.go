@@ -57,7 +57,7 @@ func (r *Router) Status() Status {
 		Ready:     s.Problem == nil,
 		Problem:   s.Problem,
 		Repairing: s.Repairing,
-		Protocol:  r.driver.Protocol,
+		Protocol:  r.driver.Protocol(),
 		Client:    s.Client,
 		Position:  s.Self.Position,
 		Owns:      s.Self.Owns,

@@ -28,8 +28,8 @@ var keyEncoding = base32.StdEncoding.WithPadding(base32.NoPadding)
 type Archive struct {
 	ds            datastore.Batching
 	root, records datastore.Key
-	// whereabouts wait for the next commit, unless nil.
-	whereabouts *pb.Whereabouts
+	// peerCache waits for the next commit, unless nil.
+	peerCache *pb.Whereabouts
 	// unsaved holds the changes not yet committed; nil stands for a removal.
 	// Keeping them after a failure is what lets a retry be acknowledged.
 	unsaved map[store.Slot]*store.Entry
@@ -92,15 +92,15 @@ func (a *Archive) Stage(added, removed []*store.Entry) {
 
 // Commit returns nil once everything staged so far is durable.
 func (a *Archive) Commit(ctx context.Context) error {
-	if len(a.unsaved) == 0 && a.whereabouts == nil {
+	if len(a.unsaved) == 0 && a.peerCache == nil {
 		return nil
 	}
 	batch, err := a.ds.Batch(ctx)
 	if err != nil {
 		return err
 	}
-	if a.whereabouts != nil {
-		if err := put(ctx, batch, a.whereaboutsKey(), 0, a.whereabouts); err != nil {
+	if a.peerCache != nil {
+		if err := put(ctx, batch, a.peerCacheKey(), 0, a.peerCache); err != nil {
 			return err
 		}
 	}
@@ -116,7 +116,7 @@ func (a *Archive) Commit(ctx context.Context) error {
 		return err
 	}
 	clear(a.unsaved)
-	a.whereabouts = nil
+	a.peerCache = nil
 	return nil
 }
 
@@ -130,24 +130,24 @@ func (a *Archive) write(ctx context.Context, batch datastore.Batch, slot store.S
 	return put(ctx, batch, key, byte(e.KeyIndex), e.Record)
 }
 
-func (a *Archive) whereaboutsKey() datastore.Key { return a.root.ChildString("whereabouts") }
+func (a *Archive) peerCacheKey() datastore.Key { return a.root.ChildString("whereabouts") }
 
-// StageWhereabouts is [Archive.Stage] for the node's place and peers.
-func (a *Archive) StageWhereabouts(w *pb.Whereabouts) { a.whereabouts = w }
+// StagePeerCache is [Archive.Stage] for the node's place and peers.
+func (a *Archive) StagePeerCache(cache *pb.Whereabouts) { a.peerCache = cache }
 
-// Whereabouts returns nil if none are stored, or if they are damaged.
-func (a *Archive) Whereabouts(ctx context.Context) (*pb.Whereabouts, error) {
-	value, err := a.ds.Get(ctx, a.whereaboutsKey())
+// PeerCache returns nil if none is stored, or if it is damaged.
+func (a *Archive) PeerCache(ctx context.Context) (*pb.Whereabouts, error) {
+	value, err := a.ds.Get(ctx, a.peerCacheKey())
 	if errors.Is(err, datastore.ErrNotFound) {
 		return nil, nil
 	}
 	if err != nil {
 		return nil, fmt.Errorf("reading the datastore: %w", err)
 	}
-	w := new(pb.Whereabouts)
-	if _, err := unseal(value, w); err != nil {
-		log.Warnw("skipping the damaged list of peers", "key", a.whereaboutsKey(), "err", err)
+	cache := new(pb.Whereabouts)
+	if _, err := unseal(value, cache); err != nil {
+		log.Warnw("skipping the damaged list of peers", "key", a.peerCacheKey(), "err", err)
 		return nil, nil
 	}
-	return w, nil
+	return cache, nil
 }

@@ -1,27 +1,34 @@
 // Package driver runs a core node on a libp2p host. The node lives on one event
 // loop; dials, stream reads and writes, signature checks and the disk run beside
 // it and post their results back.
+//
+// Each of those concerns has a package below this one, and none of them knows the
+// node. This package wires them to it, and takes the application's requests.
 package driver
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"runtime"
 	"slices"
 	"sync"
-	"sync/atomic"
-	"time"
 
 	logging "github.com/ipfs/go-log/v2"
-	"github.com/libp2p/go-libp2p/core/event"
 	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
 	ma "github.com/multiformats/go-multiaddr"
 
 	"github.com/ringway-p2p/ringway/internal/archive"
 	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/driver/dial"
+	"github.com/ringway-p2p/ringway/internal/driver/discovery"
+	"github.com/ringway-p2p/ringway/internal/driver/eventloop"
+	"github.com/ringway-p2p/ringway/internal/driver/peerbook"
+	"github.com/ringway-p2p/ringway/internal/driver/reachability"
+	"github.com/ringway-p2p/ringway/internal/driver/savequeue"
+	"github.com/ringway-p2p/ringway/internal/driver/streams"
 	"github.com/ringway-p2p/ringway/internal/task"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
@@ -29,20 +36,29 @@ import (
 var log = logging.Logger("ringway")
 
 const (
-	// inboxSize bounds the loop's backlog. When it is full, streams go unread.
-	inboxSize = 256
 	// maxRequests bounds the application's requests in flight; more wait their turn.
 	maxRequests = 4096
 	// maxWatches bounds those that wait for news; more are refused.
 	maxWatches = 4096
 	// idleCoroutines bounds those that are kept for the node's tasks.
 	idleCoroutines = 16
-	// flushTimeout bounds the wait for peers to read the goodbyes.
-	flushTimeout = time.Second
 )
 
 // ErrClosed is returned by every call that Close has overtaken.
-var ErrClosed = errors.New("the router is closed")
+var ErrClosed = eventloop.ErrClosed
+
+// DefaultPeerRate is several times what one core can verify and serve.
+const DefaultPeerRate = 10_000
+
+// A Mode says whether the node sits on the ring.
+type Mode = reachability.Mode
+
+// The modes, as package routing documents them.
+const (
+	ModeAuto   = reachability.ModeAuto
+	ModeClient = reachability.ModeClient
+	ModeServer = reachability.ModeServer
+)
 
 // Config is what a driver is made of.
 type Config struct {
@@ -63,37 +79,31 @@ type Config struct {
 
 // A Driver is safe for concurrent use.
 type Driver struct {
-	Config
 	core.Codec
+	cfg  Config
 	host host.Host
 
-	// ctx ends when the loop does.
-	ctx       context.Context
-	cancel    context.CancelFunc
-	inbox     chan func()
-	workers   sync.WaitGroup
-	requests  chan struct{}
-	watches   chan struct{}
-	verifiers chan struct{}
-	closing   sync.Once
-	// wide is set while the host is on the public internet and not on a LAN.
-	wide atomic.Bool
-	// listening holds what each connected peer says that its addresses are.
-	listening addressBook
+	loop         *eventloop.Loop
+	peers        *peerbook.Book
+	reachability *reachability.Tracker
+	dialer       *dial.Dialer
+	streams      *streams.Manager
+	discovery    *discovery.Service
+	// saves is nil without an archive.
+	saves *savequeue.Queue
+
+	// These are semaphores.
+	requests, watches, verifiers chan struct{}
+	closing                      sync.Once
 
 	// Only the loop touches the rest.
-	node     *core.Node
-	started  bool
-	sessions map[peer.ID]*session
-	// drained is set while closing, and closed when the last stream has ended.
-	drained chan struct{}
+	node    *core.Node
+	started bool
+	// serving is set while the host has a handler for the protocol.
+	serving bool
 	phase   core.Phase
 	// phaseChanged is closed and replaced at each change.
 	phaseChanged chan struct{}
-	acquaintances
-	surroundings
-	load  load
-	saves saveQueue
 }
 
 // Start returns a driver whose node is joining.
@@ -103,120 +113,75 @@ func Start(h host.Host, cfg Config) (*Driver, error) {
 	}
 	cfg.Node.Coroutines = &task.Pool{Size: idleCoroutines}
 	d := &Driver{
-		Config:        cfg,
-		host:          h,
-		inbox:         make(chan func(), inboxSize),
-		requests:      make(chan struct{}, maxRequests),
-		watches:       make(chan struct{}, maxWatches),
-		verifiers:     make(chan struct{}, runtime.GOMAXPROCS(0)),
-		sessions:      make(map[peer.ID]*session),
-		phaseChanged:  make(chan struct{}),
-		acquaintances: acquaintances{tried: make(map[peer.ID]bool)},
+		cfg:          cfg,
+		host:         h,
+		loop:         eventloop.New(),
+		requests:     make(chan struct{}, maxRequests),
+		watches:      make(chan struct{}, maxWatches),
+		verifiers:    make(chan struct{}, runtime.GOMAXPROCS(0)),
+		phaseChanged: make(chan struct{}),
 	}
 	var err error
 	if d.node, err = core.New(cfg.Node, env{d}); err != nil {
 		return nil, err
 	}
 	d.Codec = d.node.Codec
-	events, err := h.EventBus().Subscribe([]any{
-		new(event.EvtLocalAddressesUpdated),
-		new(event.EvtLocalReachabilityChanged),
-		new(event.EvtHostReachableAddrsChanged),
-		new(event.EvtPeerIdentificationCompleted),
-		new(event.EvtPeerProtocolsUpdated),
-		new(event.EvtPeerConnectednessChanged),
-	})
+	d.wire()
+	events, err := subscribe(h.EventBus())
 	if err != nil {
-		return nil, fmt.Errorf("subscribing to the host's events: %w", err)
+		return nil, err
 	}
 
-	d.ctx, d.cancel = context.WithCancel(context.Background())
-	d.client = true
 	d.setClient(cfg.Mode == ModeClient)
-	d.post(d.startWhenListening)
-	d.workers.Go(d.loop)
-	d.workers.Go(func() { d.watch(events) })
+	d.loop.Post(d.startWhenListening)
+	d.loop.Start(d.stop)
+	d.loop.Go(func() { d.dispatch(events) })
 	return d, nil
 }
 
+// wire makes the parts, each from those before it.
+func (d *Driver) wire() {
+	h, cfg := d.host, d.cfg
+	d.peers = peerbook.New(h.Peerstore(), h.ConnManager(), cfg.Protocol)
+	d.reachability = reachability.New(reachability.Config{
+		Mode:           cfg.Mode,
+		Seeds:          cfg.Node.Seeds,
+		Dialable:       cfg.Dialable,
+		InterfaceAddrs: h.Network().InterfaceListenAddresses,
+		SetClient:      d.setClient,
+	})
+	d.dialer = dial.New(dial.Config{
+		Host:     h,
+		Peers:    d.peers,
+		Protocol: cfg.Protocol,
+		Addrs:    d.reachability.DialAddrs,
+		Go:       d.loop.Go,
+	})
+	d.streams = streams.New(d.loop, streams.Config{
+		Self:    h.ID(),
+		Dialer:  d.dialer,
+		Handler: d.node,
+		Opened: func(conn network.Conn) {
+			d.reachability.NoteConn(conn.RemotePeer(), conn.RemoteMultiaddr(), conn.Stat().Direction)
+		},
+		Admit:      cfg.Admit,
+		PeerRate:   cfg.PeerRate,
+		AckedFirst: core.AckedFirst,
+	})
+	d.discovery = discovery.New(discovery.Config{
+		Protocol:  cfg.Protocol,
+		Ring:      d.node,
+		Connected: h.Network().Peers,
+		Protocols: d.peers.Protocols,
+		InSession: d.streams.InSession,
+	})
+	if cfg.Archive != nil {
+		d.saves = savequeue.New(d.loop, cfg.Archive)
+	}
+}
+
+// Protocol returns the protocol ID that the driver speaks.
+func (d *Driver) Protocol() protocol.ID { return d.cfg.Protocol }
+
 // Proximity returns the node's proximity label.
 func (d *Driver) Proximity() []byte { return []byte(d.node.Proximity()) }
-
-func (d *Driver) loop() {
-	for {
-		select {
-		case job := <-d.inbox:
-			job()
-		case <-d.ctx.Done():
-			d.node.Stop()
-			d.Node.Coroutines.Close()
-			for _, s := range d.sessions {
-				d.abandon(s)
-			}
-			return
-		}
-	}
-}
-
-// post queues a job for the loop, which must never call it itself. The job does
-// not run if the driver closes first.
-func (d *Driver) post(job func()) {
-	select {
-	case d.inbox <- job:
-	case <-d.ctx.Done():
-	}
-}
-
-// await starts something on the loop, and waits for its outcome. When ctx ends
-// first, the job may still run.
-func await[T any](ctx context.Context, d *Driver, start func(done func(T))) (outcome T, err error) {
-	if err := ctx.Err(); err != nil {
-		return outcome, err
-	}
-	result := make(chan T, 1)
-	inbox := d.inbox
-	job := func() { start(func(t T) { result <- t }) }
-	for {
-		select {
-		case inbox <- job:
-			inbox = nil
-		case outcome = <-result:
-			return outcome, nil
-		case <-ctx.Done():
-			return outcome, ctx.Err()
-		case <-d.ctx.Done():
-			return outcome, ErrClosed
-		}
-	}
-}
-
-// Close leaves the ring, and returns once the driver's goroutines have ended.
-func (d *Driver) Close() {
-	d.closing.Do(func() {
-		// Without a connection, as after the host's Close, there is nobody to tell.
-		if len(d.host.Network().Peers()) > 0 {
-			d.leave()
-		}
-		d.cancel()
-		d.workers.Wait()
-		d.host.RemoveStreamHandler(d.Protocol)
-	})
-}
-
-// leave does what it can in the time. Whatever is left, the ring repairs as it
-// would after a crash.
-func (d *Driver) leave() {
-	ctx, cancel := context.WithTimeout(d.ctx, core.LeaveTimeout)
-	defer cancel()
-	if _, err := await(ctx, d, func(done func(struct{})) { d.node.Leave(func() { done(struct{}{}) }) }); err != nil {
-		log.Infow("leaving before the records were handed over", "self", d.host.ID())
-	}
-	drained := make(chan struct{})
-	d.post(func() { d.drain(drained) })
-	timeout := time.NewTimer(flushTimeout)
-	defer timeout.Stop()
-	select {
-	case <-drained:
-	case <-timeout.C:
-	}
-}

@@ -2,10 +2,18 @@ package driver
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/peer"
+
 	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/driver/dial"
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/ping"
 	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
 // env is the side of a Driver that the node sees. Its methods run on the loop.
@@ -15,30 +23,53 @@ var _ core.Env = env{}
 
 func (env) Now() time.Time { return time.Now() }
 
-func (e env) After(delay time.Duration, job func()) core.Timer { return e.after(delay, job) }
+func (e env) After(delay time.Duration, job func()) core.Timer { return e.loop.After(delay, job) }
 
-type timer struct {
-	pending *time.Timer
-	// stopped catches a timer that has fired and is still in the inbox.
-	stopped bool
+func (e env) Send(to overlay.Peer, frame *pb.Frame) { e.streams.Send(to, frame) }
+
+func (e env) Retain(p overlay.Peer) {
+	e.streams.Retain(p)
+	e.peers.AddLink(p.ID, p.Position)
 }
 
-func (t *timer) Stop() {
-	t.stopped = true
-	t.pending.Stop()
+func (e env) Release(id peer.ID) {
+	e.peers.RemoveLink(id)
+	e.streams.Release(id)
 }
 
-func (d *Driver) after(delay time.Duration, job func()) *timer {
-	t := new(timer)
-	t.pending = time.AfterFunc(delay, func() {
-		d.post(func() {
-			if !t.stopped {
-				job()
-			}
+func (e env) Ping(to overlay.Peer, done func(time.Duration, error)) {
+	release := e.streams.Hold(to)
+	e.loop.Go(func() {
+		rtt, err := e.ping(to)
+		e.loop.Post(func() {
+			release()
+			done(rtt, err)
 		})
 	})
-	return t
 }
+
+func (d *Driver) ping(to overlay.Peer) (time.Duration, error) {
+	ctx, cancel := context.WithTimeout(d.loop.Context(), dial.Timeout)
+	defer cancel()
+	if err := d.dialer.Connect(ctx, to.ID, to.Addrs); err != nil {
+		return 0, err
+	}
+	rtt, err := ping.RTT(ctx, d.host, to.ID)
+	if err != nil && !errors.Is(ctx.Err(), context.DeadlineExceeded) {
+		err = fmt.Errorf("%w: %w", core.ErrNoPing, err)
+	}
+	return rtt, err
+}
+
+func (e env) Save(added, removed []*store.Entry, done func(error)) {
+	if e.saves == nil {
+		done(nil)
+		return
+	}
+	e.saves.Save(added, removed, done)
+}
+
+func (e env) Remember(cache *pb.Whereabouts) { e.saves.SavePeerCache(cache) }
 
 func (e env) PhaseChanged(phase core.Phase) {
 	log.Debugw("phase changed", "self", e.host.ID(), "phase", phase)
@@ -48,16 +79,17 @@ func (e env) PhaseChanged(phase core.Phase) {
 }
 
 func (e env) Verify(records []*pb.Record, done func([]error)) {
-	e.workers.Go(func() {
+	ctx := e.loop.Context()
+	e.loop.Go(func() {
 		// More checks at once than there are cores would only starve the loop.
 		e.verifiers <- struct{}{}
 		errs := make([]error, len(records))
-		for i := 0; i < len(records) && e.ctx.Err() == nil; i++ {
-			errs[i] = e.Config.Verify(records[i])
+		for i := 0; i < len(records) && ctx.Err() == nil; i++ {
+			errs[i] = e.cfg.Verify(records[i])
 		}
 		<-e.verifiers
-		if e.ctx.Err() == nil {
-			e.post(func() { done(errs) })
+		if ctx.Err() == nil {
+			e.loop.Post(func() { done(errs) })
 		}
 	})
 }
@@ -66,9 +98,9 @@ func (e env) Deliver(message *pb.Record, done func([]byte, error)) {
 	// Close cancels a handler but does not wait for it: the handler may be
 	// the one that is calling Close.
 	go func() {
-		ctx, cancel := context.WithTimeout(e.ctx, core.RequestTimeout)
+		ctx, cancel := context.WithTimeout(e.loop.Context(), core.RequestTimeout)
 		defer cancel()
-		reply, err := e.Config.Deliver(ctx, message)
-		e.post(func() { done(reply, err) })
+		reply, err := e.cfg.Deliver(ctx, message)
+		e.loop.Post(func() { done(reply, err) })
 	}()
 }

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/driver/eventloop"
+	"github.com/ringway-p2p/ringway/internal/driver/peerbook"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -56,8 +58,8 @@ type requestOutcome struct {
 
 func (d *Driver) tryRequest(ctx context.Context, target overlay.Position, body *pb.Request) (requestOutcome, error) {
 	var abort atomic.Pointer[func()]
-	outcome, err := await(ctx, d, func(done func(requestOutcome)) {
-		if d.meetConnectedPeers(); d.phase == core.Joining || ctx.Err() != nil {
+	outcome, err := eventloop.Await(ctx, d.loop, func(done func(requestOutcome)) {
+		if d.discovery.MeetConnected(); d.phase == core.Joining || ctx.Err() != nil {
 			done(requestOutcome{joining: true})
 			return
 		}
@@ -68,7 +70,7 @@ func (d *Driver) tryRequest(ctx context.Context, target overlay.Position, body *
 		}
 	})
 	if cancel := abort.Load(); err != nil && cancel != nil {
-		d.post(*cancel)
+		d.loop.Post(*cancel)
 	}
 	return outcome, err
 }
@@ -86,8 +88,8 @@ func (d *Driver) awaitJoin(ctx context.Context) error {
 // error also says what is holding the node up.
 func (d *Driver) AwaitPhase(ctx context.Context, phase core.Phase) error {
 	for {
-		changed, err := await(ctx, d, func(done func(chan struct{})) {
-			if d.meetConnectedPeers(); d.phase >= phase {
+		changed, err := eventloop.Await(ctx, d.loop, func(done func(chan struct{})) {
+			if d.discovery.MeetConnected(); d.phase >= phase {
 				done(nil)
 			} else {
 				done(d.phaseChanged)
@@ -98,7 +100,7 @@ func (d *Driver) AwaitPhase(ctx context.Context, phase core.Phase) error {
 		}
 		select {
 		case <-changed:
-		case <-d.ctx.Done():
+		case <-d.loop.Context().Done():
 			return ErrClosed
 		case <-ctx.Done():
 			if problem := d.Status().Problem; problem != nil {
@@ -112,13 +114,13 @@ func (d *Driver) AwaitPhase(ctx context.Context, phase core.Phase) error {
 // Status is a snapshot of the node and of the peers that it refused.
 type Status struct {
 	core.Status
-	Mismatches []Mismatch
+	Mismatches []peerbook.Mismatch
 }
 
 // Status reports [ErrClosed] as the problem of a closed driver.
 func (d *Driver) Status() Status {
-	status, err := await(context.Background(), d, func(done func(Status)) {
-		done(Status{d.node.Status(), slices.Clone(d.mismatches)})
+	status, err := eventloop.Await(context.Background(), d.loop, func(done func(Status)) {
+		done(Status{d.node.Status(), d.discovery.Mismatches()})
 	})
 	if err != nil {
 		status.Problem = err
@@ -128,7 +130,7 @@ func (d *Driver) Status() Status {
 
 // Held returns what this node itself holds in a range.
 func (d *Driver) Held(ctx context.Context, slots store.Range) ([]*store.Entry, error) {
-	return await(ctx, d, func(done func([]*store.Entry)) {
+	return eventloop.Await(ctx, d.loop, func(done func([]*store.Entry)) {
 		done(slices.Collect(d.node.Store.Scan(slots, time.Now())))
 	})
 }

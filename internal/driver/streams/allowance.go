@@ -1,20 +1,14 @@
-package driver
+package streams
 
 import (
-	"errors"
 	"maps"
 	"time"
 
-	"github.com/libp2p/go-libp2p/core/peer"
 	"golang.org/x/time/rate"
 
-	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
-
-// DefaultPeerRate is several times what one core can verify and serve.
-const DefaultPeerRate = 10_000
 
 // A frame weighs one unit, and one more for each KiB.
 const (
@@ -23,15 +17,11 @@ const (
 	// peerLoad bounds the weight of one peer's calls that await their answers,
 	// and totalLoad that of all peers' beyond fairLoad each.
 	peerLoad, totalLoad, fairLoad = 4 << 10, 64 << 10, 64
-	// answerLimit outlasts every call.
-	answerLimit = 2 * time.Minute
+	// answerTimeout outlasts every call.
+	answerTimeout = 2 * time.Minute
 )
 
-var errNotAdmitted = errors.New("WithAdmission does not admit it")
-
 func weightOf(size int) int { return 1 + size/unit }
-
-func (d *Driver) admits(id peer.ID) bool { return d.Admit == nil || d.Admit(id) }
 
 // An allowance is what one peer may ask of this node.
 type allowance struct {
@@ -56,64 +46,64 @@ func newAllowance(perSecond int) allowance {
 
 // load is what the node has taken on for all its peers.
 type load struct {
-	weight int
-	// queued counts the bytes that wait to be written.
-	queued int
+	weight     int
+	ackedFirst func(*pb.Frame) bool
 }
 
-// admit takes on a peer's call, unless it is asking too much.
-func (l *load) admit(s *session, frame *pb.Frame, weight int) bool {
+// admit takes on a peer's call, unless it is asking too much, or has left too
+// great a backlog of bytes unread.
+func (l *load) admit(a *allowance, frame *pb.Frame, weight, backlog int) bool {
 	now := time.Now()
-	if !s.calls.AllowN(now, weight) {
+	if !a.calls.AllowN(now, weight) {
 		return false
 	}
 	// These are answered at once, and keep a busy peer from passing for dead.
 	if frame.GetHello() != nil || frame.GetProbe() != nil {
 		return true
 	}
-	_, repeated := s.open[frame.GetCall()]
-	if repeated || len(s.queued) > maxQueued/2 || s.weight+weight > peerLoad || s.weight > fairLoad && l.weight > totalLoad {
-		l.writeOff(s, now)
+	_, repeated := a.open[frame.GetCall()]
+	if repeated || backlog > maxQueued/2 || a.weight+weight > peerLoad || a.weight > fairLoad && l.weight > totalLoad {
+		l.writeOff(a, now)
 		return false
 	}
-	if s.open == nil {
-		s.open = make(map[uint32]openCall)
+	if a.open == nil {
+		a.open = make(map[uint32]openCall)
 	}
-	s.open[frame.GetCall()] = openCall{weight, now, core.AckedFirst(frame)}
-	s.weight += weight
+	a.open[frame.GetCall()] = openCall{weight, now, l.ackedFirst(frame)}
+	a.weight += weight
 	l.weight += weight
 	return true
 }
 
 // answered is told of each frame that goes to a peer.
-func (l *load) answered(s *session, frame *pb.Frame) {
-	if c, ok := s.open[frame.GetAnswers()]; ok && (!c.acknowledged || frame.GetAck() == nil) {
-		delete(s.open, frame.GetAnswers())
-		s.weight -= c.weight
+func (l *load) answered(a *allowance, frame *pb.Frame) {
+	if c, ok := a.open[frame.GetAnswers()]; ok && (!c.acknowledged || frame.GetAck() == nil) {
+		delete(a.open, frame.GetAnswers())
+		a.weight -= c.weight
 		l.weight -= c.weight
 	}
 }
 
 // writeOff forgets calls whose answers went another way. It looks once a second at most.
-func (l *load) writeOff(s *session, now time.Time) {
-	if now.Sub(s.writtenOff) < time.Second {
+func (l *load) writeOff(a *allowance, now time.Time) {
+	if now.Sub(a.writtenOff) < time.Second {
 		return
 	}
-	s.writtenOff = now
-	maps.DeleteFunc(s.open, func(_ uint32, c openCall) bool {
-		if now.Sub(c.since) < answerLimit {
+	a.writtenOff = now
+	maps.DeleteFunc(a.open, func(_ uint32, c openCall) bool {
+		if now.Sub(c.since) < answerTimeout {
 			return false
 		}
-		s.weight -= c.weight
+		a.weight -= c.weight
 		l.weight -= c.weight
 		return true
 	})
 }
 
 // owes reports whether the peer is still waiting for answers.
-func (l *load) owes(s *session) bool {
-	l.writeOff(s, time.Now())
-	return len(s.open) > 0
+func (l *load) owes(a *allowance) bool {
+	l.writeOff(a, time.Now())
+	return len(a.open) > 0
 }
 
 func busyFrame(call uint32) *pb.Frame {

@@ -1,4 +1,4 @@
-package driver
+package streams
 
 import (
 	"os"
@@ -19,18 +19,20 @@ const (
 	writePiece, writeTimeout = 32 << 10, 5 * time.Second
 )
 
-func (e env) Send(to overlay.Peer, frame *pb.Frame) {
-	if e.drained != nil {
+// Send makes one attempt, and keeps the order of frames to one peer while their
+// stream lasts.
+func (m *Manager) Send(to overlay.Peer, frame *pb.Frame) {
+	if m.drained != nil {
 		return
 	}
-	s := e.session(to)
-	e.load.answered(s, frame)
-	e.send(s, frame)
+	s := m.session(to)
+	m.load.answered(&s.allowance, frame)
+	m.send(s, frame)
 }
 
-func (d *Driver) send(s *session, frame *pb.Frame) {
+func (m *Manager) send(s *session, frame *pb.Frame) {
 	before := len(s.queued)
-	if before > maxQueued || before > writePiece && d.load.queued > maxAllQueued {
+	if before > maxQueued || before > writePiece && m.queued > maxAllQueued {
 		log.Debugw("dropping a frame for a peer that is behind", "peer", s.id)
 		return
 	}
@@ -38,46 +40,46 @@ func (d *Driver) send(s *session, frame *pb.Frame) {
 	if s.queued, err = protocol.AppendFrame(s.queued, frame); err != nil {
 		log.Warnw("dropping a frame", "peer", s.id, "err", err)
 	}
-	d.load.queued += len(s.queued) - before
-	d.flush(s)
+	m.queued += len(s.queued) - before
+	m.flush(s)
 }
 
-func (d *Driver) takeQueued(s *session) (frames []byte) {
+func (m *Manager) takeQueued(s *session) (frames []byte) {
 	frames, s.queued = s.queued, nil
-	d.load.queued -= len(frames)
+	m.queued -= len(frames)
 	return frames
 }
 
 // flush writes everything that is queued in one go.
-func (d *Driver) flush(s *session) {
+func (m *Manager) flush(s *session) {
 	if s.writing != nil || len(s.queued) == 0 {
 		return
 	}
 	st := s.writable()
 	if st == nil {
-		d.open(s)
+		m.open(s)
 		return
 	}
-	frames := d.takeQueued(s)
+	frames := m.takeQueued(s)
 	s.writing = st
-	d.load.queued += len(frames)
-	d.workers.Go(func() {
+	m.queued += len(frames)
+	m.loop.Go(func() {
 		err := st.write(frames)
-		d.post(func() {
+		m.loop.Post(func() {
 			s.writing = nil
-			d.load.queued -= len(frames)
+			m.queued -= len(frames)
 			if os.IsTimeout(err) {
-				d.takeQueued(s)
+				m.takeQueued(s)
 			}
 			if err != nil {
-				d.streamEnded(s, st, err)
+				m.streamEnded(s, st, err)
 			}
 			if !slices.Contains(s.streams, st) {
-				d.dispose(st, err)
+				m.dispose(st, err)
 			}
-			d.flush(s)
-			if d.drained != nil {
-				d.finishStreams(s, anyStream)
+			m.flush(s)
+			if m.drained != nil {
+				m.finishStreams(s, anyStream)
 			}
 		})
 	})

@@ -1,7 +1,6 @@
-package driver
+package streams
 
 import (
-	"context"
 	"errors"
 	"io"
 	"slices"
@@ -34,7 +33,7 @@ type session struct {
 	// writing is the stream that a write is under way on.
 	writing *stream
 	lifetime
-	allowance
+	allowance allowance
 }
 
 type stream struct {
@@ -43,14 +42,17 @@ type stream struct {
 	finished bool
 }
 
-func (st *stream) isGuest() bool { return !st.finished && st.Stat().Direction == network.DirInbound }
+// isOpenInbound reports whether the peer opened the stream, and this end has not finished it.
+func (st *stream) isOpenInbound() bool {
+	return !st.finished && st.Stat().Direction == network.DirInbound
+}
 
-func (d *Driver) session(p overlay.Peer) *session {
-	s := d.sessions[p.ID]
+func (m *Manager) session(p overlay.Peer) *session {
+	s := m.sessions[p.ID]
 	if s == nil {
-		s = &session{id: p.ID, allowance: newAllowance(d.PeerRate)}
-		d.sessions[p.ID] = s
-		d.watchIdleness(s)
+		s = &session{id: p.ID, allowance: newAllowance(m.cfg.PeerRate)}
+		m.sessions[p.ID] = s
+		m.watchIdleness(s)
 	}
 	if len(p.Addrs) > 0 {
 		s.addrs = p.Addrs
@@ -68,55 +70,62 @@ func (s *session) writable() *stream {
 	return nil
 }
 
-func (d *Driver) open(s *session) {
+func (m *Manager) open(s *session) {
 	if s.opening {
 		return
 	}
 	s.opening = true
 	addrs := s.addrs
-	d.workers.Go(func() {
-		opened, dialled, err := d.openStream(s.id, addrs)
-		if err == nil {
-			err = d.adopt(opened)
-		}
-		d.post(func() {
+	m.loop.Go(func() {
+		err := m.dial(s.id, addrs)
+		m.loop.Post(func() {
 			s.opening = false
-			s.noteDial(dialled)
 			if err != nil && s.writable() == nil {
-				d.takeQueued(s)
-				log.Debugw("cannot reach a peer", "self", d.host.ID(), "peer", s.id, "err", err)
-				d.node.Unreachable(s.id, err)
+				m.takeQueued(s)
+				log.Debugw("cannot reach a peer", "self", m.cfg.Self, "peer", s.id, "err", err)
+				m.cfg.Handler.Unreachable(s.id, err)
 			}
-			d.flush(s)
+			m.flush(s)
 		})
 	})
 }
 
-func (d *Driver) handleStream(opened network.Stream) {
-	if !d.admits(opened.Conn().RemotePeer()) {
+func (m *Manager) dial(id peer.ID, addrs []ma.Multiaddr) error {
+	if !m.admits(id) {
+		return errNotAdmitted
+	}
+	opened, err := m.cfg.Dialer.NewStream(m.loop.Context(), id, addrs)
+	if err != nil {
+		return err
+	}
+	return m.adopt(opened)
+}
+
+// Accept is the host's handler of inbound streams.
+func (m *Manager) Accept(opened network.Stream) {
+	if !m.admits(opened.Conn().RemotePeer()) {
 		log.Debugw("refusing a peer that is not admitted", "peer", opened.Conn().RemotePeer())
 		_ = opened.ResetWithError(network.StreamGated)
-	} else if err := d.adopt(opened); err != nil {
+	} else if err := m.adopt(opened); err != nil {
 		log.Debugw("refusing a stream", "peer", opened.Conn().RemotePeer(), "err", err)
 	}
 }
 
 // adopt hands a new stream to the loop, or resets it.
-func (d *Driver) adopt(opened network.Stream) error {
+func (m *Manager) adopt(opened network.Stream) error {
 	if err := opened.Scope().SetService(service); err != nil {
 		_ = opened.ResetWithError(network.StreamResourceLimitExceeded)
 		return err
 	}
-	_, err := await(context.Background(), d, func(done func(struct{})) {
-		s, st := d.session(overlay.Peer{ID: opened.Conn().RemotePeer()}), &stream{Stream: opened}
+	err := m.loop.Do(func() {
+		s, st := m.session(overlay.Peer{ID: opened.Conn().RemotePeer()}), &stream{Stream: opened}
 		s.streams = append(s.streams, st)
 		if len(s.streams) > maxStreams {
-			d.streamEnded(s, s.streams[0], network.ErrReset)
+			m.streamEnded(s, s.streams[0], network.ErrReset)
 		}
-		d.workers.Go(func() { d.read(s, st) })
-		d.noteConn(opened.Conn())
-		d.flush(s)
-		done(struct{}{})
+		m.loop.Go(func() { m.read(s, st) })
+		m.cfg.Opened(opened.Conn())
+		m.flush(s)
 	})
 	if err != nil {
 		_ = opened.Reset()
@@ -125,7 +134,7 @@ func (d *Driver) adopt(opened network.Stream) error {
 }
 
 // streamEnded may be told twice, by the reader and by the writer.
-func (d *Driver) streamEnded(s *session, st *stream, cause error) {
+func (m *Manager) streamEnded(s *session, st *stream, cause error) {
 	i := slices.Index(s.streams, st)
 	if i < 0 {
 		return
@@ -134,25 +143,25 @@ func (d *Driver) streamEnded(s *session, st *stream, cause error) {
 	orderly := errors.Is(cause, io.EOF)
 	// An orderly end lets a write in progress finish; that disposes of it.
 	if !orderly || s.writing != st {
-		d.dispose(st, cause)
+		m.dispose(st, cause)
 	}
 	if errors.Is(cause, protocol.ErrBadFrame) {
 		log.Infow("resetting a stream", "peer", s.id, "err", cause)
 	}
 	switch {
-	case d.drained != nil:
-		d.checkDrained()
+	case m.drained != nil:
+		m.checkDrained()
 	case st.finished || s.writable() != nil:
 	case orderly:
-		d.node.Disconnected(s.id)
+		m.cfg.Handler.Disconnected(s.id)
 	default:
-		d.node.Unreachable(s.id, d.explain(s.id, cause))
+		m.cfg.Handler.Unreachable(s.id, m.cfg.Dialer.Explain(s.id, cause))
 	}
 }
 
 // dispose works off the loop, as a muxer may block even on a reset.
-func (d *Driver) dispose(st *stream, cause error) {
-	d.workers.Go(func() {
+func (m *Manager) dispose(st *stream, cause error) {
+	m.loop.Go(func() {
 		switch {
 		case errors.Is(cause, protocol.ErrBadFrame):
 			_ = st.ResetWithError(network.StreamProtocolViolation)

@@ -1,0 +1,85 @@
+// Package savequeue writes to the archive off the event loop, as a group commit:
+// all the changes that come in during one commit share the next.
+package savequeue
+
+import (
+	"context"
+
+	logging "github.com/ipfs/go-log/v2"
+
+	"github.com/ringway-p2p/ringway/internal/driver/eventloop"
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+)
+
+var log = logging.Logger("ringway")
+
+// An Archive keeps what it could not commit for the next commit. It is called
+// from one goroutine at a time.
+type Archive interface {
+	Stage(added, removed []*store.Entry)
+	StagePeerCache(*pb.Whereabouts)
+	Commit(context.Context) error
+}
+
+// A Queue belongs to the event loop. The node's limit on jobs bounds it.
+type Queue struct {
+	loop       *eventloop.Loop
+	archive    Archive
+	waiting    []save
+	committing bool
+}
+
+type save struct {
+	added, removed []*store.Entry
+	peerCache      *pb.Whereabouts
+	done           func(error)
+}
+
+// New returns an empty queue.
+func New(loop *eventloop.Loop, archive Archive) *Queue { return &Queue{loop: loop, archive: archive} }
+
+// Save calls done on the loop once these changes and all earlier ones are durable,
+// or have failed to become so.
+func (q *Queue) Save(added, removed []*store.Entry, done func(error)) {
+	q.waiting = append(q.waiting, save{added: added, removed: removed, done: done})
+	q.commit()
+}
+
+// SavePeerCache stores the node's place and peers, no later than the next Save.
+func (q *Queue) SavePeerCache(cache *pb.Whereabouts) {
+	q.waiting = append(q.waiting, save{peerCache: cache, done: func(error) {}})
+	q.commit()
+}
+
+func (q *Queue) commit() {
+	if q.committing || len(q.waiting) == 0 {
+		return
+	}
+	batch := q.waiting
+	q.waiting, q.committing = nil, true
+	q.loop.Go(func() {
+		err := q.write(q.loop.Context(), batch)
+		q.loop.Post(func() {
+			q.committing = false
+			for _, s := range batch {
+				s.done(err)
+			}
+			q.commit()
+		})
+	})
+}
+
+func (q *Queue) write(ctx context.Context, batch []save) error {
+	for _, s := range batch {
+		q.archive.Stage(s.added, s.removed)
+		if s.peerCache != nil {
+			q.archive.StagePeerCache(s.peerCache)
+		}
+	}
+	err := q.archive.Commit(ctx)
+	if err != nil && ctx.Err() == nil {
+		log.Errorw("cannot write to the datastore", "err", err)
+	}
+	return err
+}
