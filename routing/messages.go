@@ -34,7 +34,7 @@ func (r *Router) SetMessageHandler(handler MessageHandler) { r.handler.Store(&ha
 // the owner dies, its heir may handle it again. The peers on the way can read
 // both message and reply.
 func (r *Router) Send(ctx context.Context, key string, payload []byte) ([]byte, error) {
-	message, err := r.author.sign(r.author.draft(pb.Record_MESSAGE, bytes.Clone(payload), []byte(key)))
+	message, err := r.author.Message([]byte(key), bytes.Clone(payload))
 	if err != nil {
 		return nil, err
 	}

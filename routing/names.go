@@ -37,7 +37,7 @@ func (r *Router) Publish(ctx context.Context, name string, value []byte) error {
 			len(value), protocol.MaxNameValueSize)
 	}
 	return r.writeOne(ctx, pb.Record_NAME, []byte(name), func(keys ...[]byte) (*pb.Record, error) {
-		return r.author.sign(r.author.draft(pb.Record_NAME, bytes.Clone(value), keys...))
+		return r.author.Name(keys[0], bytes.Clone(value))
 	})
 }
 
@@ -109,7 +109,7 @@ func (r *Router) scan(ctx context.Context, from, to string, yield func(Entry) bo
 			if err := ctx.Err(); err != nil {
 				return err
 			}
-			if e.Expired(time.Now()) || r.checker.verify(e.Record) != nil {
+			if e.Expired(time.Now()) || r.checker.Verify(e.Record) != nil {
 				continue
 			}
 			if !yield(entryOf(e.Record)) {

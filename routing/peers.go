@@ -7,10 +7,10 @@ import (
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
-	"github.com/libp2p/go-libp2p/core/peerstore"
 	"github.com/libp2p/go-libp2p/core/routing"
 	ma "github.com/multiformats/go-multiaddr"
 
+	"github.com/ringway-p2p/ringway/internal/checker"
 	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -84,7 +84,7 @@ func (r *Router) GetClosestPeers(ctx context.Context, key string) ([]peer.ID, er
 	holders := make([]peer.ID, len(location.Holders))
 	for i, holder := range location.Holders {
 		holders[i] = holder.ID
-		r.remember(holder.ID, r.driver.Filter(holder.Addrs))
+		r.driver.AddAddrs(holder.ID, r.driver.Filter(holder.Addrs))
 	}
 	return holders, nil
 }
@@ -96,7 +96,7 @@ func (r *Router) findAddressRecord(ctx context.Context, id peer.ID) (*pb.Record,
 	}
 	var newest *pb.Record
 	for _, record := range page.GetRecords() {
-		if record.GetCreated() > newest.GetCreated() && answers(record, pb.Record_ADDRESS, []byte(id)) && r.checker.verify(record) == nil {
+		if record.GetCreated() > newest.GetCreated() && checker.Answers(record, pb.Record_ADDRESS, []byte(id)) && r.checker.Verify(record) == nil {
 			newest = record
 		}
 	}
@@ -119,13 +119,7 @@ func (r *Router) learn(record *pb.Record) peer.AddrInfo {
 	info := peer.AddrInfo{ID: peer.ID(record.GetAuthor())}
 	if info.Addrs = r.currentAddrs(info.ID); len(info.Addrs) == 0 {
 		info.Addrs = r.driver.Filter(protocol.AuthorAddrs(record))
-		r.remember(info.ID, info.Addrs)
+		r.driver.AddAddrs(info.ID, info.Addrs)
 	}
 	return info
-}
-
-func (r *Router) remember(id peer.ID, addrs []ma.Multiaddr) {
-	if id != r.host.ID() {
-		r.host.Peerstore().AddAddrs(id, addrs, peerstore.TempAddrTTL)
-	}
 }

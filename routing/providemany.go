@@ -96,5 +96,5 @@ func (r *Router) provideBatch(ctx context.Context, batch []placedKey) (*pb.Writt
 		// The record may stay in this node's store after the call.
 		keys[i] = slices.Clone(k.key)
 	}
-	return r.writeSigned(ctx, pb.Record_PROVIDER, keys, r.signProvider)
+	return r.writeSigned(ctx, pb.Record_PROVIDER, keys, r.author.Provider)
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/routing"
 
+	"github.com/ringway-p2p/ringway/internal/checker"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
@@ -26,23 +27,19 @@ func (r *Router) Provide(ctx context.Context, c cid.Cid, announce bool) error {
 		return errUndefinedCID
 	}
 	if announce {
-		return r.writeOne(ctx, pb.Record_PROVIDER, c.Hash(), r.signProvider)
+		return r.writeOne(ctx, pb.Record_PROVIDER, c.Hash(), r.author.Provider)
 	}
 	if r.ctx.Err() != nil {
 		return ErrClosed
 	}
-	record, err := r.signProvider(c.Hash())
+	record, err := r.author.Provider(c.Hash())
 	if err != nil {
 		return err
 	}
-	if _, err := r.local.put(record); err != nil {
+	if _, err := r.local.Put(record); err != nil {
 		return fmt.Errorf("keeping an unannounced record: %w", err)
 	}
 	return nil
-}
-
-func (r *Router) signProvider(keys ...[]byte) (*pb.Record, error) {
-	return r.author.signAddrs(pb.Record_PROVIDER, r.host.Addrs(), r.driver.Proximity(), keys...)
 }
 
 // Unprovide withdraws this host's provider record. It returns once a majority of
@@ -51,7 +48,7 @@ func (r *Router) Unprovide(ctx context.Context, c cid.Cid) error {
 	if !c.Defined() {
 		return errUndefinedCID
 	}
-	r.local.remove(pb.Record_PROVIDER, c.Hash())
+	r.local.Remove(pb.Record_PROVIDER, c.Hash())
 	return r.withdraw(ctx, pb.Record_PROVIDER, c.Hash())
 }
 
@@ -85,7 +82,7 @@ type providerSearch struct {
 }
 
 func (s *providerSearch) run(ctx context.Context) error {
-	for _, e := range s.router.local.get(pb.Record_PROVIDER, s.key) {
+	for _, e := range s.router.local.Get(pb.Record_PROVIDER, s.key) {
 		if !s.offer(ctx, e.Record) {
 			return nil
 		}
@@ -120,7 +117,7 @@ func (s *providerSearch) run(ctx context.Context) error {
 // whether more are wanted.
 func (s *providerSearch) offer(ctx context.Context, record *pb.Record) bool {
 	id := peer.ID(record.GetAuthor())
-	if s.seen[id] || !answers(record, pb.Record_PROVIDER, s.key) || s.router.checker.verify(record) != nil {
+	if s.seen[id] || !checker.Answers(record, pb.Record_PROVIDER, s.key) || s.router.checker.Verify(record) != nil {
 		return true
 	}
 	s.seen[id] = true

@@ -10,6 +10,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/routing"
 
 	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/renewal"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -99,8 +100,8 @@ func (r *Router) write(ctx context.Context, records ...*pb.Record) (*pb.Written,
 }
 
 // writeSigned makes and stores this peer's own records for keys that have one owner.
-func (r *Router) writeSigned(ctx context.Context, kind pb.Record_Kind, keys [][]byte, build builder) (written *pb.Written, err error) {
-	rivalled := r.author.rivals.during(kind, keys, func() {
+func (r *Router) writeSigned(ctx context.Context, kind pb.Record_Kind, keys [][]byte, build renewal.Builder) (written *pb.Written, err error) {
+	rivalled := r.author.Rivalled(kind, keys, func() {
 		var records []*pb.Record
 		if records, err = r.issue(ctx, keys, build); err == nil {
 			written, err = r.write(ctx, records...)
@@ -112,12 +113,23 @@ func (r *Router) writeSigned(ctx context.Context, kind pb.Record_Kind, keys [][]
 	return written, err
 }
 
+// issue makes records for the application, and notes them if they are to be renewed.
+func (r *Router) issue(ctx context.Context, keys [][]byte, build renewal.Builder) ([]*pb.Record, error) {
+	if r.ctx.Err() != nil {
+		return nil, ErrClosed
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	return r.own.Issue(ctx, keys, build)
+}
+
 // writeOne is writeSigned for a single key.
-func (r *Router) writeOne(ctx context.Context, kind pb.Record_Kind, key []byte, build builder) error {
+func (r *Router) writeOne(ctx context.Context, kind pb.Record_Kind, key []byte, build renewal.Builder) error {
 	_, err := r.writeSigned(ctx, kind, [][]byte{key}, build)
 	return err
 }
 
 func (r *Router) withdraw(ctx context.Context, kind pb.Record_Kind, key []byte) error {
-	return r.writeOne(ctx, kind, key, func(...[]byte) (*pb.Record, error) { return r.author.withdraw(kind, key) })
+	return r.writeOne(ctx, kind, key, func(...[]byte) (*pb.Record, error) { return r.author.Tombstone(kind, key) })
 }

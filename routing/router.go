@@ -24,8 +24,14 @@ import (
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/routing"
 
+	"github.com/ringway-p2p/ringway/internal/advertise"
+	"github.com/ringway-p2p/ringway/internal/author"
+	"github.com/ringway-p2p/ringway/internal/checker"
 	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/driver"
+	"github.com/ringway-p2p/ringway/internal/local"
+	"github.com/ringway-p2p/ringway/internal/renewal"
+	"github.com/ringway-p2p/ringway/internal/restore"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -37,20 +43,16 @@ var ErrClosed = driver.ErrClosed
 
 // A Router is one peer of a Ringway network. It is safe for concurrent use.
 type Router struct {
-	host    host.Host
-	driver  *driver.Driver
-	author  *author
-	checker checker
-	local   *localRecords
-	// own is nil without WithRenewal and WithDatastore.
-	own     *ownRecords
-	handler atomic.Pointer[MessageHandler]
-	tracers []Tracer
-	created time.Time
-	// findable is closed once the host's addresses have been published.
-	findable chan struct{}
-	// unfindable is the latest reason why they could not be.
-	unfindable atomic.Pointer[error]
+	host       host.Host
+	driver     *driver.Driver
+	author     *author.Author
+	checker    checker.Checker
+	local      *local.Records
+	own        *renewal.Records
+	advertiser *advertise.Advertiser
+	handler    atomic.Pointer[MessageHandler]
+	tracers    []Tracer
+	created    time.Time
 
 	// ctx ends at Close.
 	ctx    context.Context
@@ -99,19 +101,23 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 	}
 
 	r := &Router{
-		host:     h,
-		author:   &author{key: key, protocol: id, lifetime: cfg.lifetime},
-		checker:  newChecker(id, cfg.validators, h.Peerstore()),
-		tracers:  cfg.tracers,
-		created:  time.Now(),
-		findable: make(chan struct{}),
+		host:    h,
+		checker: checker.New(id, cfg.validators, h.Peerstore()),
+		tracers: cfg.tracers,
+		created: time.Now(),
 	}
-	r.local = newLocalRecords(r.checker.rank)
-	past, err := restore(cfg, r.checker.rank)
+	state, err := restore.Load(context.Background(), restore.Config{
+		Datastore:  cfg.datastore,
+		Network:    cfg.network,
+		Overlay:    cfg.overlay.Name(),
+		StoreLimit: cfg.storeLimit,
+		Rank:       r.checker.Rank,
+		Renew:      cfg.renew,
+	})
 	if err != nil {
 		return nil, err
 	}
-	r.own = past.own
+	r.local, r.own = local.New(r.checker.Rank), state.Own
 	r.driver, err = driver.Start(h, driver.Config{
 		Node: core.Config{
 			ID:          h.ID(),
@@ -119,9 +125,9 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 			Seeds:       cfg.seeds,
 			Holders:     cfg.holders,
 			Neighbours:  max(cfg.holders, core.DefaultHolders),
-			Store:       past.held,
-			Whereabouts: past.whereabouts,
-			Durable:     past.archive != nil,
+			Store:       state.Held,
+			Whereabouts: state.PeerCache,
+			Durable:     state.Archive != nil,
 			Paths:       cfg.paths,
 			AuthorRate:  cfg.authorRate,
 			// Nothing secret is drawn from it, and in virtual time it repeats.
@@ -132,19 +138,24 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 		PeerRate: cfg.peerRate,
 		Admit:    cfg.admit,
 		Dialable: cfg.dialable,
-		Archive:  past.archive,
-		Verify:   r.checker.verify,
+		Archive:  state.Archive,
+		Verify:   r.checker.Verify,
 		Deliver:  r.deliver,
 	})
 	if err != nil {
 		return nil, err
 	}
+	r.author = author.New(author.Config{
+		ID:        h.ID(),
+		Key:       key,
+		Protocol:  id,
+		Lifetime:  cfg.lifetime,
+		Addrs:     h.Addrs,
+		Proximity: r.driver.Proximity,
+	})
 	r.ctx, r.cancel = context.WithCancel(context.Background())
-	if err := r.startAdvertising(); err != nil {
+	if err := r.startBackground(cfg); err != nil {
 		return nil, errors.Join(err, r.Close())
-	}
-	if cfg.renew {
-		r.spawn(r.ctx, r.keepRenewing)
 	}
 	return r, nil
 }

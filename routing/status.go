@@ -82,11 +82,11 @@ func (r *Router) WaitReady(ctx context.Context) error {
 		return err
 	}
 	select {
-	case <-r.findable:
+	case <-r.advertiser.Published():
 		return nil
 	case <-ctx.Done():
-		if cause := r.unfindable.Load(); cause != nil {
-			return fmt.Errorf("%w: the host's addresses are not published: %w", ctx.Err(), *cause)
+		if cause := r.advertiser.LastFailure(); cause != nil {
+			return fmt.Errorf("%w: the host's addresses are not published: %w", ctx.Err(), cause)
 		}
 		return ctx.Err()
 	case <-r.ctx.Done():

@@ -9,6 +9,7 @@ import (
 	"github.com/ipfs/boxo/ipns"
 	"github.com/libp2p/go-libp2p/core/routing"
 
+	"github.com/ringway-p2p/ringway/internal/checker"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
@@ -25,11 +26,11 @@ func (r *Router) PutValue(ctx context.Context, key string, value []byte, options
 	if err != nil {
 		return err
 	}
-	record := r.author.draft(pb.Record_VALUE, bytes.Clone(value), []byte(key))
-	if err := r.checker.verify(record); err != nil {
+	record := r.author.Value([]byte(key), bytes.Clone(value))
+	if err := r.checker.Verify(record); err != nil {
 		return err
 	}
-	switch outcome, err := r.local.put(record); {
+	switch outcome, err := r.local.Put(record); {
 	case outcome == store.Superseded:
 		return ErrSuperseded
 	case settings.Offline:
@@ -37,13 +38,13 @@ func (r *Router) PutValue(ctx context.Context, key string, value []byte, options
 	}
 	written, err := r.write(ctx, record)
 	if written.GetSuperseded() {
-		r.local.remove(pb.Record_VALUE, []byte(key))
+		r.local.Remove(pb.Record_VALUE, []byte(key))
 		return ErrSuperseded
 	}
-	if err == nil && r.own != nil {
-		err = r.own.change(ctx, func() error { return r.own.note(record) })
+	if err != nil {
+		return err
 	}
-	return err
+	return r.own.Keep(ctx, record)
 }
 
 // GetValue returns the best value among a majority of the key's holders and any that
@@ -93,7 +94,7 @@ func (r *Router) valueSettings(ctx context.Context, key string, options []routin
 	if err := settings.Apply(options...); err != nil {
 		return settings, err
 	}
-	return settings, r.checker.checkKey(key)
+	return settings, r.checker.CheckKey(key)
 }
 
 type valueSearch struct {
@@ -112,7 +113,7 @@ func (r *Router) newValueSearch(ctx context.Context, key string, options []routi
 
 // run calls improved with each better value, until that returns false.
 func (s *valueSearch) run(ctx context.Context, improved func([]byte) bool) error {
-	known := s.router.local.get(pb.Record_VALUE, s.key)
+	known := s.router.local.Get(pb.Record_VALUE, s.key)
 	if s.settings.Offline {
 		held, err := s.router.driver.Held(ctx, store.KeyRange(pb.Record_VALUE, s.key))
 		if err != nil {
@@ -140,10 +141,10 @@ func (s *valueSearch) run(ctx context.Context, improved func([]byte) bool) error
 
 // consider reports whether a record is valid and has a better value than any so far.
 func (s *valueSearch) consider(record *pb.Record) bool {
-	if !answers(record, pb.Record_VALUE, s.key) {
+	if !checker.Answers(record, pb.Record_VALUE, s.key) {
 		return false
 	}
-	err := s.router.checker.verify(record)
+	err := s.router.checker.Verify(record)
 	lapsed := s.settings.Expired && errors.Is(err, ipns.ErrExpiredRecord)
 	if err != nil && !lapsed {
 		return false
@@ -153,7 +154,7 @@ func (s *valueSearch) consider(record *pb.Record) bool {
 		if bytes.Equal(record.GetValue(), s.best.Record.GetValue()) || lapsed && !s.lapsed {
 			return false
 		}
-		if lapsed == s.lapsed && store.Ranking(s.router.checker.rank).Compare(s.best, e) > 0 {
+		if lapsed == s.lapsed && store.Ranking(s.router.checker.Rank).Compare(s.best, e) > 0 {
 			return false
 		}
 	}

@@ -2,6 +2,7 @@ package routing
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"iter"
 
@@ -9,7 +10,9 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/driver"
 	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/subscription"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
@@ -90,6 +93,21 @@ func (r *Router) watch(ctx context.Context, kind pb.Record_Kind, key []byte, slo
 	if len(key) > protocol.MaxKeySize {
 		return fmt.Errorf("the key or prefix is %d bytes long: use at most %d", len(key), protocol.MaxKeySize)
 	}
-	w := &watch{router: r, kind: kind, slots: slots, yield: yield, known: store.New(watchCapacity, nil)}
-	return w.run(ctx)
+	poll := func(ctx context.Context, slots store.Range, digest *uint64) (*pb.Page, error) {
+		target, request := core.WatchRequest(kind, slots, digest)
+		reply, err := r.driver.Request(ctx, target, request)
+		if errors.Is(err, driver.ErrTooManyWatches) {
+			return nil, err
+		}
+		// A watch outlasts every other failure.
+		return reply.GetResult().GetPage(), nil
+	}
+	cfg := subscription.Config{Kind: kind, Slots: slots, Poll: poll, Verify: r.checker.Verify, Closed: r.ctx.Done()}
+	err := subscription.Run(ctx, cfg, func(change subscription.Change, record *pb.Record) bool { return yield(changes[change], record) })
+	if errors.Is(err, subscription.ErrClosed) {
+		return ErrClosed
+	}
+	return err
 }
+
+var changes = [...]Change{subscription.Arrived: Arrived, subscription.Withdrawn: Withdrawn, subscription.Expired: Expired}

@@ -1,4 +1,5 @@
-package routing
+// Package checker judges records, which all travel through strangers.
+package checker
 
 import (
 	"bytes"
@@ -17,20 +18,21 @@ import (
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
-// A checker judges records, which all travel through strangers.
-type checker struct {
+// A Checker is safe for concurrent use if its validators are.
+type Checker struct {
 	protocol   libp2pprotocol.ID
 	validators record.NamespacedValidator
 }
 
-func newChecker(id libp2pprotocol.ID, own record.NamespacedValidator, keys peerstore.KeyBook) checker {
+// New adds the application's validators to those of "pk" and "ipns", which they may replace.
+func New(id libp2pprotocol.ID, own record.NamespacedValidator, keys peerstore.KeyBook) Checker {
 	validators := record.NamespacedValidator{"pk": record.PublicKeyValidator{}, "ipns": ipns.Validator{KeyBook: keys}}
 	maps.Copy(validators, own)
-	return checker{id, validators}
+	return Checker{id, validators}
 }
 
-// checkKey says whether a key can have a value at all.
-func (c checker) checkKey(key string) error {
+// CheckKey says whether a key can have a value at all.
+func (c Checker) CheckKey(key string) error {
 	if c.validators.ValidatorByKey(key) != nil {
 		return nil
 	}
@@ -42,27 +44,28 @@ func (c checker) checkKey(key string) error {
 		record.ErrInvalidRecordType, key)
 }
 
-func (c checker) verify(r *pb.Record) error {
+// Verify checks a record's shape, and its signature or its value.
+func (c Checker) Verify(r *pb.Record) error {
 	if err := protocol.Verify(r, c.protocol); err != nil || r.GetKind() != pb.Record_VALUE {
 		return err
 	}
 	key := string(r.GetKeys()[0])
-	if err := c.checkKey(key); err != nil {
+	if err := c.CheckKey(key); err != nil {
 		return err
 	}
 	return c.validators.Validate(key, r.GetValue())
 }
 
-// answers reports whether a record is a live one of the kind and key that were
+// Answers reports whether a record is a live one of the kind and key that were
 // asked for. It does not verify the record.
-func answers(r *pb.Record, kind pb.Record_Kind, key []byte) bool {
+func Answers(r *pb.Record, kind pb.Record_Kind, key []byte) bool {
 	i := slices.IndexFunc(r.GetKeys(), func(k []byte) bool { return bytes.Equal(k, key) })
 	return i >= 0 && r.GetKind() == kind && !r.GetWithdrawn() && !store.NewEntry(r, i).Expired(time.Now())
 }
 
-// rank is a [store.Ranking]. Select picks the first of equals, so only a value
+// Rank is a [store.Ranking]. Select picks the first of equals, so only a value
 // that wins from either place is the better.
-func (c checker) rank(key string, a, b []byte) int {
+func (c Checker) Rank(key string, a, b []byte) int {
 	if bytes.Equal(a, b) {
 		return 0
 	}

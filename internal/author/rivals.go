@@ -1,4 +1,4 @@
-package routing
+package author
 
 import (
 	"sync"
@@ -6,9 +6,17 @@ import (
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
+// Rivalled runs a write that makes one record for each key, and reports whether
+// the author made any other for those keys meanwhile. A write that loses to such a
+// rival is in order. One that loses to any other record by this peer shows that
+// its clock has gone back.
+func (a *Author) Rivalled(kind pb.Record_Kind, keys [][]byte, write func()) bool {
+	before := a.rivals.count(kind, keys, +1)
+	write()
+	return a.rivals.count(kind, keys, -1)-before > len(keys)
+}
+
 // rivals counts the records that this peer makes for the keys that it is writing.
-// A write that loses to one of those is in order. One that loses to any other
-// record by this peer shows that its clock has gone back.
 type rivals struct {
 	mu    sync.Mutex
 	byKey map[subject]*tally
@@ -29,14 +37,6 @@ func (r *rivals) note(kind pb.Record_Kind, keys [][]byte) {
 			t.drafts++
 		}
 	}
-}
-
-// during runs a write that drafts one record for each key, and reports whether
-// any other was drafted meanwhile.
-func (r *rivals) during(kind pb.Record_Kind, keys [][]byte, write func()) (rivalled bool) {
-	before := r.count(kind, keys, +1)
-	write()
-	return r.count(kind, keys, -1)-before > len(keys)
 }
 
 // count adds or removes a writer of each key, and sums the keys' drafts.
