@@ -14,8 +14,8 @@ import (
 // quiet interval its streams are closed, and after a second its connection.
 const idleInterval = 10 * time.Second
 
-// inboundIdleChecks counts the quiet intervals for which the peer may keep a stream that
-// it opened. It outlasts a client's pause between greetings.
+// inboundIdleChecks counts the quiet intervals for which the peer may keep a
+// stream that it opened. It outlasts a client's pause between greetings.
 const inboundIdleChecks = int(15 * time.Minute / idleInterval)
 
 // lifetime decides how long a session lasts.
