@@ -68,6 +68,32 @@ func TestADamagedEntryIsSkipped(t *testing.T) {
 	require.Len(t, load(t, ds, "net"), 1)
 }
 
+func TestOwnRecordsAreKeptApartFromHeldOnes(t *testing.T) {
+	ds := datastore.NewMapDatastore()
+	own := open(t, ds, "net").Own()
+	own.Stage([]*store.Entry{store.NewEntry(record, 0)}, nil)
+	require.NoError(t, own.Commit(t.Context()))
+	require.Len(t, contents(t.Context(), t, ds, "/ringway/net/pon/own"), 1)
+	require.Empty(t, load(t, ds, "net"))
+}
+
+func TestThePeerCacheComesBackUnlessItIsDamaged(t *testing.T) {
+	ds := datastore.NewMapDatastore()
+	archive := open(t, ds, "net")
+	stored := func() *pb.Whereabouts {
+		cache, err := archive.PeerCache(t.Context())
+		require.NoError(t, err)
+		return cache
+	}
+	archive.StagePeerCache(&pb.Whereabouts{Place: []byte("place")})
+	require.Nil(t, stored())
+	require.NoError(t, archive.Commit(t.Context()))
+	require.Equal(t, []byte("place"), stored().GetPlace())
+
+	require.NoError(t, ds.Put(t.Context(), datastore.NewKey("/ringway/net/pon/whereabouts"), []byte("damaged")))
+	require.Nil(t, stored())
+}
+
 func TestANewerFormatIsRefusedUntouched(t *testing.T) {
 	ds := datastore.NewMapDatastore()
 	require.NoError(t, ds.Put(t.Context(), datastore.NewKey("/ringway/net/pon/format"), []byte("99")))
