@@ -84,7 +84,7 @@ func stranded(t *testing.T, net *testnet.Network) *testnet.Node {
 }
 
 func TestCallsEndWithTheirContext(t *testing.T) {
-	const patience = 20 * time.Millisecond
+	const timeout = 20 * time.Millisecond
 	stranger := test.RandPeerIDFatal(t)
 	simulate(t, 3, func(t *testing.T, net *testnet.Network, nodes []*testnet.Node) {
 		joining := stranded(t, net)
@@ -100,8 +100,8 @@ func TestCallsEndWithTheirContext(t *testing.T) {
 					continue
 				}
 				began := time.Now()
-				requireEnded(t, call(bounded(t, patience)), context.DeadlineExceeded, name)
-				require.Equal(t, patience, time.Since(began), "%s while %s", name, state)
+				requireEnded(t, call(bounded(t, timeout)), context.DeadlineExceeded, name)
+				require.Equal(t, timeout, time.Since(began), "%s while %s", name, state)
 			}
 		}
 	})
