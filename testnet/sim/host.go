@@ -72,7 +72,9 @@ func (h *host) schedule(delay time.Duration, e *event) {
 }
 
 func (h *host) Send(to overlay.Peer, frame *pb.Frame) {
-	h.sent++
+	if h.sent++; h.net.tap != nil {
+		h.net.tap(h, to.ID, frame)
+	}
 	h.shard.count(&h.shard.traffic.Frames)
 	if h.net.config.CountBytes {
 		h.shard.traffic.count(frame)
