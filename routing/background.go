@@ -6,8 +6,9 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 
 	"github.com/ringway-p2p/ringway/internal/advertise"
-	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/internal/renewal"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -43,12 +44,12 @@ func (r *Router) startBackground(cfg config) (err error) {
 type backgroundNetwork struct{ router *Router }
 
 func (n backgroundNetwork) AwaitJoin(ctx context.Context) error {
-	return n.router.driver.AwaitPhase(ctx, core.Joined)
+	return n.router.driver.AwaitPhase(ctx, lifecycle.Joined)
 }
 
 func (n backgroundNetwork) Write(ctx context.Context, key []byte, record *pb.Record) (overlay.Arc, error) {
-	result, err := n.router.request(ctx, record.GetKind(), key, core.WriteRequest(record))
-	return core.DecodeArc(result.GetWritten().GetArc()), err
+	result, err := n.router.request(ctx, record.GetKind(), key, wire.WriteRequest(record))
+	return wire.DecodeArc(result.GetWritten().GetArc()), err
 }
 
 func (n backgroundNetwork) GetValue(ctx context.Context, key string) ([]byte, error) {

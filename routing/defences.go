@@ -7,7 +7,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
 
-	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/forward"
 )
 
 const (
@@ -47,8 +47,8 @@ func WithAddressFilter(allow func(ma.Multiaddr) bool) Option {
 // for so many times the traffic. The default is 1.
 func WithPaths(n int) Option {
 	return func(c *config) error {
-		if n < 1 || n > core.MaxPaths {
-			return fmt.Errorf("WithPaths: %d is out of range: give 1 to %d", n, core.MaxPaths)
+		if n < 1 || n > forward.MaxPaths {
+			return fmt.Errorf("WithPaths: %d is out of range: give 1 to %d", n, forward.MaxPaths)
 		}
 		c.paths = n
 		return nil

@@ -9,7 +9,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/quorum"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
@@ -95,7 +95,7 @@ func (r *Router) scan(ctx context.Context, from, to string, yield func(Entry) bo
 	if size := max(len(from), len(to)); size > protocol.MaxKeySize+1 {
 		return fmt.Errorf("a bound of the search is %d bytes long, but names have at most %d: shorten it", size, protocol.MaxKeySize)
 	}
-	for cursor := core.NewCursor(from, to); !cursor.Done(); {
+	for cursor := quorum.NewCursor(from, to); !cursor.Done(); {
 		target, request := cursor.Request()
 		result, err := r.requestAt(ctx, target, request)
 		if err != nil {

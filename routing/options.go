@@ -12,8 +12,9 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
 
-	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/driver"
+	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/storage"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -49,13 +50,13 @@ func defaults() config {
 		overlay:    pon.New(),
 		network:    "default",
 		validators: make(record.NamespacedValidator),
-		holders:    core.DefaultHolders,
-		lifetime:   core.DefaultLifetime,
+		holders:    membership.DefaultHolders,
+		lifetime:   store.DefaultLifetime,
 		mode:       ModeAuto,
 		paths:      1,
 		storeLimit: store.DefaultCapacity,
 		peerRate:   driver.DefaultPeerRate,
-		authorRate: core.DefaultAuthorRate,
+		authorRate: storage.DefaultAuthorRate,
 	}
 }
 
@@ -141,8 +142,8 @@ func WithDatastore(ds datastore.Batching) Option {
 // peer of a network the same number. The default is 9.
 func WithHolders(n int) Option {
 	return func(c *config) error {
-		if n < 1 || n > core.MaxNeighbours {
-			return fmt.Errorf("WithHolders: %d is out of range: give 1 to %d", n, core.MaxNeighbours)
+		if n < 1 || n > membership.MaxNeighbours {
+			return fmt.Errorf("WithHolders: %d is out of range: give 1 to %d", n, membership.MaxNeighbours)
 		}
 		c.holders = n
 		return nil

@@ -11,7 +11,7 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 
 	"github.com/ringway-p2p/ringway/internal/checker"
-	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
@@ -73,7 +73,7 @@ func (r *Router) GetPublicKey(ctx context.Context, id peer.ID) (crypto.PubKey, e
 // GetClosestPeers returns the holders of a key, its owner first, and puts their
 // addresses in the peerstore. This peer is among them if it is a holder.
 func (r *Router) GetClosestPeers(ctx context.Context, key string) ([]peer.ID, error) {
-	result, err := r.request(ctx, pb.Record_VALUE, []byte(key), core.LocateRequest(true))
+	result, err := r.request(ctx, pb.Record_VALUE, []byte(key), wire.LocateRequest(true))
 	if err != nil {
 		return nil, err
 	}

@@ -10,8 +10,8 @@ import (
 	"github.com/multiformats/go-multihash"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -56,11 +56,11 @@ func (r *Router) sweep(ctx context.Context, keys []placedKey) error {
 	var arc overlay.Arc
 	for len(keys) > 0 {
 		if len(keys) > 1 && !arc.Contains(keys[0].position) {
-			result, err := r.requestAt(ctx, keys[0].position, core.LocateRequest(false))
+			result, err := r.requestAt(ctx, keys[0].position, wire.LocateRequest(false))
 			if err != nil {
 				return err
 			}
-			arc = core.DecodeArc(result.GetLocated().GetArc())
+			arc = wire.DecodeArc(result.GetLocated().GetArc())
 		}
 		batch := keys[:max(1, batchLength(keys, arc))]
 		written, err := r.provideBatch(ctx, batch)
@@ -68,7 +68,7 @@ func (r *Router) sweep(ctx context.Context, keys []placedKey) error {
 			return err
 		}
 		// A peer may have joined in between. What is now its own goes again.
-		arc = core.DecodeArc(written.GetArc())
+		arc = wire.DecodeArc(written.GetArc())
 		done := batchLength(batch, arc)
 		if done == 0 {
 			return errors.New("a holder stored none of the keys")

@@ -9,9 +9,9 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/routing"
 
-	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/renewal"
 	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -83,7 +83,7 @@ func (r *Router) publish(ctx context.Context, event *routing.QueryEvent) {
 
 // read returns one page of the records under a key, unverified.
 func (r *Router) read(ctx context.Context, read *pb.Read) (*pb.Page, error) {
-	result, err := r.request(ctx, read.GetKind(), read.GetKey(), core.ReadRequest(read))
+	result, err := r.request(ctx, read.GetKind(), read.GetKey(), wire.ReadRequest(read))
 	if err == nil && result.GetPage() == nil {
 		err = errors.New("a holder answered a read with something else")
 	}
@@ -92,7 +92,7 @@ func (r *Router) read(ctx context.Context, read *pb.Read) (*pb.Page, error) {
 
 // write stores records under their keys that have the same owner as the first.
 func (r *Router) write(ctx context.Context, records ...*pb.Record) (*pb.Written, error) {
-	result, err := r.request(ctx, records[0].GetKind(), records[0].GetKeys()[0], core.WriteRequest(records...))
+	result, err := r.request(ctx, records[0].GetKind(), records[0].GetKeys()[0], wire.WriteRequest(records...))
 	if err == nil && result.GetWritten() == nil {
 		err = errors.New("a holder answered a write with something else")
 	}

@@ -27,9 +27,10 @@ import (
 	"github.com/ringway-p2p/ringway/internal/advertise"
 	"github.com/ringway-p2p/ringway/internal/author"
 	"github.com/ringway-p2p/ringway/internal/checker"
-	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/driver"
 	"github.com/ringway-p2p/ringway/internal/local"
+	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/node"
 	"github.com/ringway-p2p/ringway/internal/renewal"
 	"github.com/ringway-p2p/ringway/internal/restore"
 	"github.com/ringway-p2p/ringway/protocol"
@@ -119,17 +120,17 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 	}
 	r.local, r.own = local.New(r.checker.Rank), state.Own
 	r.driver, err = driver.Start(h, driver.Config{
-		Node: core.Config{
-			ID:          h.ID(),
-			Overlay:     cfg.overlay,
-			Seeds:       cfg.seeds,
-			Holders:     cfg.holders,
-			Neighbours:  max(cfg.holders, core.DefaultHolders),
-			Store:       state.Held,
-			Whereabouts: state.PeerCache,
-			Durable:     state.Archive != nil,
-			Paths:       cfg.paths,
-			AuthorRate:  cfg.authorRate,
+		Node: node.Config{
+			ID:         h.ID(),
+			Overlay:    cfg.overlay,
+			Seeds:      cfg.seeds,
+			Holders:    cfg.holders,
+			Neighbours: max(cfg.holders, membership.DefaultHolders),
+			Store:      state.Held,
+			PeerCache:  state.PeerCache,
+			Durable:    state.Archive != nil,
+			Paths:      cfg.paths,
+			AuthorRate: cfg.authorRate,
 			// Nothing secret is drawn from it, and in virtual time it repeats.
 			Rand: rand.New(rand.NewPCG(overlay.Hash(h.ID()).Fraction(), uint64(r.created.UnixNano()))),
 		},

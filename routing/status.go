@@ -8,7 +8,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
 
-	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -78,7 +78,7 @@ func (r *Router) Status() Status {
 // records, and can be found by FindPeer. No operation needs it. If ctx ends
 // first, the error says what was in the way.
 func (r *Router) WaitReady(ctx context.Context) error {
-	if err := r.driver.AwaitPhase(ctx, core.Stocked); err != nil {
+	if err := r.driver.AwaitPhase(ctx, lifecycle.Synced); err != nil {
 		return err
 	}
 	select {
@@ -101,7 +101,7 @@ func (r *Router) Ready() bool {
 	ctx, cancel := context.WithDeadline(r.ctx, r.created.Add(readyGrace))
 	defer cancel()
 	// The status below tells whether the wait was in vain.
-	_ = r.driver.AwaitPhase(ctx, core.Joined)
+	_ = r.driver.AwaitPhase(ctx, lifecycle.Joined)
 	return r.Status().Ready
 }
 

@@ -9,10 +9,10 @@ import (
 	"github.com/ipfs/go-cid"
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/driver"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/subscription"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
@@ -80,7 +80,7 @@ func (r *Router) WatchProviders(ctx context.Context, c cid.Cid) iter.Seq2[Provid
 // come in no set order. A router can watch about a million names at a time.
 func (r *Router) WatchPrefix(ctx context.Context, prefix string) iter.Seq2[NameEvent, error] {
 	return func(yield func(NameEvent, error) bool) {
-		err := r.watch(ctx, pb.Record_NAME, []byte(prefix), core.NameRange(prefix, afterAll(prefix)), func(change Change, record *pb.Record) bool {
+		err := r.watch(ctx, pb.Record_NAME, []byte(prefix), store.NameRange(prefix, afterAll(prefix)), func(change Change, record *pb.Record) bool {
 			return yield(NameEvent{change, entryOf(record)}, nil)
 		})
 		if err != nil {
@@ -94,7 +94,7 @@ func (r *Router) watch(ctx context.Context, kind pb.Record_Kind, key []byte, slo
 		return fmt.Errorf("the key or prefix is %d bytes long: use at most %d", len(key), protocol.MaxKeySize)
 	}
 	poll := func(ctx context.Context, slots store.Range, digest *uint64) (*pb.Page, error) {
-		target, request := core.WatchRequest(kind, slots, digest)
+		target, request := wire.WatchRequest(kind, slots, digest)
 		reply, err := r.driver.Request(ctx, target, request)
 		if errors.Is(err, driver.ErrTooManyWatches) {
 			return nil, err

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/testnet/internal/ringcheck"
 )
 
@@ -33,7 +33,7 @@ func (net *Network) CheckRing() error {
 			holders++
 		}
 	}
-	return ringcheck.Check(members, max(holders, core.DefaultHolders), max(holders, 1))
+	return ringcheck.Check(members, max(holders, membership.DefaultHolders), max(holders, 1))
 }
 
 // Settle waits until [Network.CheckRing] passes and every node has since

@@ -21,7 +21,6 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 
 	"github.com/ringway-p2p/ringway/internal/archive"
-	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/driver/dial"
 	"github.com/ringway-p2p/ringway/internal/driver/discovery"
 	"github.com/ringway-p2p/ringway/internal/driver/eventloop"
@@ -29,7 +28,10 @@ import (
 	"github.com/ringway-p2p/ringway/internal/driver/reachability"
 	"github.com/ringway-p2p/ringway/internal/driver/savequeue"
 	"github.com/ringway-p2p/ringway/internal/driver/streams"
-	"github.com/ringway-p2p/ringway/internal/task"
+	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
+	"github.com/ringway-p2p/ringway/internal/node"
+	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
@@ -62,7 +64,7 @@ const (
 
 // Config is what a driver is made of.
 type Config struct {
-	Node     core.Config
+	Node     node.Config
 	Protocol protocol.ID
 	Mode     Mode
 	// PeerRate bounds the calls that one peer makes in a second.
@@ -79,7 +81,7 @@ type Config struct {
 
 // A Driver is safe for concurrent use.
 type Driver struct {
-	core.Codec
+	wire.Codec
 	cfg  Config
 	host host.Host
 
@@ -97,11 +99,11 @@ type Driver struct {
 	closing                      sync.Once
 
 	// Only the loop touches the rest.
-	node    *core.Node
+	node    *node.Node
 	started bool
 	// serving is set while the host has a handler for the protocol.
 	serving bool
-	phase   core.Phase
+	phase   lifecycle.Phase
 	// phaseChanged is closed and replaced at each change.
 	phaseChanged chan struct{}
 }
@@ -111,7 +113,7 @@ func Start(h host.Host, cfg Config) (*Driver, error) {
 	if slices.Contains(h.Mux().Protocols(), cfg.Protocol) {
 		return nil, fmt.Errorf("the host already runs %s: close that router, or give this one another network", cfg.Protocol)
 	}
-	cfg.Node.Coroutines = &task.Pool{Size: idleCoroutines}
+	cfg.Node.Coroutines = &sched.Pool{Size: idleCoroutines}
 	d := &Driver{
 		cfg:          cfg,
 		host:         h,
@@ -122,11 +124,11 @@ func Start(h host.Host, cfg Config) (*Driver, error) {
 		phaseChanged: make(chan struct{}),
 	}
 	var err error
-	if d.node, err = core.New(cfg.Node, env{d}); err != nil {
+	if d.node, err = node.New(cfg.Node, env{d}); err != nil {
 		return nil, err
 	}
-	d.Codec = d.node.Codec
-	d.wire()
+	d.Codec = d.node.Codec()
+	d.connect()
 	events, err := subscribe(h.EventBus())
 	if err != nil {
 		return nil, err
@@ -139,8 +141,8 @@ func Start(h host.Host, cfg Config) (*Driver, error) {
 	return d, nil
 }
 
-// wire makes the parts, each from those before it.
-func (d *Driver) wire() {
+// connect makes the parts, each from those before it.
+func (d *Driver) connect() {
 	h, cfg := d.host, d.cfg
 	d.peers = peerbook.New(h.Peerstore(), h.ConnManager(), cfg.Protocol)
 	d.reachability = reachability.New(reachability.Config{
@@ -164,9 +166,8 @@ func (d *Driver) wire() {
 		Opened: func(conn network.Conn) {
 			d.reachability.NoteConn(conn.RemotePeer(), conn.RemoteMultiaddr(), conn.Stat().Direction)
 		},
-		Admit:      cfg.Admit,
-		PeerRate:   cfg.PeerRate,
-		AckedFirst: core.AckedFirst,
+		Admit:    cfg.Admit,
+		PeerRate: cfg.PeerRate,
 	})
 	d.discovery = discovery.New(discovery.Config{
 		Protocol:  cfg.Protocol,

@@ -19,9 +19,12 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/archive"
-	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/driver/peerbook"
+	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
+	"github.com/ringway-p2p/ringway/internal/node"
 	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/pon"
 )
@@ -47,12 +50,12 @@ func onHosts(t *testing.T, test func(t *testing.T, a, b host.Host)) {
 
 func configFor(h host.Host, seeds ...peer.AddrInfo) Config {
 	return Config{
-		Node: core.Config{
+		Node: node.Config{
 			ID:         h.ID(),
 			Overlay:    pon.New(),
 			Seeds:      seeds,
-			Holders:    core.DefaultHolders,
-			Neighbours: core.DefaultHolders,
+			Holders:    membership.DefaultHolders,
+			Neighbours: membership.DefaultHolders,
 			Store:      store.New(store.DefaultCapacity, nil),
 			Rand:       rand.New(rand.NewPCG(1, 2)),
 		},
@@ -82,7 +85,7 @@ func TestAWriteWaitsForTheJoinAndReachesTheOtherPeersDisk(t *testing.T) {
 		cfg.Archive, cfg.Node.Durable = disk, true
 		holder, writer := start(t, a, cfg), start(t, b, configFor(b, *host.InfoFromHost(a)))
 
-		_, err = writer.Request(t.Context(), "name", core.WriteRequest(newRecord(pb.Record_NAME, "name")))
+		_, err = writer.Request(t.Context(), "name", wire.WriteRequest(newRecord(pb.Record_NAME, "name")))
 		require.NoError(t, err)
 		held, err := holder.Held(t.Context(), store.Range{})
 		require.NoError(t, err)
@@ -121,7 +124,7 @@ func TestAPeerOfAnotherNetworkIsNamedAsWhatHoldsUpTheJoin(t *testing.T) {
 		d := start(t, b, configFor(b, *host.InfoFromHost(a)))
 
 		began := time.Now()
-		_, err := d.Request(t.Context(), "key", core.LocateRequest(false))
+		_, err := d.Request(t.Context(), "key", wire.LocateRequest(false))
 		require.ErrorIs(t, err, context.DeadlineExceeded)
 		require.ErrorContains(t, err, "it runs network")
 		require.Equal(t, joinTimeout, time.Since(began))
@@ -160,9 +163,9 @@ func TestCloseEndsEveryCallAndFreesTheHostForAnotherDriver(t *testing.T) {
 		require.ErrorContains(t, err, "already runs")
 
 		d.Close()
-		_, err = d.Request(t.Context(), "key", core.LocateRequest(false))
+		_, err = d.Request(t.Context(), "key", wire.LocateRequest(false))
 		require.ErrorIs(t, err, ErrClosed)
 		require.ErrorIs(t, d.Status().Problem, ErrClosed)
-		require.NoError(t, start(t, a, configFor(a)).AwaitPhase(t.Context(), core.Joined))
+		require.NoError(t, start(t, a, configFor(a)).AwaitPhase(t.Context(), lifecycle.Joined))
 	})
 }

@@ -8,8 +8,12 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/driver/dial"
+	"github.com/ringway-p2p/ringway/internal/forward"
+	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
+	"github.com/ringway-p2p/ringway/internal/node"
+	"github.com/ringway-p2p/ringway/internal/rpc"
+	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/ping"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -19,11 +23,11 @@ import (
 // env is the side of a Driver that the node sees. Its methods run on the loop.
 type env struct{ *Driver }
 
-var _ core.Env = env{}
+var _ node.Env = env{}
 
 func (env) Now() time.Time { return time.Now() }
 
-func (e env) After(delay time.Duration, job func()) core.Timer { return e.loop.After(delay, job) }
+func (e env) After(delay time.Duration, job func()) sched.Timer { return e.loop.After(delay, job) }
 
 func (e env) Send(to overlay.Peer, frame *pb.Frame) { e.streams.Send(to, frame) }
 
@@ -56,7 +60,7 @@ func (d *Driver) ping(to overlay.Peer) (time.Duration, error) {
 	}
 	rtt, err := ping.RTT(ctx, d.host, to.ID)
 	if err != nil && !errors.Is(ctx.Err(), context.DeadlineExceeded) {
-		err = fmt.Errorf("%w: %w", core.ErrNoPing, err)
+		err = fmt.Errorf("%w: %w", rpc.ErrNoPing, err)
 	}
 	return rtt, err
 }
@@ -69,9 +73,9 @@ func (e env) Save(added, removed []*store.Entry, done func(error)) {
 	e.saves.Save(added, removed, done)
 }
 
-func (e env) Remember(cache *pb.Whereabouts) { e.saves.SavePeerCache(cache) }
+func (e env) SavePeerCache(cache *pb.Whereabouts) { e.saves.SavePeerCache(cache) }
 
-func (e env) PhaseChanged(phase core.Phase) {
+func (e env) PhaseChanged(phase lifecycle.Phase) {
 	log.Debugw("phase changed", "self", e.host.ID(), "phase", phase)
 	e.phase = phase
 	close(e.phaseChanged)
@@ -98,7 +102,7 @@ func (e env) Deliver(message *pb.Record, done func([]byte, error)) {
 	// Close cancels a handler but does not wait for it: the handler may be
 	// the one that is calling Close.
 	go func() {
-		ctx, cancel := context.WithTimeout(e.loop.Context(), core.RequestTimeout)
+		ctx, cancel := context.WithTimeout(e.loop.Context(), forward.RequestTimeout)
 		defer cancel()
 		reply, err := e.cfg.Deliver(ctx, message)
 		e.loop.Post(func() { done(reply, err) })

@@ -4,8 +4,8 @@ import (
 	"context"
 	"time"
 
-	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/driver/eventloop"
+	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 )
 
 const (
@@ -72,7 +72,7 @@ func (d *Driver) Close() {
 // leave does what it can in the time. Whatever is left, the ring repairs as it
 // would after a crash.
 func (d *Driver) leave() {
-	ctx, cancel := context.WithTimeout(d.loop.Context(), core.LeaveTimeout)
+	ctx, cancel := context.WithTimeout(d.loop.Context(), lifecycle.LeaveTimeout)
 	defer cancel()
 	leave := func(done func(struct{})) { d.node.Leave(func() { done(struct{}{}) }) }
 	if _, err := eventloop.Await(ctx, d.loop, leave); err != nil {

@@ -1,15 +1,16 @@
 package driver
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"slices"
 	"sync/atomic"
 	"time"
 
-	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/driver/eventloop"
 	"github.com/ringway-p2p/ringway/internal/driver/peerbook"
+	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
+	"github.com/ringway-p2p/ringway/internal/node"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -59,7 +60,7 @@ type requestOutcome struct {
 func (d *Driver) tryRequest(ctx context.Context, target overlay.Position, body *pb.Request) (requestOutcome, error) {
 	var abort atomic.Pointer[func()]
 	outcome, err := eventloop.Await(ctx, d.loop, func(done func(requestOutcome)) {
-		if d.discovery.MeetConnected(); d.phase == core.Joining || ctx.Err() != nil {
+		if d.discovery.MeetConnected(); d.phase == lifecycle.Joining || ctx.Err() != nil {
 			done(requestOutcome{joining: true})
 			return
 		}
@@ -81,12 +82,12 @@ func (d *Driver) awaitJoin(ctx context.Context) error {
 		ctx, cancel = context.WithTimeout(ctx, joinTimeout)
 		defer cancel()
 	}
-	return d.AwaitPhase(ctx, core.Joined)
+	return d.AwaitPhase(ctx, lifecycle.Joined)
 }
 
 // AwaitPhase returns once the node has reached a phase. If ctx ends first, the
 // error also says what is holding the node up.
-func (d *Driver) AwaitPhase(ctx context.Context, phase core.Phase) error {
+func (d *Driver) AwaitPhase(ctx context.Context, phase lifecycle.Phase) error {
 	for {
 		changed, err := eventloop.Await(ctx, d.loop, func(done func(chan struct{})) {
 			if d.discovery.MeetConnected(); d.phase >= phase {
@@ -113,7 +114,7 @@ func (d *Driver) AwaitPhase(ctx context.Context, phase core.Phase) error {
 
 // Status is a snapshot of the node and of the peers that it refused.
 type Status struct {
-	core.Status
+	node.Status
 	Mismatches []peerbook.Mismatch
 }
 
@@ -130,7 +131,12 @@ func (d *Driver) Status() Status {
 
 // Held returns what this node itself holds in a range.
 func (d *Driver) Held(ctx context.Context, slots store.Range) ([]*store.Entry, error) {
-	return eventloop.Await(ctx, d.loop, func(done func([]*store.Entry)) {
-		done(slices.Collect(d.node.Store.Scan(slots, time.Now())))
+	type outcome struct {
+		entries []*store.Entry
+		err     error
+	}
+	held, err := eventloop.Await(ctx, d.loop, func(done func(outcome)) {
+		d.node.Held(slots, func(entries []*store.Entry, err error) { done(outcome{entries, err}) })
 	})
+	return held.entries, cmp.Or(err, held.err)
 }

@@ -42,6 +42,16 @@ func KeyRange(kind pb.Record_Kind, key []byte) Range {
 	return Range{Slot(prefix), Slot(prefix[:len(prefix)-1] + "\x01")}
 }
 
+// NameRange returns the slots of the names from from up to, but without, to. An
+// empty to is the end.
+func NameRange(from, to string) Range {
+	slots := Range{From: FirstSlot(overlay.Position(max(from, "\x00")))}
+	if to != "" {
+		slots.To = FirstSlot(overlay.Position(to))
+	}
+	return slots
+}
+
 // FirstSlot returns the slot at which a position's entries begin.
 func FirstSlot(p overlay.Position) Slot { return Slot(terminated(string(p))) }
 

@@ -17,6 +17,9 @@ import (
 // DefaultCapacity is 1 GiB, which is room for about two million provider records.
 const DefaultCapacity = 1 << 30
 
+// DefaultLifetime is that of a record, as in kad-dht.
+const DefaultLifetime = 48 * time.Hour
+
 // ErrFull is returned for an entry that the store has no room for.
 var ErrFull = errors.New("a holder's store is full: raise WithStoreLimit, or add peers")
 

@@ -10,8 +10,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
@@ -160,7 +160,7 @@ func (s *subscription) absorb(p poll) ([]poll, error) {
 	}
 	digest := p.page.GetDigest()
 	next := []poll{{slots: p.slots, digest: &digest, pause: idlePause}}
-	if rest := store.Slot(p.page.GetNext()); core.Splits(p.slots, rest) {
+	if rest := store.Slot(p.page.GetNext()); wire.Splits(p.slots, rest) {
 		next[0].slots.To = rest
 		next = append(next, poll{slots: store.Range{From: rest, To: p.slots.To}})
 	}

@@ -17,8 +17,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/fixture"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing"
@@ -101,13 +101,13 @@ func TestPaddingIsRefusedOrDropped(t *testing.T) {
 		name.PublicKey = padding
 		require.Contains(w, m.write(name).GetRefusal().GetDetail(), "over the limit")
 
-		read := core.ReadRequest(&pb.Read{Kind: pb.Record_VALUE, Key: padding})
+		read := wire.ReadRequest(&pb.Read{Kind: pb.Record_VALUE, Key: padding})
 		require.Contains(w, m.route(overlay.Hash(string(padding)), read).GetRefusal().GetDetail(), "too long")
 
 		before := liveHeap()
 		hello := &pb.Hello{Linked: true, Self: &pb.Peer{Addrs: make([][]byte, 400_000)}}
 		require.NoError(w, m.send(&pb.Frame{Body: &pb.Frame_Hello{Hello: hello}}))
-		m.route(overlay.Hash("k"), core.LocateRequest(false))
+		m.route(overlay.Hash("k"), wire.LocateRequest(false))
 		require.Less(w, liveHeap()-before, int64(6<<20))
 	})
 }
@@ -139,7 +139,7 @@ func TestAPeerThatNeverReadsIsCutOff(t *testing.T) {
 		servers := w.grow(3)
 		require.NoError(w, servers[0].PutValue(w.ctx, "/v/big", make([]byte, protocol.MaxValueSize)))
 		m, before, began := w.newMock(servers[0]), liveHeap(), time.Now()
-		read := routeFrame(overlay.Hash("/v/big"), core.ReadRequest(&pb.Read{Kind: pb.Record_VALUE, Key: []byte("/v/big")}))
+		read := routeFrame(overlay.Hash("/v/big"), wire.ReadRequest(&pb.Read{Kind: pb.Record_VALUE, Key: []byte("/v/big")}))
 
 		// The answers would come to 256 MiB.
 		for range 1000 {
@@ -167,7 +167,7 @@ func TestAFloodIsRefusedAndOthersAreServed(t *testing.T) {
 		w.useEverything(client, servers[0])
 		before, began := liveHeap(), time.Now()
 		go func() {
-			frame := routeFrame(overlay.Hash("k"), core.LocateRequest(false))
+			frame := routeFrame(overlay.Hash("k"), wire.LocateRequest(false))
 			for i := 0; i < flood && m.send(frame) == nil; i++ {
 				continue
 			}

@@ -10,8 +10,8 @@ import (
 	libp2pprotocol "github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/stretchr/testify/require"
 
-	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -64,7 +64,7 @@ func (m *mock) route(target overlay.Position, request *pb.Request) *pb.Frame {
 }
 
 func (m *mock) write(records ...*pb.Record) *pb.Frame {
-	return m.route(store.Position(records[0].GetKind(), records[0].GetKeys()[0]), core.WriteRequest(records...))
+	return m.route(store.Position(records[0].GetKind(), records[0].GetKeys()[0]), wire.WriteRequest(records...))
 }
 
 // sign dates a record now, unless it has a date.

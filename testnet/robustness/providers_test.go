@@ -8,8 +8,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 
-	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/fixture"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -76,7 +76,7 @@ func TestTwoThousandProvidersAreAllListed(t *testing.T) {
 		got := w.providers(w.addClient(), content, 0)
 		require.Equal(w, slices.Sorted(slices.Values(want)), slices.Sorted(slices.Values(got)))
 
-		read := core.ReadRequest(&pb.Read{Kind: pb.Record_PROVIDER, Key: content.Hash(), Ranked: true})
+		read := wire.ReadRequest(&pb.Read{Kind: pb.Record_PROVIDER, Key: content.Hash(), Ranked: true})
 		require.Len(w, m.route(overlay.Hash(string(content.Hash())), read).GetReply().GetResult().GetPage().GetRecords(), 256)
 	})
 }

@@ -14,9 +14,9 @@ import (
 	"github.com/multiformats/go-multihash"
 	"github.com/stretchr/testify/require"
 
-	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing"
@@ -130,7 +130,7 @@ func TestWatchesLeaveTheirRelayRoomForItsOwnWork(t *testing.T) {
 			for i := range each {
 				// An empty page has the digest 0, so the holder waits for news.
 				watch := store.KeyRange(pb.Record_PROVIDER, keys[i%len(keys)])
-				require.NoError(w, m.send(routeFrame(core.WatchRequest(pb.Record_PROVIDER, watch, new(uint64)))))
+				require.NoError(w, m.send(routeFrame(wire.WatchRequest(pb.Record_PROVIDER, watch, new(uint64)))))
 			}
 		}
 		time.Sleep(3 * time.Second)

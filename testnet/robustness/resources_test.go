@@ -18,14 +18,14 @@ import (
 	"github.com/multiformats/go-multihash"
 	"github.com/stretchr/testify/require"
 
-	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/fixture"
+	"github.com/ringway-p2p/ringway/internal/membership"
 )
 
 // held counts the servers' records, less the address record that each has written.
 func held(servers []*node) (records int) {
 	for _, n := range servers {
-		records += n.Status().Records - core.DefaultHolders
+		records += n.Status().Records - membership.DefaultHolders
 	}
 	return records
 }
@@ -55,7 +55,7 @@ func TestAThousandLookupsFitTheBaseLimits(t *testing.T) {
 			// A machine that stalls makes holders seem silent, and one that is
 			// still storing would then answer alone.
 			w.await(time.Minute, func() error {
-				if slices.ContainsFunc(servers, func(n *node) bool { return n.Status().Repairing }) || held(servers) < core.DefaultHolders*len(keys) {
+				if slices.ContainsFunc(servers, func(n *node) bool { return n.Status().Repairing }) || held(servers) < membership.DefaultHolders*len(keys) {
 					return errors.New("some holders lack records")
 				}
 				return nil

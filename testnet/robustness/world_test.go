@@ -15,8 +15,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/catalogue"
-	"github.com/ringway-p2p/ringway/internal/core"
 	"github.com/ringway-p2p/ringway/internal/fixture"
+	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/testnet/internal/fabric"
@@ -152,7 +152,7 @@ func (w *world) checkRing() error {
 		m.Self.ID, m.Self.Position, m.Self.Owns, m.Self.Holds = n.host.ID(), status.Position, status.Owns, status.Holds
 		members = append(members, m)
 	}
-	return ringcheck.Check(members, core.DefaultHolders, core.DefaultHolders)
+	return ringcheck.Check(members, membership.DefaultHolders, membership.DefaultHolders)
 }
 
 func (w *world) settle() {

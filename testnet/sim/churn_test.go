@@ -11,7 +11,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 
-	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -66,7 +66,7 @@ func TestChurn(t *testing.T) {
 		}
 		// A joiner whose bootstrap peers all died first has nobody to ask.
 		for _, i := range net.Live() {
-			if h := net.hosts[i]; h.node.Status().Phase == core.Joining && !slices.ContainsFunc(h.seeds, func(seed peer.AddrInfo) bool { return net.byID[seed.ID].node != nil }) {
+			if h := net.hosts[i]; h.node.Status().Phase == lifecycle.Joining && !slices.ContainsFunc(h.seeds, func(seed peer.AddrInfo) bool { return net.byID[seed.ID].node != nil }) {
 				t.Logf("peer %d was stranded", i)
 				net.Crash(i)
 			}

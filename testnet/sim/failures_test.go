@@ -9,7 +9,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -135,7 +135,7 @@ func TestHalvesBecomeOneRingAgain(t *testing.T) {
 		}
 		tombstone := net.record(left, pb.Record_NAME, "withdrawn", nil)
 		tombstone.Withdrawn = true
-		_, _, err := net.request(left, "withdrawn", core.WriteRequest(tombstone))
+		_, _, err := net.request(left, "withdrawn", wire.WriteRequest(tombstone))
 		require.NoError(t, err)
 		net.Run(10 * time.Minute)
 		require.Error(t, net.CheckRing())

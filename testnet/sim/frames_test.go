@@ -15,10 +15,12 @@ import (
 	"github.com/stretchr/testify/require"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/catalogue"
+	"github.com/ringway-p2p/ringway/internal/quorum"
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
-	"github.com/ringway-p2p/ringway/testnet/internal/catalogue"
 )
 
 var rehash = flag.Bool("rehash", false, "rewrite testdata/frames.json")
@@ -68,16 +70,16 @@ func hashOfRun(t *testing.T, o overlay.Overlay, seed uint64) string {
 			from, key, name := anyLive(s.Network, s.rand), fmt.Sprint("content ", step%3), fmt.Sprint("name ", step%40)
 			provider := s.record(from, pb.Record_PROVIDER, key, nil)
 			provider.Withdrawn = step%7 == 6
-			ask(overlay.Hash(key), core.WriteRequest(provider))
-			ask(overlay.Hash(key), core.ReadRequest(&pb.Read{Kind: pb.Record_PROVIDER, Key: []byte(key), Ranked: step%4 > 0, Confirm: step%5 == 0, Limit: uint32(step % 4)}))
-			ask(overlay.Position(name), core.WriteRequest(s.record(from, pb.Record_NAME, name, nil)))
+			ask(overlay.Hash(key), wire.WriteRequest(provider))
+			ask(overlay.Hash(key), wire.ReadRequest(&pb.Read{Kind: pb.Record_PROVIDER, Key: []byte(key), Ranked: step%4 > 0, Confirm: step%5 == 0, Limit: uint32(step % 4)}))
+			ask(overlay.Position(name), wire.WriteRequest(s.record(from, pb.Record_NAME, name, nil)))
 			ask(overlay.Hash(name), &pb.Request{Kind: &pb.Request_Deliver{Deliver: s.record(from, pb.Record_MESSAGE, name, []byte(key))}})
-			ask(core.NewCursor("name", "o").Request())
+			ask(quorum.NewCursor("name", "o").Request())
 			var digest *uint64
 			if step%2 == 0 {
 				digest = new(uint64)
 			}
-			ask(core.WatchRequest(pb.Record_NAME, core.NameRange(fmt.Sprint("name ", step+1), fmt.Sprint("name ", step+1, "!")), digest))
+			ask(wire.WatchRequest(pb.Record_NAME, store.NameRange(fmt.Sprint("name ", step+1), fmt.Sprint("name ", step+1, "!")), digest))
 			if from >= bootstrapPeers && step%6 == 0 {
 				s.hosts[from].node.SetClient(true)
 			}

@@ -8,7 +8,9 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/ringway-p2p/ringway/internal/catalogue"
-	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/forward"
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -19,12 +21,12 @@ func FuzzReceive(f *testing.F) {
 	route := func(request *pb.Request) *pb.Frame {
 		return &pb.Frame{Call: 1, Body: &pb.Frame_Route{Route: &pb.Route{Target: target, Request: request, State: []byte{0}}}}
 	}
-	_, watch := core.WatchRequest(pb.Record_NAME, core.NameRange("a", "b"), nil)
+	_, watch := wire.WatchRequest(pb.Record_NAME, store.NameRange("a", "b"), nil)
 	arc, view := &pb.Arc{From: target, To: target}, &pb.View{First: target, Last: target}
 	for i, frame := range []*pb.Frame{
-		route(core.LocateRequest(true)),
-		route(core.ReadRequest(&pb.Read{Kind: pb.Record_PROVIDER, Key: []byte("key"), Ranked: true, Near: make([]byte, 16)})),
-		route(core.WriteRequest(&pb.Record{Kind: pb.Record_VALUE, Keys: [][]byte{[]byte("key")}})),
+		route(wire.LocateRequest(true)),
+		route(wire.ReadRequest(&pb.Read{Kind: pb.Record_PROVIDER, Key: []byte("key"), Ranked: true, Near: make([]byte, 16)})),
+		route(wire.WriteRequest(&pb.Record{Kind: pb.Record_VALUE, Keys: [][]byte{[]byte("key")}})),
 		route(watch),
 		{Call: 1, Body: &pb.Frame_Hello{Hello: &pb.Hello{Self: &pb.Peer{Place: target, Label: target}, OwnsUntil: target, View: view}}},
 		{Call: 1, Body: &pb.Frame_Pull{Pull: &pb.Pull{From: target}}},
@@ -46,7 +48,7 @@ func FuzzReceive(f *testing.F) {
 		net.hosts[0].node.Receive(net.Links(0)[0].ID, frame)
 		net.Run(time.Second)
 		read := startRead(net, 0, "key")
-		net.Run(core.RequestTimeout + time.Second)
+		net.Run(forward.RequestTimeout + time.Second)
 		require.True(t, read.done)
 	})
 }

@@ -11,8 +11,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/catalogue"
-	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -134,7 +135,7 @@ type read struct {
 
 func startRead(net *Network, from int, key string) *read {
 	r, h, began := &read{key: key}, net.hosts[from], net.now
-	request := core.ReadRequest(&pb.Read{Kind: pb.Record_VALUE, Key: []byte(key), Confirm: true})
+	request := wire.ReadRequest(&pb.Read{Kind: pb.Record_VALUE, Key: []byte(key), Confirm: true})
 	h.node.Request(overlay.Hash(key), request, func(reply *pb.Reply, _ error) {
 		r.done, r.took = true, h.shard.now-began
 		for _, record := range reply.GetResult().GetPage().GetRecords() {
@@ -146,7 +147,7 @@ func startRead(net *Network, from int, key string) *read {
 
 // startWrite stores a value, and calls acknowledged if that succeeds.
 func startWrite(net *Network, from int, key, value string, acknowledged func()) {
-	request := core.WriteRequest(net.record(from, pb.Record_VALUE, key, []byte(value)))
+	request := wire.WriteRequest(net.record(from, pb.Record_VALUE, key, []byte(value)))
 	net.hosts[from].node.Request(overlay.Hash(key), request, func(_ *pb.Reply, err error) {
 		if err == nil {
 			acknowledged()
@@ -157,7 +158,7 @@ func startWrite(net *Network, from int, key, value string, acknowledged func()) 
 // anyJoined picks a peer whose driver would let a request through.
 func anyJoined(net *Network, r *rand.Rand) int {
 	for live := net.Live(); ; {
-		if i := live[r.IntN(len(live))]; net.hosts[i].node.Status().Phase != core.Joining {
+		if i := live[r.IntN(len(live))]; net.hosts[i].node.Status().Phase != lifecycle.Joining {
 			return i
 		}
 	}

@@ -7,7 +7,9 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
+	"github.com/ringway-p2p/ringway/internal/node"
+	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -31,20 +33,20 @@ type host struct {
 	sent int
 	id   peer.ID
 	// node is nil once the host has gone.
-	node *core.Node
+	node *node.Node
 	// side is the same on hosts that can reach each other.
 	side int
 	// rand draws what faults do to its frames.
 	rand *rand.Rand
 	// drops is set if it acknowledges requests and does no more.
 	drops bool
-	// store and whereabouts outlive a crash, as a datastore does.
-	store       *store.Store
-	whereabouts *pb.Whereabouts
-	seeds       []peer.AddrInfo
+	// store and peerCache outlive a crash, as a datastore does.
+	store     *store.Store
+	peerCache *pb.Whereabouts
+	seeds     []peer.AddrInfo
 }
 
-var _ core.Env = (*host)(nil)
+var _ node.Env = (*host)(nil)
 
 func (h *host) reaches(other *host) bool {
 	return other != nil && other.node != nil && other.side == h.side && !h.net.blocked(h.index, other.index)
@@ -52,7 +54,7 @@ func (h *host) reaches(other *host) bool {
 
 func (h *host) Now() time.Time { return epoch.Add(h.shard.now) }
 
-func (h *host) After(d time.Duration, run func()) core.Timer {
+func (h *host) After(d time.Duration, run func()) sched.Timer {
 	e := &event{host: h, node: h.node, run: run}
 	h.schedule(max(d, 0), e)
 	return e
@@ -115,11 +117,11 @@ func (h *host) Ping(to overlay.Peer, done func(time.Duration, error)) {
 
 func (h *host) Retain(overlay.Peer)                        {}
 func (h *host) Release(peer.ID)                            {}
-func (h *host) PhaseChanged(core.Phase)                    {}
+func (h *host) PhaseChanged(lifecycle.Phase)               {}
 func (h *host) Verify(r []*pb.Record, done func([]error))  { done(make([]error, len(r))) }
 func (h *host) Save(_, _ []*store.Entry, done func(error)) { done(nil) }
 
-func (h *host) Remember(w *pb.Whereabouts) { h.whereabouts = w }
+func (h *host) SavePeerCache(w *pb.Whereabouts) { h.peerCache = w }
 
 // Deliver echoes the message.
 func (h *host) Deliver(message *pb.Record, done func([]byte, error)) { done(message.GetValue(), nil) }

@@ -20,9 +20,12 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
 
-	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/forward"
+	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
+	"github.com/ringway-p2p/ringway/internal/node"
+	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/store"
-	"github.com/ringway-p2p/ringway/internal/task"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/routing/pon"
@@ -74,18 +77,18 @@ func New(config Config) *Network {
 	if config.Latency == nil {
 		config.Latency = latency.Geographic(config.Seed)
 	}
-	config.Holders = cmp.Or(config.Holders, core.DefaultHolders)
+	config.Holders = cmp.Or(config.Holders, membership.DefaultHolders)
 	net := &Network{config: config, rand: rand.New(rand.NewPCG(config.Seed, 0)), byID: make(map[peer.ID]*host)}
 	for range min(runtime.GOMAXPROCS(0), maxShards) {
-		net.shards = append(net.shards, &shard{coroutines: task.Pool{Size: idleCoroutines}})
+		net.shards = append(net.shards, &shard{coroutines: sched.Pool{Size: idleCoroutines}})
 	}
 	return net
 }
 
 // Join starts a peer with the given bootstrap peers, and returns its number.
 func (net *Network) Join(through ...int) (int, error) {
-	if paths := net.config.Paths; paths < 0 || paths > core.MaxPaths {
-		return 0, fmt.Errorf("sim: %d paths are out of range: give 1 to %d", paths, core.MaxPaths)
+	if paths := net.config.Paths; paths < 0 || paths > forward.MaxPaths {
+		return 0, fmt.Errorf("sim: %d paths are out of range: give 1 to %d", paths, forward.MaxPaths)
 	}
 	seeds := make([]peer.AddrInfo, len(through))
 	for i, seed := range through {
@@ -105,19 +108,19 @@ func (net *Network) Join(through ...int) (int, error) {
 func (h *host) start() (err error) {
 	config := h.net.config
 	h.rand = rand.New(rand.NewPCG(h.net.rand.Uint64(), 0))
-	h.node, err = core.New(core.Config{
-		ID:          h.id,
-		Overlay:     config.Overlay,
-		Seeds:       h.seeds,
-		Whereabouts: h.whereabouts,
-		Durable:     config.Durable,
-		Paths:       config.Paths,
-		Bare:        config.Holders == 1,
-		Holders:     config.Holders,
-		Neighbours:  config.Holders,
-		Store:       h.store,
-		Rand:        h.rand,
-		Coroutines:  &h.shard.coroutines,
+	h.node, err = node.New(node.Config{
+		ID:         h.id,
+		Overlay:    config.Overlay,
+		Seeds:      h.seeds,
+		PeerCache:  h.peerCache,
+		Durable:    config.Durable,
+		Paths:      config.Paths,
+		Bare:       config.Holders == 1,
+		Holders:    config.Holders,
+		Neighbours: config.Holders,
+		Store:      h.store,
+		Rand:       h.rand,
+		Coroutines: &h.shard.coroutines,
 	}, h)
 	if err != nil {
 		return fmt.Errorf("sim: %w", err)
@@ -182,7 +185,7 @@ func (net *Network) Leave(i int) {
 	if h := net.hosts[i]; h.node != nil {
 		var left atomic.Bool
 		h.node.Leave(func() { left.Store(true) })
-		net.runUntil(core.LeaveTimeout, &left)
+		net.runUntil(lifecycle.LeaveTimeout, &left)
 		h.stop()
 	}
 }
@@ -244,8 +247,8 @@ func (net *Network) Number(id peer.ID) int {
 
 // Load counts the records that a peer owns, and all that it holds.
 func (net *Network) Load(i int) (owned, held int) {
-	if node := net.hosts[i].node; node != nil {
-		return node.Store.Count(node.Self().Owns), node.Store.Len()
+	if h := net.hosts[i]; h.node != nil {
+		return h.store.Count(h.node.Self().Owns), h.store.Len()
 	}
 	return 0, 0
 }

@@ -11,8 +11,10 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/routing"
 
-	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/forward"
+	"github.com/ringway-p2p/ringway/internal/quorum"
 	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -28,7 +30,7 @@ type Trip struct {
 
 // Lookup routes a request from a peer to the first holder of a key, and back.
 func (net *Network) Lookup(from int, key string) (Trip, error) {
-	_, trip, err := net.request(from, overlay.Hash(key), core.LocateRequest(false))
+	_, trip, err := net.request(from, overlay.Hash(key), wire.LocateRequest(false))
 	return trip, err
 }
 
@@ -42,7 +44,7 @@ type Query struct {
 func (net *Network) LookupAll(queries []Query) ([]Trip, error) {
 	requests := make([]request, len(queries))
 	for i, q := range queries {
-		requests[i] = request{Query: q, body: core.LocateRequest(false)}
+		requests[i] = request{Query: q, body: wire.LocateRequest(false)}
 	}
 	err := net.requestAll(requests)
 	trips := make([]Trip, len(requests))
@@ -55,7 +57,7 @@ func (net *Network) LookupAll(queries []Query) ([]Trip, error) {
 // PutValue stores a value on a majority of a key's holders for 48 hours. Of two
 // values, the later in byte order is the better.
 func (net *Network) PutValue(from int, key string, value []byte) (Trip, error) {
-	_, trip, err := net.request(from, overlay.Hash(key), core.WriteRequest(net.record(from, pb.Record_VALUE, key, value)))
+	_, trip, err := net.request(from, overlay.Hash(key), wire.WriteRequest(net.record(from, pb.Record_VALUE, key, value)))
 	return trip, err
 }
 
@@ -65,7 +67,7 @@ func (net *Network) record(author int, kind pb.Record_Kind, key string, value []
 		Keys:     [][]byte{[]byte(key)},
 		Value:    value,
 		Created:  net.hosts[author].Now().UnixNano(),
-		Lifetime: uint32(core.DefaultLifetime / time.Second),
+		Lifetime: uint32(store.DefaultLifetime / time.Second),
 	}
 	if kind != pb.Record_VALUE {
 		record.Author = []byte(net.hosts[author].id)
@@ -76,7 +78,7 @@ func (net *Network) record(author int, kind pb.Record_Kind, key string, value []
 // GetValue returns the best value that a majority of a key's holders have, or
 // [routing.ErrNotFound].
 func (net *Network) GetValue(from int, key string) ([]byte, Trip, error) {
-	result, trip, err := net.request(from, overlay.Hash(key), core.ReadRequest(&pb.Read{Kind: pb.Record_VALUE, Key: []byte(key), Confirm: true}))
+	result, trip, err := net.request(from, overlay.Hash(key), wire.ReadRequest(&pb.Read{Kind: pb.Record_VALUE, Key: []byte(key), Confirm: true}))
 	if err != nil {
 		return nil, trip, err
 	}
@@ -99,7 +101,7 @@ func (net *Network) Unprovide(from int, key string) (Trip, error) {
 func (net *Network) writeProvider(from int, key string, withdrawn bool) (Trip, error) {
 	record := net.record(from, pb.Record_PROVIDER, key, nil)
 	record.Withdrawn = withdrawn
-	_, trip, err := net.request(from, overlay.Hash(key), core.WriteRequest(record))
+	_, trip, err := net.request(from, overlay.Hash(key), wire.WriteRequest(record))
 	return trip, err
 }
 
@@ -109,7 +111,7 @@ func (net *Network) FindProvider(from int, key string) (int, Trip, error) {
 	if node := net.hosts[from].node; node != nil {
 		read.Near = []byte(node.Proximity())
 	}
-	result, trip, err := net.request(from, overlay.Hash(key), core.ReadRequest(read))
+	result, trip, err := net.request(from, overlay.Hash(key), wire.ReadRequest(read))
 	if records := result.GetPage().GetRecords(); len(records) > 0 {
 		return net.Number(peer.ID(records[0].GetAuthor())), trip, nil
 	}
@@ -125,7 +127,7 @@ func (net *Network) Publish(from int, names ...string) error {
 			if name == "" || len(name) > protocol.MaxKeySize {
 				return fmt.Errorf("sim: the name %.40q is %d bytes long: use 1 to %d", name, len(name), protocol.MaxKeySize)
 			}
-			requests[i] = request{Query: Query{from, overlay.Position(name)}, body: core.WriteRequest(net.record(from, pb.Record_NAME, name, nil))}
+			requests[i] = request{Query: Query{from, overlay.Position(name)}, body: wire.WriteRequest(net.record(from, pb.Record_NAME, name, nil))}
 		}
 		if err := net.requestAll(requests); err != nil {
 			return err
@@ -138,7 +140,7 @@ func (net *Network) Publish(from int, names ...string) error {
 // be empty for no end. The loop's body may run or change the network.
 func (net *Network) Range(from int, first, end string) iter.Seq2[string, error] {
 	return func(yield func(string, error) bool) {
-		for cursor := core.NewCursor(first, end); !cursor.Done(); {
+		for cursor := quorum.NewCursor(first, end); !cursor.Done(); {
 			target, request := cursor.Request()
 			result, _, err := net.request(from, target, request)
 			var entries []*store.Entry
@@ -190,7 +192,7 @@ func (net *Network) requestAll(requests []request) (err error) {
 		r, h := &requests[i], net.hosts[requests[i].From]
 		h.node.Request(r.Target, r.body, func(reply *pb.Reply, err error) {
 			r.result, r.trip.Took, r.err = reply.GetResult(), h.shard.now-began, err
-			for _, p := range h.node.DecodePeers(reply.GetPath()) {
+			for _, p := range h.node.Codec().DecodePeers(reply.GetPath()) {
 				r.trip.Path = append(r.trip.Path, net.byID[p.ID].index)
 			}
 			if pending.Add(-1) == 0 {
@@ -198,7 +200,7 @@ func (net *Network) requestAll(requests []request) (err error) {
 			}
 		})
 	}
-	net.runUntil(2*core.RequestTimeout, &finished)
+	net.runUntil(2*forward.RequestTimeout, &finished)
 	for _, r := range requests {
 		err = cmp.Or(err, r.err)
 	}

@@ -4,7 +4,7 @@ import (
 	"iter"
 	"time"
 
-	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/node"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
@@ -12,7 +12,7 @@ import (
 type event struct {
 	host *host
 	// node is the host's when the event was made. It is not for a later one.
-	node *core.Node
+	node *node.Node
 	// run is nil for a frame, and for a timer that was stopped.
 	run   func()
 	frame *pb.Frame
@@ -21,7 +21,7 @@ type event struct {
 	traced bool
 }
 
-// Stop implements core.Timer.
+// Stop implements sched.Timer.
 func (e *event) Stop() { e.run = nil }
 
 // tick is the width of a queue's buckets.

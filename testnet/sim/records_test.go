@@ -9,7 +9,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/routing"
 	"github.com/stretchr/testify/require"
 
-	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -22,7 +22,7 @@ func TestLargeStoreIsRepairedInPages(t *testing.T) {
 	require.NoError(t, net.Grow(2))
 	net.Run(20 * time.Second)
 	net.Crash(0)
-	require.Equal(t, len(keys), net.hosts[1].node.Store.Len())
+	require.Equal(t, len(keys), net.hosts[1].store.Len())
 }
 
 // TestWriteWaitsForAMajority counts round trips: the write takes one beyond the
@@ -78,7 +78,7 @@ func TestALeaverHandsOverStraysWithoutWaitingForASilentHolder(t *testing.T) {
 	net.Crash(slices.IndexFunc(net.Live(), holds))
 	began := net.Elapsed()
 	net.Leave(leaver)
-	require.Less(t, net.Elapsed()-began, core.LeaveTimeout/2)
+	require.Less(t, net.Elapsed()-began, lifecycle.LeaveTimeout/2)
 	value, _, err := net.GetValue(net.Live()[0], "key")
 	require.NoError(t, err)
 	require.Equal(t, "x", string(value))
@@ -130,7 +130,7 @@ func TestRecordsExpire(t *testing.T) {
 	_, _, err = net.GetValue(1, "key")
 	require.ErrorIs(t, err, routing.ErrNotFound)
 	for _, h := range net.hosts {
-		require.Zero(t, h.node.Store.Len())
+		require.Zero(t, h.store.Len())
 	}
 }
 

@@ -6,7 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/ringway-p2p/ringway/internal/task"
+	"github.com/ringway-p2p/ringway/internal/sched"
 )
 
 const (
@@ -28,7 +28,7 @@ type shard struct {
 	// outbox holds the frames for other shards' hosts until the step is over.
 	outbox     []timed[*event]
 	traffic    Traffic
-	coroutines task.Pool
+	coroutines sched.Pool
 	// tracing is set during an action that Cost measures, and during every
 	// event that stems from it. traced counts the frames and pings of those.
 	tracing bool

@@ -6,7 +6,7 @@ import (
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/ringway-p2p/ringway/internal/core"
+	"github.com/ringway-p2p/ringway/internal/forward"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
@@ -21,7 +21,7 @@ type Traffic struct {
 	Forwarded, Fallbacks int64
 }
 
-func (t *Traffic) add(c core.Counters) {
+func (t *Traffic) add(c forward.Counters) {
 	t.Forwarded += int64(c.Forwarded)
 	t.Fallbacks += int64(c.Fallbacks)
 }

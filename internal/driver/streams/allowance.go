@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
@@ -46,8 +47,7 @@ func newAllowance(perSecond int) allowance {
 
 // load is what the node has taken on for all its peers.
 type load struct {
-	weight     int
-	ackedFirst func(*pb.Frame) bool
+	weight int
 }
 
 // admit takes on a peer's call, unless it is asking too much, or has left too
@@ -69,7 +69,7 @@ func (l *load) admit(a *allowance, frame *pb.Frame, weight, backlog int) bool {
 	if a.open == nil {
 		a.open = make(map[uint32]openCall)
 	}
-	a.open[frame.GetCall()] = openCall{weight, now, l.ackedFirst(frame)}
+	a.open[frame.GetCall()] = openCall{weight, now, wire.AckedFirst(frame)}
 	a.weight += weight
 	l.weight += weight
 	return true

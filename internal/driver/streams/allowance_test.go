@@ -12,8 +12,6 @@ import (
 
 var probe = &pb.Frame{Call: 99, Body: &pb.Frame_Probe{Probe: new(pb.Probe)}}
 
-func newLoad() *load { return &load{ackedFirst: func(*pb.Frame) bool { return true }} }
-
 func unhurried() *allowance {
 	a := newAllowance(1 << 20)
 	return &a
@@ -21,7 +19,7 @@ func unhurried() *allowance {
 
 func TestCallsAreLimitedInRate(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		l, a := newLoad(), newAllowance(10)
+		l, a := new(load), newAllowance(10)
 		require.True(t, l.admit(&a, call(1), maxWeight, 0), "the largest frame fits in any burst")
 		require.False(t, l.admit(&a, probe, 1, 0))
 		time.Sleep(time.Second)
@@ -30,8 +28,8 @@ func TestCallsAreLimitedInRate(t *testing.T) {
 }
 
 func TestACallWeighsOnItsPeerUntilItIsAnswered(t *testing.T) {
-	l, a := newLoad(), unhurried()
-	require.True(t, l.admit(a, call(1), peerLoad, 0))
+	l, a := new(load), unhurried()
+	require.True(t, l.admit(a, &pb.Frame{Call: 1, Body: &pb.Frame_Route{Route: new(pb.Route)}}, peerLoad, 0))
 	require.False(t, l.admit(a, call(2), 1, 0))
 	require.True(t, l.admit(a, probe, 1, 0), "a busy peer must not pass for dead")
 
@@ -43,11 +41,11 @@ func TestACallWeighsOnItsPeerUntilItIsAnswered(t *testing.T) {
 }
 
 func TestAPeerThatLeavesItsAnswersUnreadGetsNoMore(t *testing.T) {
-	require.False(t, newLoad().admit(unhurried(), call(1), 1, maxQueued/2+1))
+	require.False(t, new(load).admit(unhurried(), call(1), 1, maxQueued/2+1))
 }
 
 func TestAnOverloadedNodeStillGivesEachPeerAFairShare(t *testing.T) {
-	l := newLoad()
+	l := new(load)
 	for l.weight <= totalLoad {
 		require.True(t, l.admit(unhurried(), call(1), peerLoad, 0))
 	}

@@ -95,12 +95,11 @@ func run(t *testing.T, test func(*rig)) {
 	synctest.Test(t, func(t *testing.T) {
 		r, loop := &rig{T: t, dialled: make(chan *pipe, 8)}, eventloop.New()
 		r.manager = New(loop, Config{
-			Dialer:     r,
-			Handler:    r,
-			Opened:     func(network.Conn) {},
-			Admit:      func(id peer.ID) bool { return id == remote.ID && !r.banned.Load() },
-			PeerRate:   1000,
-			AckedFirst: func(*pb.Frame) bool { return false },
+			Dialer:   r,
+			Handler:  r,
+			Opened:   func(network.Conn) {},
+			Admit:    func(id peer.ID) bool { return id == remote.ID && !r.banned.Load() },
+			PeerRate: 1000,
 		})
 		loop.Start(r.manager.Close)
 		defer loop.Close()

@@ -51,8 +51,6 @@ type Config struct {
 	Admit func(peer.ID) bool
 	// PeerRate bounds the calls that one peer makes in a second.
 	PeerRate int
-	// AckedFirst reports whether a call gets an Ack before its answer.
-	AckedFirst func(*pb.Frame) bool
 }
 
 // A Manager belongs to the event loop, but for [Manager.Accept].
@@ -69,7 +67,7 @@ type Manager struct {
 
 // New returns a manager without sessions.
 func New(loop *eventloop.Loop, cfg Config) *Manager {
-	return &Manager{cfg: cfg, loop: loop, sessions: make(map[peer.ID]*session), load: load{ackedFirst: cfg.AckedFirst}}
+	return &Manager{cfg: cfg, loop: loop, sessions: make(map[peer.ID]*session)}
 }
 
 // InSession reports whether a peer is a link, or has had traffic of late.

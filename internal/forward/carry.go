@@ -1,0 +1,99 @@
+package forward
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// maxFallbacks is how often a request may find no overlay link before it keeps to
+// ring order, which cannot loop.
+const maxFallbacks = 4
+
+var errNoRoute = errors.New("no link leads towards the key")
+
+// carry serves a request or sends it on. In the second case it returns the hop,
+// which may be over already.
+func (f *Forwarder) carry(from peer.ID, route *pb.Route, done func(*pb.Reply, error)) *hop {
+	goal := overlay.Route{
+		Target:  overlay.Position(route.GetTarget()),
+		State:   route.GetState(),
+		ToOwner: route.GetRequest().GetDeliver() != nil,
+		AnyCopy: anyCopyServes(route.GetRequest().GetRead()),
+		Upkeep:  route.GetUpkeep(),
+		From:    from,
+	}
+	if goal.AnyCopy && f.cfg.OwnRecord != nil {
+		if own := f.cfg.OwnRecord(goal.Target); own != nil {
+			done(&pb.Reply{Result: wire.PageResult(&pb.Page{Records: []*pb.Record{own}})}, nil)
+			return nil
+		}
+	}
+	led := goal.AnyCopy && f.signposter != nil && f.signposter.Leads(goal)
+	self := f.ring.Self()
+	if goal.EndsAt(&self) && !led {
+		f.serve(goal.Target, route, func(result *pb.Result, err error) { done(&pb.Reply{Result: result}, err) })
+		return nil
+	}
+	h := &hop{Forwarder: f, route: route, goal: goal, done: done, hedged: goal.AnyCopy && !led && f.cfg.Hedge}
+	switch {
+	case f.ring.Client():
+		h.ranked, h.exhaustive = rankGateways(f.ring.Links(), goal), true
+	case goal.EndsAt(&self):
+		h.ranked, h.exhaustive = f.table.NextHops(goal), true
+	case self.Holds.Contains(goal.Target):
+		// Nobody else can stand in for the owner until it is evicted.
+		h.ranked, h.exhaustive = []overlay.Hop{{To: f.ring.HoldersOf(goal.Target).Others[0].ID}}, true
+	case f.flooder != nil && !goal.Upkeep && f.ring.Joined():
+		if route.GetFallbacks() == 0 {
+			h.flood(f.flooder.Flood(goal))
+			return nil
+		}
+	case route.GetFallbacks() < maxFallbacks && f.ring.Joined():
+		h.ranked = f.table.NextHops(goal)
+	}
+	if choice := variantAt(route); choice > 0 && len(h.ranked) > 1 {
+		choice %= len(h.ranked)
+		h.ranked = slices.Concat(h.ranked[choice:], h.ranked[:choice])
+	}
+	if !h.tryNext() {
+		done(nil, errNoRoute)
+		return nil
+	}
+	if h.hedged {
+		h.hedgeIfFar()
+	}
+	return h
+}
+
+// anyCopyServes reports whether a read would do with one provider for a start.
+func anyCopyServes(read *pb.Read) bool {
+	return read.GetKind() == pb.Record_PROVIDER && !read.GetConfirm() && len(read.GetCursor()) == 0
+}
+
+// variantAt returns which of its best links this hop should try first.
+func variantAt(route *pb.Route) int {
+	return int(route.GetVariant() >> (2 * route.GetHops()) & 3)
+}
+
+// rankGateways orders a client's links: any that can answer, and then the nearest.
+func rankGateways(links []*membership.Link, goal overlay.Route) (hops []overlay.Hop) {
+	cost := func(l *membership.Link) time.Duration {
+		if goal.EndsAt(&l.Link) {
+			return l.RTT
+		}
+		return l.RTT + time.Hour
+	}
+	for _, l := range slices.SortedStableFunc(slices.Values(links), func(a, b *membership.Link) int { return cmp.Compare(cost(a), cost(b)) }) {
+		hops = append(hops, overlay.Hop{To: l.ID})
+	}
+	return hops
+}

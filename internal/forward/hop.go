@@ -1,0 +1,167 @@
+package forward
+
+import (
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/rpc"
+	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+const (
+	// maxTries bounds the links that one node tries for a request.
+	maxTries = 8
+	// farHop is the round trip beyond which a lookup of providers takes two links at once.
+	farHop = 50 * time.Millisecond
+)
+
+// A hop gets one request past one node. When a link stays silent it tries the
+// next, and the first reply from any of them wins.
+type hop struct {
+	*Forwarder
+	route *pb.Route
+	goal  overlay.Route
+	done  func(*pb.Reply, error)
+
+	ranked []overlay.Hop
+	// exhaustive is set if ring order has nothing to add to the ranking.
+	exhaustive bool
+	// hedged is set for a lookup of providers, which is cheap enough to send twice
+	// on a mere doubt.
+	hedged  bool
+	tried   []peer.ID
+	pending int
+	over    bool
+}
+
+// tryNext reports whether there was another link to try.
+func (h *hop) tryNext() bool {
+	if h.over || len(h.tried) == maxTries {
+		return false
+	}
+	l, state, isFallback := h.choose(false)
+	if l == nil {
+		if l, state, isFallback = h.choose(true); l == nil {
+			return false
+		}
+	}
+	h.tried = append(h.tried, l.ID)
+	replaced := false
+	replace := func() { replaced = replaced || h.tryNext() }
+	c := &rpc.Call{Silent: replace}
+	if h.hedged {
+		c.Overdue = replace
+	}
+	h.send(l, state, isFallback, c, func() {
+		// A peer that acknowledged has tried its own alternatives. Trying ours
+		// as well, at every step back, would search the whole network.
+		if !c.Acked() {
+			replace()
+		}
+	})
+	return true
+}
+
+// hedgeIfFar takes a second link beside a distant one, whose time-out would be as
+// long again as the lookup. Past the origin that must be a holder, so that the
+// request branches no further.
+func (h *hop) hedgeIfFar() {
+	if first := h.ring.Link(h.tried[0]); first.RTT <= farHop {
+		return
+	}
+	if l, _, isFallback := h.choose(false); l != nil && !isFallback && (h.route.GetHops() == 0 || h.goal.EndsAt(&l.Link)) {
+		h.tryNext()
+	}
+}
+
+// flood takes all the links at once.
+func (h *hop) flood(hops []overlay.Hop) {
+	deadEnd := func() {
+		if began := h.goal.State == nil; h.pending == 0 && began && !h.over {
+			h.flooder.Missed(h.goal.Target)
+			h.tryNext()
+		}
+	}
+	for _, next := range hops {
+		if l := h.ring.Link(next.To); l != nil && !l.Suspect {
+			h.send(l, next.State, false, &rpc.Call{Silent: func() {}}, deadEnd)
+		}
+	}
+	if deadEnd(); h.pending == 0 {
+		h.finish(nil, errNoRoute)
+	}
+}
+
+// send tries one link. If that fails in a way that another might not, it calls failed.
+func (h *hop) send(l *membership.Link, state []byte, isFallback bool, c *rpc.Call, failed func()) {
+	h.pending++
+	h.counters.Forwarded++
+	fallbacks := h.route.GetFallbacks()
+	if isFallback {
+		h.counters.Fallbacks++
+		fallbacks = min(fallbacks, maxFallbacks) + 1
+	}
+	c.Done = func(frame *pb.Frame, err error) {
+		if h.pending--; err == nil {
+			err = wire.CheckReply(frame)
+		}
+		if err != nil && !wire.IsFinal(err) {
+			failed()
+		}
+		if err == nil || wire.IsFinal(err) || h.pending == 0 {
+			h.finish(frame.GetReply(), err)
+		}
+	}
+	if h.goal.ToOwner || h.route.GetRequest().GetWatch() != nil {
+		c.Timeout = RequestTimeout
+	}
+	h.calls.Call(l.Peer, wire.RouteFrame(&pb.Route{
+		Target:     h.route.GetTarget(),
+		Request:    h.route.GetRequest(),
+		Hops:       h.route.GetHops() + 1,
+		State:      state,
+		Avoid:      h.route.GetAvoid(),
+		Fallbacks:  fallbacks,
+		FromClient: h.ring.Client(),
+		Variant:    h.route.GetVariant(),
+		Upkeep:     h.route.GetUpkeep(),
+	}), c)
+}
+
+// choose returns the overlay's best untried link, or else the one that gets
+// closest to the target without passing it.
+func (h *hop) choose(suspects bool) (l *membership.Link, state []byte, isFallback bool) {
+	eligible := func(l *membership.Link) bool {
+		return l != nil && l.Suspect == suspects && l.ID != peer.ID(h.route.GetAvoid()) && !slices.Contains(h.tried, l.ID)
+	}
+	for _, next := range h.ranked {
+		if l := h.ring.Link(next.To); eligible(l) {
+			return l, next.State, false
+		}
+	}
+	if h.exhaustive {
+		return nil, nil, false
+	}
+	for _, l := range slices.Backward(h.ring.LinksThrough(h.goal.Target)) {
+		if eligible(l) {
+			return l, nil, !h.goal.EndsAt(&l.Link)
+		}
+	}
+	return nil, nil, false
+}
+
+func (h *hop) finish(reply *pb.Reply, err error) {
+	if h.over {
+		return
+	}
+	h.over = true
+	h.done(reply, err)
+	if h.observer != nil && err == nil && h.ring.Joined() {
+		h.observer.Observe(h.ring.DecodePeers(reply.GetPath()))
+	}
+}

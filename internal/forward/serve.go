@@ -1,0 +1,52 @@
+package forward
+
+import (
+	"slices"
+
+	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// serve ends a request's way.
+func (f *Forwarder) serve(target overlay.Position, route *pb.Route, done func(*pb.Result, error)) {
+	request := route.GetRequest()
+	if err := wire.CheckRequest(request); err != nil {
+		done(nil, err)
+		return
+	}
+	if request.GetWatch() != nil {
+		// Watches wait for long, and have a bound of their own.
+		f.cfg.Serve(target, route, done)
+		return
+	}
+	if err := f.calls.BeginJob(); err != nil {
+		done(nil, err)
+		return
+	}
+	f.counters.Served++
+	finish := func(result *pb.Result, err error) {
+		f.calls.EndJob()
+		done(result, err)
+	}
+	if locate := request.GetLocate(); locate != nil {
+		finish(f.locate(target, locate), nil)
+	} else {
+		f.cfg.Serve(target, route, finish)
+	}
+}
+
+func (f *Forwarder) locate(target overlay.Position, locate *pb.Locate) *pb.Result {
+	holders := f.ring.HoldersOf(target)
+	located := &pb.Located{Arc: wire.EncodeArc(holders.Arc)}
+	if locate.GetListHolders() {
+		for _, l := range holders.Others {
+			located.Holders = append(located.Holders, l.Encoded())
+		}
+		located.Holders = slices.Insert(located.Holders, holders.Rank, f.ring.EncodedSelf())
+		if locate.GetOwnerOnly() {
+			located.Holders = located.Holders[:1]
+		}
+	}
+	return &pb.Result{Kind: &pb.Result_Located{Located: located}}
+}

@@ -1,0 +1,51 @@
+package membership
+
+import "time"
+
+// news is a change in what a node's links know of it, least urgent first.
+type news uint8
+
+const (
+	noNews news = iota
+	// newSyncedRange comes with every change among a node's successors. A link that
+	// has missed it loses one hop at worst, and hears of it when it sends a request.
+	newSyncedRange
+	// newDescription is of the addresses or the label.
+	newDescription
+	// newArc is what overlays route by.
+	newArc
+)
+
+// The delays gather a burst of changes into one Hello.
+const (
+	announceDelay = 5 * time.Second
+	bulletinDelay = 2 * time.Minute
+)
+
+// spread has every link told of a change, as soon as it needs to know.
+func (r *Ring) spread(change news) {
+	r.self.hello = nil
+	if change == newSyncedRange {
+		r.bulletin.Set(r.sched.Jitter(bulletinDelay))
+	}
+	for _, l := range r.links.clockwise {
+		if l.untold = max(l.untold, change); l.Neighbour {
+			// Repair goes by a neighbour's synced range.
+			l.untold = max(l.untold, newDescription)
+		}
+	}
+	if change == newArc {
+		r.announcement.Set(ReactionDelay)
+	} else {
+		r.announcement.Set(announceDelay)
+	}
+}
+
+// announce tells the links that have missed at least so much.
+func (r *Ring) announce(least news) {
+	for _, l := range r.links.clockwise {
+		if l.untold >= least && !l.Suspect && !r.leaving && !r.client {
+			r.calls.Send(l.Peer, helloFrame(r.helloFor(l.ID, l)))
+		}
+	}
+}

@@ -1,0 +1,126 @@
+package membership
+
+import (
+	"errors"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/internal/rpc"
+	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+var (
+	// ErrLeaving comes from a node that has given up its place.
+	ErrLeaving  = wire.Unavailable("the peer is leaving")
+	errDeclined = errors.New("the peer has no room for another link")
+)
+
+// greetingKind says whether a Hello is part of ring upkeep.
+type greetingKind bool
+
+const (
+	withView    greetingKind = true
+	withoutView greetingKind = false
+)
+
+func (r *Ring) hello(to peer.ID) *pb.Hello { return r.helloFor(to, r.links.byID[to]) }
+
+// helloFor takes the link to the peer, if there is one.
+func (r *Ring) helloFor(to peer.ID, l *Link) *pb.Hello {
+	if l != nil {
+		l.untold = noNews
+	}
+	common := r.self.common()
+	return &pb.Hello{
+		Self:       common.GetSelf(),
+		Run:        r.cfg.Run,
+		OwnsUntil:  common.GetOwnsUntil(),
+		HoldsUntil: common.GetHoldsUntil(),
+		Proximity:  common.GetProximity(),
+		Client:     r.client,
+		Linked:     l != nil && (l.Outbound || l.Pinned) || len(r.claiming) > 0 && r.claiming[to] > 0,
+	}
+}
+
+func helloFrame(h *pb.Hello) *pb.Frame { return &pb.Frame{Body: &pb.Frame_Hello{Hello: h}} }
+
+// tell brings a peer up to date, and wants no answer.
+func (r *Ring) tell(to overlay.Peer) {
+	if !r.leaving {
+		r.calls.Send(to, helloFrame(r.hello(to.ID)))
+	}
+}
+
+// decline tells a peer that the link it asked for is not to be.
+func (r *Ring) decline(to overlay.Peer) {
+	if !r.leaving {
+		hello := r.hello(to.ID)
+		hello.Declined = true
+		r.calls.Send(to, helloFrame(hello))
+	}
+}
+
+// Greet compares views with a peer. If it belongs in the leaf set it becomes a
+// neighbour, and those that it introduces are invited.
+func (r *Ring) Greet(to overlay.Peer, done func(error)) { r.greet(to, withView, done) }
+
+// greet exchanges Hellos with a peer. done may be nil.
+func (r *Ring) greet(to overlay.Peer, kind greetingKind, done func(error)) {
+	r.greetVia(nil, to, kind, done)
+}
+
+// greetVia is greet by way of a neighbour, unless that is nil.
+func (r *Ring) greetVia(via rpc.Link, to overlay.Peer, kind greetingKind, done func(error)) {
+	if r.leaving {
+		// A Hello after the Goodbye would undo it.
+		if done != nil {
+			r.sched.After(0, func() { done(ErrLeaving) })
+		}
+		return
+	}
+	hello := r.hello(to.ID)
+	if kind == withView {
+		hello.View = r.view()
+	}
+	said := r.self.hello
+	r.calls.Call(to, helloFrame(hello), &rpc.Call{Via: via, Done: func(frame *pb.Frame, err error) {
+		if err == nil {
+			err = r.greeted(to, said, frame.GetHello())
+		}
+		if done != nil {
+			done(err)
+		}
+	}})
+}
+
+// greeted takes the answer to a greeting that said so much of this node.
+func (r *Ring) greeted(by overlay.Peer, said, answer *pb.Hello) error {
+	switch {
+	case r.leaving:
+		return ErrLeaving
+	case answer == nil || answer.GetClient():
+		return errors.New("the peer answered a greeting with something else")
+	}
+	if l, _ := r.absorbHello(by.ID, answer); l != nil {
+		if !l.roundTrips.Sampled() {
+			r.probe(l)
+		}
+		if said != r.self.hello {
+			// It was no link yet when that changed.
+			l.untold = max(l.untold, newDescription)
+			r.announcement.Set(ReactionDelay)
+		}
+	}
+	// The peer saw our view before we saw its own, so the last word is ours.
+	if missing := r.introduce(by.ID, answer.GetView()); len(missing.GetPeers()) > 0 {
+		last := r.hello(by.ID)
+		last.View, last.Introduction = r.view(), missing
+		r.calls.Send(by, helloFrame(last))
+	}
+	if answer.GetDeclined() {
+		return errDeclined
+	}
+	return nil
+}

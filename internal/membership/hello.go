@@ -1,0 +1,113 @@
+package membership
+
+import (
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/internal/rpc"
+	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+func (r *Ring) handleHello(c rpc.Caller, hello *pb.Hello) {
+	if hello.GetClient() {
+		r.handleGoodbye(c.ID, nil)
+		r.calls.Answer(c, helloFrame(r.hello(c.ID)))
+		return
+	}
+	// The answer goes by what we knew before: the caller may push out a
+	// neighbour that it needs.
+	var (
+		view         *pb.View
+		introduction *pb.Introduction
+	)
+	if c.Call != 0 && hello.GetView() != nil {
+		view, introduction = r.view(), r.introduce(c.ID, hello.GetView())
+	}
+	wasLink := r.links.byID[c.ID]
+	l, declined := r.absorbHello(c.ID, hello)
+	if c.Call == 0 {
+		if declined {
+			r.decline(overlay.Peer{ID: c.ID})
+		} else if l != nil && l != wasLink {
+			r.tell(l.Peer)
+			r.probe(l)
+		}
+		return
+	}
+	if l != nil && l.RTT == 0 {
+		l.welcomed = r.sched.Now()
+	}
+	answer := r.helloFor(c.ID, l)
+	answer.View, answer.Introduction, answer.Declined = view, introduction, declined
+	r.calls.Answer(c, helloFrame(answer))
+}
+
+// absorbHello is the only way for a peer to become a link: by its own word. It
+// returns the link, if any, and whether the peer asked for one that it may not have.
+func (r *Ring) absorbHello(from peer.ID, hello *pb.Hello) (l *Link, declined bool) {
+	var p overlay.Peer
+	if l = r.links.byID[from]; l != nil && wire.SameDescription(l.said, hello.GetSelf()) {
+		p = l.Peer
+	} else if p = r.Describe(from, hello.GetSelf()); l != nil && l.Position != p.Position {
+		r.drop(l)
+		l = nil
+	}
+	if l == nil && !r.Hooks.Vet(p) {
+		return nil, hello.GetLinked()
+	}
+	r.Hooks.ProximityHeard(hello.GetProximity())
+	inbound := hello.GetLinked() && !r.client
+	if inbound && (l == nil || !l.Inbound) && (!r.links.hasRoom() || !r.Hooks.Admit(p)) {
+		inbound, declined = false, true
+	}
+	theirs, hasView := decodeLeafSet(hello.GetView())
+	if hasView && hello.GetIntroduction() != nil {
+		r.absorbIntroduction(p, theirs, hello.GetIntroduction())
+	}
+
+	l = r.links.byID[from]
+	isNew := l == nil
+	if isNew {
+		if !r.leafSet.contains(p.Position) && !inbound && r.claiming[from] == 0 {
+			return nil, declined
+		}
+		l = r.addLink(p, hello.GetRun())
+	}
+	r.updateLink(l, p, hello, inbound)
+	if isNew && r.leafSet.contains(p.Position) {
+		r.review()
+	}
+	r.removeIfUnneeded(l)
+
+	// If it has so many peers between us that we are no neighbour of its own,
+	// we are far from our place, and a lookup finds that sooner than a walk.
+	if l.Neighbour && hasView && !hello.GetView().GetShort() && !theirs.contains(r.self.Position) && !r.Inviting() {
+		r.Hooks.Misplaced(p)
+	}
+	return r.links.byID[from], declined
+}
+
+// updateLink notes what a link's Hello says, where p is its description.
+func (r *Ring) updateLink(l *Link, p overlay.Peer, hello *pb.Hello, inbound bool) {
+	owns := l.arcUntil(l.Owns, hello.GetOwnsUntil())
+	if l.Outbound && (hello.GetDeclined() || owns != l.Owns) || l.Inbound && !inbound && !l.Neighbour {
+		r.Hooks.TableStale()
+	}
+	if !wire.SameDescription(l.said, hello.GetSelf()) {
+		l.Addrs, l.Label, l.said, l.encoded = p.Addrs, p.Label, wire.IfModest(hello.GetSelf()), nil
+		r.Hooks.PeersChanged()
+	}
+	l.Owns = owns
+	if l.Inbound = inbound; hello.GetDeclined() && (l.Outbound || l.Pinned) {
+		// A Hello of ours may have crossed the refusal, and won the link back.
+		l.Outbound, l.Pinned = false, false
+		r.tell(l.Peer)
+	}
+	l.Holds = l.arcUntil(l.Holds, hello.GetHoldsUntil())
+	if l.run != hello.GetRun() {
+		// It restarted, perhaps with records that it had kept.
+		l.run = hello.GetRun()
+		r.Hooks.Diverged(l)
+	}
+}

@@ -1,0 +1,97 @@
+package lifecycle
+
+import (
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+)
+
+const (
+	// Retries through a seed back off between these; a seed that is itself
+	// joining is asked again sooner.
+	firstSeedRetry   = 100 * time.Millisecond
+	joiningSeedRetry = time.Second
+	lastSeedRetry    = 30 * time.Second
+	// The first few seeds are tried at once, and the others seedStagger apart.
+	eagerSeeds, seedStagger = 3, 100 * time.Millisecond
+)
+
+func (m *Member) join() {
+	if len(m.seeds.all) == 0 {
+		m.found()
+	}
+	for i, s := range m.seeds.all {
+		m.sched.Go(func(t *sched.Task) {
+			if i >= eagerSeeds {
+				t.Sleep(time.Duration(i+1-eagerSeeds) * seedStagger)
+			}
+			m.joinThrough(t, s)
+			if s.recalled && m.ring.Link(s.ID) == nil {
+				// After a restart of the whole network it may be on another ring.
+				m.lost.note(s.Peer, m.sched.Now(), true)
+			}
+		})
+	}
+}
+
+// joinThrough goes on even after the node has founded a ring, since the seed
+// may come up with a ring of its own.
+func (m *Member) joinThrough(t *sched.Task, s *seed) {
+	worthTrying := func() bool {
+		return !m.seeds.worked && !m.ring.Leaving() && slices.Contains(m.seeds.all, s) && (!s.recalled || !m.ring.Joined() || s.err == nil)
+	}
+	for retry := (sched.Backoff{Pause: firstSeedRetry, Max: lastSeedRetry}); worthTrying(); {
+		s.heard = false
+		if s.err = m.seek(t, s.Peer); s.err == nil {
+			m.seeds.worked = true
+			return
+		}
+		s.silent = !s.heard
+		if wire.ReasonOf(s.err) == pb.Refusal_JOINING {
+			retry.Pause = min(retry.Pause, joiningSeedRetry)
+		}
+		m.considerFounding()
+		t.Sleep(m.sched.Jitter(retry.Next()))
+	}
+}
+
+// AdmitRoute refuses a request while the node has no ring. One from a peer that is
+// itself trying to join may make the node found one.
+func (m *Member) AdmitRoute(from peer.ID, route *pb.Route) error {
+	if !m.ring.Joined() && peer.ID(route.GetAvoid()) == from {
+		m.seeds.noteWaiting(from, m.sched.Now())
+		m.considerFounding()
+	}
+	switch {
+	case m.ring.Joined():
+		return nil
+	case m.moving:
+		return wire.Joining(1)
+	}
+	return wire.Joining(m.seeds.ringDistance())
+}
+
+func (m *Member) considerFounding() {
+	// One that has been on a ring before need not wait to be asked.
+	wanted := !m.seeds.firstAsked.IsZero() || m.hadCompany
+	if wanted && !m.ring.Joined() && !m.moving && !m.ring.Client() && !m.seeds.worthWaitingFor(m.ring.Self().ID, m.sched.Now()) {
+		m.found()
+	}
+}
+
+func (m *Member) found() {
+	m.enter()
+	m.records.ReviewSynced()
+}
+
+func (m *Member) enter() {
+	m.moving = false
+	m.ring.Join()
+	m.restartSelfChecks()
+	m.Hooks.Entered()
+}

@@ -1,0 +1,194 @@
+// Package lifecycle takes a node's [membership.Ring] through joining, merging,
+// moving, changing its role and leaving. It alone answers "am I cut off?".
+package lifecycle
+
+import (
+	"errors"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// A Phase is a stage in joining.
+type Phase int
+
+// The phases, in order. A lone node returns to Joining when it meets a peer.
+const (
+	// Joining nodes do not know their neighbours yet.
+	Joining Phase = iota
+	// Joined nodes can make and serve requests.
+	Joined
+	// Synced nodes have also fetched the records that they should hold.
+	Synced
+)
+
+var (
+	errCutOff   = errors.New("every known peer has stopped answering: check the network, or connect to a running peer")
+	errNoServer = errors.New("it is a client and knows no server: give it bootstrap peers, connect it to one, or use ModeServer")
+)
+
+// Records are what has to follow a node as it comes and goes.
+type Records interface {
+	// Prefetch pulls an arc from its holder before the node joins. It returns what
+	// that holder had synced.
+	Prefetch(t *sched.Task, from overlay.Peer, arc overlay.Arc) (theirs overlay.Arc)
+	// ExtendSynced takes in the outcome, once the node has joined.
+	ExtendSynced(pulled, theirs overlay.Arc)
+	// ReviewSynced follows the founding of a ring, and ResetSynced a change of place.
+	ReviewSynced()
+	ResetSynced()
+	// HandOffStrays comes before a goodbye, and HandOffHeld after it.
+	HandOffStrays(*sched.Task)
+	HandOffHeld(*sched.Task)
+}
+
+// Hooks carry a member's news and questions to the layers that use it. Those that
+// are not replaced do nothing.
+type Hooks struct {
+	// ChoosePlace is asked before the first join, on an overlay whose peers choose.
+	ChoosePlace  func(t *sched.Task, member overlay.Peer) (overlay.Position, error)
+	PhaseChanged func(Phase)
+	// Entered follows each join, and Resumed each leave that is not for good.
+	Entered, Resumed func()
+	// NeedsGateways asks for [Member.MaintainGateways], and GatewayOpened follows its successes.
+	NeedsGateways, GatewayOpened func()
+}
+
+// Config is what a member is made of.
+type Config struct {
+	// Bootstrap are the peers to join through. Without any, the node founds a ring.
+	Bootstrap []peer.AddrInfo
+	Records   Records
+	// Cache may be nil.
+	Cache *PeerCache
+}
+
+// A Member is one node's standing in the network.
+type Member struct {
+	// Hooks are set before Start.
+	Hooks Hooks
+
+	sched     *sched.Scheduler
+	ring      *membership.Ring
+	records   Records
+	cache     *PeerCache
+	bootstrap []peer.AddrInfo
+	// recalled are the links of the last run.
+	recalled []overlay.Peer
+
+	phase Phase
+	// repaired is set once a repair has run since the node found company.
+	repaired bool
+	// hadCompany is set once it has had a neighbour.
+	hadCompany bool
+	// moving is set from leaving one place until joining at the next, and quitting
+	// if there is to be no next.
+	started, moving, quitting bool
+
+	seeds     seeds
+	seeking   seeking
+	role      role
+	gateways  gateways
+	lost      lostPeers
+	selfCheck selfCheck
+}
+
+// New returns a member that does nothing until [Member.Start].
+func New(cfg Config, s *sched.Scheduler, ring *membership.Ring) *Member {
+	nothing := func() {}
+	m := &Member{
+		Hooks:     Hooks{PhaseChanged: func(Phase) {}, Entered: nothing, Resumed: nothing, NeedsGateways: nothing, GatewayOpened: nothing},
+		sched:     s,
+		ring:      ring,
+		records:   cfg.Records,
+		cache:     cfg.Cache,
+		bootstrap: cfg.Bootstrap,
+	}
+	m.selfCheck.alarm = s.NewAlarm(m.checkSelf)
+	ring.Hooks.Heard, ring.Hooks.Reviewed, ring.Hooks.Misplaced = m.seeds.noteHeard, m.reviewPhase, m.misplaced
+	ring.Hooks.Lost = func(p overlay.Peer) { m.lost.note(p, s.Now(), false) }
+	ring.Hooks.PeersChanged = func() {
+		if m.started {
+			m.cache.changed()
+		}
+	}
+	return m
+}
+
+// Start joins the ring, or founds one.
+func (m *Member) Start() {
+	m.started = true
+	m.takeUpRole(m.recalled)
+}
+
+// Stop ends the member's upkeep.
+func (m *Member) Stop() {
+	m.selfCheck.alarm.Clear()
+	m.cache.stop()
+}
+
+// Phase says how far the node has come.
+func (m *Member) Phase() Phase { return m.phase }
+
+// Moving reports whether the node is between two places or roles.
+func (m *Member) Moving() bool { return m.moving }
+
+// BeginRepair is told of a repair, and returns what to call once that has pulled.
+// It counts only if the node's place and company are still the same by then.
+func (m *Member) BeginRepair() (pulled func()) {
+	hadCompany, position := m.hadCompany, m.ring.Self().Position
+	return func() {
+		if hadCompany == m.hadCompany && position == m.ring.Self().Position {
+			m.repaired = true
+			m.reviewPhase()
+		}
+	}
+}
+
+func (m *Member) reviewPhase() {
+	alone := m.ring.Alone()
+	if !alone && !m.hadCompany {
+		m.hadCompany, m.repaired = true, false
+	}
+	phase := Joined
+	switch {
+	case m.ring.Client() && !alone:
+		phase = Synced
+	case !m.ring.Joined() || m.moving || m.seeking.meetings > 0 || len(m.seeds.all) > 0 && !m.hadCompany:
+		phase = Joining
+	case m.repaired:
+		phase = Synced
+	}
+	if phase != m.phase {
+		m.phase = phase
+		m.Hooks.PhaseChanged(phase)
+	}
+}
+
+// CutOff returns an error if the node is alone against its will.
+func (m *Member) CutOff() error {
+	if m.ring.Alone() && (m.seeds.anyBootstrap() || m.lost.anyInThisRun()) {
+		return errCutOff
+	}
+	return nil
+}
+
+// Problem says why the node has no ring to work with, if so.
+func (m *Member) Problem() error {
+	switch {
+	case m.moving:
+		return nil
+	case m.phase != Joining:
+		return m.CutOff()
+	}
+	if err := m.seeds.failures(); err != nil {
+		return err
+	}
+	if m.ring.Client() {
+		return errNoServer
+	}
+	return errors.New("still looking for its neighbours")
+}

@@ -1,0 +1,98 @@
+package lifecycle
+
+import (
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// A ring that has split or that loops twice looks sound to every pair of
+// neighbours in it. It takes a seek through a peer from outside to tell.
+
+const (
+	maxSeeks = 16 // at a time
+	// Lookups of a node's own position start soon after its join, when a tangle is
+	// likeliest, and back off.
+	firstSelfCheck, lastSelfCheck = 20 * time.Second, 10 * time.Minute
+	// One in so many of the slow ones goes through a seed, in case every link is on
+	// the same side of a split.
+	seedOdds = 4
+)
+
+type selfCheck struct {
+	alarm sched.Alarm
+	pause time.Duration
+}
+
+// Meet makes one ring of this node's and that of a peer it has run into.
+func (m *Member) Meet(id peer.ID) {
+	if m.ring.Client() {
+		if m.gateways.note(overlay.Peer{ID: id}); len(m.ring.Links()) == 0 {
+			m.Hooks.NeedsGateways()
+		}
+		return
+	}
+	if m.ring.Link(id) == nil && !m.ring.Invited(overlay.Hash(id)) && id != m.ring.Self().ID && !m.seeds.beingTried(id) {
+		m.seekInBackground(overlay.Peer{ID: id})
+	}
+}
+
+// LookForLost seeks through one lost peer, and through a seed if nobody else is left.
+func (m *Member) LookForLost() {
+	now := m.sched.Now()
+	m.lost.trim(now, func(id peer.ID) bool { return m.ring.Link(id) != nil })
+	if p, ok := m.lost.pick(m.sched.Rand, now, m.ring.Alone()); ok {
+		m.seekInBackground(p)
+	}
+	if m.ring.Alone() && m.seeds.proven() {
+		m.seekInBackground(m.seeds.random(m.sched.Rand))
+	}
+}
+
+func (m *Member) misplaced(by overlay.Peer) {
+	if m.seeking.count == 0 {
+		m.seekInBackground(by)
+	}
+}
+
+func (m *Member) restartSelfChecks() {
+	m.selfCheck.pause = firstSelfCheck
+	m.selfCheck.alarm.Set(m.sched.Jitter(firstSelfCheck))
+}
+
+// checkSelf looks the node up through a distant link, or else through a seed.
+func (m *Member) checkSelf() {
+	check, links, random := &m.selfCheck, m.ring.Links(), m.sched.Rand
+	check.pause = min(4*check.pause, lastSelfCheck)
+	check.alarm.Set(m.sched.Jitter(check.pause))
+	switch far := len(links) - len(m.ring.Neighbours()); {
+	case !m.ring.Joined():
+	case far > 0 && (len(m.seeds.all) == 0 || check.pause < lastSelfCheck || random.IntN(seedOdds) > 0):
+		m.seekInBackground(links[len(m.ring.Successors())+random.IntN(far)].Peer)
+	case m.seeds.proven():
+		m.seekInBackground(m.seeds.random(random))
+	}
+}
+
+func (m *Member) seekInBackground(through overlay.Peer) {
+	if m.seeking.count >= maxSeeks || m.ring.Leaving() || m.ring.Client() {
+		return
+	}
+	m.sched.Go(func(t *sched.Task) {
+		// A node that never had company would answer every request alone and
+		// wrongly, so its requests wait to see what comes of this.
+		if !m.hadCompany {
+			m.seeking.meetings++
+			m.reviewPhase()
+			defer func() {
+				m.seeking.meetings--
+				m.reviewPhase()
+			}()
+		}
+		// A failure leaves the ring as it was, and upkeep looks again.
+		_ = m.seek(t, through)
+	})
+}

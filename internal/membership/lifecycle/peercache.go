@@ -1,0 +1,83 @@
+package lifecycle
+
+import (
+	"slices"
+	"time"
+
+	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+const (
+	// maxCached bounds the peers that a node keeps to find its way back.
+	maxCached = 24
+	// cacheDelay gathers a burst of changes into one write.
+	cacheDelay = time.Second
+)
+
+// A PeerCache keeps a node's place and some of its links for its next run. A nil
+// PeerCache keeps nothing.
+type PeerCache struct {
+	ring  *membership.Ring
+	last  *pb.Whereabouts
+	save  func(*pb.Whereabouts)
+	alarm sched.Alarm
+}
+
+// NewPeerCache takes what the last run saved, or nil.
+func NewPeerCache(s *sched.Scheduler, ring *membership.Ring, last *pb.Whereabouts, save func(*pb.Whereabouts)) *PeerCache {
+	c := &PeerCache{ring: ring, last: last, save: save}
+	c.alarm = s.NewAlarm(c.write)
+	return c
+}
+
+// Flush saves now what would have been saved soon.
+func (c *PeerCache) Flush() {
+	if c != nil && c.alarm.Pending() {
+		c.alarm.Clear()
+		c.write()
+	}
+}
+
+func (c *PeerCache) changed() {
+	if c != nil {
+		c.alarm.Set(cacheDelay)
+	}
+}
+
+func (c *PeerCache) stop() {
+	if c != nil {
+		c.alarm.Clear()
+	}
+}
+
+// write leaves the saved peers alone if the node has no link to put in their place.
+func (c *PeerCache) write() {
+	if len(c.ring.Links()) == 0 || c.ring.Leaving() {
+		return
+	}
+	// Neighbours come first. Distant links help if all of those have gone.
+	distant := slices.DeleteFunc(slices.Clone(c.ring.Links()), func(l *membership.Link) bool { return l.Neighbour })
+	links := slices.Concat(c.ring.Neighbours(), distant)
+	saved := &pb.Whereabouts{Place: c.ring.EncodedSelf().GetPlace()}
+	for _, l := range links[:min(len(links), maxCached)] {
+		saved.Peers = append(saved.Peers, l.Encoded())
+	}
+	c.save(saved)
+}
+
+// Recall takes up the place and the peers of the last run. It comes before Start.
+func (m *Member) Recall() {
+	if m.cache == nil || m.cache.last == nil {
+		return
+	}
+	peers := m.cache.last.GetPeers()
+	m.recalled = m.ring.DecodePeers(peers[:min(len(peers), maxCached)])
+	if place := overlay.Position(m.cache.last.GetPlace()); m.ring.Placed && wire.CheckPlace(place) == nil {
+		m.sitAt(place)
+		m.seeking.placed = true
+	}
+}

@@ -1,0 +1,148 @@
+package lifecycle
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+const (
+	// prefetchTimeout is how long a large or silent store may hold up a join.
+	prefetchTimeout = 2 * time.Second
+	// prefetchPoll paces a seek that waits for another's prefetch.
+	prefetchPoll = 50 * time.Millisecond
+	// greetingTimeout is how long dead neighbours may hold up a join.
+	greetingTimeout = 2 * time.Second
+	// maxGreeted is how many of its position's holders a seek tries.
+	maxGreeted = 3
+)
+
+var errMoved = errors.New("the node has moved meanwhile")
+
+// seeking is what the seeks under way have to know of each other.
+type seeking struct {
+	// meetings counts those among them that began while the node was alone.
+	count, meetings int
+	// placing is set while the overlay chooses a place, and placed once it has.
+	placing, placed bool
+	prefetching     bool
+}
+
+// seek looks up the node's own position through a peer, and greets whoever is
+// there. That joins a ring, merges two, and untangles one that loops twice.
+func (m *Member) seek(t *sched.Task, through overlay.Peer) error {
+	m.seeking.count++
+	defer func() { m.seeking.count-- }()
+
+	if err := m.choosePlace(t, through); err != nil {
+		return err
+	}
+	position := m.ring.Self().Position
+	moved := func() bool { return position != m.ring.Self().Position || m.ring.Client() }
+	last, holders, err := m.lookUpSelf(t, through)
+	if err != nil {
+		return err
+	}
+	for m.seeking.prefetching {
+		t.Sleep(prefetchPoll)
+	}
+	var ahead, theirs overlay.Arc
+	if !m.ring.Joined() && len(holders) > 0 && !moved() {
+		// Fetching first means that no read finds this node empty, however
+		// many others join beside it.
+		m.seeking.prefetching, ahead = true, overlay.Arc{From: position, To: holders[0].Position}
+		t.Within(prefetchTimeout, func(t *sched.Task) { theirs = m.records.Prefetch(t, holders[0], ahead) })
+		m.seeking.prefetching = false
+	}
+	if moved() {
+		return errMoved
+	}
+	if l := m.ring.Link(last.ID); l != nil && l.Neighbour && m.ring.Joined() && m.seeking.meetings == 0 {
+		return nil
+	}
+	others := slices.DeleteFunc(holders, func(p overlay.Peer) bool { return p.ID == last.ID })
+	err = m.greetAny(t, append([]overlay.Peer{last}, others[:min(len(others), maxGreeted-1)]...))
+	switch {
+	case moved():
+		return errMoved
+	case err != nil:
+		return err
+	case m.ring.Alone():
+		return errors.New("no neighbour answered")
+	case !m.ring.Joined():
+		m.enter()
+		m.records.ExtendSynced(ahead, theirs)
+	}
+	return nil
+}
+
+// greetAny greets peers in turn until one answers, and then waits for the
+// neighbours that it introduces.
+func (m *Member) greetAny(t *sched.Task, peers []overlay.Peer) (err error) {
+	answered := false
+	for i, p := range peers {
+		if answered {
+			break
+		}
+		t.Wait(func(wake func()) {
+			if i < len(peers)-1 {
+				m.sched.After(greetingTimeout, wake)
+			}
+			m.ring.Greet(p, func(greetErr error) {
+				if answered = answered || greetErr == nil; greetErr != nil {
+					err = fmt.Errorf("greeting neighbour %s: %w", p.ID, greetErr)
+				}
+				wake()
+			})
+		})
+	}
+	if !answered {
+		return err
+	}
+	if m.ring.Inviting() {
+		t.Wait(func(wake func()) {
+			m.ring.AfterInviting(wake)
+			m.sched.After(greetingTimeout, wake)
+		})
+	}
+	return nil
+}
+
+// justBefore is a position that a peer's predecessor owns, whether or not it knows
+// of the peer.
+func justBefore(p overlay.Position) []byte {
+	digits := []byte(p)
+	for i := len(digits) - 1; i >= 0; i-- {
+		if digits[i]--; digits[i] != 0xff {
+			break
+		}
+	}
+	return digits
+}
+
+// lookUpSelf returns a peer that holds the position before the node's, and has
+// just answered. While the node joins it also returns the holders, owner first.
+func (m *Member) lookUpSelf(t *sched.Task, through overlay.Peer) (last overlay.Peer, holders []overlay.Peer, err error) {
+	self := m.ring.Self()
+	frame, err := m.ring.Calls().Ask(t, through, wire.RouteFrame(&pb.Route{
+		Target:  justBefore(self.Position),
+		Request: wire.LocateRequest(!m.ring.Joined()),
+		Avoid:   []byte(self.ID),
+		Upkeep:  true,
+	}))
+	if err != nil {
+		return last, nil, err
+	}
+	path := m.ring.DecodePeers(frame.GetReply().GetPath())
+	if len(path) == 0 || path[len(path)-1].ID == self.ID {
+		return last, nil, errors.New("the lookup named no peer")
+	}
+	holders = m.ring.DecodePeers(frame.GetReply().GetResult().GetLocated().GetHolders())
+	return path[len(path)-1], slices.DeleteFunc(holders, func(p overlay.Peer) bool { return p.ID == self.ID }), nil
+}

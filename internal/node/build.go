@@ -1,0 +1,141 @@
+// Package node puts the layers of the Ringway protocol together, and has no logic of
+// its own. No layer owns a socket, clock, goroutine or global randomness. A driver
+// supplies those as an [Env] and calls a [Node] from one thread, so the simulator
+// runs the code that ships and a failure replays from its seed.
+package node
+
+import (
+	"math/rand/v2"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/internal/antientropy"
+	"github.com/ringway-p2p/ringway/internal/forward"
+	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
+	"github.com/ringway-p2p/ringway/internal/messaging"
+	"github.com/ringway-p2p/ringway/internal/overlayhost"
+	"github.com/ringway-p2p/ringway/internal/providers"
+	"github.com/ringway-p2p/ringway/internal/quorum"
+	"github.com/ringway-p2p/ringway/internal/rpc"
+	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/internal/storage"
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/watch"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// Env is a node's world, of which each layer gets only its part. No method blocks,
+// and callbacks run once, on the node's thread.
+type Env interface {
+	sched.Clock
+	membership.Transport
+	rpc.Pinger
+	storage.Verifier
+	storage.Disk
+	messaging.Application
+
+	// SavePeerCache has the peer cache stored, no later than the next Save.
+	SavePeerCache(*pb.Whereabouts)
+	// PhaseChanged reports the node's progress in joining.
+	PhaseChanged(lifecycle.Phase)
+}
+
+// Config is what a node is made of.
+type Config struct {
+	ID      peer.ID
+	Overlay overlay.Overlay
+	// Seeds are the peers to join through. Without any, the node founds a ring.
+	Seeds []peer.AddrInfo
+	// Durable is set if the Env stores a peer cache, and PeerCache is what the node's
+	// last run stored, if anything.
+	Durable   bool
+	PeerCache *pb.Whereabouts
+	// Paths is how many ways each of the application's requests takes at once.
+	Paths int
+	// AuthorRate bounds the records and messages that one author has this node
+	// take in each second. Zero means no bound.
+	AuthorRate int
+	// Bare leaves out what only speeds providers: proximity measurements, and hedged hops.
+	Bare bool
+	// Holders is the number of peers that keep each record.
+	Holders int
+	// Neighbours is the number of ring neighbours on each side; at least Holders.
+	Neighbours int
+	Store      *store.Store
+	Rand       *rand.Rand
+	// Coroutines may be nil, or shared by the nodes of one thread.
+	Coroutines *sched.Pool
+}
+
+// New returns a node that does nothing until [Node.Start].
+func New(cfg Config, env Env) (n *Node, err error) {
+	n = &Node{sched: sched.New(env, cfg.Rand, cfg.Coroutines)}
+	n.upkeep = n.sched.NewAlarm(n.runUpkeep)
+	n.ring, err = membership.New(membership.Config{
+		ID: cfg.ID, Run: cfg.Rand.Uint32(), Holders: cfg.Holders, Neighbours: cfg.Neighbours,
+	}, n.sched, env)
+	if err != nil {
+		return nil, err
+	}
+	calls := n.ring.Calls()
+	if cfg.Durable {
+		n.cache = lifecycle.NewPeerCache(n.sched, n.ring, cfg.PeerCache, env.SavePeerCache)
+	}
+	n.forwarder = forward.New(forward.Config{
+		Serve: n.serve, Paths: cfg.Paths, Hedge: !cfg.Bare,
+		OwnRecord: func(key overlay.Position) *pb.Record { return n.own.Record(key) },
+	}, n.sched, calls, n.ring)
+	n.rates = storage.NewAuthorRates(env, cfg.AuthorRate)
+	n.records = storage.New(storage.Config{Index: cfg.Store, Verifier: env, Disk: env, Rates: n.rates}, env)
+	n.replica = antientropy.New(antientropy.Config{
+		Ring: n.ring, Records: n.records, Locate: n.forwarder.Locate,
+		BeginRepair: func() func() { return n.member.BeginRepair() },
+	}, n.sched, calls)
+	n.member = lifecycle.New(lifecycle.Config{Bootstrap: cfg.Seeds, Records: n.replica, Cache: n.cache}, n.sched, n.ring)
+	n.coordinator = quorum.New(quorum.Config{Ring: n.ring, Records: n.records, Replica: n.replica, CutOff: n.member.CutOff}, n.sched, calls)
+	n.watches = watch.New(n.sched, n.records, n.coordinator)
+	n.inbox = messaging.New(messaging.Config{Application: env, Verifier: env, Rates: n.rates}, env)
+	n.host, err = overlayhost.New(overlayhost.Config{
+		Overlay: cfg.Overlay, Member: n.member, Records: n.records, Pinger: env, Request: n.forwarder.Upkeep, Measure: !cfg.Bare,
+	}, n.sched, n.ring)
+	if err != nil {
+		return nil, err
+	}
+	n.forwarder.UseTable(n.host.Table())
+	n.own = providers.NewOwn(env, n.host.Table())
+	n.ranker = providers.NewRanker(providers.Config{
+		Ring: n.ring, Records: n.records, Pinger: env, Request: n.forwarder.Upkeep, Proximity: n.host.Proximity,
+	}, n.sched, calls)
+	n.connect(env)
+	n.member.Recall()
+	return n, nil
+}
+
+// connect lets news travel from each layer to those that use it.
+func (n *Node) connect(env Env) {
+	n.ring.Hooks.Handle = n.dispatch
+	n.ring.Hooks.Diverged = n.replica.RepairFrom
+	n.ring.Hooks.HoldsChanged = n.replica.HoldsChanged
+	n.member.Hooks = lifecycle.Hooks{
+		ChoosePlace:  n.host.ChoosePlace,
+		PhaseChanged: env.PhaseChanged,
+		Entered: func() {
+			n.replica.RepairNow()
+			n.host.MaintainNow()
+			n.host.MeasureNow()
+		},
+		Resumed:       n.scheduleUpkeep,
+		NeedsGateways: n.host.MaintainNow,
+		GatewayOpened: n.host.MeasureNow,
+	}
+	n.records.Hooks = storage.Hooks{
+		Saving: func(added []*store.Entry) {
+			n.replica.NoteAdded(added)
+			// A record is no use after a crash without the way back to the ring.
+			n.cache.Flush()
+		},
+		Saved: n.watches.Notice,
+	}
+}

@@ -1,0 +1,60 @@
+package node
+
+import (
+	"github.com/ringway-p2p/ringway/internal/rpc"
+	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// dispatch gives a frame that is not the ring's own to the layer that it is for.
+func (n *Node) dispatch(c rpc.Caller, frame *pb.Frame) {
+	if c.Call == 0 {
+		if report := frame.GetCensus(); report != nil {
+			n.ranker.HandleReport(c.ID, report)
+		}
+		return
+	}
+	switch body := frame.GetBody().(type) {
+	case *pb.Frame_Route:
+		if err := n.member.AdmitRoute(c.ID, body.Route); err != nil {
+			n.ring.Calls().Refuse(c, err)
+		} else {
+			n.forwarder.HandleRoute(c, body.Route)
+		}
+	case *pb.Frame_Store:
+		n.coordinator.HandleStore(c, body.Store)
+	case *pb.Frame_Pull:
+		n.replica.HandlePull(c, body.Pull)
+	case *pb.Frame_Offer:
+		n.replica.HandleOffer(c, body.Offer)
+	case *pb.Frame_Probe:
+		n.ranker.HandleProbe(c)
+	case *pb.Frame_Overlay:
+		n.host.HandleMessage(c, body.Overlay)
+	default:
+		n.ring.Calls().Refuse(c, wire.Invalid("unknown kind of call"))
+	}
+}
+
+// serve does the same for a request that has reached a holder.
+func (n *Node) serve(target overlay.Position, route *pb.Route, done func(*pb.Result, error)) {
+	switch kind := route.GetRequest().GetKind().(type) {
+	case *pb.Request_Write:
+		n.coordinator.Write(target, kind.Write, route.GetHops() == 0, done)
+	case *pb.Request_Read:
+		if kind.Read.GetRanked() && kind.Read.GetKind() == pb.Record_PROVIDER {
+			n.coordinator.Read(target, kind.Read, n.ranker.Page, done)
+		} else {
+			n.coordinator.Read(target, kind.Read, n.coordinator.InSlotOrder, done)
+		}
+	case *pb.Request_Scan:
+		n.coordinator.Scan(target, kind.Scan, done)
+	case *pb.Request_Watch:
+		n.watches.Serve(target, kind.Watch, done)
+	case *pb.Request_Deliver:
+		n.inbox.Serve(target, kind.Deliver, done)
+	default:
+		done(nil, wire.Invalid("unknown kind of request"))
+	}
+}

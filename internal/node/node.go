@@ -1,0 +1,142 @@
+package node
+
+import (
+	"github.com/libp2p/go-libp2p/core/peer"
+	ma "github.com/multiformats/go-multiaddr"
+
+	"github.com/ringway-p2p/ringway/internal/antientropy"
+	"github.com/ringway-p2p/ringway/internal/forward"
+	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
+	"github.com/ringway-p2p/ringway/internal/messaging"
+	"github.com/ringway-p2p/ringway/internal/overlayhost"
+	"github.com/ringway-p2p/ringway/internal/providers"
+	"github.com/ringway-p2p/ringway/internal/quorum"
+	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/internal/storage"
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/watch"
+	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// A Node is one peer's protocol state. It is not safe for concurrent use.
+type Node struct {
+	sched       *sched.Scheduler
+	ring        *membership.Ring
+	member      *lifecycle.Member
+	cache       *lifecycle.PeerCache
+	forwarder   *forward.Forwarder
+	rates       *storage.AuthorRates
+	records     *storage.Storage
+	replica     *antientropy.Replica
+	coordinator *quorum.Coordinator
+	ranker      *providers.Ranker
+	own         *providers.Own
+	watches     *watch.Server
+	inbox       *messaging.Inbox
+	host        *overlayhost.Host
+
+	upkeep sched.Alarm
+	rounds int
+}
+
+// Start joins the ring, or founds one.
+func (n *Node) Start() {
+	n.scheduleUpkeep()
+	n.member.Start()
+}
+
+// Leave is [lifecycle.Member.Leave].
+func (n *Node) Leave(done func()) { n.member.Leave(done) }
+
+// Stop ends the node without a word. The driver must not call it again.
+func (n *Node) Stop() {
+	n.sched.Stop()
+	n.upkeep.Clear()
+	n.ring.Stop()
+	n.member.Stop()
+	n.replica.Stop()
+	n.host.Stop()
+}
+
+// Request is [forward.Forwarder.Request].
+func (n *Node) Request(target overlay.Position, body *pb.Request, done func(*pb.Reply, error)) (cancel func()) {
+	return n.forwarder.Request(target, body, n.own.Follow(body.GetWrite(), done))
+}
+
+// Receive handles a frame from an authenticated peer.
+func (n *Node) Receive(from peer.ID, frame *pb.Frame) { n.ring.Receive(from, frame) }
+
+// Unreachable is [membership.Ring.Unreachable].
+func (n *Node) Unreachable(id peer.ID, err error) { n.ring.Unreachable(id, err) }
+
+// Disconnected is [membership.Ring.Disconnected].
+func (n *Node) Disconnected(id peer.ID) { n.ring.Disconnected(id) }
+
+// Meet is [lifecycle.Member.Meet].
+func (n *Node) Meet(id peer.ID) { n.member.Meet(id) }
+
+// SetClient is [lifecycle.Member.SetClient].
+func (n *Node) SetClient(client bool) { n.member.SetClient(client) }
+
+// SetAddrs sets the addresses that the node gives out.
+func (n *Node) SetAddrs(addrs []ma.Multiaddr) { n.ring.SetAddrs(addrs) }
+
+// Self describes the node as its links see it.
+func (n *Node) Self() overlay.Link { return n.ring.Self() }
+
+// Alone is [membership.Ring.Alone].
+func (n *Node) Alone() bool { return n.ring.Alone() }
+
+// Codec reads the peers in the node's replies.
+func (n *Node) Codec() wire.Codec { return n.ring.Codec }
+
+// Proximity returns the node's proximity label. Any goroutine may call it.
+func (n *Node) Proximity() string { return n.host.Proximity() }
+
+// Counters returns the totals so far.
+func (n *Node) Counters() forward.Counters { return n.forwarder.Counters() }
+
+// Held reads what the node itself holds in a range.
+func (n *Node) Held(slots store.Range, done func([]*store.Entry, error)) {
+	var entries []*store.Entry
+	n.records.Scan(slots, func(e *store.Entry) bool {
+		entries = append(entries, e)
+		return true
+	}, func(err error) { done(entries, err) })
+}
+
+// Status is a snapshot of a node.
+type Status struct {
+	Phase lifecycle.Phase
+	// Problem says why the node has no ring to work with, if so.
+	Problem error
+	Self    overlay.Link
+	Client  bool
+	// Links are in clockwise order.
+	Links   []overlay.Link
+	Records int
+	// Repairing is set while a greeting, a move or a repair is under way or due.
+	Repairing bool
+	forward.Counters
+}
+
+// Status returns a snapshot of the node.
+func (n *Node) Status() Status {
+	s := Status{
+		Phase:     n.member.Phase(),
+		Problem:   n.member.Problem(),
+		Self:      n.ring.Self(),
+		Client:    n.ring.Client(),
+		Links:     make([]overlay.Link, len(n.ring.Links())),
+		Records:   n.records.Len(),
+		Repairing: n.ring.Inviting() || n.member.Moving() || n.replica.Repairing(),
+		Counters:  n.Counters(),
+	}
+	for i, l := range n.ring.Links() {
+		s.Links[i] = l.Link
+	}
+	return s
+}

@@ -1,0 +1,60 @@
+// Package quorum answers "have enough holders spoken to give this answer?". The first
+// holder that a read, a write or a scan meets coordinates it among the others.
+package quorum
+
+import (
+	"iter"
+
+	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/rpc"
+	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/internal/storage"
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// A Ring is what a coordinator needs to know of a [membership.Ring].
+type Ring interface {
+	Self() overlay.Link
+	Joined() bool
+	InLeafSet(overlay.Position) bool
+	HoldersOf(overlay.Position) membership.Holders
+}
+
+// Records are what a coordinator needs of a [storage.Storage].
+type Records interface {
+	storage.Scanner
+	Accept([]*pb.Record, storage.Intake, func(superseded bool, err error))
+}
+
+// A Replica is what a coordinator needs of an [antientropy.Replica].
+type Replica interface {
+	Synced() overlay.Arc
+	HandOffs() iter.Seq2[overlay.Peer, overlay.Arc]
+	Fetch(t *sched.Task, from overlay.Peer, slots store.Range) (theirs overlay.Arc, err error)
+}
+
+// Config is what a coordinator is made of.
+type Config struct {
+	Ring    Ring
+	Records Records
+	Replica Replica
+	// CutOff returns an error if the node is alone against its will.
+	CutOff func() error
+}
+
+// A Coordinator serves the requests for records that end at one node.
+type Coordinator struct {
+	sched   *sched.Scheduler
+	calls   *rpc.Endpoint
+	ring    Ring
+	records Records
+	replica Replica
+	cutOff  func() error
+}
+
+// New returns a coordinator.
+func New(cfg Config, s *sched.Scheduler, calls *rpc.Endpoint) *Coordinator {
+	return &Coordinator{sched: s, calls: calls, ring: cfg.Ring, records: cfg.Records, replica: cfg.Replica, cutOff: cfg.CutOff}
+}

@@ -1,0 +1,50 @@
+package quorum
+
+import (
+	"github.com/ringway-p2p/ringway/internal/storage"
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// Scan answers with the next names on the owner's arc, after confirming that stretch.
+func (c *Coordinator) Scan(target overlay.Position, scan *pb.Scan, done func(*pb.Result, error)) {
+	wanted := wire.DecodeRange(scan)
+	if wanted.From.Position() != target {
+		done(nil, wire.Invalid("the scan does not start at the request's target"))
+		return
+	}
+	c.ConfirmChunk(c.OnOwnersArc(wanted), isLiveName, func(confirmed store.Range, err error) {
+		if err != nil {
+			done(nil, err)
+			return
+		}
+		// The pull may have brought more than fits.
+		storage.ReadChunk(c.records, confirmed, isLiveName, func(chunk storage.Chunk, err error) {
+			answerConfirmed(chunk.Page(wanted), err, done)
+		})
+	})
+}
+
+func isLiveName(r *pb.Record) bool { return r.GetKind() == pb.Record_NAME && !r.GetWithdrawn() }
+
+// OnOwnersArc cuts a range off where the owner of its start is succeeded.
+func (c *Coordinator) OnOwnersArc(slots store.Range) store.Range {
+	if end := store.FirstSlot(c.ring.HoldersOf(slots.From.Position()).Arc.To); end > slots.From && slots.Contains(end) {
+		slots.To = end
+	}
+	return slots
+}
+
+// ConfirmChunk is [Coordinator.Confirm] for the first frame's worth of the records
+// that count, in a range on one owner's arc.
+func (c *Coordinator) ConfirmChunk(slots store.Range, counts func(*pb.Record) bool, done func(store.Range, error)) {
+	storage.ReadChunk(c.records, slots, counts, func(chunk storage.Chunk, err error) {
+		if err != nil {
+			done(store.Range{}, err)
+			return
+		}
+		c.Confirm(slots.From.Position(), chunk.Slots, func(err error) { done(chunk.Slots, err) })
+	})
+}

@@ -1,0 +1,160 @@
+package rpc
+
+import (
+	"slices"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// maxExtensions bounds how often a link that is talking, but has not answered,
+// gets another time-out's worth of waiting.
+const maxExtensions = 4
+
+// A Call waits for a peer's answer. Only Done is required.
+type Call struct {
+	// Done gets the answer, or the peer's refusal, or the reason for giving up.
+	Done func(*pb.Frame, error)
+	// Silent marks a call that the peer answers or acknowledges at once. It
+	// runs if neither happens within the link's time-out; the call goes on.
+	Silent func()
+	// Overdue runs before that: as soon as the answer is later than usual.
+	Overdue func()
+	// Timeout replaces [CallTimeout], and AckedTimeout does once the peer has acknowledged.
+	Timeout, AckedTimeout time.Duration
+	// Via passes the frame on.
+	Via Link
+
+	id uint32
+	to peer.ID
+	// link is set if the call measures one.
+	link     Link
+	sent     time.Time
+	timer    sched.Timer
+	twoStage bool
+	acked    bool
+}
+
+// Acked reports whether the peer has promised an answer.
+func (c *Call) Acked() bool { return c.acked }
+
+// Call sends a frame and waits for its answer. No callback runs before it returns.
+func (e *Endpoint) Call(to overlay.Peer, frame *pb.Frame, c *Call) {
+	if len(e.pending) >= maxCalls {
+		e.sched.After(0, func() { c.Done(nil, wire.Unavailable("too many calls are under way")) })
+		return
+	}
+	for c.id == 0 || e.pending[c.id] != nil {
+		e.lastCall++
+		c.id = e.lastCall
+	}
+	if c.Timeout == 0 {
+		c.Timeout = CallTimeout
+	}
+	c.to, c.sent, c.twoStage = to.ID, e.sched.Now(), wire.AckedFirst(frame)
+	e.pending[c.id] = c
+	if c.Silent != nil {
+		c.link = e.link(to.ID)
+	}
+	switch {
+	case c.link == nil:
+		e.watchForTimeout(c)
+	case c.Overdue != nil && c.link.UsualWait() > 0:
+		e.watchForLateness(c)
+	default:
+		e.watchForSilence(c, maxExtensions)
+	}
+	frame.Call = c.id
+	if c.Via != nil {
+		e.sendVia(c.Via, to.ID, frame)
+	} else {
+		e.Send(to, frame)
+	}
+}
+
+// Ask is Call for tasks.
+func (e *Endpoint) Ask(t *sched.Task, to overlay.Peer, frame *pb.Frame) (*pb.Frame, error) {
+	return sched.Await(t, func(done func(*pb.Frame, error)) { e.Call(to, frame, &Call{Done: done}) })
+}
+
+func (e *Endpoint) watchForLateness(c *Call) {
+	c.timer = e.sched.After(c.link.UsualWait(), func() {
+		e.watchForSilence(c, maxExtensions)
+		if !c.link.Heard().After(c.sent) {
+			c.Overdue()
+		}
+	})
+}
+
+func (e *Endpoint) watchForSilence(c *Call, extensions int) {
+	since := e.sched.Now()
+	c.timer = e.sched.After(c.link.Timeout(), func() {
+		// A peer that is still sending is busy, not gone. Routing round it
+		// would only add to the load.
+		if c.link.Heard().After(since) && extensions > 0 {
+			e.watchForSilence(c, extensions-1)
+			return
+		}
+		e.watchForTimeout(c)
+		c.link.Silent()
+		c.Silent()
+	})
+}
+
+func (e *Endpoint) watchForTimeout(c *Call) {
+	c.timer = e.sched.After(c.Timeout-e.sched.Now().Sub(c.sent), func() {
+		if l := e.link(c.to); l != nil && !c.acked && l.Heard().Before(c.sent.Add(c.Timeout/2)) {
+			l.Silent()
+		}
+		e.end(c, nil, ErrTimeout)
+	})
+}
+
+// HandleAnswer takes a frame that answers a call.
+func (e *Endpoint) HandleAnswer(from peer.ID, frame *pb.Frame) {
+	c := e.pending[frame.GetAnswers()]
+	if c == nil || c.to != from {
+		return
+	}
+	if c.link != nil && !c.acked {
+		c.link.Measured(e.sched.Now().Sub(c.sent))
+	}
+	switch {
+	case frame.GetRefusal() != nil:
+		e.end(c, nil, wire.DecodeRefusal(frame.GetRefusal()))
+	case frame.GetAck() == nil || !c.twoStage:
+		e.end(c, frame, nil)
+	case !c.acked:
+		c.acked, c.Timeout = true, max(c.Timeout, c.AckedTimeout)
+		c.timer.Stop()
+		e.watchForTimeout(c)
+	}
+}
+
+func (e *Endpoint) end(c *Call, answer *pb.Frame, err error) {
+	if e.pending[c.id] != c {
+		return
+	}
+	delete(e.pending, c.id)
+	c.timer.Stop()
+	c.Done(answer, err)
+}
+
+// Cancel ends the direct calls to a peer, in the order in which they were made.
+func (e *Endpoint) Cancel(to peer.ID, err error) {
+	var doomed []*Call
+	for _, c := range e.pending {
+		if c.to == to && c.Via == nil {
+			doomed = append(doomed, c)
+		}
+	}
+	slices.SortFunc(doomed, func(a, b *Call) int { return int(int32(a.id - b.id)) })
+	for _, c := range doomed {
+		e.end(c, nil, err)
+	}
+}

@@ -1,0 +1,142 @@
+package storage
+
+import (
+	"time"
+
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// A Policy says which of its author's limits a record is held to.
+type Policy int
+
+const (
+	// Unlimited is for what a read fetches from the other holders. They have taken
+	// those records, so an answer without them would be wrong.
+	Unlimited Policy = iota
+	// WithinQuota holds each author to its share of the store.
+	WithinQuota
+	// WithinRate also holds it to its rate, and is for the first holder of a write.
+	WithinRate
+)
+
+// An Intake says which entries of some records to take, and on what terms.
+type Intake struct {
+	Wanted func(*store.Entry) bool
+	Policy Policy
+}
+
+// OnArc takes the entries on an arc.
+func OnArc(arc overlay.Arc, policy Policy) Intake {
+	return Intake{func(e *store.Entry) bool { return arc.Contains(e.Position) }, policy}
+}
+
+// InRange takes the entries in a range.
+func InRange(slots store.Range, policy Policy) Intake {
+	return Intake{func(e *store.Entry) bool { return slots.Contains(e.Slot) }, policy}
+}
+
+// Accept verifies records and durably stores their wanted entries. A bad record
+// does not keep out the others; the error is the first one's. superseded is set if
+// the storage keeps something better in place of one.
+func (s *Storage) Accept(records []*pb.Record, intake Intake, done func(superseded bool, err error)) {
+	if err := s.admit(records, intake.Policy); err != nil {
+		done(false, err)
+		return
+	}
+	s.cfg.Verifier.Verify(records, func(errs []error) {
+		var result outcome
+		now := s.clock.Now()
+		for i, record := range records {
+			if err := checkStorable(record, errs[i], now); err != nil {
+				result.fail(err)
+			} else {
+				s.put(record, intake, now, &result)
+			}
+		}
+		s.Hooks.Saving(result.added)
+		s.cfg.Disk.Save(result.added, nil, func(err error) {
+			if s.Hooks.Saved(result.added); err != nil {
+				result.fail(wire.Unavailable("saving the record: " + err.Error()))
+			}
+			done(result.superseded, result.err)
+		})
+	})
+}
+
+// admit turns away what is not worth verifying.
+func (s *Storage) admit(records []*pb.Record, policy Policy) error {
+	if policy == WithinRate {
+		for _, record := range records {
+			if err := s.cfg.Rates.Check(record); err != nil {
+				return err
+			}
+		}
+	}
+	return wire.CheckRecords(records)
+}
+
+// An outcome is what became of the records of one Accept.
+type outcome struct {
+	added      []*store.Entry
+	superseded bool
+	err        error
+}
+
+func (o *outcome) fail(err error) {
+	// A pull passes over invalid records, and must not miss a worse error for one.
+	if o.err == nil || wire.ReasonOf(o.err) == pb.Refusal_INVALID && wire.ReasonOf(err) != pb.Refusal_INVALID {
+		o.err = err
+	}
+}
+
+func (s *Storage) put(record *pb.Record, intake Intake, now time.Time, result *outcome) {
+	index := s.cfg.Index
+	for k := range record.GetKeys() {
+		e := store.NewEntry(record, k)
+		if k == 0 && intake.Policy == WithinRate {
+			// Only what is new counts, or anyone could use up an author's rate by replay.
+			if old := index.Get(e.Slot); old == nil || old.Record.GetCreated() < record.GetCreated() {
+				s.cfg.Rates.Charge(record)
+			}
+		}
+		if !intake.Wanted(e) {
+			continue
+		}
+		e = index.Prolong(e, now)
+		switch fate, err := s.putEntry(e, intake.Policy, now); {
+		case err != nil:
+			result.fail(wire.Failed(err.Error()))
+		case fate == store.Superseded:
+			result.superseded = true
+		case fate == store.Added:
+			result.added = append(result.added, e)
+		}
+	}
+}
+
+func (s *Storage) putEntry(e *store.Entry, policy Policy, now time.Time) (store.Outcome, error) {
+	if policy != Unlimited {
+		if err := s.cfg.Index.CheckQuota(e); err != nil {
+			return store.Known, err
+		}
+	}
+	return s.cfg.Index.Put(e, now)
+}
+
+func checkStorable(record *pb.Record, verdict error, now time.Time) error {
+	switch {
+	case verdict != nil:
+		return wire.Invalid(verdict.Error())
+	case record.GetKind() == pb.Record_MESSAGE:
+		return wire.Invalid("a message cannot be stored")
+	case record.GetCreated() > now.Add(protocol.MaxClockSkew).UnixNano():
+		return wire.Invalid("the record is dated in the future: check the clocks of its author and its holder")
+	case record.GetCreated()+int64(record.GetLifetime())*int64(time.Second) <= now.UnixNano():
+		return wire.Invalid("the record has expired: check the clocks of its author and its holder")
+	}
+	return nil
+}

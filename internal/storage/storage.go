@@ -1,0 +1,89 @@
+// Package storage answers "what do I have, and is there room?". It takes in records
+// that are valid and within their quotas, makes them durable, and expires them.
+//
+// Reads report through a callback, which may run before the method returns or long
+// after, as it would from a disk. Callers must allow for both.
+package storage
+
+import (
+	"slices"
+
+	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// A Verifier checks records' shapes, signatures and values.
+type Verifier interface {
+	Verify(records []*pb.Record, done func(errs []error))
+}
+
+// A Disk calls done once these changes and all earlier ones are durable.
+type Disk interface {
+	Save(added, removed []*store.Entry, done func(error))
+}
+
+// Hooks carry news of records to the layers that use them. Those that are not
+// replaced do nothing.
+type Hooks struct {
+	// Saving is told of the entries that came in together, and Saved once the disk has answered.
+	Saving, Saved func(added []*store.Entry)
+}
+
+// Config is what a storage is made of.
+type Config struct {
+	Index    *store.Store
+	Verifier Verifier
+	Disk     Disk
+	Rates    *AuthorRates
+}
+
+// A Storage is the records that one node holds for the network.
+type Storage struct {
+	// Hooks are set before the first record.
+	Hooks Hooks
+
+	cfg   Config
+	clock sched.Clock
+}
+
+// New returns a storage with whatever its index has already.
+func New(cfg Config, clock sched.Clock) *Storage {
+	nothing := func([]*store.Entry) {}
+	return &Storage{Hooks: Hooks{Saving: nothing, Saved: nothing}, cfg: cfg, clock: clock}
+}
+
+// Scan visits the unexpired entries of a range in order, tombstones included, until
+// visit returns false. visit must not use the storage.
+func (s *Storage) Scan(slots store.Range, visit func(*store.Entry) bool, done func(error)) {
+	s.cfg.Index.Scan(slots, s.clock.Now())(visit)
+	done(nil)
+}
+
+// Len counts the entries, tombstones included.
+func (s *Storage) Len() int { return s.cfg.Index.Len() }
+
+// Count is Len for an arc.
+func (s *Storage) Count(arc overlay.Arc) int { return s.cfg.Index.Count(arc) }
+
+// Split is [store.Store.Split].
+func (s *Storage) Split(arc overlay.Arc, n int) (overlay.Position, bool) {
+	return s.cfg.Index.Split(arc, n)
+}
+
+// Drop removes entries, unless others have taken their slots since.
+func (s *Storage) Drop(entries []*store.Entry) {
+	s.discard(slices.DeleteFunc(entries, func(e *store.Entry) bool { return !s.cfg.Index.Remove(e) }))
+}
+
+// Expire removes the entries whose lifetime is over.
+func (s *Storage) Expire() { s.discard(s.cfg.Index.Expire(s.clock.Now())) }
+
+// discard forgets on disk what has left the index. If that fails, the entries
+// come back on restart and leave again.
+func (s *Storage) discard(removed []*store.Entry) {
+	if len(removed) > 0 {
+		s.cfg.Disk.Save(nil, removed, func(error) {})
+	}
+}

@@ -1,0 +1,102 @@
+// Package wire stands between protobuf and the core's types. It alone answers
+// "is this frame well formed?", so every bound on what a peer may send is here.
+package wire
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/protocol"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// Bounds on the parts of a frame.
+const (
+	maxIDSize       = 64
+	maxPositionSize = 2 << 10
+	maxSlotSize     = 3 * maxPositionSize
+	maxDescription  = 4 << 10 // a peer's addresses, label and place
+	maxLabelSize    = 256
+	maxRouteState   = 2 << 10
+	maxOverlayBody  = 64 << 10
+	maxPeersInFrame = 256
+	maxDetailSize   = 1 << 10
+	maxHops         = 255
+
+	// A page of records closes once it reaches either of these.
+	pageRecords = 256
+	pageBytes   = 256 << 10
+
+	// MaxHashes bounds the entries that one Pull speaks of.
+	MaxHashes = 1024
+)
+
+// CheckRoute says why a hop cannot be taken in, if so.
+func CheckRoute(route *pb.Route) error {
+	switch {
+	case DecodePosition(route.GetTarget()) == "" || len(route.GetState()) > maxRouteState:
+		return Invalid("malformed route")
+	case route.GetHops() >= maxHops:
+		return Unavailable("the request took too many hops")
+	}
+	return nil
+}
+
+// CheckReply takes the answer to a Route.
+func CheckReply(answer *pb.Frame) error {
+	if reply := answer.GetReply(); reply == nil || max(len(reply.GetPath()), len(reply.GetTook())) > maxHops {
+		return Unavailable("a peer on the way sent a malformed reply")
+	}
+	return nil
+}
+
+// CheckRequest bounds what a holder repeats to all the others.
+func CheckRequest(r *pb.Request) error {
+	read, scan, watch := r.GetRead(), r.GetScan(), r.GetWatch()
+	slot := max(len(read.GetCursor()), len(scan.GetFrom()), len(scan.GetTo()), len(watch.GetFrom()), len(watch.GetTo()))
+	if len(read.GetKey()) > protocol.MaxKeySize || slot > maxSlotSize {
+		return Invalid("the request's key or range is too long")
+	}
+	return nil
+}
+
+// CheckRecords bounds the records that come at once.
+func CheckRecords(records []*pb.Record) error {
+	if len(records) > pageRecords {
+		return Invalid(fmt.Sprintf("%d records at once are over the limit of %d", len(records), pageRecords))
+	}
+	return nil
+}
+
+// CheckPull bounds the hashes that a puller lists.
+func CheckPull(pull *pb.Pull) error {
+	if len(pull.GetHashes().GetEach()) > MaxHashes {
+		return Invalid("too many hashes")
+	}
+	return nil
+}
+
+// CheckPlace takes a place that an overlay has chosen.
+func CheckPlace(place overlay.Position) error {
+	if len(place) > overlay.MaxPlaceSize {
+		return fmt.Errorf("the place is %d bytes long: use at most %d", len(place), overlay.MaxPlaceSize)
+	}
+	return nil
+}
+
+// Splits reports whether a page's next slot is one that a reader can go on from.
+func Splits(slots store.Range, next store.Slot) bool {
+	return next > slots.From && slots.Contains(next) && len(next) <= maxSlotSize && DecodePosition([]byte(next.Position())) != ""
+}
+
+// Presences returns the well-formed part of a report on providers.
+func Presences(report *pb.Census) []*pb.Census_Presence {
+	if len(report.GetProviders()) > maxPeersInFrame {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(report.GetProviders()), func(p *pb.Census_Presence) bool {
+		return len(p.GetId()) > maxIDSize || len(p.GetProximity()) > maxLabelSize
+	})
+}
