@@ -1,0 +1,293 @@
+package lifecycle
+
+import (
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/stretchr/testify/require"
+
+	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/membership/ringtest"
+	"github.com/ringway-p2p/ringway/internal/rpc"
+	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+// A world runs members on bare rings. It answers their lookups of themselves by a
+// walk along the links, and notes what they ask of their records.
+type world struct {
+	*ringtest.Cluster
+	t     *testing.T
+	nodes map[peer.ID]*testNode
+}
+
+type testNode struct {
+	*Member
+	*ringtest.Peer
+	asked []string
+	saved *pb.Whereabouts
+}
+
+func (n *testNode) Prefetch(*sched.Task, overlay.Peer, overlay.Arc) overlay.Arc {
+	n.asked = append(n.asked, fmt.Sprint("prefetch, joined: ", n.Joined()))
+	return overlay.Arc{}
+}
+func (n *testNode) ExtendSynced(_, _ overlay.Arc) {}
+func (n *testNode) ReviewSynced()                 {}
+func (n *testNode) ResetSynced()                  { n.asked = append(n.asked, "reset") }
+func (n *testNode) HandOffStrays(*sched.Task) {
+	n.asked = append(n.asked, fmt.Sprint("strays, leaving: ", n.Leaving()))
+}
+func (n *testNode) HandOffHeld(*sched.Task) {
+	n.asked = append(n.asked, fmt.Sprint("held, leaving: ", n.Leaving()))
+}
+
+func newWorld(t *testing.T) *world {
+	return &world{Cluster: ringtest.New(t, 0, 2), t: t, nodes: make(map[peer.ID]*testNode)}
+}
+
+func (w *world) equip(p *ringtest.Peer, last *pb.Whereabouts, bootstrap ...*ringtest.Peer) *testNode {
+	n := &testNode{Peer: p}
+	cfg := Config{Records: n, Cache: NewPeerCache(p.Sched, p.Ring, last, func(saved *pb.Whereabouts) { n.saved = saved })}
+	for _, seed := range bootstrap {
+		cfg.Bootstrap = append(cfg.Bootstrap, peer.AddrInfo{ID: seed.ID})
+	}
+	n.Member = New(cfg, p.Sched, p.Ring)
+	w.t.Cleanup(n.Member.Stop)
+	p.Ring.Hooks.Handle = func(c rpc.Caller, frame *pb.Frame) {
+		if err := n.AdmitRoute(c.ID, frame.GetRoute()); err != nil {
+			p.Calls().Refuse(c, err)
+			return
+		}
+		owner := []*pb.Peer{w.walk(n, overlay.Position(frame.GetRoute().GetTarget())).EncodedSelf()}
+		located := &pb.Result{Kind: &pb.Result_Located{Located: &pb.Located{Holders: owner}}}
+		p.Calls().Answer(c, &pb.Frame{Body: &pb.Frame_Reply{Reply: &pb.Reply{Path: owner, Result: located}}})
+	}
+	w.nodes[p.ID] = n
+	return n
+}
+
+func (w *world) walk(from *testNode, target overlay.Position) *testNode {
+	if links := from.LinksThrough(target); len(links) > 0 {
+		return w.walk(w.nodes[links[len(links)-1].ID], target)
+	}
+	return from
+}
+
+// grow starts a ring, on an overlay whose peers choose their places if there is a chooser.
+func (w *world) grow(size int, choose func() overlay.Position) (nodes []*testNode) {
+	for range size {
+		n := w.equip(w.NewPeer(), nil, peersOf(nodes[:min(1, len(nodes))])...)
+		n.Placed = choose != nil
+		n.Member.Hooks.ChoosePlace = func(*sched.Task, overlay.Peer) (overlay.Position, error) { return choose(), nil }
+		n.Start()
+		w.Run(5 * time.Second)
+		nodes = append(nodes, n)
+	}
+	return nodes
+}
+
+func peersOf(nodes []*testNode) (peers []*ringtest.Peer) {
+	for _, n := range nodes {
+		peers = append(peers, n.Peer)
+	}
+	return peers
+}
+
+func TestAJoinFetchesFirstAndIsSyncedAfterARepair(t *testing.T) {
+	w := newWorld(t)
+	nodes := w.grow(7, nil)
+	w.RequireRing(peersOf(nodes)...)
+	last := nodes[6]
+	require.Equal(t, []string{"prefetch, joined: false"}, last.asked)
+	require.Equal(t, Joined, last.Phase())
+	last.BeginRepair()()
+	require.Equal(t, Synced, last.Phase())
+	require.NoError(t, last.Problem())
+}
+
+func TestARepairThatBeganAloneDoesNotCount(t *testing.T) {
+	w := newWorld(t)
+	founder := w.grow(1, nil)[0]
+	pulled := founder.BeginRepair()
+	w.equip(w.NewPeer(), nil, founder.Peer).Start()
+	w.Run(time.Second)
+	pulled()
+	require.Equal(t, Joined, founder.Phase())
+}
+
+func TestANodeWaitsForItsSeedAndSaysSo(t *testing.T) {
+	w := newWorld(t)
+	seed := w.grow(1, nil)[0]
+	seed.Down = true
+	n := w.equip(w.NewPeer(), nil, seed.Peer)
+	n.Start()
+	require.ErrorContains(t, n.Problem(), "still looking")
+	w.Run(5 * time.Minute)
+	require.Equal(t, Joining, n.Phase())
+	require.ErrorContains(t, n.Problem(), "bootstrap peer "+seed.ID.String())
+
+	seed.Down = false
+	w.Run(time.Minute)
+	w.RequireRing(seed.Peer, n.Peer)
+}
+
+func TestSeedsThatWaitOnEachOtherFoundOneRing(t *testing.T) {
+	for _, size := range []int{2, 3} {
+		w := newWorld(t)
+		var cycle []*ringtest.Peer
+		for range size {
+			cycle = append(cycle, w.NewPeer())
+		}
+		for i, p := range cycle {
+			w.equip(p, nil, cycle[(i+1)%size]).Start()
+		}
+		w.Run(2 * deadlockLimit)
+		w.RequireRing(cycle...)
+	}
+}
+
+func TestMeetingMergesTwoRings(t *testing.T) {
+	w := newWorld(t)
+	one, other := w.grow(5, nil), w.grow(5, nil)
+	one[2].Meet(other[3].ID)
+	w.Run(15 * time.Minute)
+	w.RequireRing(peersOf(append(one, other...))...)
+}
+
+func TestOnlyANodeThatShouldHaveCompanyIsCutOffAndItFindsItsWayBack(t *testing.T) {
+	w := newWorld(t)
+	require.NoError(t, w.grow(1, nil)[0].CutOff())
+
+	nodes := w.grow(2, nil)
+	founder := nodes[0]
+	founder.Down = true
+	w.Run(2 * time.Minute)
+	require.ErrorIs(t, founder.Problem(), errCutOff)
+	require.ErrorIs(t, nodes[1].CutOff(), errCutOff)
+
+	founder.Down = false
+	founder.LookForLost()
+	w.Run(15 * time.Second)
+	require.NoError(t, founder.CutOff())
+}
+
+func TestStraysGoBeforeTheGoodbyeAndHeldRecordsAfterIt(t *testing.T) {
+	w := newWorld(t)
+	nodes := w.grow(3, nil)
+	left := false
+	nodes[0].Leave(func() { left = true })
+	w.Run(time.Second)
+	require.True(t, left)
+	require.Equal(t, []string{"strays, leaving: false", "held, leaving: true"}, nodes[0].asked)
+	w.RequireRing(peersOf(nodes[1:])...)
+}
+
+func TestAMoveIsALeaveAndAJoin(t *testing.T) {
+	w := newWorld(t)
+	nodes := w.grow(6, func() overlay.Position { return "first" })
+	mover := nodes[3]
+	require.EqualValues(t, "first"+overlay.Hash(mover.ID), mover.Self().Position)
+	move := func(n *testNode, place overlay.Position) error {
+		return w.Do(t, n.Sched, func(task *sched.Task) error { return n.Move(task, place) })
+	}
+	mover.asked = nil
+	require.NoError(t, move(mover, "second"))
+	require.Equal(t, []string{"strays, leaving: false", "held, leaving: true", "reset", "prefetch, joined: false"}, mover.asked)
+	w.Run(time.Minute)
+	w.RequireRing(peersOf(nodes)...)
+	require.EqualValues(t, "second", mover.saved.GetPlace())
+
+	require.ErrorContains(t, move(mover, overlay.Position(make([]byte, overlay.MaxPlaceSize+1))), "use at most")
+	require.ErrorContains(t, move(w.grow(1, nil)[0], "any"), "only a Placer")
+}
+
+func TestThePeerCacheLeadsBackWithoutABootstrapPeer(t *testing.T) {
+	w := newWorld(t)
+	nodes := w.grow(4, func() overlay.Position { return "chosen" })
+	n := w.equip(w.NewPeer(), nodes[3].saved)
+	n.Placed = true
+	n.Recall()
+	n.Start()
+	w.Run(10 * time.Second)
+	require.EqualValues(t, "chosen"+overlay.Hash(n.ID), n.Self().Position)
+	w.RequireRing(peersOf(append(nodes, n))...)
+}
+
+// clientTask is as much of an overlay.Task as the search for gateways uses.
+type clientTask struct {
+	overlay.Task
+	task   *sched.Task
+	n      *testNode
+	sample []*testNode
+}
+
+func (c clientTask) Link(p overlay.Peer) error { return c.n.Claim(c.task, p, membership.Outbound) }
+
+func (c clientTask) Each(count int, body func(overlay.Task, int)) {
+	for i := range count {
+		body(c, i)
+	}
+}
+
+func (c clientTask) Locate(overlay.Position) (location overlay.Location, _ error) {
+	for _, n := range c.sample {
+		location.Holders = append(location.Holders, n.Contact())
+	}
+	return location, nil
+}
+
+func (c clientTask) Ping(p overlay.Peer) (time.Duration, error) {
+	return sched.Await(c.task, func(done func(time.Duration, error)) { c.n.Ping(p, done) })
+}
+
+func TestAClientKeepsTheNearestServersAndCanBecomeOneAgain(t *testing.T) {
+	w := newWorld(t)
+	nodes := w.grow(6, nil)
+	servers, client := nodes[:5], nodes[5]
+	client.Member.SetClient(true)
+	w.Run(time.Second)
+	w.RequireRing(peersOf(servers)...)
+	require.ErrorIs(t, client.Problem(), errNoServer)
+
+	for _, near := range servers[2:] {
+		w.SetDelay(client.ID, near.ID, time.Millisecond)
+	}
+	require.NoError(t, w.Do(t, client.Sched, func(task *sched.Task) error {
+		require.Equal(t, gatewayRest, client.MaintainGateways(clientTask{task: task, n: client, sample: servers[1:]}))
+		return client.Problem()
+	}))
+	require.ElementsMatch(t, []peer.ID{servers[2].ID, servers[3].ID, servers[4].ID}, slices.Collect(maps.Keys(client.Retained)))
+
+	client.Member.SetClient(false)
+	w.Run(time.Minute)
+	w.RequireRing(peersOf(nodes)...)
+}
+
+func TestLostPeersAreBoundedAndTriedLessAsTheyAge(t *testing.T) {
+	var lost lostPeers
+	began, random := time.Unix(0, 0), rand.New(rand.NewPCG(1, 1))
+	for i := range 2 * maxLost {
+		lost.note(overlay.Peer{ID: peer.ID(fmt.Sprint(i))}, began, false)
+	}
+	require.Len(t, lost, maxLost)
+	tries := func(age time.Duration, urgent bool) (count int) {
+		for range 1000 {
+			if _, ok := lost.pick(random, began.Add(age), urgent); ok {
+				count++
+			}
+		}
+		return count
+	}
+	require.Equal(t, 1000, tries(eagerFor/2, false))
+	require.InDelta(t, 100, tries(10*eagerFor, false), 30)
+	require.Equal(t, 1000, tries(10*eagerFor, true))
+	lost.trim(began.Add(lostMemory+1), func(peer.ID) bool { return false })
+	require.Zero(t, tries(0, true))
+}

@@ -1,0 +1,130 @@
+package node
+
+import (
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/stretchr/testify/require"
+
+	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
+	"github.com/ringway-p2p/ringway/internal/rpc/rpctest"
+	"github.com/ringway-p2p/ringway/internal/sched/schedtest"
+	"github.com/ringway-p2p/ringway/internal/storage/storagetest"
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/routing/pon"
+)
+
+// A testEnv is one node's world, on a made-up network and disk.
+type testEnv struct {
+	*schedtest.Clock
+	*rpctest.Port
+	*storagetest.Storage
+	phase lifecycle.Phase
+	cache *pb.Whereabouts
+}
+
+func (e *testEnv) SavePeerCache(cache *pb.Whereabouts)            { e.cache = cache }
+func (e *testEnv) PhaseChanged(phase lifecycle.Phase)             { e.phase = phase }
+func (e *testEnv) Deliver(m *pb.Record, done func([]byte, error)) { done(m.GetValue(), nil) }
+
+type world struct {
+	*rpctest.Network
+	t     *testing.T
+	nodes []*Node
+	envs  []*testEnv
+}
+
+func newWorld(t *testing.T, size int) *world {
+	w := &world{Network: rpctest.NewNetwork(), t: t}
+	for i := range size {
+		env := &testEnv{Clock: w.Clock, Port: w.NewPort(), Storage: storagetest.New(w.Clock, store.DefaultCapacity)}
+		cfg := Config{
+			ID: env.ID, Overlay: pon.New(), Durable: true, Holders: 3, Neighbours: 3,
+			Store: env.Index, Rand: rand.New(rand.NewPCG(uint64(i), 0)),
+		}
+		if i > 0 {
+			cfg.Seeds = []peer.AddrInfo{{ID: w.envs[0].ID}}
+		}
+		n, err := New(cfg, env)
+		require.NoError(t, err)
+		t.Cleanup(n.Stop)
+		env.Receive = n.Receive
+		n.Start()
+		w.Run(time.Second)
+		w.nodes, w.envs = append(w.nodes, n), append(w.envs, env)
+	}
+	w.Run(time.Minute)
+	return w
+}
+
+func (w *world) request(from int, target overlay.Position, body *pb.Request) (*pb.Result, error) {
+	reply, err := schedtest.Await(w.t, w.Clock, func(done func(*pb.Reply, error)) { w.nodes[from].Request(target, body, done) })
+	return reply.GetResult(), err
+}
+
+func TestEveryKindOfRequestReachesItsLayer(t *testing.T) {
+	w := newWorld(t, 10)
+	must := func(target overlay.Position, body *pb.Request) *pb.Result {
+		result, err := w.request(9, target, body)
+		require.NoError(t, err)
+		return result
+	}
+	record := func(kind pb.Record_Kind) *pb.Record {
+		return storagetest.Record(w.Clock, kind, w.envs[9].ID, "key", "value")
+	}
+	must(overlay.Hash("key"), wire.WriteRequest(record(pb.Record_PROVIDER)))
+	for _, ranked := range []bool{false, true} {
+		read := wire.ReadRequest(&pb.Read{Kind: pb.Record_PROVIDER, Key: []byte("key"), Ranked: ranked, Confirm: true})
+		require.Len(t, must(overlay.Hash("key"), read).GetPage().GetRecords(), 1)
+	}
+	send := &pb.Request{Kind: &pb.Request_Deliver{Deliver: record(pb.Record_MESSAGE)}}
+	require.EqualValues(t, "value", must(overlay.Hash("key"), send).GetDelivered().GetReply())
+
+	names := store.NameRange("key", "kez")
+	w.After(time.Second, func() {
+		w.nodes[3].Request("key", wire.WriteRequest(record(pb.Record_NAME)), func(*pb.Reply, error) {})
+	})
+	began := w.Now()
+	require.Len(t, must(wire.WatchRequest(pb.Record_NAME, names, new(uint64))).GetPage().GetRecords(), 1)
+	require.Less(t, w.Now().Sub(began), 2*time.Second)
+	require.Len(t, must(wire.ScanRequest(names)).GetPage().GetRecords(), 1)
+
+	_, err := w.request(9, "key", new(pb.Request))
+	require.EqualError(t, err, "unknown kind of request")
+}
+
+func TestRecordsOutliveTheirHoldersLeavingButNotTheirLifetime(t *testing.T) {
+	w := newWorld(t, 6)
+	record := storagetest.Record(w.Clock, pb.Record_VALUE, "", "key", "value")
+	record.Lifetime = 600
+	_, err := w.request(0, overlay.Hash("key"), wire.WriteRequest(record))
+	require.NoError(t, err)
+	for _, n := range w.nodes[1:] {
+		n.Leave(func() {})
+		w.Run(lifecycle.LeaveTimeout)
+	}
+	last, env := w.nodes[0], w.envs[0]
+	held, err := schedtest.Await(t, w.Clock, func(done func([]*store.Entry, error)) { last.Held(store.Range{}, done) })
+	require.NoError(t, err)
+	require.Len(t, held, 1)
+	require.Equal(t, lifecycle.Synced, env.phase)
+	require.NotEmpty(t, env.cache.GetPeers())
+
+	w.Run(11 * time.Minute)
+	require.Zero(t, last.Status().Records)
+}
+
+func TestAnUnknownCallIsRefused(t *testing.T) {
+	w := newWorld(t, 1)
+	stranger := w.NewPort()
+	answer, _ := schedtest.Await(t, w.Clock, func(done func(*pb.Frame, error)) {
+		stranger.Receive = func(_ peer.ID, frame *pb.Frame) { done(frame, nil) }
+		stranger.Send(w.nodes[0].Self().Peer, &pb.Frame{Call: 1})
+	})
+	require.Equal(t, pb.Refusal_INVALID, answer.GetRefusal().GetReason())
+}
