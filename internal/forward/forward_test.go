@@ -190,7 +190,7 @@ func TestACancelledRequestIsNeitherAnsweredNorRetried(t *testing.T) {
 func TestSeveralPathsPoolWhatTheyFind(t *testing.T) {
 	w := newWorld(t)
 	origin := w.nodes[0]
-	origin.Forwarder.cfg.Paths = 2
+	origin.cfg.Paths = 2
 	w.link(origin, 6, 7)
 	w.nodes[6].serve = func(done func(*pb.Result, error)) { done(page(), nil) }
 	require.Len(t, w.ask(origin, getValue).GetPage().GetRecords(), 1)
@@ -214,7 +214,7 @@ func TestAClientPrefersAGatewayThatHoldsTheKey(t *testing.T) {
 
 func TestAProviderAnswersForItself(t *testing.T) {
 	w := newWorld(t)
-	w.nodes[2].Forwarder.cfg.OwnRecord = func(overlay.Position) *pb.Record { return new(pb.Record) }
+	w.nodes[2].cfg.OwnRecord = func(overlay.Position) *pb.Record { return new(pb.Record) }
 	require.Equal(t, []int{2}, w.ask(w.nodes[0], findProviders).path)
 	require.Equal(t, []int{2, 4, 6}, w.ask(w.nodes[0], getValue).path)
 }

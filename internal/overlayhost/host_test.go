@@ -77,7 +77,7 @@ func newWorld(t *testing.T) *world {
 		var err error
 		n.Host, err = New(Config{Overlay: table{n}, Member: member{}, Pinger: pinger{n}, Request: request, Measure: true}, p.Sched, p.Ring)
 		require.NoError(t, err)
-		t.Cleanup(n.Host.Stop)
+		t.Cleanup(n.Stop)
 		p.Hooks.Handle = func(c rpc.Caller, frame *pb.Frame) { n.HandleMessage(c, frame.GetOverlay()) }
 		w.nodes = append(w.nodes, n)
 	}

@@ -40,8 +40,8 @@ func (f *fixture) ConfirmChunk(slots store.Range, _ func(*pb.Record) bool, done 
 	f.After(time.Second, func() { done(slots, f.confirmErr) })
 }
 
-func (f *fixture) add(kind pb.Record_Kind, name string) {
-	record := storagetest.Record(f.Clock, kind, "a", name, "")
+func (f *fixture) add(name string) {
+	record := storagetest.Record(f.Clock, pb.Record_NAME, "a", name, "")
 	f.disk.Put(record)
 	f.Notice([]*store.Entry{store.NewEntry(record, 0)})
 }
@@ -61,17 +61,17 @@ func (f *fixture) poll(to string, last *pb.Page) (*pb.Page, time.Duration, error
 
 func TestAPollWaitsForNewsInItsRange(t *testing.T) {
 	f := newFixture(t)
-	f.add(pb.Record_NAME, "b")
+	f.add("b")
 	first, _, err := f.poll("d", nil)
 	require.NoError(t, err)
 	require.Len(t, first.GetRecords(), 1)
 
-	f.After(time.Second, func() { f.add(pb.Record_NAME, "d") })
+	f.After(time.Second, func() { f.add("d") })
 	page, took, _ := f.poll("d", first)
 	require.Equal(t, wire.WatchTime, took)
 	require.Empty(t, page.GetRecords(), "the watcher has them already")
 
-	f.After(3*time.Second, func() { f.add(pb.Record_NAME, "c") })
+	f.After(3*time.Second, func() { f.add("c") })
 	page, took, _ = f.poll("d", first)
 	require.Equal(t, 3*time.Second, took)
 	require.Len(t, page.GetRecords(), 2)
@@ -83,7 +83,7 @@ func TestAPollWaitsForNewsInItsRange(t *testing.T) {
 func TestNewsDuringTheReadIsNeitherLostNorAnsweredTwice(t *testing.T) {
 	for _, last := range []*pb.Page{{}, {Digest: 1}} {
 		f := newFixture(t)
-		f.After(storagetest.Latency/2, func() { f.add(pb.Record_NAME, "c") })
+		f.After(storagetest.Latency/2, func() { f.add("c") })
 		_, took, err := f.poll("d", last)
 		require.NoError(t, err)
 		require.Zero(t, took)

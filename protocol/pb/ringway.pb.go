@@ -1163,7 +1163,7 @@ func (x *Relay) GetFrame() *Frame {
 	return nil
 }
 
-// A Census tells a neighbour which providers answered the sender just now.
+// A Census reports provider liveness to a neighbour: who answered the sender just now.
 type Census struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Providers     []*Census_Presence     `protobuf:"bytes,1,rep,name=providers,proto3" json:"providers,omitempty"`
@@ -1208,7 +1208,7 @@ func (x *Census) GetProviders() []*Census_Presence {
 	return nil
 }
 
-// A Goodbye ends a link. To a neighbour it bequeaths the sender's view.
+// A Goodbye ends a link. To a neighbour it passes on the sender's view.
 type Goodbye struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	View          *View                  `protobuf:"bytes,1,opt,name=view,proto3" json:"view,omitempty"`
@@ -1915,7 +1915,7 @@ type Read struct {
 	Cursor []byte `protobuf:"bytes,3,opt,name=cursor,proto3" json:"cursor,omitempty"`
 	// The most records wanted; zero for a full page.
 	Limit uint32 `protobuf:"varint,4,opt,name=limit,proto3" json:"limit,omitempty"`
-	// Consult a majority even if the first holder has records.
+	// Ask a quorum even if the first holder has records.
 	Confirm bool `protobuf:"varint,5,opt,name=confirm,proto3" json:"confirm,omitempty"`
 	// Give the best providers for an asker with this proximity label: the live
 	// before the absent, and the nearest first. A `next` then says only that there
@@ -2136,7 +2136,7 @@ type Page struct {
 	Records []*Record              `protobuf:"bytes,1,rep,name=records,proto3" json:"records,omitempty"`
 	// The slot to go on from; empty on the last page.
 	Next []byte `protobuf:"bytes,2,opt,name=next,proto3" json:"next,omitempty"`
-	// A majority was consulted.
+	// A quorum was asked.
 	Confirmed bool `protobuf:"varint,3,opt,name=confirmed,proto3" json:"confirmed,omitempty"`
 	// For a Watch, the sum of the hashes of the entries that the page covers.
 	Digest        uint64 `protobuf:"fixed64,4,opt,name=digest,proto3" json:"digest,omitempty"`
@@ -2843,7 +2843,7 @@ func (x *Addresses) GetAddrs() [][]byte {
 	return nil
 }
 
-// Whereabouts are never sent. A peer stores them to find its way back after a restart.
+// Whereabouts are the peer cache, which is never sent. A peer stores it to find its way back after a restart.
 type Whereabouts struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Place         []byte                 `protobuf:"bytes,1,opt,name=place,proto3" json:"place,omitempty"`

@@ -25,8 +25,8 @@ const (
 	promiseLife = 10 * time.Second
 	maxPromises = 64
 	// A misshapen zone is left for so long, as a joiner or a mover may be on its way.
-	mendPatience = 8 * time.Second
-	noMending    = time.Hour
+	mendTimeout = 8 * time.Second
+	noMending   = time.Hour
 )
 
 // Each question is one of these bytes and then a fraction. The answer to a split
@@ -162,19 +162,19 @@ func (c *table) mend(t overlay.Task) time.Duration {
 	}
 	// A founder has nobody to wait for.
 	if owns != c.misshapen && owns.From != owns.To {
-		c.misshapen, c.due = owns, now.Add(mendPatience)
+		c.misshapen, c.due = owns, now.Add(mendTimeout)
 	}
 	if now.Before(c.due) {
 		return c.due.Sub(now)
 	}
-	c.due = now.Add(mendPatience)
+	c.due = now.Add(mendTimeout)
 
 	// Whatever fails here shows again at the next pass.
 	if shared {
 		if place, err := c.Place(t, overlay.Peer{}); err == nil {
 			_ = t.Move(place)
 		}
-		return mendPatience
+		return mendTimeout
 	}
 	vacant := slices.MaxFunc(boxes[1:], func(a, b box) int { return cmp.Compare(height(overlay.At(a.start)), height(overlay.At(b.start))) }).start
 	switch {
@@ -188,5 +188,5 @@ func (c *table) mend(t overlay.Task) time.Duration {
 			_, _ = t.Ask(c.node.Link(passed.Relay).Peer, passed.Message)
 		}
 	}
-	return mendPatience
+	return mendTimeout
 }

@@ -25,7 +25,7 @@ const (
 	quietSpan = 15 * time.Second // before a batch, to sample the background
 	turnSpan  = 10 * time.Second // for every host to start one operation
 	drainSpan = 3 * time.Second  // after an operation, for its stragglers
-	patience  = 2 * time.Minute  // with one operation
+	timeout   = 2 * time.Minute  // for one operation
 
 	// By this long after a crash, connections to its victims have timed out.
 	lateAfter = time.Minute
@@ -163,7 +163,7 @@ func (h *heat) batch(op operation, jobs []job) []time.Duration {
 		all.Go(func() {
 			// The context outlasts the drain, so as not to cut short the writes
 			// that an optimistic Provide leaves running.
-			ctx, cancel := context.WithTimeout(h.t.Context(), patience)
+			ctx, cancel := context.WithTimeout(h.t.Context(), timeout)
 			defer cancel()
 			start := time.Now()
 			if assert.NoError(h.t, op(ctx, j), "%+v", j) {

@@ -21,7 +21,7 @@ func TestAKeyThatEveryoneAsksFor(t *testing.T) {
 		for hot.writer = range min(providers, c.hosts) {
 			require.NoError(t, h.provide(t.Context(), hot))
 		}
-		// The holders' roll call of the providers is no part of the steady load.
+		// The holders' check on the providers is no part of the steady load.
 		<-h.routers[0].FindProvidersAsync(t.Context(), hot.cid(), 1)
 		time.Sleep(quietSpan)
 		handled := func() (counts []uint64) {

@@ -59,8 +59,8 @@ func (w *world) equip(p *ringtest.Peer, last *pb.Whereabouts, bootstrap ...*ring
 		cfg.Bootstrap = append(cfg.Bootstrap, peer.AddrInfo{ID: seed.ID})
 	}
 	n.Member = New(cfg, p.Sched, p.Ring)
-	w.t.Cleanup(n.Member.Stop)
-	p.Ring.Hooks.Handle = func(c rpc.Caller, frame *pb.Frame) {
+	w.t.Cleanup(n.Stop)
+	p.Hooks.Handle = func(c rpc.Caller, frame *pb.Frame) {
 		if err := n.AdmitRoute(c.ID, frame.GetRoute()); err != nil {
 			p.Calls().Refuse(c, err)
 			return
@@ -85,7 +85,7 @@ func (w *world) grow(size int, choose func() overlay.Position) (nodes []*testNod
 	for range size {
 		n := w.equip(w.NewPeer(), nil, peersOf(nodes[:min(1, len(nodes))])...)
 		n.Placed = choose != nil
-		n.Member.Hooks.ChoosePlace = func(*sched.Task, overlay.Peer) (overlay.Position, error) { return choose(), nil }
+		n.Hooks.ChoosePlace = func(*sched.Task, overlay.Peer) (overlay.Position, error) { return choose(), nil }
 		n.Start()
 		w.Run(5 * time.Second)
 		nodes = append(nodes, n)
@@ -251,7 +251,7 @@ func TestAClientKeepsTheNearestServersAndCanBecomeOneAgain(t *testing.T) {
 	w := newWorld(t)
 	nodes := w.grow(6, nil)
 	servers, client := nodes[:5], nodes[5]
-	client.Member.SetClient(true)
+	client.SetClient(true)
 	w.Run(time.Second)
 	w.RequireRing(peersOf(servers)...)
 	require.ErrorIs(t, client.Problem(), errNoServer)
@@ -265,7 +265,7 @@ func TestAClientKeepsTheNearestServersAndCanBecomeOneAgain(t *testing.T) {
 	}))
 	require.ElementsMatch(t, []peer.ID{servers[2].ID, servers[3].ID, servers[4].ID}, slices.Collect(maps.Keys(client.Retained)))
 
-	client.Member.SetClient(false)
+	client.SetClient(false)
 	w.Run(time.Minute)
 	w.RequireRing(peersOf(nodes)...)
 }
