@@ -1,6 +1,8 @@
-// Package compat holds only tests: that what a release stored still opens, and
-// that its wire schema still stands. The files in testdata are never edited.
-// After a change of format or schema, add new ones beside them:
+// Package compat holds only tests, of the promises in docs/compatibility.md: that
+// what a release stored still opens, that its wire schema and its overlays'
+// encodings still stand, and, with -release, that its processes work with today's.
+//
+// The files in testdata are never edited. A release adds its own beside them:
 //
 //	go test ./testnet/compat -freeze v2
 package compat

@@ -1,0 +1,49 @@
+package compat
+
+import (
+	"fmt"
+	"testing"
+)
+
+func TestAReleasedNetworkUpgrades(t *testing.T) {
+	program := buildPeer(t)
+	for _, overlay := range []string{"pon", "oscar", "debruijn"} {
+		t.Run(overlay+"/one at a time", func(t *testing.T) { upgradeOneAtATime(releasedNetwork(t, program, overlay)) })
+		t.Run(overlay+"/all at once", func(t *testing.T) { upgradeAllAtOnce(releasedNetwork(t, program, overlay)) })
+	}
+}
+
+func upgradeOneAtATime(n *network) {
+	// The two clients stay as they are, so every step has both kinds of peer.
+	oldClient, newClient := n.addClient(n.released, "old-client"), n.addClient(n.today, "new-client")
+	n.check()
+	for step, server := range n.servers {
+		n.t.Log("upgrading", server.name)
+		if step%2 == 0 {
+			server.leave()
+		} else {
+			server.kill()
+		}
+		server.start(n.t, n.today)
+		n.awaitRing()
+		n.withdraw(server, "first")
+		for _, author := range []*member{server, n.servers[(step+1)%serverCount], oldClient, newClient} {
+			n.write(author, fmt.Sprint("step", step))
+		}
+		n.check()
+	}
+}
+
+// upgradeAllAtOnce leaves only the datastores to go by. One at a time, a peer that
+// misread its own would be mended by the others.
+func upgradeAllAtOnce(n *network) {
+	for _, server := range n.servers {
+		server.kill()
+	}
+	for _, server := range n.servers {
+		server.start(n.t, n.today)
+	}
+	n.awaitRing()
+	n.addClient(n.released, "old-client")
+	n.check()
+}
