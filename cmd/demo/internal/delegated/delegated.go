@@ -7,6 +7,9 @@ import (
 	"time"
 
 	"github.com/ipfs/boxo/ipns"
+	// The boxo in go.mod is too old for this package. It lacks this import, which
+	// makes go install with an @version take a newer one.
+	_ "github.com/ipfs/boxo/routing/http/filters"
 	"github.com/ipfs/boxo/routing/http/server"
 	"github.com/ipfs/boxo/routing/http/types"
 	"github.com/ipfs/boxo/routing/http/types/iter"
