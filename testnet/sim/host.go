@@ -74,9 +74,7 @@ func (h *host) schedule(delay time.Duration, e *event) {
 }
 
 func (h *host) Send(to overlay.Peer, frame *pb.Frame) {
-	if h.sent++; h.net.tap != nil {
-		h.net.tap(h, to.ID, frame)
-	}
+	h.sent++
 	h.shard.count(&h.shard.traffic.Frames)
 	if h.net.config.CountBytes {
 		h.shard.traffic.count(frame)

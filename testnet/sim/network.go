@@ -26,7 +26,6 @@ import (
 	"github.com/ringway-p2p/ringway/internal/node"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/store"
-	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/routing/pon"
 	"github.com/ringway-p2p/ringway/testnet/internal/ringcheck"
@@ -65,8 +64,6 @@ type Network struct {
 	byID   map[peer.ID]*host
 	sides  int
 	faults Faults
-	// tap, if set, sees every frame as it is sent.
-	tap func(from *host, to peer.ID, frame *pb.Frame)
 }
 
 // New returns an empty network. Close it to free its peers' tasks.
