@@ -25,7 +25,8 @@ type env struct{ *Driver }
 
 var _ node.Env = env{}
 
-func (env) Now() time.Time { return time.Now() }
+func (env) Now() time.Time  { return time.Now() }
+func (env) Wall() time.Time { return time.Now().Round(0) }
 
 func (e env) After(delay time.Duration, job func()) sched.Timer { return e.loop.After(delay, job) }
 

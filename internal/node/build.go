@@ -6,6 +6,7 @@ package node
 
 import (
 	"math/rand/v2"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
@@ -36,6 +37,9 @@ type Env interface {
 	storage.Disk
 	messaging.Application
 
+	// Wall is the host's clock, which may be wrong and may jump. Now only ever runs
+	// on, and stands still while the host is suspended.
+	Wall() time.Time
 	// SavePeerCache has the peer cache stored, no later than the next Save.
 	SavePeerCache(*pb.Whereabouts)
 	// PhaseChanged reports the node's progress in joining.

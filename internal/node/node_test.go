@@ -28,6 +28,7 @@ type testEnv struct {
 	cache *pb.Whereabouts
 }
 
+func (e *testEnv) Wall() time.Time                                { return e.Now() }
 func (e *testEnv) SavePeerCache(cache *pb.Whereabouts)            { e.cache = cache }
 func (e *testEnv) PhaseChanged(phase lifecycle.Phase)             { e.phase = phase }
 func (e *testEnv) Deliver(m *pb.Record, done func([]byte, error)) { done(m.GetValue(), nil) }

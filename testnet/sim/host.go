@@ -54,6 +54,8 @@ func (h *host) reaches(other *host) bool {
 
 func (h *host) Now() time.Time { return epoch.Add(h.shard.now) }
 
+func (h *host) Wall() time.Time { return h.Now() }
+
 func (h *host) After(d time.Duration, run func()) sched.Timer {
 	e := &event{host: h, node: h.node, run: run}
 	h.schedule(max(d, 0), e)
