@@ -2,6 +2,7 @@ package routing
 
 import (
 	"context"
+	"time"
 
 	ma "github.com/multiformats/go-multiaddr"
 
@@ -18,10 +19,11 @@ import (
 func (r *Router) startBackground(cfg config) (err error) {
 	network := backgroundNetwork{r}
 	r.advertiser, err = advertise.New(advertise.Config{
-		Host:      r.host,
-		Lifetime:  cfg.lifetime,
-		AwaitJoin: network.AwaitJoin,
-		Publish:   network.publishAddrs,
+		Host:        r.host,
+		Lifetime:    cfg.lifetime,
+		AwaitJoin:   network.AwaitJoin,
+		TimeChanged: network.TimeChanged,
+		Publish:     network.publishAddrs,
 	})
 	if err != nil {
 		return err
@@ -44,8 +46,16 @@ func (r *Router) startBackground(cfg config) (err error) {
 type backgroundNetwork struct{ router *Router }
 
 func (n backgroundNetwork) AwaitJoin(ctx context.Context) error {
-	return n.router.driver.AwaitPhase(ctx, lifecycle.Joined)
+	if err := n.router.driver.AwaitPhase(ctx, lifecycle.Joined); err != nil {
+		return err
+	}
+	// If the ring is lost again meanwhile, the write fails and is retried.
+	_ = n.router.awaitTime(ctx)
+	return ctx.Err()
 }
+
+func (n backgroundNetwork) Now() time.Time               { return n.router.driver.Time() }
+func (n backgroundNetwork) TimeChanged() <-chan struct{} { return n.router.driver.TimeChanged() }
 
 func (n backgroundNetwork) Write(ctx context.Context, key []byte, record *pb.Record) (overlay.Arc, error) {
 	result, err := n.router.request(ctx, record.GetKind(), key, wire.WriteRequest(record))
@@ -57,13 +67,10 @@ func (n backgroundNetwork) GetValue(ctx context.Context, key string) ([]byte, er
 }
 
 func (n backgroundNetwork) publishAddrs(ctx context.Context, addrs []ma.Multiaddr) error {
-	record, err := n.router.author.Address(addrs)
-	if err != nil {
-		return err
-	}
-	written, err := n.router.write(ctx, record)
-	if err == nil && written.GetSuperseded() {
-		log.Warnw("FindPeer gives out this host's former addresses", "err", errNewerRecord)
-	}
+	r := n.router
+	_, err := r.writeLatest(ctx, pb.Record_ADDRESS, [][]byte{[]byte(r.host.ID())}, func() ([]*pb.Record, error) {
+		record, err := r.author.Address(addrs)
+		return []*pb.Record{record}, err
+	})
 	return err
 }

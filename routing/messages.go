@@ -34,6 +34,9 @@ func (r *Router) SetMessageHandler(handler MessageHandler) { r.handler.Store(&ha
 // the owner dies, its heir may handle it again. The peers on the way can read
 // both message and reply.
 func (r *Router) Send(ctx context.Context, key string, payload []byte) ([]byte, error) {
+	if err := r.awaitTime(ctx); err != nil {
+		return nil, err
+	}
 	message, err := r.author.Message([]byte(key), bytes.Clone(payload))
 	if err != nil {
 		return nil, err

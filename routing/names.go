@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"iter"
-	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
@@ -61,7 +60,7 @@ func checkName(name string) error {
 // each once, and include every entry that stands throughout the loop.
 //
 // Each page is fetched when the loop reaches it, so breaking out stops the
-// work. An error is the last thing yielded.
+// work. An error is the last thing yielded; without one, the listing was complete.
 func (r *Router) Range(ctx context.Context, from, to string) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
 		if err := r.scan(ctx, from, to, func(e Entry) bool { return yield(e, nil) }); err != nil {
@@ -95,7 +94,8 @@ func (r *Router) scan(ctx context.Context, from, to string, yield func(Entry) bo
 	if size := max(len(from), len(to)); size > protocol.MaxKeySize+1 {
 		return fmt.Errorf("a bound of the search is %d bytes long, but names have at most %d: shorten it", size, protocol.MaxKeySize)
 	}
-	for cursor := quorum.NewCursor(from, to); !cursor.Done(); {
+	cursor := quorum.NewCursor(from, to)
+	for !cursor.Done() {
 		target, request := cursor.Request()
 		result, err := r.requestAt(ctx, target, request)
 		if err != nil {
@@ -109,7 +109,7 @@ func (r *Router) scan(ctx context.Context, from, to string, yield func(Entry) bo
 			if err := ctx.Err(); err != nil {
 				return err
 			}
-			if e.Expired(time.Now()) || r.checker.Verify(e.Record) != nil {
+			if e.Expired(r.driver.Time()) || r.checker.Verify(e.Record) != nil {
 				continue
 			}
 			if !yield(entryOf(e.Record)) {
@@ -117,5 +117,5 @@ func (r *Router) scan(ctx context.Context, from, to string, yield func(Entry) bo
 			}
 		}
 	}
-	return nil
+	return r.explain(cursor.Err())
 }

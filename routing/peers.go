@@ -96,7 +96,7 @@ func (r *Router) findAddressRecord(ctx context.Context, id peer.ID) (*pb.Record,
 	}
 	var newest *pb.Record
 	for _, record := range page.GetRecords() {
-		if record.GetCreated() > newest.GetCreated() && checker.Answers(record, pb.Record_ADDRESS, []byte(id)) && r.checker.Verify(record) == nil {
+		if record.GetCreated() > newest.GetCreated() && checker.Answers(record, pb.Record_ADDRESS, []byte(id), r.driver.Time()) && r.checker.Verify(record) == nil {
 			newest = record
 		}
 	}

@@ -117,7 +117,7 @@ func (s *providerSearch) run(ctx context.Context) error {
 // whether more are wanted.
 func (s *providerSearch) offer(ctx context.Context, record *pb.Record) bool {
 	id := peer.ID(record.GetAuthor())
-	if s.seen[id] || !checker.Answers(record, pb.Record_PROVIDER, s.key) || s.router.checker.Verify(record) != nil {
+	if s.seen[id] || !checker.Answers(record, pb.Record_PROVIDER, s.key, s.router.driver.Time()) || s.router.checker.Verify(record) != nil {
 		return true
 	}
 	s.seen[id] = true

@@ -9,15 +9,12 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/routing"
 
-	"github.com/ringway-p2p/ringway/internal/renewal"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
-
-var errNewerRecord = errors.New("the network has a later record by this peer: check that its clock has not gone back")
 
 // request routes a request to the holders of a key.
 func (r *Router) request(ctx context.Context, kind pb.Record_Kind, key []byte, body *pb.Request) (*pb.Result, error) {
@@ -84,52 +81,13 @@ func (r *Router) publish(ctx context.Context, event *routing.QueryEvent) {
 // read returns one page of the records under a key, unverified.
 func (r *Router) read(ctx context.Context, read *pb.Read) (*pb.Page, error) {
 	result, err := r.request(ctx, read.GetKind(), read.GetKey(), wire.ReadRequest(read))
-	if err == nil && result.GetPage() == nil {
-		err = errors.New("a holder answered a read with something else")
-	}
 	return result.GetPage(), err
 }
 
-// write stores records under their keys that have the same owner as the first.
-func (r *Router) write(ctx context.Context, records ...*pb.Record) (*pb.Written, error) {
-	result, err := r.request(ctx, records[0].GetKind(), records[0].GetKeys()[0], wire.WriteRequest(records...))
-	if err == nil && result.GetWritten() == nil {
-		err = errors.New("a holder answered a write with something else")
+// explain adds to an error that the router is cut off, if it is.
+func (r *Router) explain(err error) error {
+	if err != nil && errors.Is(r.driver.Status().Problem, ErrCutOff) {
+		return fmt.Errorf("%w: %w", err, ErrCutOff)
 	}
-	return result.GetWritten(), err
-}
-
-// writeSigned makes and stores this peer's own records for keys that have one owner.
-func (r *Router) writeSigned(ctx context.Context, kind pb.Record_Kind, keys [][]byte, build renewal.Builder) (written *pb.Written, err error) {
-	rivalled := r.author.Rivalled(kind, keys, func() {
-		var records []*pb.Record
-		if records, err = r.issue(ctx, keys, build); err == nil {
-			written, err = r.write(ctx, records...)
-		}
-	})
-	if written.GetSuperseded() && !rivalled {
-		return nil, errNewerRecord
-	}
-	return written, err
-}
-
-// issue makes records for the application, and notes them if they are to be renewed.
-func (r *Router) issue(ctx context.Context, keys [][]byte, build renewal.Builder) ([]*pb.Record, error) {
-	if r.ctx.Err() != nil {
-		return nil, ErrClosed
-	}
-	if err := ctx.Err(); err != nil {
-		return nil, err
-	}
-	return r.own.Issue(ctx, keys, build)
-}
-
-// writeOne is writeSigned for a single key.
-func (r *Router) writeOne(ctx context.Context, kind pb.Record_Kind, key []byte, build renewal.Builder) error {
-	_, err := r.writeSigned(ctx, kind, [][]byte{key}, build)
 	return err
-}
-
-func (r *Router) withdraw(ctx context.Context, kind pb.Record_Kind, key []byte) error {
-	return r.writeOne(ctx, kind, key, func(...[]byte) (*pb.Record, error) { return r.author.Tombstone(kind, key) })
 }

@@ -7,7 +7,7 @@
 //
 // Writes, and reads other than a first provider, wait for a majority of a key's
 // holders. Those that are silent are left out of the count. A write that returns an
-// error may still have reached some of them.
+// error may still have reached some of them. docs/guarantees.md says what each answer means.
 package routing
 
 import (
@@ -30,7 +30,9 @@ import (
 	"github.com/ringway-p2p/ringway/internal/driver"
 	"github.com/ringway-p2p/ringway/internal/local"
 	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/internal/node"
+	"github.com/ringway-p2p/ringway/internal/quorum"
 	"github.com/ringway-p2p/ringway/internal/renewal"
 	"github.com/ringway-p2p/ringway/internal/restore"
 	"github.com/ringway-p2p/ringway/protocol"
@@ -41,6 +43,15 @@ var log = logging.Logger("ringway")
 
 // ErrClosed is returned by a router that has been closed.
 var ErrClosed = driver.ErrClosed
+
+// ErrCutOff is wrapped by the errors of a router that should have peers, and has tried
+// in vain to reach one.
+var ErrCutOff = lifecycle.ErrCutOff
+
+// ErrIncomplete is wrapped by the error of a read or a listing that could not reach a
+// copy known to be complete. Unlike [routing.ErrNotFound], it leaves open whether there
+// are more records.
+var ErrIncomplete = quorum.ErrIncomplete
 
 // A Router is one peer of a Ringway network. It is safe for concurrent use.
 type Router struct {
@@ -118,7 +129,6 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 	if err != nil {
 		return nil, err
 	}
-	r.local, r.own = local.New(r.checker.Rank), state.Own
 	r.driver, err = driver.Start(h, driver.Config{
 		Node: node.Config{
 			ID:         h.ID(),
@@ -146,6 +156,7 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 	if err != nil {
 		return nil, err
 	}
+	r.local, r.own = local.New(r.checker.Rank, r.driver.Time), state.Own
 	r.author = author.New(author.Config{
 		ID:        h.ID(),
 		Key:       key,
@@ -153,6 +164,7 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 		Lifetime:  cfg.lifetime,
 		Addrs:     h.Addrs,
 		Proximity: r.driver.Proximity,
+		Now:       r.driver.Time,
 	})
 	r.ctx, r.cancel = context.WithCancel(context.Background())
 	if err := r.startBackground(cfg); err != nil {
@@ -161,9 +173,20 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 	return r, nil
 }
 
+// Drain takes the router off the ring, and returns nil once a peer that stays has every
+// record that it held. That takes as long as the lines need. The router goes on as a
+// client until Close. After an error it is still a server, and has lost nothing.
+func (r *Router) Drain(ctx context.Context) error {
+	if r.ctx.Err() != nil {
+		return ErrClosed
+	}
+	return r.driver.Drain(ctx)
+}
+
 // Close tells the neighbours, hands over the records that this peer holds, and
-// stops. That takes a few round trips, and at most six seconds. It works after
-// the host's Close too, but then the network sees a crash.
+// stops. That takes a few round trips, and at most six seconds: where that may be too
+// short, call [Router.Drain] first. It works after the host's Close too, but then the
+// network sees a crash. It does not wait for a datastore that hangs.
 func (r *Router) Close() error {
 	r.spawning.Lock()
 	r.cancel()

@@ -1,7 +1,9 @@
 package routing
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -18,8 +20,15 @@ const readyGrace = 2 * time.Second
 // Status is a snapshot of a router.
 type Status struct {
 	// Ready is set if the router has a ring to work with. If not, Problem says why.
+	// Otherwise Problem is the same as Sick.
 	Ready   bool
 	Problem error
+	// Sick is set while its disk fails or hangs, its clock is over five minutes off, or it
+	// lacks a validator that other holders have. It then leaves to them what it cannot do.
+	Sick error
+	// Synced is set if it is a server that has every record that it should hold, so that
+	// the one that it replaces may go.
+	Synced bool
 	// Repairing is set while it greets new neighbours or moves records.
 	Repairing bool
 	Protocol  protocol.ID
@@ -53,9 +62,12 @@ type RefusedPeer struct {
 // Status returns a snapshot of the router.
 func (r *Router) Status() Status {
 	s := r.driver.Status()
+	sick := errors.Join(s.Sick, r.own.Fault())
 	status := Status{
+		Sick:      sick,
+		Synced:    s.Synced,
 		Ready:     s.Problem == nil,
-		Problem:   s.Problem,
+		Problem:   cmp.Or(s.Problem, sick),
 		Repairing: s.Repairing,
 		Protocol:  r.driver.Protocol(),
 		Client:    s.Client,

@@ -10,6 +10,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/routing"
 
 	"github.com/ringway-p2p/ringway/internal/checker"
+	"github.com/ringway-p2p/ringway/internal/renewal"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
@@ -26,6 +27,7 @@ func (r *Router) PutValue(ctx context.Context, key string, value []byte, options
 	if err != nil {
 		return err
 	}
+	leap := r.driver.TimeChanged()
 	record := r.author.Value([]byte(key), bytes.Clone(value))
 	if err := r.checker.Verify(record); err != nil {
 		return err
@@ -36,15 +38,28 @@ func (r *Router) PutValue(ctx context.Context, key string, value []byte, options
 	case settings.Offline:
 		return err
 	}
-	written, err := r.write(ctx, record)
-	if written.GetSuperseded() {
-		r.local.Remove(pb.Record_VALUE, []byte(key))
-		return ErrSuperseded
+	if err := r.awaitTime(ctx); err != nil {
+		return err
 	}
+	select {
+	case <-leap:
+		record = r.author.Value([]byte(key), record.GetValue())
+		// It replaces the one above, which fitted.
+		_, _ = r.local.Put(record)
+	default:
+	}
+	written, err := r.write(ctx, record)
 	if err != nil {
 		return err
 	}
-	return r.own.Keep(ctx, record)
+	if written.GetSuperseded() && !r.stands(ctx, record) {
+		r.local.Remove(pb.Record_VALUE, []byte(key))
+		return ErrSuperseded
+	}
+	if err := r.own.Keep(ctx, record); !errors.Is(err, renewal.ErrUnsaved) {
+		return err
+	}
+	return nil
 }
 
 // GetValue returns the best value among a majority of the key's holders and any that
@@ -141,7 +156,7 @@ func (s *valueSearch) run(ctx context.Context, improved func([]byte) bool) error
 
 // consider reports whether a record is valid and has a better value than any so far.
 func (s *valueSearch) consider(record *pb.Record) bool {
-	if !checker.Answers(record, pb.Record_VALUE, s.key) {
+	if !checker.Answers(record, pb.Record_VALUE, s.key, s.router.driver.Time()) {
 		return false
 	}
 	err := s.router.checker.Verify(record)

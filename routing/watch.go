@@ -102,7 +102,7 @@ func (r *Router) watch(ctx context.Context, kind pb.Record_Kind, key []byte, slo
 		// A watch outlasts every other failure.
 		return reply.GetResult().GetPage(), nil
 	}
-	cfg := subscription.Config{Kind: kind, Slots: slots, Poll: poll, Verify: r.checker.Verify, Closed: r.ctx.Done()}
+	cfg := subscription.Config{Kind: kind, Slots: slots, Poll: poll, Verify: r.checker.Verify, Now: r.driver.Time, Closed: r.ctx.Done()}
 	err := subscription.Run(ctx, cfg, func(change subscription.Change, record *pb.Record) bool { return yield(changes[change], record) })
 	if errors.Is(err, subscription.ErrClosed) {
 		return ErrClosed

@@ -32,7 +32,10 @@ type Config struct {
 	Lifetime time.Duration
 	// AwaitJoin returns nil once there is a ring to write to.
 	AwaitJoin func(context.Context) error
-	Publish   func(context.Context, []ma.Multiaddr) error
+	// TimeChanged returns a channel that is closed at the next leap of the time. The
+	// record may then have lapsed, or be dated wrongly.
+	TimeChanged func() <-chan struct{}
+	Publish     func(context.Context, []ma.Multiaddr) error
 }
 
 // An Advertiser is safe for concurrent use.
@@ -73,6 +76,7 @@ func (a *Advertiser) Run(ctx context.Context) {
 	retry := firstRetry
 	for a.cfg.AwaitJoin(ctx) == nil {
 		addrs, pause := a.cfg.Host.Addrs(), a.cfg.Lifetime/2
+		leap := a.cfg.TimeChanged()
 		if a.publish(ctx, addrs) {
 			retry = firstRetry
 		} else {
@@ -83,6 +87,8 @@ func (a *Advertiser) Run(ctx context.Context) {
 			case <-ctx.Done():
 				return
 			case <-due:
+				waiting = false
+			case <-leap:
 				waiting = false
 			case <-changed:
 				waiting = slices.EqualFunc(addrs, a.cfg.Host.Addrs(), ma.Multiaddr.Equal)

@@ -39,8 +39,9 @@ func run(t *testing.T, test func(*rig)) {
 		joined := time.Now().Add(joinTime)
 		var err error
 		r.Advertiser, err = New(Config{
-			Host:     r,
-			Lifetime: lifetime,
+			TimeChanged: func() <-chan struct{} { return nil },
+			Host:        r,
+			Lifetime:    lifetime,
 			AwaitJoin: func(ctx context.Context) error {
 				time.Sleep(time.Until(joined))
 				return ctx.Err()

@@ -1,9 +1,13 @@
 package antientropy
 
 import (
+	"errors"
+	"fmt"
 	"math"
 	"slices"
 	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/rpc"
@@ -15,60 +19,131 @@ import (
 )
 
 const (
-	// offerTimeout leaves the receiver time to pull a large arc.
-	offerTimeout = time.Minute
+	// An offer lasts for as long as its receiver pulls at least every pullTimeout. An
+	// heir, which has a warm stream, must start within heirTimeout.
+	pullTimeout, heirTimeout = 30 * time.Second, 1500 * time.Millisecond
 	// A hand-off is tried again so long after it found no holders, or they did not take it.
 	locateRetry, offerRetry = 2 * time.Second, 10 * time.Second
+	// maxIntroduced bounds the other staying peers that an heir is told of.
+	maxIntroduced = 3
 )
 
-// HandOffStrays offers the entries that this node does not hold to those who do,
-// one owner's arc at a time, and drops them once a majority has them.
+// An offering is an offer of this node's that waits to be pulled.
+type offering struct {
+	to   peer.ID
+	call *rpc.Call
+}
+
+// HandOffStrays offers the entries that this node does not hold to those who do, one
+// owner's arc at a time. It drops them once a majority has them, unless a holder has
+// no room.
 func (r *Replica) HandOffStrays(t *sched.Task) {
-	for r.ring.Joined() && !r.ring.Leaving() {
-		stray := r.firstStray(t)
-		if stray == nil {
-			return
-		}
-		home, err := r.locate(t, stray.Position)
-		self := r.ring.Self()
-		isSelf := func(p overlay.Peer) bool { return p.ID == self.ID }
-		if err != nil || !home.Arc.Contains(stray.Position) || slices.ContainsFunc(home.Holders, isSelf) {
-			r.repair.alarm.Set(locateRetry)
-			return
-		}
-		// Only what is here before the offers is sure to have been pulled.
-		offered, err := r.entriesOn(t, home.Arc, math.MaxInt)
-		// After a move they may be the very records that it has just fetched.
-		if err != nil || !r.offerToMajority(t, home) || self.Position != r.ring.Self().Position || !r.ring.Joined() {
-			r.repair.alarm.Set(offerRetry)
-			return
-		}
-		held := r.ring.Self().Holds
-		r.records.Drop(slices.DeleteFunc(offered, func(e *store.Entry) bool { return held.Contains(e.Position) }))
-	}
-}
-
-// HandOffHeld waits for the predecessor, which will hold all that this leaving node
-// did, to pull it. The other new holders repair from there.
-func (r *Replica) HandOffHeld(t *sched.Task) {
-	offer := &pb.Offer{Arc: wire.EncodeArc(r.ring.Self().Holds), Bequest: true}
-	for _, heir := range slices.Backward(membership.Responsive(r.ring.Predecessors())) {
-		if r.offer(t, heir.Peer, offer) == nil {
-			return
-		}
-	}
-}
-
-// firstStray also returns nil if it cannot read. The next repair looks again.
-func (r *Replica) firstStray(t *sched.Task) *store.Entry {
 	held := r.ring.Self().Holds
-	if held.From == held.To {
-		return nil
+	for left := (overlay.Arc{From: held.To, To: held.From}); left.From != left.To && r.ring.Joined() && !r.ring.Leaving(); {
+		// If it cannot read, the next repair looks again.
+		strays, _ := r.entriesOn(t, left, 1)
+		if len(strays) == 0 {
+			return
+		}
+		arc, retry := r.handOff(t, strays[0].Position)
+		if retry > 0 {
+			r.repair.alarm.Set(retry)
+			return
+		}
+		if rest := (overlay.Arc{From: strays[0].Position, To: left.To}); arc.To == rest.From || !rest.Contains(arc.To) {
+			return
+		}
+		left.From = arc.To
 	}
-	if strays, _ := r.entriesOn(t, overlay.Arc{From: held.To, To: held.From}, 1); len(strays) > 0 {
-		return strays[0]
+}
+
+// handOff returns the arc that it has dealt with, or when to try again.
+func (r *Replica) handOff(t *sched.Task, stray overlay.Position) (_ overlay.Arc, retry time.Duration) {
+	home, err := r.locate(t, stray)
+	self := r.ring.Self()
+	isSelf := func(p overlay.Peer) bool { return p.ID == self.ID }
+	if err != nil || !home.Arc.Contains(stray) || home.Arc.Contains(self.Position) || slices.ContainsFunc(home.Holders, isSelf) {
+		return overlay.Arc{}, locateRetry
 	}
-	return nil
+	// Only what is here before the offers is sure to have been pulled.
+	offered, err := r.entriesOn(t, home.Arc, math.MaxInt)
+	if err != nil {
+		return overlay.Arc{}, offerRetry
+	}
+	taken, full := r.offerToHolders(t, home)
+	switch {
+	case full:
+		return home.Arc, 0
+	// The list of holders is one peer's word, and may be too short. After a move the
+	// entries may be the very records that the node has just fetched.
+	case taken <= max(len(home.Holders), r.ring.Holders())/2 || self.Position != r.ring.Self().Position || !r.ring.Joined():
+		return overlay.Arc{}, offerRetry
+	}
+	held := r.ring.Self().Holds
+	r.records.Drop(slices.DeleteFunc(offered, func(e *store.Entry) bool { return held.Contains(e.Position) }))
+	return home.Arc, 0
+}
+
+// offerToHolders waits for all of them, but once a majority has taken the arc, not for a silent one.
+func (r *Replica) offerToHolders(t *sched.Task, home overlay.Location) (taken int, full bool) {
+	t.Wait(func(wake func()) {
+		r.sched.Go(func(t *sched.Task) {
+			t.Each(len(home.Holders), len(home.Holders), func(t *sched.Task, i int) {
+				if err := r.offer(t, home.Holders[i], &pb.Offer{Arc: wire.EncodeArc(home.Arc)}, rpc.CallTimeout); err != nil {
+					full = full || wire.ReasonOf(err) == pb.Refusal_FAILED
+				} else if taken++; taken == len(home.Holders)/2+1 {
+					r.sched.After(silenceTimeout, wake)
+				}
+			})
+			wake()
+		})
+	})
+	return taken, full
+}
+
+// HandOffAll returns nil once a peer that stays has every record of this leaving node.
+// That is the predecessor if it can be, which will hold all that this node did. The
+// other new holders repair from there.
+func (r *Replica) HandOffAll(t *sched.Task) error {
+	err := errors.New("no other server answers")
+	var tried peer.ID
+	if behind := membership.Responsive(r.ring.Predecessors()); len(behind) > 0 {
+		heir := behind[len(behind)-1].Peer
+		if tried, err = heir.ID, r.handOffTo(t, heir, nil); err == nil {
+			return nil
+		}
+	}
+	heirs := r.ring.FindHeirs(t)
+	// The predecessor may only have been slow to start, and gets the last chance.
+	if len(heirs) > 1 && heirs[0].ID == tried {
+		heirs = append(heirs[1:], heirs[0])
+	}
+	// With so many leaving, those who stay may know nothing of each other.
+	var staying []*pb.Peer
+	for i := 0; i < len(heirs); i += len(heirs)/(maxIntroduced+1) + 1 {
+		staying = append(staying, wire.EncodePeer(heirs[i]))
+	}
+	for _, heir := range heirs {
+		if err = r.handOffTo(t, heir, staying); err == nil {
+			return nil
+		}
+	}
+	return fmt.Errorf("no peer took the records: %w", err)
+}
+
+func (r *Replica) handOffTo(t *sched.Task, heir overlay.Peer, staying []*pb.Peer) error {
+	self := r.ring.Self()
+	rest := overlay.Arc{From: self.Position, To: self.Position}
+	if self.Holds != (overlay.Arc{}) {
+		err := r.offer(t, heir, &pb.Offer{Arc: wire.EncodeArc(self.Holds), Bequest: true, Staying: staying}, heirTimeout)
+		if rest.From = self.Holds.To; err != nil || rest.From == rest.To {
+			return err
+		}
+	}
+	if strays, err := r.entriesOn(t, rest, 1); err != nil || len(strays) == 0 {
+		return err
+	}
+	return r.offer(t, heir, &pb.Offer{Arc: wire.EncodeArc(rest), LastResort: true}, heirTimeout)
 }
 
 func (r *Replica) entriesOn(t *sched.Task, arc overlay.Arc, limit int) (entries []*store.Entry, err error) {
@@ -83,29 +158,23 @@ func (r *Replica) entriesOn(t *sched.Task, arc overlay.Arc, limit int) (entries 
 	return entries, err
 }
 
-// offerToMajority waits for the other holders too, but not for a silent one.
-func (r *Replica) offerToMajority(t *sched.Task, home overlay.Location) bool {
-	taken, majority := 0, len(home.Holders)/2+1
-	t.Wait(func(wake func()) {
-		r.sched.Go(func(t *sched.Task) {
-			t.Each(len(home.Holders), len(home.Holders), func(t *sched.Task, i int) {
-				if r.offer(t, home.Holders[i], &pb.Offer{Arc: wire.EncodeArc(home.Arc)}) != nil {
-					return
-				}
-				if taken++; taken == majority {
-					r.sched.After(silenceTimeout, wake)
-				}
-			})
-			wake()
-		})
+// offer returns once the peer has pulled the arc from this node. It must start within so long.
+func (r *Replica) offer(t *sched.Task, to overlay.Peer, offer *pb.Offer, start time.Duration) error {
+	o := &offering{to: to.ID}
+	r.offerings = append(r.offerings, o)
+	_, err := sched.Await(t, func(done func(*pb.Frame, error)) {
+		o.call = &rpc.Call{Done: done, Timeout: start}
+		r.calls.Call(to, &pb.Frame{Body: &pb.Frame_Offer{Offer: offer}}, o.call)
 	})
-	return taken >= majority
+	r.offerings = slices.DeleteFunc(r.offerings, func(other *offering) bool { return other == o })
+	return err
 }
 
-// offer returns once the peer has pulled the arc from this node.
-func (r *Replica) offer(t *sched.Task, to overlay.Peer, offer *pb.Offer) error {
-	_, err := sched.Await(t, func(done func(*pb.Frame, error)) {
-		r.calls.Call(to, &pb.Frame{Body: &pb.Frame_Offer{Offer: offer}}, &rpc.Call{Done: done, Timeout: offerTimeout})
-	})
-	return err
+// notePull keeps the offers to a peer open, since it is at work on them.
+func (r *Replica) notePull(by peer.ID) {
+	for _, o := range r.offerings {
+		if o.to == by {
+			r.calls.Extend(o.call, pullTimeout)
+		}
+	}
 }

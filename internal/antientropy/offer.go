@@ -1,9 +1,11 @@
 package antientropy
 
 import (
+	"cmp"
 	"iter"
 	"slices"
 
+	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/wire"
@@ -14,28 +16,31 @@ import (
 // ErrNotHeld refuses records for an arc that is far from this node.
 var ErrNotHeld = wire.Unavailable("the peer does not hold that arc")
 
-// A handOff is an arc that a leaving peer is passing to this node.
+// A handOff is an arc that a peer is passing to this node.
 type handOff struct {
 	source overlay.Peer
 	arc    overlay.Arc
+	// held is set if the source is leaving, and the arc is the one that it held.
+	held bool
 }
 
-// HandOffs yields the source and the arc of each hand-off by a leaving peer that is
-// still under way. Reads go on to those peers meanwhile.
+// HandOffs yields each leaving peer whose records are still on their way here, with
+// the arc that it held. Reads go on to those peers meanwhile.
 func (r *Replica) HandOffs() iter.Seq2[overlay.Peer, overlay.Arc] {
 	return func(yield func(overlay.Peer, overlay.Arc) bool) {
 		for _, h := range r.handOffs {
-			if !yield(h.source, h.arc) {
+			if h.held && !yield(h.source, h.arc) {
 				return
 			}
 		}
 	}
 }
 
-// HandleOffer pulls an arc from the caller, and then acknowledges.
+// HandleOffer pulls an arc from the caller, and acknowledges once it has it all on
+// disk. From a peer that is leaving it takes any arc, and hands that off in its turn.
 func (r *Replica) HandleOffer(c rpc.Caller, offer *pb.Offer) {
-	arc, leaving := wire.DecodeArc(offer.GetArc()), offer.GetBequest()
-	if arc == (overlay.Arc{}) || !r.ring.InLeafSet(arc.From) {
+	arc, leaving := wire.DecodeArc(offer.GetArc()), offer.GetBequest() || offer.GetLastResort()
+	if arc == (overlay.Arc{}) || !leaving && !r.ring.InLeafSet(arc.From) {
 		r.calls.Refuse(c, ErrNotHeld)
 		return
 	}
@@ -43,20 +48,28 @@ func (r *Replica) HandleOffer(c rpc.Caller, offer *pb.Offer) {
 		r.calls.Refuse(c, err)
 		return
 	}
+	for _, p := range r.ring.DecodePeers(offer.GetStaying()[:min(len(offer.GetStaying()), maxIntroduced+1)]) {
+		r.Hooks.Meet(p)
+	}
 	r.sched.Go(func(t *sched.Task) {
 		defer r.calls.EndJob()
-		h := &handOff{overlay.Peer{ID: c.ID, Position: arc.From}, arc}
-		if leaving {
-			r.handOffs = append(r.handOffs, h)
-		}
-		theirs, err := r.pullArc(t, h.source, arc)
+		h := &handOff{overlay.Peer{ID: c.ID, Position: arc.From}, arc, offer.GetBequest()}
+		r.handOffs = append(r.handOffs, h)
+		got, err := r.pullArc(t, h.source, arc)
 		r.handOffs = slices.DeleteFunc(r.handOffs, func(other *handOff) bool { return other == h })
-		if err != nil {
+		if err == nil && leaving {
+			err = got.unjudged
+		}
+		if r.ring.Leaving() {
+			// Its own hand-off may have been over before these records came.
+			err = membership.ErrLeaving
+		}
+		if err = cmp.Or(err, r.records.DiskFault()); err != nil {
 			r.calls.Refuse(c, err)
 			return
 		}
-		if leaving {
-			r.ExtendSynced(arc, theirs)
+		if h.held {
+			r.ExtendSynced(arc, got.synced)
 		}
 		r.calls.Ack(c)
 	})

@@ -1,7 +1,9 @@
 package antientropy
 
 import (
+	"cmp"
 	"errors"
+	"time"
 
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/storage"
@@ -16,33 +18,74 @@ const (
 	fewEntries = 16
 	// maxPullRounds stops a peer from leading a pull on for ever. An honest
 	// one needs fewer for a full store.
-	maxPullRounds = 1 << 15
+	maxPullRounds = 1 << 18
+	// Pages start at minPageBytes, and double for as long as one takes under pageTime
+	// more than the quickest. So a narrow line is never silent for long.
+	minPageBytes, pageTime = 16 << 10, 250 * time.Millisecond
 )
+
+// An intakeError is this node's failure to take records that it was sent.
+type intakeError struct{ error }
+
+func (e intakeError) Unwrap() error { return e.error }
+
+// IsOwnFault reports whether a pull failed because this node could not take a record.
+func IsOwnFault(err error) bool { return errors.As(err, new(intakeError)) }
+
+// A haul is what a pull has brought.
+type haul struct {
+	// synced is what the peer had synced throughout.
+	synced  overlay.Arc
+	awaits  pb.Pulled_Awaits
+	records int
+	// unjudged is set if it passed over a value for want of a validator.
+	unjudged error
+
+	pageBytes int
+	quickest  time.Duration
+}
+
+func newHaul(from overlay.Peer) *haul {
+	return &haul{synced: overlay.Arc{From: from.Position, To: from.Position}, pageBytes: minPageBytes}
+}
+
+func (h *haul) pace(took time.Duration) {
+	if h.quickest == 0 || took < h.quickest {
+		h.quickest = took
+	}
+	if took < min(h.quickest+pageTime, 2*pageTime) {
+		h.pageBytes = min(2*h.pageBytes, wire.PageBytes)
+	} else if took > 2*pageTime {
+		h.pageBytes = max(h.pageBytes/2, minPageBytes)
+	}
+}
 
 // Prefetch pulls an arc before the node joins, and returns what the peer had synced.
 // If it fails, the first repair tries the other holders.
 func (r *Replica) Prefetch(t *sched.Task, from overlay.Peer, arc overlay.Arc) overlay.Arc {
-	theirs, _ := r.pullArc(t, from, arc)
-	return theirs
+	if got, err := r.pullArc(t, from, arc); err == nil {
+		return got.synced
+	}
+	return overlay.Arc{}
 }
 
 // Fetch pulls a range for a read, and returns what the peer had synced throughout.
 func (r *Replica) Fetch(t *sched.Task, from overlay.Peer, slots store.Range) (overlay.Arc, error) {
-	return r.pull(t, from, slots, storage.Unlimited)
+	got := newHaul(from)
+	got.pageBytes = wire.PageBytes
+	err := r.pull(t, from, slots, got)
+	return got.synced, cmp.Or(err, got.unjudged)
 }
 
-// pullArc fetches what a peer has on an arc and this node lacks. It returns the
-// arc that the peer had synced.
-func (r *Replica) pullArc(t *sched.Task, from overlay.Peer, arc overlay.Arc) (overlay.Arc, error) {
-	theirs := overlay.Arc{From: from.Position, To: from.Position}
+// pullArc fetches what a peer has on an arc and this node lacks.
+func (r *Replica) pullArc(t *sched.Task, from overlay.Peer, arc overlay.Arc) (*haul, error) {
+	got := newHaul(from)
 	for _, slots := range store.ArcRanges(arc) {
-		latest, err := r.pull(t, from, slots, storage.WithinQuota)
-		if err != nil {
-			return overlay.Arc{}, err
+		if err := r.pull(t, from, slots, got); err != nil {
+			return got, err
 		}
-		theirs = shorter(theirs, latest)
 	}
-	return theirs, nil
+	return got, nil
 }
 
 // shorter returns the shorter of two arcs from one position.
@@ -55,39 +98,48 @@ func shorter(a, b overlay.Arc) overlay.Arc {
 
 // pull goes through a range in chunks. Where the two agree, a chunk costs one
 // digest; elsewhere, its hashes and the missing records.
-func (r *Replica) pull(t *sched.Task, from overlay.Peer, slots store.Range, policy storage.Policy) (overlay.Arc, error) {
-	theirs := overlay.Arc{From: from.Position, To: from.Position}
-	var refused error
+func (r *Replica) pull(t *sched.Task, from overlay.Peer, slots store.Range, got *haul) error {
 	for range maxPullRounds {
 		own := chunk{slots: slots}
 		if err := r.scan(t, slots, own.add); err != nil {
-			return overlay.Arc{}, err
+			return intakeError{err}
 		}
-		pulled, err := r.pullChunk(t, from, own)
+		pulled, err := r.pullChunk(t, from, own, got)
 		if err != nil {
-			return overlay.Arc{}, err
+			return err
 		}
-		theirs = shorter(theirs, wire.ArcUntil(from.Position, pulled.GetHoldsUntil()))
-		if records := pulled.GetRecords(); len(records) > 0 {
-			_, err := sched.Await(t, func(done func(bool, error)) { r.records.Accept(records, storage.InRange(own.slots, policy), done) })
-			// A record that is invalid here, for want of a validator say, or
-			// that is over its author's quota must not keep out those after it.
-			if reason := wire.ReasonOf(err); reason == pb.Refusal_FAILED {
-				refused = err
-			} else if err != nil && reason != pb.Refusal_INVALID {
-				return overlay.Arc{}, err
-			}
+		got.synced, got.awaits = shorter(got.synced, wire.ArcUntil(from.Position, pulled.GetHoldsUntil())), pulled.GetAwaits()
+		if err := r.take(t, pulled.GetRecords(), own.slots, got); err != nil {
+			return err
 		}
 		switch next := store.Slot(pulled.GetNext()); {
 		case next > own.slots.From && own.slots.Contains(next):
 			slots.From = next
 		case own.slots.To == slots.To:
-			return theirs, refused
+			return nil
 		default:
 			slots.From = own.slots.To
 		}
 	}
-	return overlay.Arc{}, errors.New("the peer's records never ended")
+	return errors.New("the peer's records never ended")
+}
+
+// take passes over records that are invalid here, which must not keep out those after them.
+func (r *Replica) take(t *sched.Task, records []*pb.Record, slots store.Range, got *haul) error {
+	if len(records) == 0 {
+		return nil
+	}
+	got.records += len(records)
+	_, err := sched.Await(t, func(done func(*pb.Record, error)) {
+		r.records.Accept(records, storage.InRange(slots, storage.Unlimited), done)
+	})
+	switch {
+	case errors.Is(err, storage.ErrNoValidator):
+		got.unjudged = intakeError{err}
+	case err != nil && wire.ReasonOf(err) != pb.Refusal_INVALID:
+		return intakeError{err}
+	}
+	return nil
 }
 
 // A chunk is as much of the start of a range as one Pull can speak of.
@@ -108,7 +160,7 @@ func (c *chunk) add(e *store.Entry) bool {
 	return true
 }
 
-func (r *Replica) pullChunk(t *sched.Task, from overlay.Peer, own chunk) (*pb.Pulled, error) {
+func (r *Replica) pullChunk(t *sched.Task, from overlay.Peer, own chunk, got *haul) (*pb.Pulled, error) {
 	send := func(pull *pb.Pull) (*pb.Pulled, error) {
 		pull.From, pull.To = []byte(own.slots.From), []byte(own.slots.To)
 		answer, err := r.calls.Ask(t, from, &pb.Frame{Body: &pb.Frame_Pull{Pull: pull}})
@@ -119,5 +171,14 @@ func (r *Replica) pullChunk(t *sched.Task, from overlay.Peer, own chunk) (*pb.Pu
 			return pulled, err
 		}
 	}
-	return send(&pb.Pull{Have: &pb.Pull_Hashes{Hashes: &pb.Hashes{Each: own.hashes}}})
+	pull := &pb.Pull{Have: &pb.Pull_Hashes{Hashes: &pb.Hashes{Each: own.hashes}}}
+	if got.pageBytes < wire.PageBytes {
+		pull.PageBytes = uint32(got.pageBytes)
+	}
+	began := r.sched.Now()
+	pulled, err := send(pull)
+	if len(pulled.GetNext()) > 0 {
+		got.pace(r.sched.Now().Sub(began))
+	}
+	return pulled, err
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -19,42 +20,11 @@ const (
 	strayDelay = time.Second
 )
 
-// repair is the state of the one procedure that pulls and hands off.
-type repair struct {
-	alarm sched.Alarm
-	// sources are the neighbours to pull from in the next run.
-	sources        []*membership.Link
-	running, again bool
-}
-
-func (r *repair) addSource(l *membership.Link) {
-	if !slices.Contains(r.sources, l) {
-		r.sources = append(slices.DeleteFunc(r.sources, isNoNeighbour), l)
-	}
-}
-
-func isNoNeighbour(l *membership.Link) bool { return !l.Neighbour || l.Ended() }
-
 // Repairing reports whether a repair is under way or due.
 func (r *Replica) Repairing() bool { return r.repair.running || r.repair.alarm.Pending() }
 
 // RepairNow follows a join.
 func (r *Replica) RepairNow() { r.repair.alarm.Set(0) }
-
-// RepairFrom has the next repair compare with a link, if that is a neighbour.
-func (r *Replica) RepairFrom(l *membership.Link) {
-	if l.Neighbour {
-		r.repair.addSource(l)
-		r.repair.alarm.Set(membership.ReactionDelay)
-	}
-}
-
-// RepairInTurn compares with another neighbour in each round of upkeep.
-func (r *Replica) RepairInTurn(round int) {
-	if neighbours := r.ring.Neighbours(); len(neighbours) > 0 {
-		r.RepairFrom(neighbours[round%len(neighbours)])
-	}
-}
 
 // HoldsChanged follows a change of the arc that the node holds.
 func (r *Replica) HoldsChanged(before overlay.Arc) {
@@ -82,13 +52,13 @@ func (r *Replica) startRepair() {
 		return
 	}
 	run.running = true
-	sources := slices.DeleteFunc(run.sources, isNoNeighbour)
-	run.sources = nil
-	pulled := r.beginRepair()
+	fetched := r.Hooks.BeginRepair()
 	r.sched.Go(func(t *sched.Task) {
-		r.pullFromNeighbours(t, sources)
+		r.pullFromNeighbours(t)
 		r.ReviewSynced()
-		pulled()
+		if r.complete() && len(run.pending()) == 0 || r.Orphaned() || r.Hooks.CutOff() != nil {
+			fetched()
+		}
 		r.HandOffStrays(t)
 		if run.running = false; run.again {
 			run.alarm.Set(membership.ReactionDelay)
@@ -98,29 +68,57 @@ func (r *Replica) startRepair() {
 
 // pullFromNeighbours takes the two that share the most first, one after the
 // other. They supply nearly everything, so the rest need send only digests.
-func (r *Replica) pullFromNeighbours(t *sched.Task, sources []*membership.Link) {
-	pull := func(t *sched.Task, l *membership.Link) {
-		if arc := r.sharedArc(l); !l.Suspect && arc != (overlay.Arc{}) {
-			r.whileTalking(t, l, func(t *sched.Task) {
-				// Upkeep comes back to each neighbour in turn.
-				if theirs, err := r.pullArc(t, l.Peer, arc); err == nil {
-					r.ExtendSynced(arc, theirs)
-				}
-			})
+func (r *Replica) pullFromNeighbours(t *sched.Task) {
+	all := r.ring.Neighbours()
+	if len(all) == 0 {
+		return
+	}
+	adjacent := []*membership.Link{all[0], all[len(all)-1]}
+	if !r.complete() {
+		for _, l := range adjacent {
+			r.repair.source(l).due = true
 		}
 	}
 	var first, rest []*membership.Link
-	for _, l := range sources {
-		if all := r.ring.Neighbours(); l == all[0] || l == all[len(all)-1] {
-			first = append(first, l)
+	for _, s := range r.repair.live() {
+		if slices.Contains(adjacent, s.Link) {
+			first = append(first, s.Link)
 		} else {
-			rest = append(rest, l)
+			rest = append(rest, s.Link)
 		}
 	}
 	for _, l := range first {
-		pull(t, l)
+		r.pullFrom(t, l)
 	}
-	t.Each(len(rest), repairWidth, func(t *sched.Task, i int) { pull(t, rest[i]) })
+	t.Each(len(rest), repairWidth, func(t *sched.Task, i int) { r.pullFrom(t, rest[i]) })
+}
+
+func (r *Replica) pullFrom(t *sched.Task, l *membership.Link) {
+	if l.Suspect {
+		return
+	}
+	r.repair.source(l).due = false
+	arc := r.sharedArc(l)
+	r.whileTalking(t, l, func(t *sched.Task) {
+		got, err := r.pullArc(t, l.Peer, arc)
+		s := r.repair.source(l)
+		switch {
+		case IsOwnFault(err):
+			// A copy that is known to lack records must not pass for complete.
+			s.diverged, s.blocked = true, err
+			r.setSynced(overlay.Arc{})
+		case err != nil:
+			if s.failures++; got.records > 0 {
+				s.failures = 0
+			} else if s.failures >= maxFailures {
+				s.diverged, s.blocked, s.awaits = false, nil, pb.Pulled_NOTHING
+			}
+		default:
+			// If it has become due again meanwhile, this pull began too early.
+			s.diverged, s.failures, s.blocked, s.awaits = s.diverged && s.due, 0, nil, got.awaits
+			r.ExtendSynced(arc, got.synced)
+		}
+	})
 }
 
 // whileTalking runs an exchange with a link, and waits for it only as long as

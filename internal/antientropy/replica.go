@@ -24,12 +24,16 @@ type Ring interface {
 	Successors() []*membership.Link
 	Predecessors() []*membership.Link
 	SetSynced(overlay.Arc)
+	Holders() int
+	FindHeirs(*sched.Task) []overlay.Peer
+	DecodePeers([]*pb.Peer) []overlay.Peer
 }
 
 // Records are what a replica needs of a [storage.Storage].
 type Records interface {
 	storage.Scanner
-	Accept([]*pb.Record, storage.Intake, func(superseded bool, err error))
+	Accept([]*pb.Record, storage.Intake, func(rival *pb.Record, err error))
+	DiskFault() error
 	Drop([]*store.Entry)
 }
 
@@ -39,28 +43,43 @@ type Config struct {
 	Records Records
 	// Locate looks up who keeps a position.
 	Locate func(*sched.Task, overlay.Position) (overlay.Location, error)
-	// BeginRepair is told of each repair, and returns what to call once that has pulled.
-	BeginRepair func() (pulled func())
+}
+
+// Hooks are a replica's dealings with the node's lifecycle. Those that are not
+// replaced do nothing.
+type Hooks struct {
+	// BeginRepair is told of each repair, and returns what to call if that has fetched
+	// all there is to be had.
+	BeginRepair func() (fetched func())
+	// CutOff returns an error if the node is alone against its will.
+	CutOff func() error
+	// Meet names a peer that may be on another ring.
+	Meet func(overlay.Peer)
 }
 
 // A Replica keeps one node's records in step with those of its neighbours.
 type Replica struct {
-	sched       *sched.Scheduler
-	calls       *rpc.Endpoint
-	ring        Ring
-	records     Records
-	locate      func(*sched.Task, overlay.Position) (overlay.Location, error)
-	beginRepair func() func()
+	// Hooks are set before the node joins.
+	Hooks Hooks
+
+	sched   *sched.Scheduler
+	calls   *rpc.Endpoint
+	ring    Ring
+	records Records
+	locate  func(*sched.Task, overlay.Position) (overlay.Location, error)
 
 	synced syncedRange
+	losses losses
 	repair repair
-	// handOffs are those of leaving peers, until their records have moved here.
-	handOffs []*handOff
+	// handOffs are on their way to this node, and offerings from it.
+	handOffs  []*handOff
+	offerings []*offering
 }
 
 // New returns a replica that has synced nothing.
 func New(cfg Config, s *sched.Scheduler, calls *rpc.Endpoint) *Replica {
-	r := &Replica{sched: s, calls: calls, ring: cfg.Ring, records: cfg.Records, locate: cfg.Locate, beginRepair: cfg.BeginRepair}
+	r := &Replica{sched: s, calls: calls, ring: cfg.Ring, records: cfg.Records, locate: cfg.Locate}
+	r.Hooks = Hooks{BeginRepair: func() func() { return func() {} }, CutOff: func() error { return nil }, Meet: func(overlay.Peer) {}}
 	r.repair.alarm = s.NewAlarm(r.startRepair)
 	return r
 }

@@ -55,8 +55,9 @@ func newWorld(t *testing.T, size int) *world {
 
 func (w *world) equip(p *ringtest.Peer) *testNode {
 	n := &testNode{Peer: p, disk: storagetest.New(w.Clock, store.DefaultCapacity)}
-	n.Replica = New(Config{Ring: p.Ring, Records: n.disk, Locate: w.locate, BeginRepair: func() func() { return func() {} }}, p.Sched, p.Calls())
+	n.Replica = New(Config{Ring: p.Ring, Records: n.disk, Locate: w.locate}, p.Sched, p.Calls())
 	p.Hooks.Diverged, p.Hooks.HoldsChanged, n.disk.Hooks.Saving = n.RepairFrom, n.HoldsChanged, n.NoteAdded
+	p.Hooks.SuccessorLost = n.SuccessorLost
 	p.Hooks.Handle = func(c rpc.Caller, frame *pb.Frame) {
 		if frame.GetPull() != nil {
 			n.HandlePull(c, frame.GetPull())
@@ -211,7 +212,7 @@ func TestAStrayIsDroppedOnlyOnceAMajorityOfItsHoldersHaveIt(t *testing.T) {
 	w := newWorld(t, 8)
 	keeper, stray := w.nodes[0], w.value(ringtest.KeyOwnedBy(w.Peers[5], 0))
 	w.nodes[4].disk.SaveErr, w.nodes[5].disk.SaveErr = io.ErrShortWrite, io.ErrShortWrite
-	keeper.disk.Accept([]*pb.Record{stray}, storage.InRange(store.Range{}, storage.Unlimited), func(bool, error) {})
+	keeper.disk.Accept([]*pb.Record{stray}, storage.InRange(store.Range{}, storage.Unlimited), func(*pb.Record, error) {})
 	w.Run(5 * time.Second)
 	require.True(t, keeper.disk.Has(stray))
 
@@ -234,8 +235,7 @@ func TestALeavingNodeHandsOffWhatNobodyElseHas(t *testing.T) {
 		}
 	})
 	require.NoError(t, w.Do(t, leaver.Sched, func(task *sched.Task) error {
-		leaver.HandOffHeld(task)
-		return nil
+		return leaver.HandOffAll(task)
 	}))
 	require.Equal(t, []peer.ID{leaver.ID}, sources)
 	require.True(t, heir.disk.Has(only))
@@ -245,6 +245,6 @@ func TestAnOfferOfADistantArcIsRefused(t *testing.T) {
 	w := newWorld(t, 10)
 	from := w.nodes[5]
 	require.EqualError(t, w.Do(t, from.Sched, func(task *sched.Task) error {
-		return from.offer(task, w.nodes[0].Contact(), &pb.Offer{Arc: wire.EncodeArc(from.Self().Owns)})
+		return from.offer(task, w.nodes[0].Contact(), &pb.Offer{Arc: wire.EncodeArc(from.Self().Owns)}, time.Second)
 	}), ErrNotHeld.Error())
 }

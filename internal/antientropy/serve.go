@@ -13,6 +13,7 @@ func (r *Replica) HandlePull(c rpc.Caller, pull *pb.Pull) {
 		r.calls.Refuse(c, err)
 		return
 	}
+	r.notePull(c.ID)
 	// What is synced only once the read has begun may be missing from it.
 	synced := r.synced.Arc
 	answer := func(pulled *pb.Pulled, err error) {
@@ -20,11 +21,11 @@ func (r *Replica) HandlePull(c rpc.Caller, pull *pb.Pull) {
 			r.calls.Refuse(c, err)
 			return
 		}
-		pulled.HoldsUntil = []byte(synced.To)
+		pulled.HoldsUntil, pulled.Awaits = []byte(synced.To), r.awaits()
 		r.calls.Answer(c, &pb.Frame{Body: &pb.Frame_Pulled{Pulled: pulled}})
 	}
 	if slots := wire.DecodeRange(pull); pull.GetHashes() != nil {
-		r.readMissing(slots, pull.GetHashes().GetEach(), answer)
+		r.readMissing(slots, pull.GetHashes().GetEach(), int(pull.GetPageBytes()), answer)
 	} else {
 		r.compare(slots, pull.GetDigest(), answer)
 	}
@@ -38,13 +39,13 @@ func (r *Replica) compare(slots store.Range, digest uint64, done func(*pb.Pulled
 }
 
 // readMissing reads a page of the records whose hashes the puller lacks.
-func (r *Replica) readMissing(slots store.Range, theirs []uint64, done func(*pb.Pulled, error)) {
+func (r *Replica) readMissing(slots store.Range, theirs []uint64, pageBytes int, done func(*pb.Pulled, error)) {
 	has := make(map[uint64]bool, len(theirs))
 	for _, hash := range theirs {
 		has[hash] = true
 	}
 	var (
-		batch wire.Batch
+		batch = wire.Batch{MaxBytes: pageBytes}
 		next  store.Slot
 		// A record with several keys has several entries, and travels once.
 		sent = make(map[string]bool)

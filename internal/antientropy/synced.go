@@ -2,14 +2,16 @@ package antientropy
 
 import (
 	"cmp"
+	"errors"
 	"time"
 
+	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
 const (
-	// syncLimit is how long a node looks for a peer that has an arc's records,
-	// before it concludes that what it has is all there is.
+	// syncLimit is how long a node looks for a peer that has an arc synced. If none
+	// has, and no more records are to be expected, what they all have is all there is.
 	syncLimit = 10 * time.Second
 	// syncRetry paces that search.
 	syncRetry = time.Second
@@ -28,7 +30,31 @@ type syncedRange struct {
 func (r *Replica) Synced() overlay.Arc { return r.synced.Arc }
 
 // ResetSynced follows a change of the node's place.
-func (r *Replica) ResetSynced() { r.synced = syncedRange{} }
+func (r *Replica) ResetSynced() { r.synced, r.losses = syncedRange{}, losses{} }
+
+// LostTouch follows the loss of the last neighbour. The others may take writes from now on.
+func (r *Replica) LostTouch() { r.setSynced(overlay.Arc{}) }
+
+// Shortfall says why the node does not have all that it should hold, if so.
+func (r *Replica) Shortfall() error {
+	switch {
+	case r.repair.blocked() != nil:
+		return r.repair.blocked()
+	case r.Orphaned():
+		return errOrphaned
+	case !r.complete() || len(r.repair.pending()) > 0:
+		return errFetching
+	}
+	return nil
+}
+
+var errFetching = errors.New("it is still fetching its records")
+
+func (r *Replica) complete() bool { return r.ring.Joined() && r.synced.Arc == r.ring.Self().Holds }
+
+func (r *Replica) overdue() bool {
+	return !r.synced.shortSince.IsZero() && r.sched.Now().Sub(r.synced.shortSince) > syncLimit
+}
 
 func (r *Replica) setSynced(arc overlay.Arc) {
 	if arc != r.synced.Arc {
@@ -51,6 +77,8 @@ func (r *Replica) trimSynced() {
 	case had.To == had.From || held.To != held.From && had.Contains(held.To):
 		had = held
 	}
+	// The search for a source starts afresh.
+	r.synced.shortSince = time.Time{}
 	r.setSynced(had)
 }
 
@@ -58,7 +86,7 @@ func (r *Replica) trimSynced() {
 // that its source had synced.
 func (r *Replica) ExtendSynced(pulled, theirs overlay.Arc) {
 	held := r.ring.Self().Holds
-	if r.synced.Arc == held {
+	if r.synced.Arc == held || r.repair.blocked() != nil {
 		return
 	}
 	gained := overlay.Arc{From: cmp.Or(r.synced.To, held.From), To: held.To}
@@ -75,15 +103,15 @@ func (r *Replica) ExtendSynced(pulled, theirs overlay.Arc) {
 
 // ReviewSynced follows a repair, and sets up another if that was not enough.
 func (r *Replica) ReviewSynced() {
-	switch held, neighbours := r.ring.Self().Holds, r.ring.Neighbours(); {
-	case r.synced.Arc == held:
-	case len(neighbours) == 0 && r.ring.Whole() || r.sched.Now().Sub(r.synced.shortSince) > syncLimit && len(r.repair.sources) == 0:
-		r.setSynced(held)
-	default:
-		if len(neighbours) > 0 {
-			r.repair.addSource(neighbours[0])
-			r.repair.addSource(neighbours[len(neighbours)-1])
-		}
+	neighbours, pending := r.ring.Neighbours(), len(r.repair.pending()) > 0
+	if !r.complete() && r.Hooks.CutOff() == nil && !pending && r.awaited() == pb.Pulled_NOTHING && (r.overdue() || len(neighbours) == 0 && r.ring.Whole()) {
+		r.setSynced(r.ring.Self().Holds)
+	}
+	if r.complete() && (r.ring.Whole() || len(r.ring.Successors()) >= r.ring.Holders()) {
+		r.losses = losses{}
+	}
+	// What only time can mend is left to the slow pace of upkeep.
+	if stuck := r.Hooks.CutOff() != nil || r.repair.blocked() != nil; !stuck && (pending || !r.complete() && !r.Orphaned()) {
 		r.repair.alarm.Set(syncRetry)
 	}
 }

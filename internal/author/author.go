@@ -24,10 +24,16 @@ type Config struct {
 	// Addrs and Proximity say where the peer is now, for its provider records.
 	Addrs     func() []ma.Multiaddr
 	Proximity func() []byte
+	// Now is the time that records are dated by.
+	Now func() time.Time
 }
 
-// An Author dates each record later than any before it, however coarse the clock
-// is. Records keep the slices that they are made from. It is safe for concurrent use.
+// maxLead is how far ahead of the time a record may be dated to keep its order. It
+// leaves room for the holders' clocks to differ.
+const maxLead = protocol.MaxClockSkew - time.Minute
+
+// An Author dates each record later than any before it, however coarse the clock is,
+// except those that a fast clock has dated too late for any holder to keep. Records keep the slices that they are made from. It is safe for concurrent use.
 type Author struct {
 	cfg Config
 	// latest is the date of the newest record.
@@ -81,10 +87,14 @@ func (a *Author) Redate(old *pb.Record, keys [][]byte) (*pb.Record, error) {
 }
 
 func (a *Author) draft(kind pb.Record_Kind, value []byte, keys ...[]byte) *pb.Record {
-	defer a.rivals.note(kind, keys)
 	for {
-		previous := a.latest.Load()
-		if created := max(time.Now().UnixNano(), previous+1); a.latest.CompareAndSwap(previous, created) {
+		previous, now := a.latest.Load(), a.cfg.Now()
+		created, limit := now.UnixNano(), now.Add(maxLead).UnixNano()
+		if previous < limit {
+			created = max(created, previous+1)
+		}
+		if a.latest.CompareAndSwap(previous, created) {
+			created = a.rivals.note(kind, keys, created, limit)
 			return &pb.Record{Kind: kind, Keys: keys, Value: value, Created: created, Lifetime: uint32(a.cfg.Lifetime / time.Second)}
 		}
 	}

@@ -24,6 +24,7 @@ var (
 func newAuthor() *Author {
 	id, secret := fixture.Supervisor()
 	return New(Config{
+		Now:       time.Now,
 		ID:        id,
 		Key:       secret,
 		Protocol:  testProtocol,
@@ -85,7 +86,7 @@ func TestRedatingKeepsValuesButNotOldAddresses(t *testing.T) {
 func TestARivalIsASecondRecordOfTheSameKindAndKey(t *testing.T) {
 	a, genuine := newAuthor(), verifier(t)
 	writeBeside := func(meanwhile func()) bool {
-		return a.Rivalled(pb.Record_NAME, [][]byte{key}, func() {
+		return a.Rivalled(pb.Record_NAME, [][]byte{key}, 0, func() {
 			genuine(a.Name(key, nil))
 			meanwhile()
 		})

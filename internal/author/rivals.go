@@ -9,11 +9,11 @@ import (
 // Rivalled runs a write that makes one record for each key, and reports whether
 // the author made any other for those keys meanwhile. A write that loses to such a
 // rival is in order. One that loses to any other record by this peer shows that
-// its clock has gone back.
-func (a *Author) Rivalled(kind pb.Record_Kind, keys [][]byte, write func()) bool {
-	before := a.rivals.count(kind, keys, +1)
+// its clock has gone back; given that record's date as after, the write outdates it.
+func (a *Author) Rivalled(kind pb.Record_Kind, keys [][]byte, after int64, write func()) bool {
+	before := a.rivals.count(kind, keys, +1, after)
 	write()
-	return a.rivals.count(kind, keys, -1)-before > len(keys)
+	return a.rivals.count(kind, keys, -1, after)-before > len(keys)
 }
 
 // rivals counts the records that this peer makes for the keys that it is writing.
@@ -27,20 +27,34 @@ type subject struct {
 	key  string
 }
 
-type tally struct{ writers, drafts int }
+type tally struct {
+	writers, drafts int
+	// after is a date that the key's records must be later than, if it is not zero.
+	after int64
+}
 
-func (r *rivals) note(kind pb.Record_Kind, keys [][]byte) {
+// note counts a new record, and returns its date: the one given, or a later one up to limit.
+func (r *rivals) note(kind pb.Record_Kind, keys [][]byte, date, limit int64) int64 {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	var tallies []*tally
 	for _, key := range keys {
 		if t := r.byKey[subject{kind, string(key)}]; t != nil {
-			t.drafts++
+			if tallies = append(tallies, t); t.after != 0 && t.after < limit {
+				date = max(date, t.after+1)
+			}
 		}
 	}
+	for _, t := range tallies {
+		if t.drafts++; t.after != 0 {
+			t.after = date
+		}
+	}
+	return date
 }
 
 // count adds or removes a writer of each key, and sums the keys' drafts.
-func (r *rivals) count(kind pb.Record_Kind, keys [][]byte, writers int) (drafts int) {
+func (r *rivals) count(kind pb.Record_Kind, keys [][]byte, writers int, after int64) (drafts int) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.byKey == nil {
@@ -53,7 +67,7 @@ func (r *rivals) count(kind pb.Record_Kind, keys [][]byte, writers int) (drafts 
 			t = new(tally)
 			r.byKey[s] = t
 		}
-		drafts += t.drafts
+		drafts, t.after = drafts+t.drafts, max(t.after, after)
 		if t.writers += writers; t.writers == 0 {
 			delete(r.byKey, s)
 		}

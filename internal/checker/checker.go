@@ -58,9 +58,9 @@ func (c Checker) Verify(r *pb.Record) error {
 
 // Answers reports whether a record is a live one of the kind and key that were
 // asked for. It does not verify the record.
-func Answers(r *pb.Record, kind pb.Record_Kind, key []byte) bool {
+func Answers(r *pb.Record, kind pb.Record_Kind, key []byte, now time.Time) bool {
 	i := slices.IndexFunc(r.GetKeys(), func(k []byte) bool { return bytes.Equal(k, key) })
-	return i >= 0 && r.GetKind() == kind && !r.GetWithdrawn() && !store.NewEntry(r, i).Expired(time.Now())
+	return i >= 0 && r.GetKind() == kind && !r.GetWithdrawn() && !store.NewEntry(r, i).Expired(now)
 }
 
 // Rank is a [store.Ranking]. Select picks the first of equals, so only a value

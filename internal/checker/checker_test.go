@@ -68,7 +68,7 @@ func TestOnlyALiveRecordOfTheKindAndKeyAnswers(t *testing.T) {
 		r := newRecord(pb.Record_PROVIDER, "first", "")
 		r.Keys = append(r.Keys, []byte("key"))
 		change(r)
-		return Answers(r, pb.Record_PROVIDER, []byte("key"))
+		return Answers(r, pb.Record_PROVIDER, []byte("key"), time.Now())
 	}
 	require.True(t, answers(func(*pb.Record) {}))
 	require.False(t, answers(func(r *pb.Record) { r.Keys = r.Keys[:1] }))

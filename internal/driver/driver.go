@@ -12,6 +12,7 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	logging "github.com/ipfs/go-log/v2"
 	"github.com/libp2p/go-libp2p/core/host"
@@ -97,12 +98,16 @@ type Driver struct {
 	// These are semaphores.
 	requests, watches, verifiers chan struct{}
 	closing                      sync.Once
+	// leap is closed and replaced at each leap of the network's time.
+	leap atomic.Pointer[chan struct{}]
 
 	// Only the loop touches the rest.
 	node    *node.Node
 	started bool
 	// serving is set while the host has a handler for the protocol.
 	serving bool
+	// drained keeps it a client, whatever the host's reachability.
+	drained bool
 	phase   lifecycle.Phase
 	// phaseChanged is closed and replaced at each change.
 	phaseChanged chan struct{}
@@ -123,6 +128,8 @@ func Start(h host.Host, cfg Config) (*Driver, error) {
 		verifiers:    make(chan struct{}, runtime.GOMAXPROCS(0)),
 		phaseChanged: make(chan struct{}),
 	}
+	d.noteLeap()
+	cfg.Node.TimeChanged, cfg.Node.HealthChanged = d.noteLeap, d.logHealth
 	var err error
 	if d.node, err = node.New(cfg.Node, env{d}); err != nil {
 		return nil, err

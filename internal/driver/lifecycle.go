@@ -1,6 +1,7 @@
 package driver
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -13,6 +14,8 @@ const (
 	listenTimeout = time.Second
 	// flushTimeout bounds the wait for peers to read the goodbyes.
 	flushTimeout = time.Second
+	// closeMargin keeps the wait for a hung disk inside the time that Close may take.
+	closeMargin = 250 * time.Millisecond
 )
 
 // startWhenListening allows for libp2p.Routing, which makes the router before
@@ -46,6 +49,7 @@ func (d *Driver) start() {
 
 // setClient also keeps a client from advertising the protocol.
 func (d *Driver) setClient(client bool) {
+	client = client || d.drained
 	if serve := !client; serve != d.serving {
 		log.Debugw("changing mode", "self", d.host.ID(), "client", client)
 		if d.serving = serve; serve {
@@ -57,14 +61,54 @@ func (d *Driver) setClient(client bool) {
 	d.node.SetClient(client)
 }
 
+// Drain returns nil once another peer has all the node's records. It is then a client.
+func (d *Driver) Drain(ctx context.Context) error {
+	if err := d.awaitJoin(ctx); err != nil {
+		return err
+	}
+	// Only the loop touches these.
+	var (
+		cancel    func()
+		abandoned bool
+	)
+	failure, err := eventloop.Await(ctx, d.loop, func(done func(error)) {
+		if abandoned {
+			return
+		}
+		cancel = d.node.Drain(func(err error) {
+			if done(err); err == nil {
+				d.drained = true
+				d.setClient(true)
+			}
+		})
+	})
+	if err == nil {
+		return failure
+	}
+	drained := false
+	_ = d.loop.Do(func() {
+		if abandoned, drained = true, d.drained; cancel != nil {
+			cancel()
+		}
+	})
+	if drained {
+		return nil
+	}
+	return err
+}
+
 // Close leaves the ring, and returns once the driver's goroutines have ended.
 func (d *Driver) Close() {
 	d.closing.Do(func() {
+		ctx, cancel := context.WithTimeout(context.Background(), lifecycle.LeaveTimeout+flushTimeout-closeMargin)
+		defer cancel()
 		// Without a connection, as after the host's Close, there is nobody to tell.
 		if len(d.host.Network().Peers()) > 0 {
 			d.leave()
 		}
-		d.loop.Close()
+		if d.loop.Close(); d.saves != nil {
+			d.saves.Wait(ctx)
+		}
 		d.host.RemoveStreamHandler(d.cfg.Protocol)
 	})
 }
@@ -74,9 +118,8 @@ func (d *Driver) Close() {
 func (d *Driver) leave() {
 	ctx, cancel := context.WithTimeout(d.loop.Context(), lifecycle.LeaveTimeout)
 	defer cancel()
-	leave := func(done func(struct{})) { d.node.Leave(func() { done(struct{}{}) }) }
-	if _, err := eventloop.Await(ctx, d.loop, leave); err != nil {
-		log.Infow("leaving before the records were handed over", "self", d.host.ID())
+	if failure, err := eventloop.Await(ctx, d.loop, d.node.Leave); err != nil || failure != nil {
+		log.Infow("leaving before the records were handed over", "self", d.host.ID(), "err", cmp.Or(err, failure))
 	}
 	drained := make(chan struct{})
 	d.loop.Post(func() { d.streams.Drain(drained) })

@@ -93,6 +93,7 @@ func (d *Driver) AwaitPhase(ctx context.Context, phase lifecycle.Phase) error {
 			if d.discovery.MeetConnected(); d.phase >= phase {
 				done(nil)
 			} else {
+				d.node.Hurry()
 				done(d.phaseChanged)
 			}
 		})
@@ -104,13 +105,26 @@ func (d *Driver) AwaitPhase(ctx context.Context, phase lifecycle.Phase) error {
 		case <-d.loop.Context().Done():
 			return ErrClosed
 		case <-ctx.Done():
-			if problem := d.Status().Problem; problem != nil {
-				return fmt.Errorf("%w before the router had joined: %w", ctx.Err(), problem)
-			}
-			return ctx.Err()
+			return d.explain(ctx.Err())
 		}
 	}
 }
+
+// explain adds what is holding the node up to the end of a wait for it.
+func (d *Driver) explain(err error) error {
+	switch s := d.Status(); {
+	case s.Problem != nil:
+		return notJoined{fmt.Errorf("%w before the router had joined: %w", err, s.Problem)}
+	case s.Shortfall != nil && !s.Client:
+		return fmt.Errorf("%w before the router had its records: %w", err, s.Shortfall)
+	}
+	return err
+}
+
+// notJoined is a [lifecycle.ErrCutOff] with a more exact cause.
+type notJoined struct{ error }
+
+func (e notJoined) Unwrap() []error { return []error{e.error, lifecycle.ErrCutOff} }
 
 // Status is a snapshot of the node and of the peers that it refused.
 type Status struct {

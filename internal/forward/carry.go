@@ -39,14 +39,22 @@ func (f *Forwarder) carry(from peer.ID, route *pb.Route, done func(*pb.Reply, er
 	}
 	led := goal.AnyCopy && f.signposter != nil && f.signposter.Leads(goal)
 	self := f.ring.Self()
-	if goal.EndsAt(&self) && !led {
-		f.serve(goal.Target, route, func(result *pb.Result, err error) { done(&pb.Reply{Result: result}, err) })
+	standIns, standsAside := f.standIns(route, goal)
+	if goal.EndsAt(&self) && !led && !standsAside {
+		f.serve(goal.Target, route, func(result *pb.Result, err error) {
+			if err != nil && from == "" {
+				err = wire.Via(self.ID, err)
+			}
+			done(&pb.Reply{Result: result}, err)
+		})
 		return nil
 	}
 	h := &hop{Forwarder: f, route: route, goal: goal, done: done, hedged: goal.AnyCopy && !led && f.cfg.Hedge}
 	switch {
+	case standsAside:
+		h.ranked, h.exhaustive, h.standsAside = standIns, true, true
 	case f.ring.Client():
-		h.ranked, h.exhaustive = rankGateways(f.ring.Links(), goal), true
+		h.ranked, h.exhaustive = nearestAble(f.ring.Links(), goal), true
 	case goal.EndsAt(&self):
 		h.ranked, h.exhaustive = f.table.NextHops(goal), true
 	case self.Holds.Contains(goal.Target):
@@ -74,6 +82,26 @@ func (f *Forwarder) carry(from peer.ID, route *pb.Route, done func(*pb.Reply, er
 	return h
 }
 
+func shuns(route *pb.Route, id peer.ID) bool {
+	return len(route.GetShun()) > 0 && slices.Contains(route.GetShun(), wire.ShunMark(id))
+}
+
+// standIns ranks the other holders, and reports true, if this one is not to serve a
+// request: because its origin says so, or because it is sick and another can.
+func (f *Forwarder) standIns(route *pb.Route, goal overlay.Route) ([]overlay.Hop, bool) {
+	sick := f.cfg.Sick != nil && f.cfg.Sick()
+	if !sick && len(route.GetShun()) == 0 || goal.ToOwner || route.GetRequest().GetLocate() != nil {
+		return nil, false
+	}
+	self := f.ring.Self()
+	shunned := shuns(route, self.ID)
+	if !sick && !shunned || !self.Holds.Contains(goal.Target) {
+		return nil, false
+	}
+	others := slices.DeleteFunc(f.ring.HoldersOf(goal.Target).Others, func(l *membership.Link) bool { return shuns(route, l.ID) })
+	return nearestAble(others, goal), shunned || len(others) > 0
+}
+
 // anyCopyServes reports whether a read would do with one provider for a start.
 func anyCopyServes(read *pb.Read) bool {
 	return read.GetKind() == pb.Record_PROVIDER && !read.GetConfirm() && len(read.GetCursor()) == 0
@@ -84,8 +112,8 @@ func variantAt(route *pb.Route) int {
 	return int(route.GetVariant() >> (2 * route.GetHops()) & 3)
 }
 
-// rankGateways orders a client's links: any that can answer, and then the nearest.
-func rankGateways(links []*membership.Link, goal overlay.Route) (hops []overlay.Hop) {
+// nearestAble orders links: any that can answer, and then the nearest.
+func nearestAble(links []*membership.Link, goal overlay.Route) (hops []overlay.Hop) {
 	cost := func(l *membership.Link) time.Duration {
 		if goal.EndsAt(&l.Link) {
 			return l.RTT

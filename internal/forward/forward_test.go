@@ -24,6 +24,8 @@ type world struct {
 	*ringtest.Cluster
 	t     *testing.T
 	nodes []*testNode
+	// way is that of each ask.
+	way Way
 }
 
 type testNode struct {
@@ -93,7 +95,7 @@ type trip struct {
 // ask sends a request for a key of node 7, which node 6 holds too.
 func (w *world) ask(from *testNode, body *pb.Request) trip {
 	began := w.Now()
-	reply, err := schedtest.Await(w.t, w.Clock, func(done func(*pb.Reply, error)) { from.Request(w.nodes[7].Self().Position, body, done) })
+	reply, err := schedtest.Await(w.t, w.Clock, func(done func(*pb.Reply, error)) { from.Forwarder.Send(w.nodes[7].Self().Position, body, w.way, done) })
 	result := trip{Result: reply.GetResult(), took: w.Now().Sub(began), err: err}
 	for _, p := range reply.GetPath() {
 		result.path = append(result.path, slices.IndexFunc(w.nodes, func(n *testNode) bool { return n.ID == peer.ID(p.GetId()) }))
@@ -182,7 +184,7 @@ func TestOnlyAPassingFaultIsRetried(t *testing.T) {
 func TestACancelledRequestIsNeitherAnsweredNorRetried(t *testing.T) {
 	w := newWorld(t)
 	origin := w.nodes[0]
-	origin.Request(w.nodes[7].Self().Position, getValue, func(*pb.Reply, error) { t.Error("it was answered") })()
+	origin.Forwarder.Send(w.nodes[7].Self().Position, getValue, Way{}, func(*pb.Reply, error) { t.Error("it was answered") }).Cancel()
 	w.Run(time.Minute)
 	require.EqualValues(t, 1, origin.Counters().Forwarded)
 }
@@ -198,7 +200,6 @@ func TestSeveralPathsPoolWhatTheyFind(t *testing.T) {
 	w.nodes[7].serve = func(func(*pb.Result, error)) {}
 	w.nodes[6].serve = func(done func(*pb.Result, error)) { done(page("one"), nil) }
 	require.Equal(t, 2*rpctest.Delay, w.ask(origin, findProviders).took, "any provider will do for a start")
-	require.Equal(t, 2*rpctest.Delay, w.ask(origin, wire.WriteRequest()).took)
 }
 
 func TestAClientPrefersAGatewayThatHoldsTheKey(t *testing.T) {

@@ -41,6 +41,8 @@ type Config struct {
 	// OwnRecord returns the node's record for a key that it provides itself, if
 	// lookups are to end there. It may be nil.
 	OwnRecord func(overlay.Position) *pb.Record
+	// Sick reports whether the node should leave requests to the other holders. It may be nil.
+	Sick func() bool
 	// Paths is how many ways each of the application's requests takes at once.
 	Paths int
 	// Hedge has lookups of providers take a second hop on a mere doubt.
@@ -50,7 +52,7 @@ type Config struct {
 // Counters tell how much a node has done since it started.
 type Counters struct {
 	// Forwarded counts the hops that it sent, and Fallbacks those among them
-	// for which the overlay had no link.
+	// for which the overlay had no link. Hops that had peers to shun are left out.
 	Forwarded, Fallbacks uint64
 	// Served counts the routed requests that ended here.
 	Served uint64
@@ -69,6 +71,8 @@ type Forwarder struct {
 	flooder    overlay.Flooder
 	signposter overlay.Signposter
 
+	// carrying counts the requests under way here that have a witness, by their pairs.
+	carrying map[uint32]int
 	counters Counters
 	// usualRequest follows how long the node's own requests take.
 	usualRequest time.Duration
@@ -76,7 +80,7 @@ type Forwarder struct {
 
 // New returns a forwarder that is ready once it has been given a table.
 func New(cfg Config, s *sched.Scheduler, calls *rpc.Endpoint, ring Ring) *Forwarder {
-	return &Forwarder{cfg: cfg, sched: s, calls: calls, ring: ring}
+	return &Forwarder{cfg: cfg, sched: s, calls: calls, ring: ring, carrying: make(map[uint32]int)}
 }
 
 // UseTable sets what ranks the hops.
@@ -96,6 +100,10 @@ func (f *Forwarder) HandleRoute(c rpc.Caller, route *pb.Route) {
 	if err == nil && route.GetRequest().GetWatch() != nil && f.calls.Crowded() {
 		err = rpc.ErrBusy
 	}
+	pair := route.GetPair()
+	if isWitness := pair&1 == 1; isWitness && f.carrying[pair&^1] > 0 {
+		err = errSameWay
+	}
 	if err != nil {
 		f.calls.Refuse(c, err)
 		return
@@ -105,8 +113,10 @@ func (f *Forwarder) HandleRoute(c rpc.Caller, route *pb.Route) {
 		return
 	}
 	answered, began := false, f.sched.Now()
+	f.countCarried(pair, +1)
 	f.carry(c.ID, route, func(reply *pb.Reply, err error) {
 		answered = true
+		f.countCarried(pair, -1)
 		if err != nil {
 			f.calls.Refuse(c, err)
 			return
@@ -118,6 +128,17 @@ func (f *Forwarder) HandleRoute(c rpc.Caller, route *pb.Route) {
 	// An immediate reply is its own acknowledgement.
 	if !answered {
 		f.calls.Ack(c)
+	}
+}
+
+var errSameWay = wire.Unavailable("the peer is carrying the request that this one is to check")
+
+func (f *Forwarder) countCarried(pair uint32, change int) {
+	if pair == 0 || pair&1 == 1 {
+		return
+	}
+	if f.carrying[pair] += change; f.carrying[pair] == 0 {
+		delete(f.carrying, pair)
 	}
 }
 

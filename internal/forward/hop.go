@@ -31,6 +31,8 @@ type hop struct {
 	ranked []overlay.Hop
 	// exhaustive is set if ring order has nothing to add to the ranking.
 	exhaustive bool
+	// standsAside is set if this node holds the target, so the request must not come back.
+	standsAside bool
 	// hedged is set for a lookup of providers, which is cheap enough to send twice
 	// on a mere doubt.
 	hedged  bool
@@ -88,7 +90,7 @@ func (h *hop) flood(hops []overlay.Hop) {
 		}
 	}
 	for _, next := range hops {
-		if l := h.ring.Link(next.To); l != nil && !l.Suspect {
+		if l := h.ring.Link(next.To); l != nil && !l.Suspect && !shuns(h.route, l.ID) {
 			h.send(l, next.State, false, &rpc.Call{Silent: func() {}}, deadEnd)
 		}
 	}
@@ -100,24 +102,31 @@ func (h *hop) flood(hops []overlay.Hop) {
 // send tries one link. If that fails in a way that another might not, it calls failed.
 func (h *hop) send(l *membership.Link, state []byte, isFallback bool, c *rpc.Call, failed func()) {
 	h.pending++
-	h.counters.Forwarded++
-	fallbacks := h.route.GetFallbacks()
+	fallbacks, shun := h.route.GetFallbacks(), h.route.GetShun()
 	if isFallback {
-		h.counters.Fallbacks++
 		fallbacks = min(fallbacks, maxFallbacks) + 1
+	}
+	if len(shun) == 0 {
+		h.count(isFallback)
+	}
+	if self := h.ring.Self().ID; h.standsAside && !shuns(h.route, self) {
+		shun = append([]uint32{wire.ShunMark(self)}, shun[:min(len(shun), wire.MaxShunned-1)]...)
 	}
 	c.Done = func(frame *pb.Frame, err error) {
 		if h.pending--; err == nil {
-			err = wire.CheckReply(frame)
+			err = wire.CheckReply(h.route.GetRequest(), frame)
+		}
+		if err != nil {
+			err = wire.Via(l.ID, err)
 		}
 		if err != nil && !wire.IsFinal(err) {
 			failed()
 		}
 		if err == nil || wire.IsFinal(err) || h.pending == 0 {
-			h.finish(frame.GetReply(), err)
+			h.finish(by(l, frame.GetReply()), err)
 		}
 	}
-	if h.goal.ToOwner || h.route.GetRequest().GetWatch() != nil {
+	if c.LongPoll = h.route.GetRequest().GetWatch() != nil; c.LongPoll || h.goal.ToOwner {
 		c.Timeout = RequestTimeout
 	}
 	h.calls.Call(l.Peer, wire.RouteFrame(&pb.Route{
@@ -130,14 +139,31 @@ func (h *hop) send(l *membership.Link, state []byte, isFallback bool, c *rpc.Cal
 		FromClient: h.ring.Client(),
 		Variant:    h.route.GetVariant(),
 		Upkeep:     h.route.GetUpkeep(),
+		Shun:       shun,
+		Pair:       h.route.GetPair(),
 	}), c)
+}
+
+func (h *hop) count(isFallback bool) {
+	if h.counters.Forwarded++; isFallback {
+		h.counters.Fallbacks++
+	}
+}
+
+// by makes sure that a reply names the link that it came from, so that no peer can
+// keep itself off a path.
+func by(l *membership.Link, reply *pb.Reply) *pb.Reply {
+	if path := reply.GetPath(); reply == nil || len(path) > 0 && peer.ID(path[0].GetId()) == l.ID {
+		return reply
+	}
+	return &pb.Reply{Path: []*pb.Peer{l.Encoded()}, Result: reply.GetResult()}
 }
 
 // choose returns the overlay's best untried link, or else the one that gets
 // closest to the target without passing it.
 func (h *hop) choose(suspects bool) (l *membership.Link, state []byte, isFallback bool) {
 	eligible := func(l *membership.Link) bool {
-		return l != nil && l.Suspect == suspects && l.ID != peer.ID(h.route.GetAvoid()) && !slices.Contains(h.tried, l.ID)
+		return l != nil && l.Suspect == suspects && l.ID != peer.ID(h.route.GetAvoid()) && !slices.Contains(h.tried, l.ID) && !shuns(h.route, l.ID)
 	}
 	for _, next := range h.ranked {
 		if l := h.ring.Link(next.To); eligible(l) {

@@ -37,23 +37,21 @@ func (f *Forwarder) requestByPaths(target overlay.Position, body *pb.Request, do
 		if path > 0 {
 			route.Variant = f.sched.Rand.Uint32()&^3 | uint32(path)&3
 		}
-		o.cancels = append(o.cancels, f.start(route, o.answered))
+		o.cancels = append(o.cancels, f.start(route, Way{}, o.answered).Cancel)
 	}
 	return o.end
 }
 
 func (o *fanOut) answered(reply *pb.Reply, err error) {
 	o.pending--
-	switch page := reply.GetResult().GetPage(); {
+	switch {
 	case o.over:
 		return
 	case err == nil && o.read == nil:
 		o.finish(reply, nil)
 		return
-	case err == nil && page != nil:
-		o.pool(reply, page)
 	case err == nil:
-		err = wire.Unavailable("a holder answered a read with something else")
+		o.pool(reply, reply.GetResult().GetPage())
 	}
 	if o.pending == 0 && o.pooled != nil {
 		o.finish(o.pooled, nil)
@@ -64,10 +62,11 @@ func (o *fanOut) answered(reply *pb.Reply, err error) {
 
 func (o *fanOut) pool(reply *pb.Reply, page *pb.Page) {
 	if o.pooled == nil {
-		o.pooled = &pb.Reply{Path: reply.GetPath(), Took: reply.GetTook(), Result: wire.PageResult(new(pb.Page))}
+		o.pooled = &pb.Reply{Path: reply.GetPath(), Took: reply.GetTook(), Result: wire.PageResult(&pb.Page{Incomplete: true})}
 	}
 	pooled := o.pooled.GetResult().GetPage()
 	pooled.Records = append(pooled.Records, page.GetRecords()...)
+	pooled.Incomplete = pooled.GetIncomplete() && page.GetIncomplete()
 	if next := page.GetNext(); len(next) > 0 && (len(pooled.GetNext()) == 0 || string(next) < string(pooled.GetNext())) {
 		pooled.Next = next
 	}

@@ -1,8 +1,13 @@
 package forward
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
+	"slices"
 	"time"
+
+	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
@@ -15,24 +20,46 @@ const (
 	// RequestTimeout ends an origin's retries.
 	RequestTimeout = 30 * time.Second
 	// The hedge doubles each time that a request needs it. Where requests usually
-	// take long, the first waits up to maxFirstHedge.
-	firstHedge, maxFirstHedge = time.Second, 4 * time.Second
-	firstRetry, lastRetry     = 50 * time.Millisecond, 2 * time.Second
+	// take long, the first waits longer too.
+	firstHedge, maxHedge  = time.Second, 4 * time.Second
+	firstRetry, lastRetry = 50 * time.Millisecond, 2 * time.Second
 )
 
-// Request routes a request to the peers that keep target. The reply's path is
-// empty if this node served it. After cancel, done is not called.
-func (f *Forwarder) Request(target overlay.Position, body *pb.Request, done func(*pb.Reply, error)) (cancel func()) {
-	if f.cfg.Paths > 1 && body.GetWatch() == nil && !f.ring.Self().Holds.Contains(target) {
-		return f.requestByPaths(target, body, done)
-	}
-	return f.start(&pb.Route{Target: []byte(target), Request: body}, done)
+// A Way is how a request is to go. The zero Way is the best one.
+type Way struct {
+	// Shun are peers that must have no hand in it. They may include this node.
+	Shun []peer.ID
+	// Pair is as in [pb.Route].
+	Pair uint32
+	// Timeout replaces [RequestTimeout].
+	Timeout time.Duration
 }
 
-// Upkeep is Request for the node's own needs.
+// A Flight is a request under way.
+type Flight struct {
+	// FirstHop is the one link that it has taken so far, if any.
+	FirstHop peer.ID
+	// After Cancel, its callback is not called.
+	Cancel func()
+}
+
+// Send routes a request to the peers that keep target. The reply's path is empty if
+// this node served it.
+func (f *Forwarder) Send(target overlay.Position, body *pb.Request, way Way, done func(*pb.Reply, error)) Flight {
+	route := &pb.Route{Target: []byte(target), Request: body}
+	if poll := body.GetWatch(); poll != nil && poll.Digest != nil {
+		// No one peer gets every poll, and so none can keep the news back for good.
+		route.Variant = f.sched.Rand.Uint32()
+	} else if f.cfg.Paths > 1 && poll == nil && len(way.Shun) == 0 && !f.ring.Self().Holds.Contains(target) {
+		return Flight{Cancel: f.requestByPaths(target, body, done)}
+	}
+	return f.start(route, way, done)
+}
+
+// Upkeep is Send for the node's own needs.
 func (f *Forwarder) Upkeep(t *sched.Task, target overlay.Position, body *pb.Request) (*pb.Result, error) {
 	reply, err := sched.Await(t, func(done func(*pb.Reply, error)) {
-		f.start(&pb.Route{Target: []byte(target), Request: body, Upkeep: true}, done)
+		f.start(&pb.Route{Target: []byte(target), Request: body, Upkeep: true}, Way{}, done)
 	})
 	return reply.GetResult(), err
 }
@@ -53,6 +80,7 @@ type request struct {
 	route *pb.Route
 	done  func(*pb.Reply, error)
 
+	way   Way
 	began time.Time
 	// next starts another attempt, or gives up.
 	next              sched.Alarm
@@ -61,16 +89,20 @@ type request struct {
 	latest            *hop
 	attempts, pending int
 	lastErr           error
-	over              bool
+	// failedAt is the path of the last attempt, if that failed.
+	failedAt []peer.ID
+	over     bool
 }
 
-func (f *Forwarder) start(route *pb.Route, done func(*pb.Reply, error)) (cancel func()) {
+func (f *Forwarder) start(route *pb.Route, way Way, done func(*pb.Reply, error)) Flight {
+	route.Pair, way.Timeout = way.Pair, cmp.Or(way.Timeout, RequestTimeout)
 	r := &request{
 		Forwarder: f,
 		route:     route,
 		done:      done,
+		way:       way,
 		began:     f.sched.Now(),
-		hedge:     min(max(2*f.usualRequest, firstHedge), maxFirstHedge),
+		hedge:     min(max(2*f.usualRequest, firstHedge), maxHedge),
 		retry:     sched.Backoff{Pause: firstRetry, Max: lastRetry},
 		lastErr:   rpc.ErrTimeout,
 	}
@@ -79,25 +111,30 @@ func (f *Forwarder) start(route *pb.Route, done func(*pb.Reply, error)) (cancel 
 	}
 	r.next = f.sched.NewAlarm(r.attempt)
 	r.attempt()
-	return r.end
+	flight := Flight{Cancel: r.end}
+	if r.latest != nil && len(r.latest.tried) == 1 {
+		flight.FirstHop = r.latest.tried[0]
+	}
+	return flight
 }
 
 func (r *request) attempt() {
-	left := RequestTimeout - r.sched.Now().Sub(r.began)
+	left := r.way.Timeout - r.sched.Now().Sub(r.began)
 	if left <= 0 {
-		r.finish(nil, fmt.Errorf("gave up after %v: %w", RequestTimeout, r.lastErr))
+		r.finish(nil, fmt.Errorf("gave up after %v: %w", r.way.Timeout, r.lastErr))
 		return
 	}
 	// A peer may acknowledge and then die, so an acknowledgement alone does
 	// not stop the origin from trying another way.
 	r.next.Set(min(r.hedge, left))
 	if r.pending > 0 {
-		r.hedge *= 2
+		r.hedge = max(r.hedge, min(2*r.hedge, maxHedge))
 	}
 	if r.attempts++; r.attempts > 2 {
 		// The ways so far may all meet at one peer that drops them.
 		r.route.Variant = r.sched.Rand.Uint32()
 	}
+	r.route.Shun = r.shunned()
 	if r.latest != nil && r.latest.tryNext() {
 		return
 	}
@@ -107,10 +144,26 @@ func (r *request) attempt() {
 		if err == nil || wire.IsFinal(err) {
 			r.finish(reply, err)
 		} else if !r.over {
-			r.lastErr = err
+			// That there is no way round a peer says less than what the peer said.
+			if r.failedAt = wire.PathOf(err); !errors.Is(err, errNoRoute) || errors.Is(r.lastErr, rpc.ErrTimeout) {
+				r.lastErr = err
+			}
 			r.next.Set(r.sched.Jitter(r.retry.Next()))
 		}
 	})
+}
+
+// shunned has every other attempt keep away from where the last one failed. The
+// fault may lie there, but that may also be the only way.
+func (r *request) shunned() (marks []uint32) {
+	shun := r.way.Shun
+	if r.attempts%2 == 0 && r.route.GetRequest().GetDeliver() == nil {
+		shun = slices.Concat(shun, r.failedAt)
+	}
+	for _, id := range shun[:min(len(shun), wire.MaxShunned)] {
+		marks = append(marks, wire.ShunMark(id))
+	}
+	return marks
 }
 
 func (r *request) finish(reply *pb.Reply, err error) {

@@ -18,27 +18,29 @@ const capacity = 256 << 20
 type Records struct {
 	mu    sync.Mutex
 	store *store.Store
+	now   func() time.Time
 }
 
-// New returns an empty set.
-func New(rank store.Ranking) *Records {
-	return &Records{store: store.New(capacity, rank)}
+// New returns an empty set, whose records' dates go by now.
+func New(rank store.Ranking, now func() time.Time) *Records {
+	return &Records{store: store.New(capacity, rank), now: now}
 }
 
 // Put keeps a record of one key, unless there is a better one.
 func (r *Records) Put(record *pb.Record) (store.Outcome, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	now := time.Now()
+	e, now := store.NewEntry(record, 0), r.now()
 	r.store.Expire(now)
-	return r.store.Put(store.NewEntry(record, 0), now)
+	r.store.RemoveIfAhead(e.Slot, now)
+	return r.store.Put(e, now)
 }
 
 // Get returns the unexpired entries under a key.
 func (r *Records) Get(kind pb.Record_Kind, key []byte) []*store.Entry {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return slices.Collect(r.store.Scan(store.KeyRange(kind, key), time.Now()))
+	return slices.Collect(r.store.Scan(store.KeyRange(kind, key), r.now()))
 }
 
 // Remove drops the entries under a key.

@@ -24,7 +24,7 @@ func put(t *testing.T, r *Records, kind pb.Record_Kind, value string) store.Outc
 
 func TestTheBetterValueStaysUntilItExpires(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := New(byteOrder)
+		r := New(byteOrder, time.Now)
 		require.Equal(t, store.Added, put(t, r, pb.Record_VALUE, "b"))
 		require.Equal(t, store.Superseded, put(t, r, pb.Record_VALUE, "a"))
 		require.Equal(t, []byte("b"), r.Get(pb.Record_VALUE, key)[0].Record.GetValue())
@@ -37,7 +37,7 @@ func TestTheBetterValueStaysUntilItExpires(t *testing.T) {
 }
 
 func TestRemoveTakesOneKindOnly(t *testing.T) {
-	r := New(byteOrder)
+	r := New(byteOrder, time.Now)
 	put(t, r, pb.Record_VALUE, "a")
 	put(t, r, pb.Record_PROVIDER, "")
 	r.Remove(pb.Record_PROVIDER, key)

@@ -1,72 +1,52 @@
 package membership
 
 import (
-	"cmp"
-	"errors"
-	"fmt"
-
-	"github.com/libp2p/go-libp2p/core/peer"
-
-	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
-// A Claim is a reason for keeping a link that need not be a neighbour.
-type Claim bool
+// A peer says for itself what it owns and holds, and requests go by that. So it is
+// believed only as far as the peers after it leave room: it owns nothing past the
+// next one, and holds nothing past as many as a key has holders.
 
-// An overlay's table makes outbound links, and an add-on pins them.
-const (
-	Outbound Claim = false
-	Pinned   Claim = true
-)
-
-func (c Claim) flag(l *Link) *bool {
-	if c == Pinned {
-		return &l.Pinned
+// claim notes the arcs in a link's Hello, and reports whether they are new.
+func (l *Link) claim(hello *pb.Hello) bool {
+	if string(l.ownsUntil) == string(hello.GetOwnsUntil()) && string(l.holdsUntil) == string(hello.GetHoldsUntil()) {
+		return false
 	}
-	return &l.Outbound
+	l.ownsUntil, l.holdsUntil = wire.DecodePosition(hello.GetOwnsUntil()), wire.DecodePosition(hello.GetHoldsUntil())
+	return true
 }
 
-// Claim makes a link to a peer, or keeps the one that there is.
-func (r *Ring) Claim(t *sched.Task, p overlay.Peer, claim Claim) error {
-	if l := r.links.byID[p.ID]; l != nil {
-		if held := claim.flag(l); !*held {
-			*held = true
-			r.tell(l.Peer)
-		}
-		return nil
-	}
-	r.claiming[p.ID]++
-	err := t.Try(func(done func(error)) { r.greet(p, withoutView, done) })
-	if r.claiming[p.ID]--; r.claiming[p.ID] == 0 {
-		delete(r.claiming, p.ID)
-	}
-	switch l := r.links.byID[p.ID]; {
-	case l == nil:
-		err = cmp.Or(err, errors.New("the peer is gone"))
-	case err != nil:
-		r.removeIfUnneeded(l)
-	default:
-		*claim.flag(l) = true
-		return nil
-	}
-	return fmt.Errorf("linking to %s: %w", p.ID, err)
+func (l *Link) claimsToOwn(p overlay.Position) bool {
+	return overlay.Arc{From: l.Position, To: l.ownsUntil}.Contains(p)
 }
 
-// Release undoes [Ring.Claim]. The link stays if anything else needs it.
-func (r *Ring) Release(id peer.ID, claim Claim) {
-	if l := r.links.byID[id]; l != nil && *claim.flag(l) {
-		*claim.flag(l) = false
-		r.tell(l.Peer)
-		r.removeIfUnneeded(l)
+func (r *Ring) checkClaims(l *Link) { r.checkClaimsAt(r.links.through(l.Position) - 1) }
+
+// checkClaimsOver follows the coming or going of a link, which may lie in the arcs of those before it.
+func (r *Ring) checkClaimsOver(p overlay.Position) {
+	count, end := len(r.links.clockwise), r.links.through(p)
+	for back := range min(r.cfg.Holders+1, count) {
+		r.checkClaimsAt((end - 1 - back + count) % count)
 	}
 }
 
-// Dismiss ends a peer's own claim on its link.
-func (r *Ring) Dismiss(id peer.ID) {
-	if l := r.links.byID[id]; l != nil && l.Inbound {
-		l.Inbound = false
-		r.decline(l.Peer)
-		r.removeIfUnneeded(l)
+func (r *Ring) checkClaimsAt(i int) {
+	l := r.links.clockwise[i]
+	l.Owns, l.Holds = r.believable(i, l.ownsUntil, 1), r.believable(i, l.holdsUntil, r.cfg.Holders)
+}
+
+// believable cuts the i-th link's arc off at the count-th link after it.
+func (r *Ring) believable(i int, until overlay.Position, count int) overlay.Arc {
+	links := r.links.clockwise
+	if until == "" {
+		return overlay.Arc{}
 	}
+	arc := overlay.Arc{From: links[i].Position, To: until}
+	if limit := links[(i+count)%len(links)].Position; count < len(links) && arc.Contains(limit) {
+		arc.To = limit
+	}
+	return arc
 }

@@ -1,6 +1,7 @@
 package membership
 
 import (
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -104,7 +105,9 @@ func (r *Ring) heardFrom(l *Link) {
 }
 
 func (r *Ring) evict(l *Link) {
-	r.Hooks.Lost(l.Peer)
+	if r.Hooks.Lost(l.Peer); slices.Contains(r.Successors(), l) {
+		r.Hooks.SuccessorLost(l.ID)
+	}
 	r.drop(l)
 	r.calls.Cancel(l.ID, rpc.ErrTimeout)
 }
@@ -113,6 +116,9 @@ func (r *Ring) evict(l *Link) {
 func (r *Ring) drop(l *Link) {
 	r.removeLink(l)
 	if l.Neighbour {
+		if all := r.neighbours; l == all[0] || l == all[len(all)-1] {
+			r.Hooks.AdjacentGone(l.Peer)
+		}
 		// Other neighbours will go on introducing it until they notice.
 		r.holdDown(l.Position)
 		r.review()

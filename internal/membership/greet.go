@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/wire"
@@ -13,7 +14,7 @@ import (
 
 var (
 	// ErrLeaving comes from a node that has given up its place.
-	ErrLeaving  = wire.Unavailable("the peer is leaving")
+	ErrLeaving  = wire.Leaving()
 	errDeclined = errors.New("the peer has no room for another link")
 )
 
@@ -33,7 +34,12 @@ func (r *Ring) helloFor(to peer.ID, l *Link) *pb.Hello {
 		l.untold = noNews
 	}
 	common := r.self.common()
+	var clock *int64
+	if r.cfg.Wall != nil && (l == nil || l.Neighbour || r.client) {
+		clock = proto.Int64(r.cfg.Wall().Unix())
+	}
 	return &pb.Hello{
+		Clock:      clock,
 		Self:       common.GetSelf(),
 		Run:        r.cfg.Run,
 		OwnsUntil:  common.GetOwnsUntil(),
@@ -65,6 +71,17 @@ func (r *Ring) decline(to overlay.Peer) {
 // Greet compares views with a peer. If it belongs in the leaf set it becomes a
 // neighbour, and those that it introduces are invited.
 func (r *Ring) Greet(to overlay.Peer, done func(error)) { r.greet(to, withView, done) }
+
+// Refresh exchanges Hellos with every neighbour, or a client's links, after the node
+// may have been away.
+func (r *Ring) Refresh() {
+	for _, l := range r.links.clockwise {
+		if l.Neighbour || r.client {
+			r.Hooks.Diverged(l)
+			r.greet(l.Peer, greetingKind(!r.client), nil)
+		}
+	}
+}
 
 // greet exchanges Hellos with a peer. done may be nil.
 func (r *Ring) greet(to overlay.Peer, kind greetingKind, done func(error)) {

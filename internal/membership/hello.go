@@ -1,6 +1,8 @@
 package membership
 
 import (
+	"time"
+
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/internal/rpc"
@@ -78,6 +80,9 @@ func (r *Ring) absorbHello(from peer.ID, hello *pb.Hello) (l *Link, declined boo
 	if isNew && r.leafSet.contains(p.Position) {
 		r.review()
 	}
+	if hello.Clock != nil {
+		r.Hooks.ClockHeard(from, time.Unix(hello.GetClock(), 0))
+	}
 	r.removeIfUnneeded(l)
 
 	// If it has so many peers between us that we are no neighbour of its own,
@@ -90,21 +95,22 @@ func (r *Ring) absorbHello(from peer.ID, hello *pb.Hello) (l *Link, declined boo
 
 // updateLink notes what a link's Hello says, where p is its description.
 func (r *Ring) updateLink(l *Link, p overlay.Peer, hello *pb.Hello, inbound bool) {
-	owns := l.arcUntil(l.Owns, hello.GetOwnsUntil())
-	if l.Outbound && (hello.GetDeclined() || owns != l.Owns) || l.Inbound && !inbound && !l.Neighbour {
+	owned := l.Owns
+	if l.claim(hello) {
+		r.checkClaims(l)
+	}
+	if l.Outbound && (hello.GetDeclined() || l.Owns != owned) || l.Inbound && !inbound && !l.Neighbour {
 		r.Hooks.TableStale()
 	}
 	if !wire.SameDescription(l.said, hello.GetSelf()) {
 		l.Addrs, l.Label, l.said, l.encoded = p.Addrs, p.Label, wire.IfModest(hello.GetSelf()), nil
 		r.Hooks.PeersChanged()
 	}
-	l.Owns = owns
 	if l.Inbound = inbound; hello.GetDeclined() && (l.Outbound || l.Pinned) {
 		// A Hello of ours may have crossed the refusal, and won the link back.
 		l.Outbound, l.Pinned = false, false
 		r.tell(l.Peer)
 	}
-	l.Holds = l.arcUntil(l.Holds, hello.GetHoldsUntil())
 	if l.run != hello.GetRun() {
 		// It restarted, perhaps with records that it had kept.
 		l.run = hello.GetRun()

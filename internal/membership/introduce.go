@@ -99,7 +99,7 @@ func (r *Ring) HintAtOverlaps() {
 	links := r.links.clockwise
 	for i := 1; i < len(links); i++ {
 		claimant, other := links[i-1], links[i]
-		if claimant.Owns.Contains(other.Position) && !other.Suspect && !other.Neighbour {
+		if claimant.claimsToOwn(other.Position) && !other.Suspect && !other.Neighbour {
 			r.calls.Send(claimant.Peer, &pb.Frame{Body: &pb.Frame_Hint{Hint: &pb.Hint{Peer: other.Encoded()}}})
 		}
 	}

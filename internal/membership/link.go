@@ -25,9 +25,11 @@ type Link struct {
 	position unique.Handle[overlay.Position]
 	// said is how the peer last described itself, and encoded how to name it to others.
 	said, encoded *pb.Peer
-	fingerprint   uint32
-	run           uint32
-	heard         time.Time
+	// Its Owns and Holds are as much of these claims as can be true.
+	ownsUntil, holdsUntil overlay.Position
+	fingerprint           uint32
+	run                   uint32
+	heard                 time.Time
 	// untold is what the peer has yet to hear of this node.
 	untold news
 	// welcomed is when this node answered its greeting, until its probe arrives.
@@ -79,14 +81,6 @@ func (l *Link) probed(now time.Time) {
 	l.welcomed = time.Time{}
 }
 
-// arcUntil decodes one of the link's arcs, which seldom differs from before.
-func (l *Link) arcUntil(before overlay.Arc, end []byte) overlay.Arc {
-	if string(before.To) == string(end) {
-		return before
-	}
-	return wire.ArcUntil(l.Position, end)
-}
-
 // Responsive returns those of the links that are no suspects.
 func Responsive(links []*Link) []*Link {
 	return slices.DeleteFunc(slices.Clone(links), func(l *Link) bool { return l.Suspect })
@@ -122,6 +116,7 @@ func (r *Ring) addLink(p overlay.Peer, run uint32) *Link {
 	l := &Link{ring: r, position: unique.Make(p.Position), fingerprint: wire.Fingerprint(p.Position), run: run, heard: r.sched.Now()}
 	l.ID, l.Position = p.ID, l.position.Value()
 	r.links.add(l)
+	r.checkClaimsOver(l.Position)
 	r.transport.Retain(p)
 	r.Hooks.PeersChanged()
 	return l
@@ -138,6 +133,7 @@ func (r *Ring) removeLink(l *Link) {
 		l.inquiry.Stop()
 	}
 	r.links.remove(l)
+	r.checkClaimsOver(l.Position)
 	r.endRelays(l.ID)
 	r.transport.Release(l.ID)
 	if l.Outbound || l.Inbound || l.Pinned {

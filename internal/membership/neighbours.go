@@ -3,6 +3,8 @@ package membership
 import (
 	"slices"
 
+	"github.com/libp2p/go-libp2p/core/peer"
+
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -27,6 +29,12 @@ func (r *Ring) Predecessors() []*Link {
 
 // InLeafSet reports whether the node believes that it knows everyone up to a position.
 func (r *Ring) InLeafSet(p overlay.Position) bool { return r.leafSet.contains(p) }
+
+// IsClose reports whether a peer is a neighbour, or for a client a link.
+func (r *Ring) IsClose(id peer.ID) bool {
+	l := r.links.byID[id]
+	return l != nil && (l.Neighbour || r.client)
+}
 
 // Whole reports whether the leaf set is the whole ring. Every neighbour is then
 // both a successor and a predecessor.

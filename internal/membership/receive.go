@@ -26,7 +26,7 @@ func (r *Ring) receive(from peer.ID, frame *pb.Frame) {
 		// It may have this node down at a place that it has left.
 		r.tell(overlay.Peer{ID: from})
 	}
-	if !r.joined {
+	if l == nil || !r.joined {
 		r.Hooks.Heard(from)
 	}
 	c := rpc.Caller{ID: from, Call: frame.GetCall()}
@@ -39,6 +39,8 @@ func (r *Ring) receive(from peer.ID, frame *pb.Frame) {
 			r.tell(overlay.Peer{ID: from})
 			r.calls.Refuse(c, errClient)
 		}
+	case r.leaving && frame.GetProbe().GetSeeksHeir():
+		r.calls.Refuse(c, wire.Leaving(encodeLinks(r.links.clockwise)...))
 	case r.leaving && frame.GetPull() == nil && frame.GetRelay() == nil:
 		r.calls.Refuse(c, ErrLeaving)
 	case c.Call == 0:
@@ -90,5 +92,6 @@ func presumesLink(frame *pb.Frame) bool {
 }
 
 func concernsClient(from *Link, frame *pb.Frame) bool {
-	return from != nil && (frame.GetGoodbye() != nil || frame.GetHello() != nil && frame.GetCall() == 0) || frame.GetProbe() != nil
+	return from != nil && (frame.GetGoodbye() != nil || frame.GetHello() != nil && frame.GetCall() == 0) ||
+		frame.GetProbe() != nil && !frame.GetProbe().GetSeeksHeir()
 }

@@ -36,6 +36,8 @@ type Config struct {
 	Holders int
 	// Neighbours is the number of ring neighbours on each side; at least Holders.
 	Neighbours int
+	// Wall is the clock that the node shows in its Hellos. It may be nil.
+	Wall func() time.Time
 }
 
 // A Transport keeps a warm stream to each link, from Retain until Release.
@@ -49,7 +51,7 @@ type Transport interface {
 // are not replaced do nothing, and admit everyone.
 type Hooks struct {
 	// Handle gets the frames that are for other layers, and Heard the sender of
-	// every frame that comes before the node has joined.
+	// every frame that comes from a stranger, or before the node has joined.
 	Handle func(rpc.Caller, *pb.Frame)
 	Heard  func(peer.ID)
 
@@ -60,6 +62,8 @@ type Hooks struct {
 	TableStale func()
 	// ProximityHeard gets the proximity label in each Hello.
 	ProximityHeard func(label []byte)
+	// ClockHeard gets the clock in each Hello of a link.
+	ClockHeard func(peer.ID, time.Time)
 
 	// Diverged names a link that is a new neighbour or has restarted, so that its
 	// records may differ from this node's.
@@ -67,12 +71,17 @@ type Hooks struct {
 	// HoldsChanged follows a change of the arc that the node holds.
 	HoldsChanged func(before overlay.Arc)
 
+	// SuccessorLost names one that is about to be evicted.
+	SuccessorLost func(peer.ID)
+
 	// Reviewed follows every possible change of the neighbours, or of a client's links.
 	Reviewed func()
 	// PeersChanged follows a new link, a link's new description, or a new place.
 	PeersChanged func()
 	// Lost names a link that was evicted.
 	Lost func(overlay.Peer)
+	// AdjacentGone names a nearest neighbour, on either side, that has gone in any way.
+	AdjacentGone func(overlay.Peer)
 	// Misplaced names a neighbour whose view shows that the node is far from its place.
 	Misplaced func(overlay.Peer)
 }
@@ -83,6 +92,7 @@ func noHooks() Hooks {
 		Handle: func(rpc.Caller, *pb.Frame) {}, Heard: func(peer.ID) {},
 		Vet: admit, Admit: admit, TableStale: func() {}, ProximityHeard: func([]byte) {},
 		Diverged: func(*Link) {}, HoldsChanged: func(overlay.Arc) {},
+		ClockHeard: func(peer.ID, time.Time) {}, SuccessorLost: func(peer.ID) {}, AdjacentGone: func(overlay.Peer) {},
 		Reviewed: func() {}, PeersChanged: func() {}, Lost: func(overlay.Peer) {}, Misplaced: func(overlay.Peer) {},
 	}
 }
@@ -139,6 +149,9 @@ func New(cfg Config, s *sched.Scheduler, transport Transport) (*Ring, error) {
 	return r, nil
 }
 
+// Holders is the number of peers that keep each record.
+func (r *Ring) Holders() int { return r.cfg.Holders }
+
 // Calls returns the endpoint whose time-outs follow the ring's links.
 func (r *Ring) Calls() *rpc.Endpoint { return r.calls }
 
@@ -159,7 +172,12 @@ func (r *Ring) Leaving() bool { return r.leaving }
 func (r *Ring) Client() bool { return r.client }
 
 // SetLeaving has the node greet nobody and refuse all calls but pulls, or ends that.
-func (r *Ring) SetLeaving(leaving bool) { r.leaving = leaving }
+func (r *Ring) SetLeaving(leaving bool) {
+	if r.leaving = leaving; leaving {
+		// Their askers would otherwise wait on a way that is about to break.
+		r.calls.CancelLongPolls(ErrLeaving)
+	}
+}
 
 // SetClient takes a node that has not joined.
 func (r *Ring) SetClient(client bool) { r.client = client }

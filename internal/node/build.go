@@ -15,6 +15,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/internal/messaging"
+	"github.com/ringway-p2p/ringway/internal/nettime"
 	"github.com/ringway-p2p/ringway/internal/overlayhost"
 	"github.com/ringway-p2p/ringway/internal/providers"
 	"github.com/ringway-p2p/ringway/internal/quorum"
@@ -23,6 +24,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/storage"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/watch"
+	"github.com/ringway-p2p/ringway/internal/witness"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -67,40 +69,45 @@ type Config struct {
 	Holders int
 	// Neighbours is the number of ring neighbours on each side; at least Holders.
 	Neighbours int
-	Store      *store.Store
-	Rand       *rand.Rand
+	// HealthChanged follows a change of [Status.Sick], and TimeChanged a leap of
+	// [Node.Time]. Both may be nil.
+	HealthChanged func(sick error)
+	TimeChanged   func()
+	Store         *store.Store
+	Rand          *rand.Rand
 	// Coroutines may be nil, or shared by the nodes of one thread.
 	Coroutines *sched.Pool
 }
 
 // New returns a node that does nothing until [Node.Start].
 func New(cfg Config, env Env) (n *Node, err error) {
-	n = &Node{sched: sched.New(env, cfg.Rand, cfg.Coroutines)}
+	n = &Node{sched: sched.New(env, cfg.Rand, cfg.Coroutines), healthChanged: cfg.HealthChanged, timeChanged: cfg.TimeChanged}
 	n.upkeep = n.sched.NewAlarm(n.runUpkeep)
 	n.ring, err = membership.New(membership.Config{
-		ID: cfg.ID, Run: cfg.Rand.Uint32(), Holders: cfg.Holders, Neighbours: cfg.Neighbours,
+		ID: cfg.ID, Run: cfg.Rand.Uint32(), Holders: cfg.Holders, Neighbours: cfg.Neighbours, Wall: env.Wall,
 	}, n.sched, env)
 	if err != nil {
 		return nil, err
 	}
 	calls := n.ring.Calls()
+	n.clock = nettime.New(nettime.Config{Wall: env.Wall, Votes: n.ring.IsClose, Jumped: n.ring.Refresh, Changed: n.noteTimeChange}, n.sched)
 	if cfg.Durable {
 		n.cache = lifecycle.NewPeerCache(n.sched, n.ring, cfg.PeerCache, env.SavePeerCache)
 	}
 	n.forwarder = forward.New(forward.Config{
-		Serve: n.serve, Paths: cfg.Paths, Hedge: !cfg.Bare,
+		Serve: n.serve, Sick: func() bool { return n.unfit() != nil }, Paths: cfg.Paths, Hedge: !cfg.Bare,
 		OwnRecord: func(key overlay.Position) *pb.Record { return n.own.Record(key) },
 	}, n.sched, calls, n.ring)
 	n.rates = storage.NewAuthorRates(env, cfg.AuthorRate)
-	n.records = storage.New(storage.Config{Index: cfg.Store, Verifier: env, Disk: env, Rates: n.rates}, env)
-	n.replica = antientropy.New(antientropy.Config{
-		Ring: n.ring, Records: n.records, Locate: n.forwarder.Locate,
-		BeginRepair: func() func() { return n.member.BeginRepair() },
-	}, n.sched, calls)
+	n.records = storage.New(storage.Config{Index: cfg.Store, Verifier: env, Disk: env, Rates: n.rates}, n.clock)
+	n.replica = antientropy.New(antientropy.Config{Ring: n.ring, Records: n.records, Locate: n.forwarder.Locate}, n.sched, calls)
 	n.member = lifecycle.New(lifecycle.Config{Bootstrap: cfg.Seeds, Records: n.replica, Cache: n.cache}, n.sched, n.ring)
 	n.coordinator = quorum.New(quorum.Config{Ring: n.ring, Records: n.records, Replica: n.replica, CutOff: n.member.CutOff}, n.sched, calls)
+	n.asker = witness.New(witness.Config{
+		Forwarder: n.forwarder, Member: n.member, Ring: n.ring, Pooled: cfg.Paths > 1, Verifier: env, Rank: cfg.Store.Ranking(),
+	}, n.sched)
 	n.watches = watch.New(n.sched, n.records, n.coordinator)
-	n.inbox = messaging.New(messaging.Config{Application: env, Verifier: env, Rates: n.rates}, env)
+	n.inbox = messaging.New(messaging.Config{Application: env, Verifier: env, Rates: n.rates}, n.clock)
 	n.host, err = overlayhost.New(overlayhost.Config{
 		Overlay: cfg.Overlay, Member: n.member, Records: n.records, Pinger: env, Request: n.forwarder.Upkeep, Measure: !cfg.Bare,
 	}, n.sched, n.ring)
@@ -108,9 +115,9 @@ func New(cfg Config, env Env) (n *Node, err error) {
 		return nil, err
 	}
 	n.forwarder.UseTable(n.host.Table())
-	n.own = providers.NewOwn(env, n.host.Table())
+	n.own = providers.NewOwn(n.clock, n.host.Table())
 	n.ranker = providers.NewRanker(providers.Config{
-		Ring: n.ring, Records: n.records, Pinger: env, Request: n.forwarder.Upkeep, Proximity: n.host.Proximity,
+		Ring: n.ring, Records: n.records, Pinger: env, Request: n.forwarder.Upkeep, Proximity: n.host.Proximity, Now: n.clock.Now,
 	}, n.sched, calls)
 	n.connect(env)
 	n.member.Recall()
@@ -122,7 +129,12 @@ func (n *Node) connect(env Env) {
 	n.ring.Hooks.Handle = n.dispatch
 	n.ring.Hooks.Diverged = n.replica.RepairFrom
 	n.ring.Hooks.HoldsChanged = n.replica.HoldsChanged
+	n.ring.Hooks.SuccessorLost = n.replica.SuccessorLost
+	n.ring.Hooks.ClockHeard = n.clock.Note
+	n.replica.Hooks = antientropy.Hooks{BeginRepair: n.member.BeginRepair, CutOff: n.member.CutOff, Meet: n.member.Meet}
 	n.member.Hooks = lifecycle.Hooks{
+		Reviewed:     func() { n.watches.Release(n.ring.Self().Holds) },
+		Departed:     func() { n.watches.Release(overlay.Arc{}) },
 		ChoosePlace:  n.host.ChoosePlace,
 		PhaseChanged: env.PhaseChanged,
 		Entered: func() {
@@ -140,6 +152,10 @@ func (n *Node) connect(env Env) {
 			// A record is no use after a crash without the way back to the ring.
 			n.cache.Flush()
 		},
-		Saved: n.watches.Notice,
+		Saved: func(added []*store.Entry) {
+			n.watches.Notice(added)
+			n.coordinator.Notice(added)
+		},
+		HealthChanged: n.reviewHealth,
 	}
 }

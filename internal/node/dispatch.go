@@ -9,7 +9,7 @@ import (
 
 // dispatch gives a frame that is not the ring's own to the layer that it is for.
 func (n *Node) dispatch(c rpc.Caller, frame *pb.Frame) {
-	if c.Call == 0 {
+	if n.clock.Review(); c.Call == 0 {
 		if report := frame.GetCensus(); report != nil {
 			n.ranker.HandleReport(c.ID, report)
 		}
@@ -50,6 +50,8 @@ func (n *Node) serve(target overlay.Position, route *pb.Route, done func(*pb.Res
 		}
 	case *pb.Request_Scan:
 		n.coordinator.Scan(target, kind.Scan, done)
+	case *pb.Request_Receipt:
+		n.coordinator.Receipt(target, kind.Receipt, done)
 	case *pb.Request_Watch:
 		n.watches.Serve(target, kind.Watch, done)
 	case *pb.Request_Deliver:

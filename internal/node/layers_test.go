@@ -12,8 +12,8 @@ import (
 
 // layers are in the order in which they may import each other. Those that share a row may not.
 var layers = [][]string{
-	{"store"}, {"sched"}, {"wire"}, {"rpc"}, {"membership"}, {"membership/lifecycle"}, {"forward"}, {"storage"},
-	{"antientropy"}, {"quorum"}, {"providers", "watch", "messaging"}, {"overlayhost"}, {"node"},
+	{"store"}, {"sched"}, {"nettime"}, {"wire"}, {"rpc"}, {"membership"}, {"membership/lifecycle"}, {"forward"}, {"storage"},
+	{"antientropy"}, {"quorum"}, {"witness"}, {"providers", "watch", "messaging"}, {"overlayhost"}, {"node"},
 }
 
 func TestALayerKnowsOnlyThoseBeforeIt(t *testing.T) {

@@ -1,6 +1,8 @@
 package node
 
 import (
+	"time"
+
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
 
@@ -9,6 +11,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/internal/messaging"
+	"github.com/ringway-p2p/ringway/internal/nettime"
 	"github.com/ringway-p2p/ringway/internal/overlayhost"
 	"github.com/ringway-p2p/ringway/internal/providers"
 	"github.com/ringway-p2p/ringway/internal/quorum"
@@ -17,6 +20,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/watch"
 	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/internal/witness"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -24,6 +28,7 @@ import (
 // A Node is one peer's protocol state. It is not safe for concurrent use.
 type Node struct {
 	sched       *sched.Scheduler
+	clock       *nettime.Clock
 	ring        *membership.Ring
 	member      *lifecycle.Member
 	cache       *lifecycle.PeerCache
@@ -32,6 +37,7 @@ type Node struct {
 	records     *storage.Storage
 	replica     *antientropy.Replica
 	coordinator *quorum.Coordinator
+	asker       *witness.Asker
 	ranker      *providers.Ranker
 	own         *providers.Own
 	watches     *watch.Server
@@ -40,6 +46,11 @@ type Node struct {
 
 	upkeep sched.Alarm
 	rounds int
+	// sick and wasUnfit are as last reported.
+	sick          error
+	wasUnfit      bool
+	healthChanged func(error)
+	timeChanged   func()
 }
 
 // Start joins the ring, or founds one.
@@ -49,21 +60,36 @@ func (n *Node) Start() {
 }
 
 // Leave is [lifecycle.Member.Leave].
-func (n *Node) Leave(done func()) { n.member.Leave(done) }
+func (n *Node) Leave(done func(error)) { n.member.Leave(done) }
+
+// Drain is [lifecycle.Member.Drain].
+func (n *Node) Drain(done func(error)) (cancel func()) { return n.member.Drain(done) }
+
+// Hurry is [lifecycle.Member.Hurry].
+func (n *Node) Hurry() { n.member.Hurry() }
+
+// Time is the network's time, by which records are dated. Any goroutine may call it.
+func (n *Node) Time() time.Time { return n.clock.Now() }
+
+// AwaitTime is [nettime.Clock.Await].
+func (n *Node) AwaitTime(done func()) { n.clock.Await(done) }
 
 // Stop ends the node without a word. The driver must not call it again.
 func (n *Node) Stop() {
 	n.sched.Stop()
 	n.upkeep.Clear()
+	n.clock.Stop()
+	n.records.Stop()
 	n.ring.Stop()
 	n.member.Stop()
 	n.replica.Stop()
 	n.host.Stop()
 }
 
-// Request is [forward.Forwarder.Request].
+// Request is [witness.Asker.Request].
 func (n *Node) Request(target overlay.Position, body *pb.Request, done func(*pb.Reply, error)) (cancel func()) {
-	return n.forwarder.Request(target, body, n.own.Follow(body.GetWrite(), done))
+	n.clock.Review()
+	return n.asker.Request(target, body, n.own.Follow(body.GetWrite(), done))
 }
 
 // Receive handles a frame from an authenticated peer.
@@ -76,7 +102,7 @@ func (n *Node) Unreachable(id peer.ID, err error) { n.ring.Unreachable(id, err) 
 func (n *Node) Disconnected(id peer.ID) { n.ring.Disconnected(id) }
 
 // Meet is [lifecycle.Member.Meet].
-func (n *Node) Meet(id peer.ID) { n.member.Meet(id) }
+func (n *Node) Meet(id peer.ID) { n.member.Meet(overlay.Peer{ID: id}) }
 
 // SetClient is [lifecycle.Member.SetClient].
 func (n *Node) SetClient(client bool) { n.member.SetClient(client) }
@@ -113,8 +139,13 @@ type Status struct {
 	Phase lifecycle.Phase
 	// Problem says why the node has no ring to work with, if so.
 	Problem error
-	Self    overlay.Link
-	Client  bool
+	// Sick says what is wrong with the node itself, if anything.
+	Sick error
+	// Synced is set if it is a server that has all it should hold. If not, Shortfall may say why.
+	Synced    bool
+	Shortfall error
+	Self      overlay.Link
+	Client    bool
 	// Links are in clockwise order.
 	Links   []overlay.Link
 	Records int
@@ -128,6 +159,8 @@ func (n *Node) Status() Status {
 	s := Status{
 		Phase:     n.member.Phase(),
 		Problem:   n.member.Problem(),
+		Sick:      n.sickness(),
+		Shortfall: n.replica.Shortfall(),
 		Self:      n.ring.Self(),
 		Client:    n.ring.Client(),
 		Links:     make([]overlay.Link, len(n.ring.Links())),
@@ -135,6 +168,7 @@ func (n *Node) Status() Status {
 		Repairing: n.ring.Inviting() || n.member.Moving() || n.replica.Repairing(),
 		Counters:  n.Counters(),
 	}
+	s.Synced = s.Problem == nil && s.Shortfall == nil && n.unfit() == nil && !n.member.Moving()
 	for i, l := range n.ring.Links() {
 		s.Links[i] = l.Link
 	}

@@ -106,7 +106,7 @@ func TestRecordsOutliveTheirHoldersLeavingButNotTheirLifetime(t *testing.T) {
 	_, err := w.request(0, overlay.Hash("key"), wire.WriteRequest(record))
 	require.NoError(t, err)
 	for _, n := range w.nodes[1:] {
-		n.Leave(func() {})
+		n.Leave(func(err error) { require.NoError(t, err) })
 		w.Run(lifecycle.LeaveTimeout)
 	}
 	last, env := w.nodes[0], w.envs[0]

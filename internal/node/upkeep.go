@@ -15,7 +15,10 @@ func (n *Node) runUpkeep() {
 	n.scheduleUpkeep()
 	n.rounds++
 
-	n.records.Expire()
+	n.clock.Review()
+	n.clock.Trim()
+	n.reviewHealth()
+	n.records.Expire(n.clock.Surely())
 	n.inbox.Trim()
 	n.rates.Trim()
 	n.ranker.Trim()

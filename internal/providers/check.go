@@ -33,7 +33,7 @@ func (r *Ranker) checkFirst(key []byte, ranked []provider) {
 	live := 0
 	unsure := func(p provider) bool {
 		checked := r.liveness[peer.ID(p.GetAuthor())].when.Equal(p.when)
-		fresh := r.sched.Now().Sub(p.when) < signLife && (p.placed || p.absent || checked)
+		fresh := r.cfg.Now().Sub(p.when) < signLife && (p.placed || p.absent || checked)
 		if fresh && !p.absent {
 			live++
 		}
@@ -66,7 +66,7 @@ func (r *Ranker) check(t *sched.Task, batch []provider) (live int) {
 	report := new(pb.Census)
 	t.Each(len(batch), len(batch), func(t *sched.Task, i int) {
 		found := r.find(t, batch[i])
-		r.liveness.note(found, r.sched.Now())
+		r.liveness.note(found, r.cfg.Now())
 		if report.Providers = append(report.Providers, found); !found.GetAbsent() {
 			live++
 		}

@@ -46,7 +46,7 @@ func (l liveness) latest(id peer.ID, provided time.Time) sign {
 
 // Trim forgets old signs, and sooner if there is no room for new ones.
 func (r *Ranker) Trim() {
-	now, memory := r.sched.Now(), signMemory
+	now, memory := r.cfg.Now(), signMemory
 	if len(r.liveness) == maxSigns {
 		memory = signLife
 	}
@@ -57,7 +57,7 @@ func (r *Ranker) Trim() {
 func (r *Ranker) HandleReport(from peer.ID, report *pb.Census) {
 	if l := r.cfg.Ring.Link(from); l != nil && l.Neighbour {
 		for _, p := range wire.Presences(report) {
-			r.liveness.note(p, r.sched.Now())
+			r.liveness.note(p, r.cfg.Now())
 		}
 	}
 }

@@ -41,7 +41,7 @@ func newWorld(t *testing.T) *world {
 
 func (w *world) equip(p *ringtest.Peer, label string) *Ranker {
 	r := NewRanker(Config{
-		Ring: p.Ring, Records: w.disk, Pinger: p.Port, Proximity: func() string { return label },
+		Ring: p.Ring, Records: w.disk, Pinger: p.Port, Now: w.Now, Proximity: func() string { return label },
 		Request: func(*sched.Task, overlay.Position, *pb.Request) (*pb.Result, error) {
 			w.lookups++
 			return nil, rpc.ErrTimeout

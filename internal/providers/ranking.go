@@ -44,6 +44,8 @@ type Config struct {
 	Request func(*sched.Task, overlay.Position, *pb.Request) (*pb.Result, error)
 	// Proximity returns the node's proximity label.
 	Proximity func() string
+	// Now is the time that records are dated by.
+	Now func() time.Time
 }
 
 // A Ranker ranks the providers of the keys that one node holds.
@@ -118,7 +120,7 @@ func (r *Ranker) rank(found []provider, asker ping.Coordinates) {
 	for i := range found {
 		p := &found[i]
 		if id := peer.ID(p.GetAuthor()); id == self {
-			p.sign = sign{when: r.sched.Now(), label: label}
+			p.sign = sign{when: r.cfg.Now(), label: label}
 		} else {
 			p.sign = r.liveness.latest(id, time.Unix(0, p.GetCreated()))
 		}

@@ -18,6 +18,8 @@ import (
 type Ring interface {
 	Self() overlay.Link
 	Joined() bool
+	Alone() bool
+	Holders() int
 	InLeafSet(overlay.Position) bool
 	HoldersOf(overlay.Position) membership.Holders
 }
@@ -25,12 +27,14 @@ type Ring interface {
 // Records are what a coordinator needs of a [storage.Storage].
 type Records interface {
 	storage.Scanner
-	Accept([]*pb.Record, storage.Intake, func(superseded bool, err error))
+	Accept([]*pb.Record, storage.Intake, func(rival *pb.Record, err error))
 }
 
 // A Replica is what a coordinator needs of an [antientropy.Replica].
 type Replica interface {
 	Synced() overlay.Arc
+	Diverged(*membership.Link) bool
+	Orphaned() bool
 	HandOffs() iter.Seq2[overlay.Peer, overlay.Arc]
 	Fetch(t *sched.Task, from overlay.Peer, slots store.Range) (theirs overlay.Arc, err error)
 }
@@ -52,9 +56,14 @@ type Coordinator struct {
 	records Records
 	replica Replica
 	cutOff  func() error
+
+	receipts map[store.Slot][]*receipt
 }
 
 // New returns a coordinator.
 func New(cfg Config, s *sched.Scheduler, calls *rpc.Endpoint) *Coordinator {
-	return &Coordinator{sched: s, calls: calls, ring: cfg.Ring, records: cfg.Records, replica: cfg.Replica, cutOff: cfg.CutOff}
+	return &Coordinator{
+		sched: s, calls: calls, ring: cfg.Ring, records: cfg.Records, replica: cfg.Replica, cutOff: cfg.CutOff,
+		receipts: make(map[store.Slot][]*receipt),
+	}
 }

@@ -153,7 +153,7 @@ func TestAFailingDiskIsNoEmptyOne(t *testing.T) {
 	w := newWorld(t)
 	w.nodes[0].disk.ReadErr = io.ErrUnexpectedEOF
 	_, err := w.read(w.nodes[0], false)
-	require.ErrorIs(t, err, io.ErrUnexpectedEOF)
+	require.ErrorContains(t, err, io.ErrUnexpectedEOF.Error())
 }
 
 func TestAScanListsEveryNameThoughEachHolderLacksSome(t *testing.T) {

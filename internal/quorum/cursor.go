@@ -12,8 +12,8 @@ import (
 // A Cursor leads a reader through a range of names, a page at a time. It is a
 // place in the order and not a peer, so it outlives any change of the ring.
 type Cursor struct {
-	left store.Range
-	done bool
+	left             store.Range
+	done, incomplete bool
 }
 
 // NewCursor starts on a [store.NameRange].
@@ -24,6 +24,14 @@ func NewCursor(from, to string) *Cursor {
 
 // Done reports whether the last page has been read.
 func (c *Cursor) Done() bool { return c.done }
+
+// Err returns [ErrIncomplete] if the pages so far may have lacked names.
+func (c *Cursor) Err() error {
+	if c.incomplete {
+		return ErrIncomplete
+	}
+	return nil
+}
 
 // Request returns the request for the next page, and where to send it.
 func (c *Cursor) Request() (overlay.Position, *pb.Request) { return wire.ScanRequest(c.left) }
@@ -43,9 +51,10 @@ func (c *Cursor) Advance(result *pb.Result) ([]*store.Entry, error) {
 	default:
 		covered.To, c.left.From = next, next
 	}
+	c.incomplete = c.incomplete || page.GetIncomplete()
 	var entries []*store.Entry
 	for _, record := range page.GetRecords() {
-		if !isLiveName(record) || len(record.GetKeys()) != 1 {
+		if record.GetKind() != pb.Record_NAME || record.GetWithdrawn() || len(record.GetKeys()) != 1 {
 			continue
 		}
 		if e := store.NewEntry(record, 0); covered.Contains(e.Slot) {

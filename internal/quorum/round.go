@@ -1,10 +1,12 @@
 package quorum
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
 	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -16,39 +18,61 @@ type voter struct {
 	overlay.Peer
 	// link is nil for the source of a hand-off.
 	link *membership.Link
+	// required is set if no majority will do without it.
+	required bool
 }
 
 func votersOf(holders []*membership.Link) []*voter {
 	voters := make([]*voter, len(holders))
 	for i, l := range holders {
-		voters[i] = &voter{l.Peer, l}
+		voters[i] = &voter{Peer: l.Peer, link: l}
 	}
 	return voters
 }
 
-// A round asks a key's other holders, and ends when they and this node make a
-// majority or when all who are going to answer have.
+// majorityOf is how many of the other holders make a majority with this node.
+func majorityOf(others int) int { return (others + 1) / 2 }
+
+// A round asks a key's other holders, and ends when enough of them have answered, or
+// all who are going to.
 type round struct {
 	voters []*voter
+	needed int
 	// ask starts the exchange with one of them.
 	ask func(to overlay.Peer, answered func(error))
 	// timeout is how long silence is waited out, beyond the slowest round trip.
 	timeout time.Duration
-	// extra is how many more answers than a bare majority it takes.
-	extra int
 	// insist keeps it waiting, however long they are silent, for one answer.
 	insist bool
-	// done is told how many answered and, if too few, why. A busy holder is not
-	// an absent one, so its refusal comes before any other reason.
-	done func(answers int, lastErr error)
+	done   func(tally)
 
 	began   time.Time
 	timer   sched.Timer
 	waiting []*voter
-	answers int
-	lastErr error
+	tally
 	// timedOut is set once silence counts as absence.
 	timedOut, over bool
+}
+
+// A tally is the outcome of a round.
+type tally struct {
+	answers int
+	// failures are those of the holders that are there. silence is why another was not.
+	failures []error
+	silence  error
+}
+
+// gravest returns the failure that says most: a busy holder is not an absent one.
+func (t tally) gravest() error {
+	for _, grave := range []func(error) bool{func(err error) bool { return wire.ReasonOf(err) == pb.Refusal_BUSY }, wire.IsFinal} {
+		if i := slices.IndexFunc(t.failures, grave); i >= 0 {
+			return t.failures[i]
+		}
+	}
+	if len(t.failures) > 0 {
+		return t.failures[0]
+	}
+	return cmp.Or(t.silence, rpc.ErrTimeout)
 }
 
 func (r *round) start(clock sched.Clock) {
@@ -68,10 +92,13 @@ func (r *round) start(clock sched.Clock) {
 
 func (r *round) count(v *voter, err error) {
 	r.waiting = slices.DeleteFunc(r.waiting, func(other *voter) bool { return other == v })
-	if err == nil {
+	switch {
+	case err == nil:
 		r.answers++
-	} else if wire.ReasonOf(r.lastErr) != pb.Refusal_BUSY {
-		r.lastErr = err
+	case wire.IsRefusal(err) || r.spoke(v):
+		r.failures = append(r.failures, err)
+	default:
+		r.silence = err
 	}
 	r.review()
 }
@@ -90,18 +117,16 @@ func (r *round) timeOut() {
 func (r *round) spoke(v *voter) bool { return v.link != nil && v.link.Heard().After(r.began) }
 
 func (r *round) worthWaitingFor(v *voter) bool {
+	if r.answers >= r.needed {
+		return v.required && !r.timedOut
+	}
 	return !r.timedOut || r.spoke(v) || r.insist && r.answers == 0
 }
 
 func (r *round) review() {
-	reached := r.answers >= (len(r.voters)+1)/2+r.extra
-	if r.over || !reached && slices.ContainsFunc(r.waiting, r.worthWaitingFor) {
-		return
+	if !r.over && !slices.ContainsFunc(r.waiting, r.worthWaitingFor) {
+		r.over = true
+		r.timer.Stop()
+		r.done(r.tally)
 	}
-	r.over = true
-	r.timer.Stop()
-	if reached {
-		r.lastErr = nil
-	}
-	r.done(r.answers, r.lastErr)
 }

@@ -1,6 +1,7 @@
 package quorum
 
 import (
+	"cmp"
 	"testing"
 	"time"
 
@@ -26,14 +27,16 @@ func TestWhenARoundEnds(t *testing.T) {
 	const timeout, never = time.Second, 0
 	refused := wire.Unavailable("refused")
 	for name, test := range map[string]struct {
-		round   round
-		script  script
-		took    time.Duration
-		answers int
-		err     error
+		round        round
+		script       script
+		lastRequired bool
+		took         time.Duration
+		answers      int
+		err          error
 	}{
 		"at a majority":            {script: script{{after: 1}, {after: 2}, {after: 3}, {after: 4}}, took: 2, answers: 2},
-		"or one answer later":      {round: round{extra: 1}, script: script{{after: 1}, {after: 2}, {after: 3}, {after: 4}}, took: 3, answers: 3},
+		"or one answer later":      {round: round{needed: 3}, script: script{{after: 1}, {after: 2}, {after: 3}, {after: 4}}, took: 3, answers: 3},
+		"and all that it requires": {lastRequired: true, script: script{{after: 1}, {after: 2}, {after: 3}, {after: 4}}, took: 4, answers: 4},
 		"whatever a minority says": {script: script{{1, rpc.ErrBusy}, {2, refused}, {after: 3}, {after: 4}}, took: 4, answers: 2},
 		"when all have spoken":     {script: script{{1, rpc.ErrBusy}, {2, refused}, {3, refused}, {after: 4}}, took: 4, answers: 1, err: rpc.ErrBusy},
 		"without the silent":       {script: script{{after: 1}, {after: time.Hour}}, took: timeout + 2*rpctest.Delay, answers: 1},
@@ -45,7 +48,8 @@ func TestWhenARoundEnds(t *testing.T) {
 			c.Drop = func(_, _ peer.ID, _ *pb.Frame) bool { return true }
 			c.Run(time.Second)
 			r, began, asked := test.round, c.Now(), 0
-			r.voters, r.timeout = votersOf(coordinator.Links()), timeout
+			r.voters, r.timeout, r.needed = votersOf(coordinator.Links()), timeout, cmp.Or(r.needed, majorityOf(4))
+			r.voters[3].required = test.lastRequired
 			r.ask = func(_ overlay.Peer, answered func(error)) {
 				if line := test.script[asked]; line.after != never {
 					c.After(line.after, func() { answered(line.err) })
@@ -53,7 +57,13 @@ func TestWhenARoundEnds(t *testing.T) {
 				asked++
 			}
 			answers, err := schedtest.Await(t, c.Clock, func(done func(int, error)) {
-				r.done = done
+				r.done = func(t tally) {
+					if t.answers >= r.needed || len(t.failures) == 0 {
+						done(t.answers, nil)
+					} else {
+						done(t.answers, t.gravest())
+					}
+				}
 				r.start(c.Clock)
 			})
 			require.Equal(t, test.answers, answers)

@@ -10,24 +10,31 @@ import (
 
 // Scan answers with the next names on the owner's arc, after confirming that stretch.
 func (c *Coordinator) Scan(target overlay.Position, scan *pb.Scan, done func(*pb.Result, error)) {
-	wanted := wire.DecodeRange(scan)
+	wanted, counts := wire.DecodeRange(scan), storage.OfKind(pb.Record_NAME, scan.GetTombstones())
 	if wanted.From.Position() != target {
 		done(nil, wire.Invalid("the scan does not start at the request's target"))
 		return
 	}
-	c.ConfirmChunk(c.OnOwnersArc(wanted), isLiveName, func(confirmed store.Range, err error) {
+	answer := func(slots store.Range, certainty Certainty, err error) {
 		if err != nil {
 			done(nil, err)
 			return
 		}
 		// The pull may have brought more than fits.
-		storage.ReadChunk(c.records, confirmed, isLiveName, func(chunk storage.Chunk, err error) {
-			answerConfirmed(chunk.Page(wanted), err, done)
+		storage.ReadChunk(c.records, slots, counts, func(chunk storage.Chunk, err error) {
+			if err != nil {
+				done(nil, err)
+				return
+			}
+			done(vouch(chunk.Page(wanted), certainty, true, scan.GetWitness()))
 		})
-	})
+	}
+	if owned := c.OnOwnersArc(wanted); scan.GetWitness() && c.current(target, owned) {
+		answer(owned, Complete, nil)
+	} else {
+		c.ConfirmChunk(owned, counts, answer)
+	}
 }
-
-func isLiveName(r *pb.Record) bool { return r.GetKind() == pb.Record_NAME && !r.GetWithdrawn() }
 
 // OnOwnersArc cuts a range off where the owner of its start is succeeded.
 func (c *Coordinator) OnOwnersArc(slots store.Range) store.Range {
@@ -39,12 +46,12 @@ func (c *Coordinator) OnOwnersArc(slots store.Range) store.Range {
 
 // ConfirmChunk is [Coordinator.Confirm] for the first frame's worth of the records
 // that count, in a range on one owner's arc.
-func (c *Coordinator) ConfirmChunk(slots store.Range, counts func(*pb.Record) bool, done func(store.Range, error)) {
+func (c *Coordinator) ConfirmChunk(slots store.Range, counts storage.Filter, done func(store.Range, Certainty, error)) {
 	storage.ReadChunk(c.records, slots, counts, func(chunk storage.Chunk, err error) {
 		if err != nil {
-			done(store.Range{}, err)
+			done(store.Range{}, Incomplete, err)
 			return
 		}
-		c.Confirm(slots.From.Position(), chunk.Slots, func(err error) { done(chunk.Slots, err) })
+		c.Confirm(slots.From.Position(), chunk.Slots, func(certainty Certainty, err error) { done(chunk.Slots, certainty, err) })
 	})
 }

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/ringway-p2p/ringway/internal/antientropy"
-	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/storage"
 	"github.com/ringway-p2p/ringway/internal/store"
@@ -21,59 +20,54 @@ const writeTimeout = time.Second
 // this node made the request, so that its own copy proves nothing.
 func (c *Coordinator) Write(target overlay.Position, write *pb.Write, isOwn bool, done func(*pb.Result, error)) {
 	holders := c.ring.HoldersOf(target)
-	c.records.Accept(write.GetRecords(), storage.OnArc(holders.Arc, storage.WithinRate), func(superseded bool, err error) {
+	c.records.Accept(write.GetRecords(), storage.OnArc(holders.Arc, storage.WithinRate), func(rival *pb.Record, err error) {
 		if err != nil {
 			done(nil, err)
 			return
 		}
-		written := &pb.Written{Arc: wire.EncodeArc(holders.Arc), Superseded: superseded}
+		written := &pb.Written{Arc: wire.EncodeArc(holders.Arc), Superseded: rival != nil, SupersededAt: rival.GetCreated()}
 		copied := &pb.Store{Records: write.GetRecords()}
 		if only, ok := onlyPosition(copied.GetRecords()); !ok || only != target {
 			copied.Arc = written.GetArc()
 		}
-		c.replicate(holders.Others, copied, isOwn, func(superseded bool, err error) {
-			if err != nil {
+		r := &round{voters: votersOf(holders.Others), needed: majorityOf(len(holders.Others)), insist: true, timeout: writeTimeout}
+		if isOwn {
+			// No witness checks a node's own write, so it takes no single peer's word.
+			r.needed = max(r.needed, min(2, len(holders.Others)))
+		}
+		r.ask = func(holder overlay.Peer, answered func(error)) {
+			c.calls.Call(holder, &pb.Frame{Body: &pb.Frame_Store{Store: copied}}, &rpc.Call{Done: func(answer *pb.Frame, err error) {
+				if stored := answer.GetStored(); stored.GetSuperseded() && !r.over {
+					written.Superseded, written.SupersededAt = true, max(written.GetSupersededAt(), stored.GetSupersededAt())
+				}
+				answered(err)
+			}})
+		}
+		r.done = func(t tally) {
+			if err := c.judgeWrite(t, isOwn); err != nil {
 				done(nil, err)
-				return
+			} else {
+				done(writtenResult(written), nil)
 			}
-			written.Superseded = written.GetSuperseded() || superseded
-			done(&pb.Result{Kind: &pb.Result_Written{Written: written}}, nil)
-		})
+		}
+		r.start(c.sched)
 	})
 }
 
-func (c *Coordinator) replicate(others []*membership.Link, copied *pb.Store, isOwn bool, done func(superseded bool, err error)) {
-	var (
-		superseded bool
-		// A holder that will not have the record is not an absent one.
-		objections []error
-	)
-	r := &round{voters: votersOf(others), insist: true, timeout: writeTimeout}
-	r.ask = func(holder overlay.Peer, answered func(error)) {
-		c.calls.Call(holder, &pb.Frame{Body: &pb.Frame_Store{Store: copied}}, &rpc.Call{Done: func(answer *pb.Frame, err error) {
-			superseded = superseded || answer.GetStored().GetSuperseded()
-			if wire.IsFinal(err) {
-				objections = append(objections, err)
-			}
-			answered(err)
-		}})
+// judgeWrite takes the other holders' answers to a write that this node has stored.
+func (c *Coordinator) judgeWrite(t tally, isOwn bool) error {
+	switch cutOff := c.cutOff(); {
+	case isOwn && cutOff != nil:
+		return fmt.Errorf("%w: %w", wire.Failed("the record reached no other peer"), cutOff)
+	case len(t.failures) > t.answers:
+		return fmt.Errorf("too few holders took the record: %w", t.gravest())
+	case isOwn && t.answers == 0 && !c.soleHolder():
+		return fmt.Errorf("the record reached no other peer: %w", t.gravest())
 	}
-	r.done = func(answers int, lastErr error) {
-		switch cutOff := c.cutOff(); {
-		case isOwn && cutOff != nil:
-			done(false, wire.Failed("the record reached no other peer: "+cutOff.Error()))
-		case wire.ReasonOf(lastErr) == pb.Refusal_BUSY:
-			done(false, lastErr)
-		case len(objections) > answers:
-			done(false, fmt.Errorf("too few holders took the record: %w", objections[0]))
-		case isOwn && answers == 0 && len(others) > 0:
-			done(false, fmt.Errorf("the record reached no other peer: %w", lastErr))
-		default:
-			done(superseded, nil)
-		}
-	}
-	r.start(c.sched)
+	return nil
 }
+
+func writtenResult(w *pb.Written) *pb.Result { return &pb.Result{Kind: &pb.Result_Written{Written: w}} }
 
 // HandleStore takes a copy from the coordinator of a write.
 func (c *Coordinator) HandleStore(caller rpc.Caller, s *pb.Store) {
@@ -92,12 +86,12 @@ func (c *Coordinator) HandleStore(caller rpc.Caller, s *pb.Store) {
 		c.calls.Refuse(caller, err)
 		return
 	}
-	c.records.Accept(s.GetRecords(), storage.OnArc(arc, storage.WithinQuota), func(superseded bool, err error) {
+	c.records.Accept(s.GetRecords(), storage.OnArc(arc, storage.WithinQuota), func(rival *pb.Record, err error) {
 		if c.calls.EndJob(); err != nil {
 			c.calls.Refuse(caller, err)
 			return
 		}
-		c.calls.Answer(caller, &pb.Frame{Body: &pb.Frame_Stored{Stored: &pb.Stored{Superseded: superseded}}})
+		c.calls.Answer(caller, &pb.Frame{Body: &pb.Frame_Stored{Stored: &pb.Stored{Superseded: rival != nil, SupersededAt: rival.GetCreated()}}})
 	})
 }
 

@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -39,8 +38,8 @@ type Records struct {
 	// dated after the withdrawal that ends it. A mutex would stall virtual time.
 	turn  chan struct{}
 	store *store.Store
-	// archive may be nil.
-	archive Archive
+	// saver is nil without an archive.
+	saver *saver
 	// renewing is unset if records only leave.
 	renewing bool
 }
@@ -54,7 +53,7 @@ func NewRecords(rank store.Ranking, renewing bool) *Records {
 // Load takes up an earlier run's records, and saves every change from now on. It
 // must come before any other call.
 func (r *Records) Load(ctx context.Context, archive Archive) error {
-	r.archive = archive
+	r.saver = newSaver(archive)
 	return archive.Load(ctx, func(e *store.Entry) error {
 		_, err := r.store.Put(e, always)
 		return err
@@ -62,7 +61,7 @@ func (r *Records) Load(ctx context.Context, archive Archive) error {
 }
 
 // Issue builds as few records as will hold the keys, and notes them in place of any
-// before. A tombstone ends the renewal.
+// before. A tombstone ends the renewal. With [ErrUnsaved] the records are good all the same.
 func (r *Records) Issue(ctx context.Context, keys [][]byte, build Builder) (records []*pb.Record, err error) {
 	err = r.change(ctx, func() error {
 		for group := range slices.Chunk(keys, protocol.MaxKeysPerRecord) {
@@ -86,7 +85,7 @@ func (r *Records) Keep(ctx context.Context, record *pb.Record) error {
 }
 
 // disabled reports whether the set is empty for good. Writers then need no turns.
-func (r *Records) disabled() bool { return !r.renewing && r.archive == nil }
+func (r *Records) disabled() bool { return !r.renewing && r.saver == nil }
 
 // change runs an edit in its turn, and stores the outcome.
 func (r *Records) change(ctx context.Context, edit func() error) error {
@@ -99,13 +98,18 @@ func (r *Records) change(ctx context.Context, edit func() error) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	if err := edit(); err != nil || r.archive == nil {
+	if err := edit(); err != nil || r.saver == nil {
 		return err
 	}
-	if err := r.archive.Commit(ctx); err != nil {
-		return fmt.Errorf("saving the record for renewal: %w", err)
+	return r.saver.commit(ctx)
+}
+
+// Fault returns an error while there are changes that the archive has failed to take.
+func (r *Records) Fault() error {
+	if r.saver == nil {
+		return nil
 	}
-	return nil
+	return r.saver.fault()
 }
 
 func (r *Records) note(record *pb.Record) error {
@@ -120,20 +124,21 @@ func (r *Records) note(record *pb.Record) error {
 		if record.GetWithdrawn() || !r.renewing {
 			continue
 		}
+		r.store.RemoveIfAhead(e.Slot, time.Unix(0, record.GetCreated()))
 		outcome, err := r.store.Put(e, always)
 		if err != nil {
 			return errors.New("there are too many records to renew: withdraw some, or reprovide them without WithRenewal")
 		}
-		if outcome == store.Added && r.archive != nil {
-			r.archive.Stage([]*store.Entry{e}, nil)
+		if outcome == store.Added && r.saver != nil {
+			r.saver.stage(e, true)
 		}
 	}
 	return nil
 }
 
 func (r *Records) remove(e *store.Entry) {
-	if r.store.Remove(e) && r.archive != nil {
-		r.archive.Stage(nil, []*store.Entry{e})
+	if r.store.Remove(e) && r.saver != nil {
+		r.saver.stage(e, false)
 	}
 }
 
@@ -145,14 +150,15 @@ func (r *Records) forget(ctx context.Context, e *store.Entry) error {
 	})
 }
 
-// due returns the entries of each record that is half way through its life, or unsent.
-func (r *Records) due(ctx context.Context, unsent map[*pb.Record]bool) (due [][]*store.Entry) {
+// due returns the entries of each record that is half way through its life, unsent,
+// or dated by a clock that was fast.
+func (r *Records) due(ctx context.Context, now time.Time, unsent map[*pb.Record]bool) (due [][]*store.Entry) {
 	byDate := make(map[int64]int)
 	// Nothing changes, and the next change reports an archive that is failing.
 	_ = r.change(ctx, func() error {
-		now := time.Now()
 		for e := range r.store.Scan(store.Range{}, always) {
-			if e.Expires().Sub(now) > time.Duration(e.Record.GetLifetime())*time.Second/2 && !unsent[e.Record] {
+			age := now.Sub(time.Unix(0, e.Record.GetCreated()))
+			if -protocol.MaxClockSkew < age && age < time.Duration(e.Record.GetLifetime())*time.Second/2 && !unsent[e.Record] {
 				continue
 			}
 			// After a restart, only their date shows that entries share a record.

@@ -167,7 +167,7 @@ func TestAKeyThatIsWithdrawnWhileDueIsNotRenewed(t *testing.T) {
 		r := newRecords()
 		issue(t, r, keys, provider)
 		time.Sleep(lifetime / 2)
-		due := r.due(t.Context(), nil)
+		due := r.due(t.Context(), time.Now(), nil)
 		issue(t, r, keys[:1], tombstone)
 		renewed, _, err := r.reissue(t.Context(), due[0], provider)
 		require.NoError(t, err)
@@ -234,3 +234,6 @@ func TestAWriterWaitsItsTurnNoLongerThanItsContextLasts(t *testing.T) {
 		})
 	})
 }
+
+func (*network) Now() time.Time               { return time.Now() }
+func (*network) TimeChanged() <-chan struct{} { return nil }

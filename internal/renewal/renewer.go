@@ -29,8 +29,11 @@ const (
 
 // A Network is where the records go.
 type Network interface {
-	// AwaitJoin returns nil once there is a ring to write to.
+	// AwaitJoin returns nil once there is a ring to write to, and the time is known.
 	AwaitJoin(context.Context) error
+	// Now is the time that records are dated by, and TimeChanged is closed at its next leap.
+	Now() time.Time
+	TimeChanged() <-chan struct{}
 	// Write stores a record with the holders of one of its keys. It returns their
 	// owner's arc: the record's other keys on that arc are stored too.
 	Write(ctx context.Context, key []byte, record *pb.Record) (overlay.Arc, error)
@@ -55,8 +58,10 @@ func (r *Renewer) Run(ctx context.Context) {
 	// unsent are renewals that did not reach the network.
 	var unsent map[*pb.Record]bool
 	for r.Network.AwaitJoin(ctx) == nil {
-		unsent = r.renewAll(ctx, r.Records.due(ctx, unsent))
+		leap := r.Network.TimeChanged()
+		unsent = r.renewAll(ctx, r.Records.due(ctx, r.Network.Now(), unsent))
 		select {
+		case <-leap:
 		case <-time.After(min(r.Lifetime/checks, longestPause)):
 		case <-ctx.Done():
 			return
@@ -99,6 +104,10 @@ func (r *Renewer) renew(ctx context.Context, entries []*store.Entry) (*pb.Record
 		}
 	}
 	record, keys, err := r.Records.reissue(ctx, entries, func(keys ...[]byte) (*pb.Record, error) { return r.Redate(old, keys) })
+	if errors.Is(err, ErrUnsaved) {
+		// The older record on disk has it renewed after a restart all the same.
+		err = nil
+	}
 	// The keys had one owner when they were first signed together.
 	for left := slices.Clone(keys); len(left) > 0 && err == nil; {
 		var arc overlay.Arc

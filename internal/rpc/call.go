@@ -29,6 +29,8 @@ type Call struct {
 	Timeout, AckedTimeout time.Duration
 	// Via passes the frame on.
 	Via Link
+	// LongPoll marks a call that waits for news.
+	LongPoll bool
 
 	id uint32
 	to peer.ID
@@ -115,6 +117,15 @@ func (e *Endpoint) watchForTimeout(c *Call) {
 	})
 }
 
+// Extend gives a call that has no Silent so long from now, if it is still waiting.
+func (e *Endpoint) Extend(c *Call, d time.Duration) {
+	if e.pending[c.id] == c {
+		c.timer.Stop()
+		c.Timeout = e.sched.Now().Sub(c.sent) + d
+		e.watchForTimeout(c)
+	}
+}
+
 // HandleAnswer takes a frame that answers a call.
 func (e *Endpoint) HandleAnswer(from peer.ID, frame *pb.Frame) {
 	c := e.pending[frame.GetAnswers()]
@@ -145,11 +156,21 @@ func (e *Endpoint) end(c *Call, answer *pb.Frame, err error) {
 	c.Done(answer, err)
 }
 
-// Cancel ends the direct calls to a peer, in the order in which they were made.
+// Cancel ends the direct calls to a peer.
 func (e *Endpoint) Cancel(to peer.ID, err error) {
+	e.cancel(func(c *Call) bool { return c.to == to && c.Via == nil }, err)
+}
+
+// CancelLongPolls ends those calls, to whichever peer.
+func (e *Endpoint) CancelLongPolls(err error) {
+	e.cancel(func(c *Call) bool { return c.LongPoll }, err)
+}
+
+// cancel goes in the order in which the calls were made.
+func (e *Endpoint) cancel(which func(*Call) bool, err error) {
 	var doomed []*Call
 	for _, c := range e.pending {
-		if c.to == to && c.Via == nil {
+		if which(c) {
 			doomed = append(doomed, c)
 		}
 	}

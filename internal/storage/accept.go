@@ -1,7 +1,11 @@
 package storage
 
 import (
+	"cmp"
+	"errors"
 	"time"
+
+	libp2precord "github.com/libp2p/go-libp2p-record"
 
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/wire"
@@ -14,10 +18,10 @@ import (
 type Policy int
 
 const (
-	// Unlimited is for what a read fetches from the other holders. They have taken
-	// those records, so an answer without them would be wrong.
+	// Unlimited is for what moves between holders. Those records have been
+	// acknowledged, so no quota may lose them.
 	Unlimited Policy = iota
-	// WithinQuota holds each author to its share of the store.
+	// WithinQuota is for a write, and holds each author to its share of the store.
 	WithinQuota
 	// WithinRate also holds it to its rate, and is for the first holder of a write.
 	WithinRate
@@ -40,29 +44,32 @@ func InRange(slots store.Range, policy Policy) Intake {
 }
 
 // Accept verifies records and durably stores their wanted entries. A bad record
-// does not keep out the others; the error is the first one's. superseded is set if
-// the storage keeps something better in place of one.
-func (s *Storage) Accept(records []*pb.Record, intake Intake, done func(superseded bool, err error)) {
+// does not keep out the others; the error is the gravest. If the storage keeps
+// something better in place of any, rival is the latest of those.
+func (s *Storage) Accept(records []*pb.Record, intake Intake, done func(rival *pb.Record, err error)) {
 	if err := s.admit(records, intake.Policy); err != nil {
-		done(false, err)
+		done(nil, err)
 		return
 	}
 	s.cfg.Verifier.Verify(records, func(errs []error) {
 		var result outcome
 		now := s.clock.Now()
 		for i, record := range records {
-			if err := checkStorable(record, errs[i], now); err != nil {
-				result.fail(err)
-			} else {
+			switch err := checkStorable(record, errs[i], now); {
+			case err == nil:
 				s.put(record, intake, now, &result)
+			case errors.Is(errs[i], libp2precord.ErrInvalidRecordType) && intake.Wanted(store.NewEntry(record, 0)):
+				result.fail(s.lackValidator(err, intake.Policy))
+			default:
+				result.fail(err)
 			}
 		}
 		s.Hooks.Saving(result.added)
-		s.cfg.Disk.Save(result.added, nil, func(err error) {
+		s.save(result.added, nil, func(err error) {
 			if s.Hooks.Saved(result.added); err != nil {
-				result.fail(wire.Unavailable("saving the record: " + err.Error()))
+				result.fail(err)
 			}
-			done(result.superseded, result.err)
+			done(result.rival, result.err)
 		})
 	})
 }
@@ -76,21 +83,33 @@ func (s *Storage) admit(records []*pb.Record, policy Policy) error {
 			}
 		}
 	}
-	return wire.CheckRecords(records)
+	return cmp.Or(wire.CheckRecords(records), s.DiskFault())
 }
 
 // An outcome is what became of the records of one Accept.
 type outcome struct {
-	added      []*store.Entry
-	superseded bool
-	err        error
+	added []*store.Entry
+	rival *pb.Record
+	err   error
 }
 
 func (o *outcome) fail(err error) {
-	// A pull passes over invalid records, and must not miss a worse error for one.
-	if o.err == nil || wire.ReasonOf(o.err) == pb.Refusal_INVALID && wire.ReasonOf(err) != pb.Refusal_INVALID {
+	if gravity(err) > gravity(o.err) {
 		o.err = err
 	}
+}
+
+// gravity keeps a pull, which passes over invalid records, from missing a worse error for one.
+func gravity(err error) int {
+	switch {
+	case err == nil:
+		return 0
+	case errors.Is(err, ErrNoValidator):
+		return 2
+	case wire.ReasonOf(err) == pb.Refusal_INVALID:
+		return 1
+	}
+	return 3
 }
 
 func (s *Storage) put(record *pb.Record, intake Intake, now time.Time, result *outcome) {
@@ -106,12 +125,15 @@ func (s *Storage) put(record *pb.Record, intake Intake, now time.Time, result *o
 		if !intake.Wanted(e) {
 			continue
 		}
+		index.RemoveIfAhead(e.Slot, now)
 		e = index.Prolong(e, now)
 		switch fate, err := s.putEntry(e, intake.Policy, now); {
 		case err != nil:
 			result.fail(wire.Failed(err.Error()))
 		case fate == store.Superseded:
-			result.superseded = true
+			if kept := index.Get(e.Slot).Record; result.rival == nil || kept.GetCreated() > result.rival.GetCreated() {
+				result.rival = kept
+			}
 		case fate == store.Added:
 			result.added = append(result.added, e)
 		}

@@ -14,16 +14,24 @@ type Scanner interface {
 	Scan(slots store.Range, visit func(*store.Entry) bool, done func(error))
 }
 
-// ReadPage reads the first live records of a kind in a range: as many as go in a
-// frame, or limit if that is fewer and not zero.
-func ReadPage(from Scanner, slots store.Range, kind pb.Record_Kind, limit uint32, done func(*pb.Page, error)) {
+// A Filter says which records count in a page.
+type Filter func(*pb.Record) bool
+
+// OfKind counts the live records of a kind, and their tombstones if asked to.
+func OfKind(kind pb.Record_Kind, tombstones bool) Filter {
+	return func(r *pb.Record) bool { return r.GetKind() == kind && (tombstones || !r.GetWithdrawn()) }
+}
+
+// ReadPage reads the first records that count in a range: as many as go in a frame,
+// or limit if that is fewer and not zero.
+func ReadPage(from Scanner, slots store.Range, counts Filter, limit uint32, done func(*pb.Page, error)) {
 	var (
 		batch wire.Batch
 		next  store.Slot
 	)
 	from.Scan(slots, func(e *store.Entry) bool {
 		switch {
-		case e.Record.GetWithdrawn() || e.Record.GetKind() != kind:
+		case !counts(e.Record):
 		case batch.Full() || limit > 0 && uint32(len(batch.Records)) >= limit:
 			next = e.Slot
 		default:
@@ -40,7 +48,7 @@ type Chunk struct {
 }
 
 // ReadChunk cuts a range down to one frame's worth of the records that count.
-func ReadChunk(from Scanner, slots store.Range, counts func(*pb.Record) bool, done func(Chunk, error)) {
+func ReadChunk(from Scanner, slots store.Range, counts Filter, done func(Chunk, error)) {
 	var (
 		chunk = Chunk{Slots: slots}
 		batch wire.Batch

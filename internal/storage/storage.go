@@ -7,6 +7,7 @@ package storage
 
 import (
 	"slices"
+	"time"
 
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/store"
@@ -29,6 +30,8 @@ type Disk interface {
 type Hooks struct {
 	// Saving is told of the entries that came in together, and Saved once the disk has answered.
 	Saving, Saved func(added []*store.Entry)
+	// HealthChanged follows a change of [Storage.DiskFault] or [Storage.MissingValidator].
+	HealthChanged func()
 }
 
 // Config is what a storage is made of.
@@ -44,14 +47,15 @@ type Storage struct {
 	// Hooks are set before the first record.
 	Hooks Hooks
 
-	cfg   Config
-	clock sched.Clock
+	cfg    Config
+	clock  sched.Clock
+	health health
 }
 
-// New returns a storage with whatever its index has already.
+// New returns a storage with whatever its index has already. Records' dates go by the clock.
 func New(cfg Config, clock sched.Clock) *Storage {
 	nothing := func([]*store.Entry) {}
-	return &Storage{Hooks: Hooks{Saving: nothing, Saved: nothing}, cfg: cfg, clock: clock}
+	return &Storage{Hooks: Hooks{Saving: nothing, Saved: nothing, HealthChanged: func() {}}, cfg: cfg, clock: clock}
 }
 
 // Scan visits the unexpired entries of a range in order, tombstones included, until
@@ -77,13 +81,13 @@ func (s *Storage) Drop(entries []*store.Entry) {
 	s.discard(slices.DeleteFunc(entries, func(e *store.Entry) bool { return !s.cfg.Index.Remove(e) }))
 }
 
-// Expire removes the entries whose lifetime is over.
-func (s *Storage) Expire() { s.discard(s.cfg.Index.Expire(s.clock.Now())) }
+// Expire removes the entries whose lifetime was over by a time that has surely passed.
+func (s *Storage) Expire(by time.Time) { s.discard(s.cfg.Index.Expire(by)) }
 
 // discard forgets on disk what has left the index. If that fails, the entries
 // come back on restart and leave again.
 func (s *Storage) discard(removed []*store.Entry) {
 	if len(removed) > 0 {
-		s.cfg.Disk.Save(nil, removed, func(error) {})
+		s.save(nil, removed, func(error) {})
 	}
 }

@@ -38,8 +38,8 @@ func (f fixture) name(author peer.ID, name string) *pb.Record {
 	return storagetest.Record(f.Clock, pb.Record_NAME, author, name, "")
 }
 
-func (f fixture) accept(policy storage.Policy, records ...*pb.Record) (superseded bool, err error) {
-	return schedtest.Await(f.t, f.Clock, func(done func(bool, error)) { f.Accept(records, storage.InRange(store.Range{}, policy), done) })
+func (f fixture) accept(policy storage.Policy, records ...*pb.Record) (rival *pb.Record, err error) {
+	return schedtest.Await(f.t, f.Clock, func(done func(*pb.Record, error)) { f.Accept(records, storage.InRange(store.Range{}, policy), done) })
 }
 
 func TestABadRecordDoesNotKeepOutTheOthers(t *testing.T) {
@@ -68,7 +68,7 @@ func TestOnlyTheWantedKeysOfARecordAreTaken(t *testing.T) {
 	var stages []int
 	f.Hooks.Saving = func(added []*store.Entry) { stages = append(stages, len(added)) }
 	f.Hooks.Saved = f.Hooks.Saving
-	f.Accept([]*pb.Record{record}, storage.OnArc(arc, storage.WithinQuota), func(bool, error) {})
+	f.Accept([]*pb.Record{record}, storage.OnArc(arc, storage.WithinQuota), func(*pb.Record, error) {})
 	f.Run(time.Second)
 	require.Equal(t, []int{1, 1}, stages)
 	require.Equal(t, 1, f.Count(arc))
@@ -81,9 +81,9 @@ func TestAnOlderVersionIsSuperseded(t *testing.T) {
 	tombstone := f.name("a", "name")
 	tombstone.Withdrawn = true
 	f.Put(tombstone)
-	superseded, err := f.accept(storage.WithinQuota, older)
+	rival, err := f.accept(storage.WithinQuota, older)
 	require.NoError(t, err)
-	require.True(t, superseded)
+	require.Same(t, tombstone, rival)
 }
 
 func TestAFailedSaveOutranksAnInvalidRecord(t *testing.T) {
@@ -137,7 +137,7 @@ func TestEntriesGoWhenTheyExpireOrAreDroppedButNotTheirSuccessors(t *testing.T) 
 	require.True(t, f.Has(successor))
 
 	f.Run(24 * time.Hour)
-	f.Expire()
+	f.Expire(f.Now())
 	require.Zero(t, f.Len())
 }
 
@@ -156,11 +156,10 @@ func TestPagesAndChunksListEveryRecordOnce(t *testing.T) {
 		limit := rapid.Uint32Range(0, 300).Draw(rt, "limit")
 		for _, read := range []func(store.Range, func(*pb.Page, error)){
 			func(left store.Range, done func(*pb.Page, error)) {
-				storage.ReadPage(f, left, pb.Record_NAME, limit, done)
+				storage.ReadPage(f, left, storage.OfKind(pb.Record_NAME, false), limit, done)
 			},
 			func(left store.Range, done func(*pb.Page, error)) {
-				isLive := func(r *pb.Record) bool { return !r.GetWithdrawn() }
-				storage.ReadChunk(f, left, isLive, func(c storage.Chunk, err error) { done(c.Page(left), err) })
+				storage.ReadChunk(f, left, storage.OfKind(pb.Record_NAME, false), func(c storage.Chunk, err error) { done(c.Page(left), err) })
 			},
 		} {
 			var listed []*pb.Record

@@ -9,6 +9,9 @@ var ErrQuota = errors.New("the record's author has used up its share of a holder
 // to once the store is half full.
 const authorShare, valueShare = 64, 4
 
+// repairShare is closed to new writes, so that a holder can still take those that it missed.
+const repairShare = 16
+
 func (s *Store) account(e *Entry, growth int64) {
 	if s.byAuthor == nil {
 		s.byAuthor = make(map[string]int64)
@@ -20,7 +23,7 @@ func (s *Store) account(e *Entry, growth int64) {
 	}
 }
 
-// CheckQuota says whether an entry may be put. The first half of the store goes
+// CheckQuota says whether an entry may enter the network. The first half of the store goes
 // to whoever comes, so that no one author can fill it and none is held back early.
 func (s *Store) CheckQuota(e *Entry) error {
 	if s.size+e.size() <= s.capacity/2 {
@@ -33,8 +36,12 @@ func (s *Store) CheckQuota(e *Entry) error {
 	if len(e.Record.GetAuthor()) == 0 {
 		share = s.capacity / valueShare
 	}
-	if growth > 0 && s.byAuthor[string(e.Record.GetAuthor())]+growth > share {
+	switch {
+	case growth <= 0:
+	case s.byAuthor[string(e.Record.GetAuthor())]+growth > share:
 		return ErrQuota
+	case s.size+growth > s.capacity-s.capacity/repairShare:
+		return ErrFull
 	}
 	return nil
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/tidwall/btree"
 
+	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
@@ -62,6 +63,9 @@ func New(capacity int64, rank Ranking) *Store {
 		capacity: capacity,
 	}
 }
+
+// Ranking returns what the store compares values by.
+func (s *Store) Ranking() Ranking { return s.rank }
 
 // Len counts the entries, tombstones included.
 func (s *Store) Len() int { return s.bySlot.Len() }
@@ -137,6 +141,14 @@ func (s *Store) Prolong(e *Entry, now time.Time) *Entry {
 	return NewEntry(&pb.Record{
 		Kind: pb.Record_VALUE, Keys: e.Record.GetKeys(), Value: e.Record.GetValue(), Created: created, Lifetime: uint32(lifetime),
 	}, 0)
+}
+
+// RemoveIfAhead empties a slot whose entry is dated further ahead than any peer would
+// accept. A clock that was fast has made it, and it would outrank every later version.
+func (s *Store) RemoveIfAhead(slot Slot, now time.Time) {
+	if old := s.Get(slot); old != nil && old.Record.GetCreated() > now.Add(protocol.MaxClockSkew).UnixNano() {
+		s.Remove(old)
+	}
 }
 
 // Remove takes out an entry, unless another has taken its slot since.

@@ -45,6 +45,8 @@ type Config struct {
 	// for news. Without a page it is called again, but an error ends the subscription.
 	Poll   func(ctx context.Context, slots store.Range, digest *uint64) (*pb.Page, error)
 	Verify func(*pb.Record) error
+	// Now is the time that records are dated by.
+	Now    func() time.Time
 	Closed <-chan struct{}
 }
 
@@ -102,7 +104,7 @@ func (s *subscription) follow(ctx context.Context) error {
 	for {
 		var expiry <-chan time.Time
 		if e := s.known.Soonest(); e != nil {
-			expiry = time.After(time.Until(e.Expires()))
+			expiry = time.After(e.Expires().Sub(s.Now()))
 		}
 		select {
 		case <-ctx.Done():
@@ -186,7 +188,7 @@ func (s *subscription) consider(record *pb.Record) (isNew bool, err error) {
 		if genuine := s.Verify(record) == nil; !genuine {
 			return false, nil
 		}
-		outcome, err := s.known.Put(e, time.Now())
+		outcome, err := s.known.Put(e, s.Now())
 		if err != nil {
 			return false, fmt.Errorf("the watched records are over %d MiB: narrow the prefix", capacity>>20)
 		}
@@ -207,7 +209,7 @@ func (s *subscription) consider(record *pb.Record) (isNew bool, err error) {
 }
 
 func (s *subscription) expire() error {
-	for _, e := range s.known.Expire(time.Now()) {
+	for _, e := range s.known.Expire(s.Now()) {
 		if !e.Record.GetWithdrawn() && !s.yield(Expired, e.Record) {
 			return errStopped
 		}

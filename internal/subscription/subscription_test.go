@@ -37,7 +37,7 @@ type rig struct {
 func subscribe(t *testing.T) *rig {
 	ctx, cancel := context.WithCancel(t.Context())
 	r := &rig{make(chan request, 16), make(chan string, 16), make(chan struct{}), cancel, make(chan error, 1)}
-	cfg := Config{Kind: pb.Record_NAME, Slots: watched, Poll: r.poll, Verify: verify, Closed: r.closed}
+	cfg := Config{Now: time.Now, Kind: pb.Record_NAME, Slots: watched, Poll: r.poll, Verify: verify, Closed: r.closed}
 	go func() {
 		r.ended <- Run(ctx, cfg, func(change Change, record *pb.Record) bool {
 			verb := [...]string{Arrived: "arrived", Withdrawn: "withdrawn", Expired: "expired"}[change]

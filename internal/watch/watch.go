@@ -6,6 +6,7 @@ package watch
 import (
 	"slices"
 
+	"github.com/ringway-p2p/ringway/internal/quorum"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/storage"
@@ -17,10 +18,12 @@ import (
 
 const maxPolls = 1 << 14
 
+var errMoved = wire.Unavailable("the watched records have other holders now")
+
 // A Coordinator is what a server needs of a [quorum.Coordinator].
 type Coordinator interface {
 	OnOwnersArc(store.Range) store.Range
-	ConfirmChunk(slots store.Range, counts func(*pb.Record) bool, done func(store.Range, error))
+	ConfirmChunk(slots store.Range, counts storage.Filter, done func(store.Range, quorum.Certainty, error))
 }
 
 // A Server holds the polls that wait at one node.
@@ -57,6 +60,16 @@ func (s *Server) Notice(added []*store.Entry) {
 	}
 }
 
+// Release ends the polls that would now miss news here, given the arc that the node
+// holds. Their watchers ask again, and find those who get it.
+func (s *Server) Release(held overlay.Arc) {
+	for _, p := range slices.Clone(s.polls) {
+		if !held.Contains(p.slots.From.Position()) || s.coordinator.OnOwnersArc(p.slots) != p.owned {
+			s.answer(p, nil, errMoved)
+		}
+	}
+}
+
 // Serve answers a first poll with what a majority has, and a later one when that changes.
 func (s *Server) Serve(target overlay.Position, watch *pb.Watch, done func(*pb.Result, error)) {
 	p := &poll{watch: watch, slots: wire.DecodeRange(watch), done: done}
@@ -73,7 +86,7 @@ func (s *Server) Serve(target overlay.Position, watch *pb.Watch, done func(*pb.R
 	reply := func() { s.read(p, func(page *pb.Page, err error) { s.answer(p, page, err) }) }
 	if watch.Digest == nil {
 		p.alarm = s.sched.NewAlarm(func() {})
-		s.coordinator.ConfirmChunk(p.owned, p.counts, func(_ store.Range, err error) {
+		s.coordinator.ConfirmChunk(p.owned, p.counts, func(_ store.Range, _ quorum.Certainty, err error) {
 			if err != nil {
 				s.answer(p, nil, err)
 			} else {

@@ -7,8 +7,10 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/quorum"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched/schedtest"
+	"github.com/ringway-p2p/ringway/internal/storage"
 	"github.com/ringway-p2p/ringway/internal/storage/storagetest"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/wire"
@@ -36,8 +38,8 @@ func (f *fixture) OnOwnersArc(slots store.Range) store.Range {
 	return slots
 }
 
-func (f *fixture) ConfirmChunk(slots store.Range, _ func(*pb.Record) bool, done func(store.Range, error)) {
-	f.After(time.Second, func() { done(slots, f.confirmErr) })
+func (f *fixture) ConfirmChunk(slots store.Range, _ storage.Filter, done func(store.Range, quorum.Certainty, error)) {
+	f.After(time.Second, func() { done(slots, quorum.Complete, f.confirmErr) })
 }
 
 func (f *fixture) add(name string) {

@@ -24,10 +24,12 @@ const (
 	maxPeersInFrame = 256
 	maxDetailSize   = 1 << 10
 	maxHops         = 255
+	// MaxShunned bounds the peers that a request keeps away from, and the path of a refusal.
+	MaxShunned = 64
 
 	// A page of records closes once it reaches either of these.
 	pageRecords = 256
-	pageBytes   = 256 << 10
+	PageBytes   = 256 << 10
 
 	// MaxHashes bounds the entries that one Pull speaks of.
 	MaxHashes = 1024
@@ -36,7 +38,7 @@ const (
 // CheckRoute says why a hop cannot be taken in, if so.
 func CheckRoute(route *pb.Route) error {
 	switch {
-	case DecodePosition(route.GetTarget()) == "" || len(route.GetState()) > maxRouteState:
+	case DecodePosition(route.GetTarget()) == "" || len(route.GetState()) > maxRouteState || len(route.GetShun()) > MaxShunned:
 		return Invalid("malformed route")
 	case route.GetHops() >= maxHops:
 		return Unavailable("the request took too many hops")
@@ -44,10 +46,24 @@ func CheckRoute(route *pb.Route) error {
 	return nil
 }
 
-// CheckReply takes the answer to a Route.
-func CheckReply(answer *pb.Frame) error {
-	if reply := answer.GetReply(); reply == nil || max(len(reply.GetPath()), len(reply.GetTook())) > maxHops {
+// CheckReply takes the answer to a Route that carried a request.
+func CheckReply(request *pb.Request, answer *pb.Frame) error {
+	reply := answer.GetReply()
+	if reply == nil || max(len(reply.GetPath()), len(reply.GetTook())) > maxHops {
 		return Unavailable("a peer on the way sent a malformed reply")
+	}
+	result, fits := reply.GetResult(), true
+	switch kind := request.GetKind().(type) {
+	case *pb.Request_Write, *pb.Request_Receipt:
+		fits = result.GetWritten() != nil
+	case *pb.Request_Read, *pb.Request_Watch:
+		fits = result.GetPage() != nil
+	case *pb.Request_Scan:
+		next := store.Slot(result.GetPage().GetNext())
+		fits = result.GetPage() != nil && (next == "" || Splits(DecodeRange(kind.Scan), next))
+	}
+	if !fits {
+		return Unavailable("a holder answered with something else")
 	}
 	return nil
 }
@@ -55,7 +71,8 @@ func CheckReply(answer *pb.Frame) error {
 // CheckRequest bounds what a holder repeats to all the others.
 func CheckRequest(r *pb.Request) error {
 	read, scan, watch := r.GetRead(), r.GetScan(), r.GetWatch()
-	slot := max(len(read.GetCursor()), len(scan.GetFrom()), len(scan.GetTo()), len(watch.GetFrom()), len(watch.GetTo()))
+	slot := max(len(read.GetCursor()), len(scan.GetFrom()), len(scan.GetTo()), len(watch.GetFrom()), len(watch.GetTo()),
+		len(r.GetReceipt().GetSlot()))
 	if len(read.GetKey()) > protocol.MaxKeySize || slot > maxSlotSize {
 		return Invalid("the request's key or range is too long")
 	}

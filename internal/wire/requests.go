@@ -51,17 +51,24 @@ func DecodeRange(m Ranged) store.Range {
 	return store.Range{From: store.Slot(m.GetFrom()), To: store.Slot(m.GetTo())}
 }
 
+// OnePerKey reports whether a key has at most one record of a kind, and not one for each author.
+func OnePerKey(kind pb.Record_Kind) bool { return kind == pb.Record_VALUE || kind == pb.Record_ADDRESS }
+
 // PageResult is the result of a Read, a Scan or a Watch.
 func PageResult(page *pb.Page) *pb.Result { return &pb.Result{Kind: &pb.Result_Page{Page: page}} }
 
 // A Batch gathers as many records as go in one frame.
 type Batch struct {
 	Records []*pb.Record
-	size    int
+	// MaxBytes, if set, closes it sooner.
+	MaxBytes int
+	size     int
 }
 
 // Full reports whether the batch must take no more.
-func (b *Batch) Full() bool { return len(b.Records) >= pageRecords || b.size >= pageBytes }
+func (b *Batch) Full() bool {
+	return len(b.Records) >= pageRecords || b.size >= PageBytes || b.MaxBytes > 0 && b.size >= b.MaxBytes
+}
 
 // Add takes one more record.
 func (b *Batch) Add(r *pb.Record) {

@@ -67,7 +67,7 @@ func TestEachBoundAdmitsItsLimitAndNoMore(t *testing.T) {
 		"state":  {maxRouteState, func(n int) error { return CheckRoute(&pb.Route{Target: b(1), State: b(n)}) }},
 		"hops":   {maxHops - 1, func(n int) error { return CheckRoute(&pb.Route{Target: b(1), Hops: uint32(n)}) }},
 		"path": {maxHops, func(n int) error {
-			return CheckReply(&pb.Frame{Body: &pb.Frame_Reply{Reply: &pb.Reply{Path: make([]*pb.Peer, n)}}})
+			return CheckReply(nil, &pb.Frame{Body: &pb.Frame_Reply{Reply: &pb.Reply{Path: make([]*pb.Peer, n)}}})
 		}},
 		"key": {protocol.MaxKeySize, func(n int) error { return CheckRequest(ReadRequest(&pb.Read{Key: b(n)})) }},
 		"scan": {maxSlotSize, func(n int) error {
@@ -91,7 +91,7 @@ func TestEachBoundAdmitsItsLimitAndNoMore(t *testing.T) {
 		require.NoError(t, bound.check(bound.limit), name)
 		require.Error(t, bound.check(bound.limit+1), name)
 	}
-	require.Error(t, CheckReply(AckFrame()))
+	require.Error(t, CheckReply(nil, AckFrame()))
 }
 
 func TestARefusalKeepsItsReasonThroughWrappingAndTheWire(t *testing.T) {

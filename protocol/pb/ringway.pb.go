@@ -84,6 +84,58 @@ func (Refusal_Reason) EnumDescriptor() ([]byte, []int) {
 	return file_ringway_proto_rawDescGZIP(), []int{2, 0}
 }
 
+// Why the sender will not take what it has for all there is, if so.
+type Pulled_Awaits int32
+
+const (
+	Pulled_NOTHING Pulled_Awaits = 0
+	// Records are being handed to it.
+	Pulled_HAND_OFF Pulled_Awaits = 1
+	// It has lost touch with every holder of a part of its arc.
+	Pulled_LOST_HOLDERS Pulled_Awaits = 2
+)
+
+// Enum value maps for Pulled_Awaits.
+var (
+	Pulled_Awaits_name = map[int32]string{
+		0: "NOTHING",
+		1: "HAND_OFF",
+		2: "LOST_HOLDERS",
+	}
+	Pulled_Awaits_value = map[string]int32{
+		"NOTHING":      0,
+		"HAND_OFF":     1,
+		"LOST_HOLDERS": 2,
+	}
+)
+
+func (x Pulled_Awaits) Enum() *Pulled_Awaits {
+	p := new(Pulled_Awaits)
+	*p = x
+	return p
+}
+
+func (x Pulled_Awaits) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Pulled_Awaits) Descriptor() protoreflect.EnumDescriptor {
+	return file_ringway_proto_enumTypes[1].Descriptor()
+}
+
+func (Pulled_Awaits) Type() protoreflect.EnumType {
+	return &file_ringway_proto_enumTypes[1]
+}
+
+func (x Pulled_Awaits) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Pulled_Awaits.Descriptor instead.
+func (Pulled_Awaits) EnumDescriptor() ([]byte, []int) {
+	return file_ringway_proto_rawDescGZIP(), []int{32, 0}
+}
+
 type Record_Kind int32
 
 const (
@@ -131,11 +183,11 @@ func (x Record_Kind) String() string {
 }
 
 func (Record_Kind) Descriptor() protoreflect.EnumDescriptor {
-	return file_ringway_proto_enumTypes[1].Descriptor()
+	return file_ringway_proto_enumTypes[2].Descriptor()
 }
 
 func (Record_Kind) Type() protoreflect.EnumType {
-	return &file_ringway_proto_enumTypes[1]
+	return &file_ringway_proto_enumTypes[2]
 }
 
 func (x Record_Kind) Number() protoreflect.EnumNumber {
@@ -144,7 +196,7 @@ func (x Record_Kind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Record_Kind.Descriptor instead.
 func (Record_Kind) EnumDescriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{34, 0}
+	return file_ringway_proto_rawDescGZIP(), []int{35, 0}
 }
 
 // A Frame is one message on a stream.
@@ -542,7 +594,12 @@ type Refusal struct {
 	Detail string                 `protobuf:"bytes,2,opt,name=detail,proto3" json:"detail,omitempty"`
 	// With JOINING: the length of the chain of bootstrap peers that leads from the
 	// sender to a ring, or zero if it knows of none.
-	RingDistance  uint32 `protobuf:"varint,3,opt,name=ring_distance,json=ringDistance,proto3" json:"ring_distance,omitempty"`
+	RingDistance uint32 `protobuf:"varint,3,opt,name=ring_distance,json=ringDistance,proto3" json:"ring_distance,omitempty"`
+	// For a Route that the sender had passed on: the IDs of the peers beyond it, up to
+	// the one that failed.
+	Path [][]byte `protobuf:"bytes,4,rep,name=path,proto3" json:"path,omitempty"`
+	// The links of a leaving peer, if a Probe asked for them.
+	Links         []*Peer `protobuf:"bytes,5,rep,name=links,proto3" json:"links,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -598,12 +655,28 @@ func (x *Refusal) GetRingDistance() uint32 {
 	return 0
 }
 
+func (x *Refusal) GetPath() [][]byte {
+	if x != nil {
+		return x.Path
+	}
+	return nil
+}
+
+func (x *Refusal) GetLinks() []*Peer {
+	if x != nil {
+		return x.Links
+	}
+	return nil
+}
+
 // A Probe measures the round trip on a warm stream.
 type Probe struct {
 	state          protoimpl.MessageState `protogen:"open.v1"`
 	WantsProximity bool                   `protobuf:"varint,1,opt,name=wants_proximity,json=wantsProximity,proto3" json:"wants_proximity,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// The sender is leaving, and looks for a peer that is not.
+	SeeksHeir     bool `protobuf:"varint,2,opt,name=seeks_heir,json=seeksHeir,proto3" json:"seeks_heir,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Probe) Reset() {
@@ -639,6 +712,13 @@ func (*Probe) Descriptor() ([]byte, []int) {
 func (x *Probe) GetWantsProximity() bool {
 	if x != nil {
 		return x.WantsProximity
+	}
+	return false
+}
+
+func (x *Probe) GetSeeksHeir() bool {
+	if x != nil {
+		return x.SeeksHeir
 	}
 	return false
 }
@@ -788,7 +868,9 @@ type Hello struct {
 	// The sender stays off the ring, and only sends requests.
 	Client bool `protobuf:"varint,9,opt,name=client,proto3" json:"client,omitempty"`
 	// The sender's proximity label, unless that is its overlay's label anyway.
-	Proximity     []byte `protobuf:"bytes,10,opt,name=proximity,proto3" json:"proximity,omitempty"`
+	Proximity []byte `protobuf:"bytes,10,opt,name=proximity,proto3" json:"proximity,omitempty"`
+	// The sender's own clock, uncorrected, in seconds since 1970.
+	Clock         *int64 `protobuf:"zigzag64,11,opt,name=clock,proto3,oneof" json:"clock,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -891,6 +973,13 @@ func (x *Hello) GetProximity() []byte {
 		return x.Proximity
 	}
 	return nil
+}
+
+func (x *Hello) GetClock() int64 {
+	if x != nil && x.Clock != nil {
+		return *x.Clock
+	}
+	return 0
 }
 
 // A View is the stretch of ring, ends included, in which a peer believes that
@@ -1278,7 +1367,12 @@ type Route struct {
 	// Two bits for each hop in turn: which of its best links it tries first.
 	Variant uint32 `protobuf:"varint,8,opt,name=variant,proto3" json:"variant,omitempty"`
 	// A core or an overlay made the request, and no application.
-	Upkeep        bool `protobuf:"varint,9,opt,name=upkeep,proto3" json:"upkeep,omitempty"`
+	Upkeep bool `protobuf:"varint,9,opt,name=upkeep,proto3" json:"upkeep,omitempty"`
+	// The CRC-32 of the ID of each peer that must not get the request.
+	Shun []uint32 `protobuf:"fixed32,10,rep,packed,name=shun,proto3" json:"shun,omitempty"`
+	// An even number marks a request, and the odd one after it its witness. A peer that
+	// is carrying the first refuses the second.
+	Pair          uint32 `protobuf:"fixed32,11,opt,name=pair,proto3" json:"pair,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1376,6 +1470,20 @@ func (x *Route) GetUpkeep() bool {
 	return false
 }
 
+func (x *Route) GetShun() []uint32 {
+	if x != nil {
+		return x.Shun
+	}
+	return nil
+}
+
+func (x *Route) GetPair() uint32 {
+	if x != nil {
+		return x.Pair
+	}
+	return 0
+}
+
 type Request struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Kind:
@@ -1386,6 +1494,7 @@ type Request struct {
 	//	*Request_Deliver
 	//	*Request_Scan
 	//	*Request_Watch
+	//	*Request_Receipt
 	Kind          isRequest_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1482,6 +1591,15 @@ func (x *Request) GetWatch() *Watch {
 	return nil
 }
 
+func (x *Request) GetReceipt() *Receipt {
+	if x != nil {
+		if x, ok := x.Kind.(*Request_Receipt); ok {
+			return x.Receipt
+		}
+	}
+	return nil
+}
+
 type isRequest_Kind interface {
 	isRequest_Kind()
 }
@@ -1511,6 +1629,10 @@ type Request_Watch struct {
 	Watch *Watch `protobuf:"bytes,6,opt,name=watch,proto3,oneof"`
 }
 
+type Request_Receipt struct {
+	Receipt *Receipt `protobuf:"bytes,7,opt,name=receipt,proto3,oneof"`
+}
+
 func (*Request_Locate) isRequest_Kind() {}
 
 func (*Request_Write) isRequest_Kind() {}
@@ -1522,6 +1644,8 @@ func (*Request_Deliver) isRequest_Kind() {}
 func (*Request_Scan) isRequest_Kind() {}
 
 func (*Request_Watch) isRequest_Kind() {}
+
+func (*Request_Receipt) isRequest_Kind() {}
 
 // A Reply retraces the path of its Route.
 type Reply struct {
@@ -1858,7 +1982,9 @@ type Written struct {
 	// The arc whose keys were stored.
 	Arc *Arc `protobuf:"bytes,1,opt,name=arc,proto3" json:"arc,omitempty"`
 	// A holder keeps something better or newer in place of a record.
-	Superseded    bool `protobuf:"varint,2,opt,name=superseded,proto3" json:"superseded,omitempty"`
+	Superseded bool `protobuf:"varint,2,opt,name=superseded,proto3" json:"superseded,omitempty"`
+	// The latest date among those, if known.
+	SupersededAt  int64 `protobuf:"fixed64,3,opt,name=superseded_at,json=supersededAt,proto3" json:"superseded_at,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1907,6 +2033,78 @@ func (x *Written) GetSuperseded() bool {
 	return false
 }
 
+func (x *Written) GetSupersededAt() int64 {
+	if x != nil {
+		return x.SupersededAt
+	}
+	return 0
+}
+
+// A Receipt asks a holder to wait a moment for a record that is being written by
+// way of another. It answers with Written once it has that record.
+type Receipt struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The record's slot, without the position that is the target.
+	Slot []byte `protobuf:"bytes,1,opt,name=slot,proto3" json:"slot,omitempty"`
+	// The least date that will do.
+	Created int64 `protobuf:"fixed64,2,opt,name=created,proto3" json:"created,omitempty"`
+	// The first 8 bytes of SHA-256 over 01 if it is withdrawn, else 00 and its value.
+	Content       uint64 `protobuf:"fixed64,3,opt,name=content,proto3" json:"content,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Receipt) Reset() {
+	*x = Receipt{}
+	mi := &file_ringway_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Receipt) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Receipt) ProtoMessage() {}
+
+func (x *Receipt) ProtoReflect() protoreflect.Message {
+	mi := &file_ringway_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Receipt.ProtoReflect.Descriptor instead.
+func (*Receipt) Descriptor() ([]byte, []int) {
+	return file_ringway_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *Receipt) GetSlot() []byte {
+	if x != nil {
+		return x.Slot
+	}
+	return nil
+}
+
+func (x *Receipt) GetCreated() int64 {
+	if x != nil {
+		return x.Created
+	}
+	return 0
+}
+
+func (x *Receipt) GetContent() uint64 {
+	if x != nil {
+		return x.Content
+	}
+	return 0
+}
+
 type Read struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Kind  Record_Kind            `protobuf:"varint,1,opt,name=kind,proto3,enum=ringway.v1.Record_Kind" json:"kind,omitempty"`
@@ -1920,15 +2118,20 @@ type Read struct {
 	// Give the best providers for an asker with this proximity label: the live
 	// before the absent, and the nearest first. A `next` then says only that there
 	// are more, to be read in slot order from there.
-	Ranked        bool   `protobuf:"varint,6,opt,name=ranked,proto3" json:"ranked,omitempty"`
-	Near          []byte `protobuf:"bytes,7,opt,name=near,proto3" json:"near,omitempty"`
+	Ranked bool   `protobuf:"varint,6,opt,name=ranked,proto3" json:"ranked,omitempty"`
+	Near   []byte `protobuf:"bytes,7,opt,name=near,proto3" json:"near,omitempty"`
+	// Answer with the page's digest in place of its records, and without a quorum if
+	// the holder's own copy is current.
+	Witness bool `protobuf:"varint,8,opt,name=witness,proto3" json:"witness,omitempty"`
+	// Include withdrawals.
+	Tombstones    bool `protobuf:"varint,9,opt,name=tombstones,proto3" json:"tombstones,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Read) Reset() {
 	*x = Read{}
-	mi := &file_ringway_proto_msgTypes[22]
+	mi := &file_ringway_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1940,7 +2143,7 @@ func (x *Read) String() string {
 func (*Read) ProtoMessage() {}
 
 func (x *Read) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[22]
+	mi := &file_ringway_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1953,7 +2156,7 @@ func (x *Read) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Read.ProtoReflect.Descriptor instead.
 func (*Read) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{22}
+	return file_ringway_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Read) GetKind() Record_Kind {
@@ -2005,20 +2208,37 @@ func (x *Read) GetNear() []byte {
 	return nil
 }
 
+func (x *Read) GetWitness() bool {
+	if x != nil {
+		return x.Witness
+	}
+	return false
+}
+
+func (x *Read) GetTombstones() bool {
+	if x != nil {
+		return x.Tombstones
+	}
+	return false
+}
+
 // A Scan asks for a Page of NAME records in slot order. The target is the
 // position in `from`, and the page ends at the latest with its owner's arc.
 type Scan struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Slots from `from` up to, but without, `to`; an empty `to` is the end.
-	From          []byte `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
-	To            []byte `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
+	From []byte `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
+	To   []byte `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
+	// As in Read.
+	Witness       bool `protobuf:"varint,3,opt,name=witness,proto3" json:"witness,omitempty"`
+	Tombstones    bool `protobuf:"varint,4,opt,name=tombstones,proto3" json:"tombstones,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Scan) Reset() {
 	*x = Scan{}
-	mi := &file_ringway_proto_msgTypes[23]
+	mi := &file_ringway_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2030,7 +2250,7 @@ func (x *Scan) String() string {
 func (*Scan) ProtoMessage() {}
 
 func (x *Scan) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[23]
+	mi := &file_ringway_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2043,7 +2263,7 @@ func (x *Scan) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Scan.ProtoReflect.Descriptor instead.
 func (*Scan) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{23}
+	return file_ringway_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Scan) GetFrom() []byte {
@@ -2058,6 +2278,20 @@ func (x *Scan) GetTo() []byte {
 		return x.To
 	}
 	return nil
+}
+
+func (x *Scan) GetWitness() bool {
+	if x != nil {
+		return x.Witness
+	}
+	return false
+}
+
+func (x *Scan) GetTombstones() bool {
+	if x != nil {
+		return x.Tombstones
+	}
+	return false
 }
 
 // A Watch is like a Scan for any kind of record, and includes tombstones.
@@ -2075,7 +2309,7 @@ type Watch struct {
 
 func (x *Watch) Reset() {
 	*x = Watch{}
-	mi := &file_ringway_proto_msgTypes[24]
+	mi := &file_ringway_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2087,7 +2321,7 @@ func (x *Watch) String() string {
 func (*Watch) ProtoMessage() {}
 
 func (x *Watch) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[24]
+	mi := &file_ringway_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2100,7 +2334,7 @@ func (x *Watch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Watch.ProtoReflect.Descriptor instead.
 func (*Watch) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{24}
+	return file_ringway_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Watch) GetFrom() []byte {
@@ -2139,14 +2373,17 @@ type Page struct {
 	// A quorum was asked.
 	Confirmed bool `protobuf:"varint,3,opt,name=confirmed,proto3" json:"confirmed,omitempty"`
 	// For a Watch, the sum of the hashes of the entries that the page covers.
-	Digest        uint64 `protobuf:"fixed64,4,opt,name=digest,proto3" json:"digest,omitempty"`
+	// For a witness, the digest of the records that it would have had.
+	Digest uint64 `protobuf:"fixed64,4,opt,name=digest,proto3" json:"digest,omitempty"`
+	// No complete copy could be reached, so the page proves no absence.
+	Incomplete    bool `protobuf:"varint,5,opt,name=incomplete,proto3" json:"incomplete,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_ringway_proto_msgTypes[25]
+	mi := &file_ringway_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2158,7 +2395,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[25]
+	mi := &file_ringway_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2171,7 +2408,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{25}
+	return file_ringway_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Page) GetRecords() []*Record {
@@ -2202,6 +2439,13 @@ func (x *Page) GetDigest() uint64 {
 	return 0
 }
 
+func (x *Page) GetIncomplete() bool {
+	if x != nil {
+		return x.Incomplete
+	}
+	return false
+}
+
 type Delivered struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Reply         []byte                 `protobuf:"bytes,1,opt,name=reply,proto3" json:"reply,omitempty"`
@@ -2211,7 +2455,7 @@ type Delivered struct {
 
 func (x *Delivered) Reset() {
 	*x = Delivered{}
-	mi := &file_ringway_proto_msgTypes[26]
+	mi := &file_ringway_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2223,7 +2467,7 @@ func (x *Delivered) String() string {
 func (*Delivered) ProtoMessage() {}
 
 func (x *Delivered) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[26]
+	mi := &file_ringway_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2236,7 +2480,7 @@ func (x *Delivered) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Delivered.ProtoReflect.Descriptor instead.
 func (*Delivered) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{26}
+	return file_ringway_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Delivered) GetReply() []byte {
@@ -2258,7 +2502,7 @@ type Store struct {
 
 func (x *Store) Reset() {
 	*x = Store{}
-	mi := &file_ringway_proto_msgTypes[27]
+	mi := &file_ringway_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2270,7 +2514,7 @@ func (x *Store) String() string {
 func (*Store) ProtoMessage() {}
 
 func (x *Store) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[27]
+	mi := &file_ringway_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2283,7 +2527,7 @@ func (x *Store) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Store.ProtoReflect.Descriptor instead.
 func (*Store) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{27}
+	return file_ringway_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Store) GetRecords() []*Record {
@@ -2301,15 +2545,17 @@ func (x *Store) GetArc() *Arc {
 }
 
 type Stored struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Superseded    bool                   `protobuf:"varint,1,opt,name=superseded,proto3" json:"superseded,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As in Written.
+	Superseded    bool  `protobuf:"varint,1,opt,name=superseded,proto3" json:"superseded,omitempty"`
+	SupersededAt  int64 `protobuf:"fixed64,2,opt,name=superseded_at,json=supersededAt,proto3" json:"superseded_at,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Stored) Reset() {
 	*x = Stored{}
-	mi := &file_ringway_proto_msgTypes[28]
+	mi := &file_ringway_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2321,7 +2567,7 @@ func (x *Stored) String() string {
 func (*Stored) ProtoMessage() {}
 
 func (x *Stored) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[28]
+	mi := &file_ringway_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2334,7 +2580,7 @@ func (x *Stored) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Stored.ProtoReflect.Descriptor instead.
 func (*Stored) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{28}
+	return file_ringway_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Stored) GetSuperseded() bool {
@@ -2342,6 +2588,13 @@ func (x *Stored) GetSuperseded() bool {
 		return x.Superseded
 	}
 	return false
+}
+
+func (x *Stored) GetSupersededAt() int64 {
+	if x != nil {
+		return x.SupersededAt
+	}
+	return 0
 }
 
 // A Pull asks for the records that the sender lacks in a range of slots.
@@ -2354,14 +2607,16 @@ type Pull struct {
 	//
 	//	*Pull_Digest
 	//	*Pull_Hashes
-	Have          isPull_Have `protobuf_oneof:"have"`
+	Have isPull_Have `protobuf_oneof:"have"`
+	// If not zero, the page closes once it has so many bytes.
+	PageBytes     uint32 `protobuf:"varint,5,opt,name=page_bytes,json=pageBytes,proto3" json:"page_bytes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Pull) Reset() {
 	*x = Pull{}
-	mi := &file_ringway_proto_msgTypes[29]
+	mi := &file_ringway_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2373,7 +2628,7 @@ func (x *Pull) String() string {
 func (*Pull) ProtoMessage() {}
 
 func (x *Pull) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[29]
+	mi := &file_ringway_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2386,7 +2641,7 @@ func (x *Pull) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pull.ProtoReflect.Descriptor instead.
 func (*Pull) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{29}
+	return file_ringway_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Pull) GetFrom() []byte {
@@ -2428,6 +2683,13 @@ func (x *Pull) GetHashes() *Hashes {
 	return nil
 }
 
+func (x *Pull) GetPageBytes() uint32 {
+	if x != nil {
+		return x.PageBytes
+	}
+	return 0
+}
+
 type isPull_Have interface {
 	isPull_Have()
 }
@@ -2454,7 +2716,7 @@ type Hashes struct {
 
 func (x *Hashes) Reset() {
 	*x = Hashes{}
-	mi := &file_ringway_proto_msgTypes[30]
+	mi := &file_ringway_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2466,7 +2728,7 @@ func (x *Hashes) String() string {
 func (*Hashes) ProtoMessage() {}
 
 func (x *Hashes) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[30]
+	mi := &file_ringway_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2479,7 +2741,7 @@ func (x *Hashes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hashes.ProtoReflect.Descriptor instead.
 func (*Hashes) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{30}
+	return file_ringway_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Hashes) GetEach() []uint64 {
@@ -2497,14 +2759,15 @@ type Pulled struct {
 	// Where to go on from, if the page filled up.
 	Next []byte `protobuf:"bytes,3,opt,name=next,proto3" json:"next,omitempty"`
 	// As in the sender's Hello, but current.
-	HoldsUntil    []byte `protobuf:"bytes,4,opt,name=holds_until,json=holdsUntil,proto3" json:"holds_until,omitempty"`
+	HoldsUntil    []byte        `protobuf:"bytes,4,opt,name=holds_until,json=holdsUntil,proto3" json:"holds_until,omitempty"`
+	Awaits        Pulled_Awaits `protobuf:"varint,5,opt,name=awaits,proto3,enum=ringway.v1.Pulled_Awaits" json:"awaits,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Pulled) Reset() {
 	*x = Pulled{}
-	mi := &file_ringway_proto_msgTypes[31]
+	mi := &file_ringway_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2516,7 +2779,7 @@ func (x *Pulled) String() string {
 func (*Pulled) ProtoMessage() {}
 
 func (x *Pulled) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[31]
+	mi := &file_ringway_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2529,7 +2792,7 @@ func (x *Pulled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pulled.ProtoReflect.Descriptor instead.
 func (*Pulled) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{31}
+	return file_ringway_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Pulled) GetDiffers() bool {
@@ -2560,20 +2823,31 @@ func (x *Pulled) GetHoldsUntil() []byte {
 	return nil
 }
 
+func (x *Pulled) GetAwaits() Pulled_Awaits {
+	if x != nil {
+		return x.Awaits
+	}
+	return Pulled_NOTHING
+}
+
 // An Offer asks the receiver to pull an arc from the sender, and to
 // acknowledge once it has.
 type Offer struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Arc   *Arc                   `protobuf:"bytes,1,opt,name=arc,proto3" json:"arc,omitempty"`
 	// The sender is leaving, and the arc is the one that it held.
-	Bequest       bool `protobuf:"varint,2,opt,name=bequest,proto3" json:"bequest,omitempty"`
+	Bequest bool `protobuf:"varint,2,opt,name=bequest,proto3" json:"bequest,omitempty"`
+	// The sender is leaving, and has found no holder for its records on the arc.
+	LastResort bool `protobuf:"varint,3,opt,name=last_resort,json=lastResort,proto3" json:"last_resort,omitempty"`
+	// Other peers that the sender has found to be staying.
+	Staying       []*Peer `protobuf:"bytes,4,rep,name=staying,proto3" json:"staying,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Offer) Reset() {
 	*x = Offer{}
-	mi := &file_ringway_proto_msgTypes[32]
+	mi := &file_ringway_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2585,7 +2859,7 @@ func (x *Offer) String() string {
 func (*Offer) ProtoMessage() {}
 
 func (x *Offer) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[32]
+	mi := &file_ringway_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2598,7 +2872,7 @@ func (x *Offer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Offer.ProtoReflect.Descriptor instead.
 func (*Offer) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{32}
+	return file_ringway_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Offer) GetArc() *Arc {
@@ -2615,6 +2889,20 @@ func (x *Offer) GetBequest() bool {
 	return false
 }
 
+func (x *Offer) GetLastResort() bool {
+	if x != nil {
+		return x.LastResort
+	}
+	return false
+}
+
+func (x *Offer) GetStaying() []*Peer {
+	if x != nil {
+		return x.Staying
+	}
+	return nil
+}
+
 type OverlayMessage struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Body  []byte                 `protobuf:"bytes,1,opt,name=body,proto3" json:"body,omitempty"`
@@ -2627,7 +2915,7 @@ type OverlayMessage struct {
 
 func (x *OverlayMessage) Reset() {
 	*x = OverlayMessage{}
-	mi := &file_ringway_proto_msgTypes[33]
+	mi := &file_ringway_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2639,7 +2927,7 @@ func (x *OverlayMessage) String() string {
 func (*OverlayMessage) ProtoMessage() {}
 
 func (x *OverlayMessage) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[33]
+	mi := &file_ringway_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2652,7 +2940,7 @@ func (x *OverlayMessage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OverlayMessage.ProtoReflect.Descriptor instead.
 func (*OverlayMessage) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{33}
+	return file_ringway_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *OverlayMessage) GetBody() []byte {
@@ -2701,7 +2989,7 @@ type Record struct {
 
 func (x *Record) Reset() {
 	*x = Record{}
-	mi := &file_ringway_proto_msgTypes[34]
+	mi := &file_ringway_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2713,7 +3001,7 @@ func (x *Record) String() string {
 func (*Record) ProtoMessage() {}
 
 func (x *Record) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[34]
+	mi := &file_ringway_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2726,7 +3014,7 @@ func (x *Record) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Record.ProtoReflect.Descriptor instead.
 func (*Record) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{34}
+	return file_ringway_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *Record) GetKind() Record_Kind {
@@ -2808,7 +3096,7 @@ type Addresses struct {
 
 func (x *Addresses) Reset() {
 	*x = Addresses{}
-	mi := &file_ringway_proto_msgTypes[35]
+	mi := &file_ringway_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2820,7 +3108,7 @@ func (x *Addresses) String() string {
 func (*Addresses) ProtoMessage() {}
 
 func (x *Addresses) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[35]
+	mi := &file_ringway_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2833,7 +3121,7 @@ func (x *Addresses) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Addresses.ProtoReflect.Descriptor instead.
 func (*Addresses) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{35}
+	return file_ringway_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Addresses) GetAddrs() [][]byte {
@@ -2854,7 +3142,7 @@ type Whereabouts struct {
 
 func (x *Whereabouts) Reset() {
 	*x = Whereabouts{}
-	mi := &file_ringway_proto_msgTypes[36]
+	mi := &file_ringway_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2866,7 +3154,7 @@ func (x *Whereabouts) String() string {
 func (*Whereabouts) ProtoMessage() {}
 
 func (x *Whereabouts) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[36]
+	mi := &file_ringway_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2879,7 +3167,7 @@ func (x *Whereabouts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Whereabouts.ProtoReflect.Descriptor instead.
 func (*Whereabouts) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{36}
+	return file_ringway_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *Whereabouts) GetPlace() []byte {
@@ -2908,7 +3196,7 @@ type Census_Presence struct {
 
 func (x *Census_Presence) Reset() {
 	*x = Census_Presence{}
-	mi := &file_ringway_proto_msgTypes[37]
+	mi := &file_ringway_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2920,7 +3208,7 @@ func (x *Census_Presence) String() string {
 func (*Census_Presence) ProtoMessage() {}
 
 func (x *Census_Presence) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[37]
+	mi := &file_ringway_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2986,20 +3274,24 @@ const file_ringway_proto_rawDesc = "" +
 	"\x06census\x18\x13 \x01(\v2\x12.ringway.v1.CensusH\x00R\x06censusB\x06\n" +
 	"\x04body\"#\n" +
 	"\x03Ack\x12\x1c\n" +
-	"\tproximity\x18\x01 \x01(\fR\tproximity\"\xc5\x01\n" +
+	"\tproximity\x18\x01 \x01(\fR\tproximity\"\x81\x02\n" +
 	"\aRefusal\x122\n" +
 	"\x06reason\x18\x01 \x01(\x0e2\x1a.ringway.v1.Refusal.ReasonR\x06reason\x12\x16\n" +
 	"\x06detail\x18\x02 \x01(\tR\x06detail\x12#\n" +
-	"\rring_distance\x18\x03 \x01(\rR\fringDistance\"I\n" +
+	"\rring_distance\x18\x03 \x01(\rR\fringDistance\x12\x12\n" +
+	"\x04path\x18\x04 \x03(\fR\x04path\x12&\n" +
+	"\x05links\x18\x05 \x03(\v2\x10.ringway.v1.PeerR\x05links\"I\n" +
 	"\x06Reason\x12\x0f\n" +
 	"\vUNAVAILABLE\x10\x00\x12\v\n" +
 	"\aJOINING\x10\x01\x12\v\n" +
 	"\aINVALID\x10\x02\x12\n" +
 	"\n" +
 	"\x06FAILED\x10\x03\x12\b\n" +
-	"\x04BUSY\x10\x04\"0\n" +
+	"\x04BUSY\x10\x04\"O\n" +
 	"\x05Probe\x12'\n" +
-	"\x0fwants_proximity\x18\x01 \x01(\bR\x0ewantsProximity\"X\n" +
+	"\x0fwants_proximity\x18\x01 \x01(\bR\x0ewantsProximity\x12\x1d\n" +
+	"\n" +
+	"seeks_heir\x18\x02 \x01(\bR\tseeksHeir\"X\n" +
 	"\x04Peer\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x14\n" +
 	"\x05addrs\x18\x02 \x03(\fR\x05addrs\x12\x14\n" +
@@ -3007,7 +3299,7 @@ const file_ringway_proto_rawDesc = "" +
 	"\x05place\x18\x04 \x01(\fR\x05place\")\n" +
 	"\x03Arc\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\fR\x04from\x12\x0e\n" +
-	"\x02to\x18\x02 \x01(\fR\x02to\"\xcd\x02\n" +
+	"\x02to\x18\x02 \x01(\fR\x02to\"\xf2\x02\n" +
 	"\x05Hello\x12$\n" +
 	"\x04self\x18\x01 \x01(\v2\x10.ringway.v1.PeerR\x04self\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\aR\x03run\x12\x1d\n" +
@@ -3021,7 +3313,9 @@ const file_ringway_proto_rawDesc = "" +
 	"\bdeclined\x18\b \x01(\bR\bdeclined\x12\x16\n" +
 	"\x06client\x18\t \x01(\bR\x06client\x12\x1c\n" +
 	"\tproximity\x18\n" +
-	" \x01(\fR\tproximity\"\\\n" +
+	" \x01(\fR\tproximity\x12\x19\n" +
+	"\x05clock\x18\v \x01(\x12H\x00R\x05clock\x88\x01\x01B\b\n" +
+	"\x06_clock\"\\\n" +
 	"\x04View\x12\x14\n" +
 	"\x05first\x18\x01 \x01(\fR\x05first\x12\x12\n" +
 	"\x04last\x18\x02 \x01(\fR\x04last\x12\x14\n" +
@@ -3045,7 +3339,7 @@ const file_ringway_proto_rawDesc = "" +
 	"\tproximity\x18\x03 \x01(\fR\tproximity\"m\n" +
 	"\aGoodbye\x12$\n" +
 	"\x04view\x18\x01 \x01(\v2\x10.ringway.v1.ViewR\x04view\x12<\n" +
-	"\fintroduction\x18\x02 \x01(\v2\x18.ringway.v1.IntroductionR\fintroduction\"\xff\x01\n" +
+	"\fintroduction\x18\x02 \x01(\v2\x18.ringway.v1.IntroductionR\fintroduction\"\xa7\x02\n" +
 	"\x05Route\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\fR\x06target\x12-\n" +
 	"\arequest\x18\x02 \x01(\v2\x13.ringway.v1.RequestR\arequest\x12\x12\n" +
@@ -3056,14 +3350,18 @@ const file_ringway_proto_rawDesc = "" +
 	"\vfrom_client\x18\a \x01(\bR\n" +
 	"fromClient\x12\x18\n" +
 	"\avariant\x18\b \x01(\rR\avariant\x12\x16\n" +
-	"\x06upkeep\x18\t \x01(\bR\x06upkeep\"\x95\x02\n" +
+	"\x06upkeep\x18\t \x01(\bR\x06upkeep\x12\x12\n" +
+	"\x04shun\x18\n" +
+	" \x03(\aR\x04shun\x12\x12\n" +
+	"\x04pair\x18\v \x01(\aR\x04pair\"\xc6\x02\n" +
 	"\aRequest\x12,\n" +
 	"\x06locate\x18\x01 \x01(\v2\x12.ringway.v1.LocateH\x00R\x06locate\x12)\n" +
 	"\x05write\x18\x02 \x01(\v2\x11.ringway.v1.WriteH\x00R\x05write\x12&\n" +
 	"\x04read\x18\x03 \x01(\v2\x10.ringway.v1.ReadH\x00R\x04read\x12.\n" +
 	"\adeliver\x18\x04 \x01(\v2\x12.ringway.v1.RecordH\x00R\adeliver\x12&\n" +
 	"\x04scan\x18\x05 \x01(\v2\x10.ringway.v1.ScanH\x00R\x04scan\x12)\n" +
-	"\x05watch\x18\x06 \x01(\v2\x11.ringway.v1.WatchH\x00R\x05watchB\x06\n" +
+	"\x05watch\x18\x06 \x01(\v2\x11.ringway.v1.WatchH\x00R\x05watch\x12/\n" +
+	"\areceipt\x18\a \x01(\v2\x13.ringway.v1.ReceiptH\x00R\areceiptB\x06\n" +
 	"\x04kind\"m\n" +
 	"\x05Reply\x12$\n" +
 	"\x04path\x18\x01 \x03(\v2\x10.ringway.v1.PeerR\x04path\x12*\n" +
@@ -3083,12 +3381,17 @@ const file_ringway_proto_rawDesc = "" +
 	"\x03arc\x18\x01 \x01(\v2\x0f.ringway.v1.ArcR\x03arc\x12*\n" +
 	"\aholders\x18\x02 \x03(\v2\x10.ringway.v1.PeerR\aholders\"5\n" +
 	"\x05Write\x12,\n" +
-	"\arecords\x18\x01 \x03(\v2\x12.ringway.v1.RecordR\arecords\"L\n" +
+	"\arecords\x18\x01 \x03(\v2\x12.ringway.v1.RecordR\arecords\"q\n" +
 	"\aWritten\x12!\n" +
 	"\x03arc\x18\x01 \x01(\v2\x0f.ringway.v1.ArcR\x03arc\x12\x1e\n" +
 	"\n" +
 	"superseded\x18\x02 \x01(\bR\n" +
-	"superseded\"\xb9\x01\n" +
+	"superseded\x12#\n" +
+	"\rsuperseded_at\x18\x03 \x01(\x10R\fsupersededAt\"Q\n" +
+	"\aReceipt\x12\x12\n" +
+	"\x04slot\x18\x01 \x01(\fR\x04slot\x12\x18\n" +
+	"\acreated\x18\x02 \x01(\x10R\acreated\x12\x18\n" +
+	"\acontent\x18\x03 \x01(\x06R\acontent\"\xf3\x01\n" +
 	"\x04Read\x12+\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x17.ringway.v1.Record.KindR\x04kind\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\fR\x03key\x12\x16\n" +
@@ -3096,47 +3399,69 @@ const file_ringway_proto_rawDesc = "" +
 	"\x05limit\x18\x04 \x01(\rR\x05limit\x12\x18\n" +
 	"\aconfirm\x18\x05 \x01(\bR\aconfirm\x12\x16\n" +
 	"\x06ranked\x18\x06 \x01(\bR\x06ranked\x12\x12\n" +
-	"\x04near\x18\a \x01(\fR\x04near\"*\n" +
+	"\x04near\x18\a \x01(\fR\x04near\x12\x18\n" +
+	"\awitness\x18\b \x01(\bR\awitness\x12\x1e\n" +
+	"\n" +
+	"tombstones\x18\t \x01(\bR\n" +
+	"tombstones\"d\n" +
 	"\x04Scan\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\fR\x04from\x12\x0e\n" +
-	"\x02to\x18\x02 \x01(\fR\x02to\"\x80\x01\n" +
+	"\x02to\x18\x02 \x01(\fR\x02to\x12\x18\n" +
+	"\awitness\x18\x03 \x01(\bR\awitness\x12\x1e\n" +
+	"\n" +
+	"tombstones\x18\x04 \x01(\bR\n" +
+	"tombstones\"\x80\x01\n" +
 	"\x05Watch\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\fR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\fR\x02to\x12+\n" +
 	"\x04kind\x18\x03 \x01(\x0e2\x17.ringway.v1.Record.KindR\x04kind\x12\x1b\n" +
 	"\x06digest\x18\x04 \x01(\x06H\x00R\x06digest\x88\x01\x01B\t\n" +
-	"\a_digest\"~\n" +
+	"\a_digest\"\x9e\x01\n" +
 	"\x04Page\x12,\n" +
 	"\arecords\x18\x01 \x03(\v2\x12.ringway.v1.RecordR\arecords\x12\x12\n" +
 	"\x04next\x18\x02 \x01(\fR\x04next\x12\x1c\n" +
 	"\tconfirmed\x18\x03 \x01(\bR\tconfirmed\x12\x16\n" +
-	"\x06digest\x18\x04 \x01(\x06R\x06digest\"!\n" +
+	"\x06digest\x18\x04 \x01(\x06R\x06digest\x12\x1e\n" +
+	"\n" +
+	"incomplete\x18\x05 \x01(\bR\n" +
+	"incomplete\"!\n" +
 	"\tDelivered\x12\x14\n" +
 	"\x05reply\x18\x01 \x01(\fR\x05reply\"X\n" +
 	"\x05Store\x12,\n" +
 	"\arecords\x18\x01 \x03(\v2\x12.ringway.v1.RecordR\arecords\x12!\n" +
-	"\x03arc\x18\x02 \x01(\v2\x0f.ringway.v1.ArcR\x03arc\"(\n" +
+	"\x03arc\x18\x02 \x01(\v2\x0f.ringway.v1.ArcR\x03arc\"M\n" +
 	"\x06Stored\x12\x1e\n" +
 	"\n" +
 	"superseded\x18\x01 \x01(\bR\n" +
-	"superseded\"z\n" +
+	"superseded\x12#\n" +
+	"\rsuperseded_at\x18\x02 \x01(\x10R\fsupersededAt\"\x99\x01\n" +
 	"\x04Pull\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\fR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\fR\x02to\x12\x18\n" +
 	"\x06digest\x18\x03 \x01(\x06H\x00R\x06digest\x12,\n" +
-	"\x06hashes\x18\x04 \x01(\v2\x12.ringway.v1.HashesH\x00R\x06hashesB\x06\n" +
+	"\x06hashes\x18\x04 \x01(\v2\x12.ringway.v1.HashesH\x00R\x06hashes\x12\x1d\n" +
+	"\n" +
+	"page_bytes\x18\x05 \x01(\rR\tpageBytesB\x06\n" +
 	"\x04have\"\x1c\n" +
 	"\x06Hashes\x12\x12\n" +
-	"\x04each\x18\x01 \x03(\x06R\x04each\"\x85\x01\n" +
+	"\x04each\x18\x01 \x03(\x06R\x04each\"\xef\x01\n" +
 	"\x06Pulled\x12\x18\n" +
 	"\adiffers\x18\x01 \x01(\bR\adiffers\x12,\n" +
 	"\arecords\x18\x02 \x03(\v2\x12.ringway.v1.RecordR\arecords\x12\x12\n" +
 	"\x04next\x18\x03 \x01(\fR\x04next\x12\x1f\n" +
 	"\vholds_until\x18\x04 \x01(\fR\n" +
-	"holdsUntil\"D\n" +
+	"holdsUntil\x121\n" +
+	"\x06awaits\x18\x05 \x01(\x0e2\x19.ringway.v1.Pulled.AwaitsR\x06awaits\"5\n" +
+	"\x06Awaits\x12\v\n" +
+	"\aNOTHING\x10\x00\x12\f\n" +
+	"\bHAND_OFF\x10\x01\x12\x10\n" +
+	"\fLOST_HOLDERS\x10\x02\"\x91\x01\n" +
 	"\x05Offer\x12!\n" +
 	"\x03arc\x18\x01 \x01(\v2\x0f.ringway.v1.ArcR\x03arc\x12\x18\n" +
-	"\abequest\x18\x02 \x01(\bR\abequest\"f\n" +
+	"\abequest\x18\x02 \x01(\bR\abequest\x12\x1f\n" +
+	"\vlast_resort\x18\x03 \x01(\bR\n" +
+	"lastResort\x12*\n" +
+	"\astaying\x18\x04 \x03(\v2\x10.ringway.v1.PeerR\astaying\"f\n" +
 	"\x0eOverlayMessage\x12\x12\n" +
 	"\x04body\x18\x01 \x01(\fR\x04body\x12&\n" +
 	"\x05peers\x18\x02 \x03(\v2\x10.ringway.v1.PeerR\x05peers\x12\x18\n" +
@@ -3179,111 +3504,117 @@ func file_ringway_proto_rawDescGZIP() []byte {
 	return file_ringway_proto_rawDescData
 }
 
-var file_ringway_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_ringway_proto_msgTypes = make([]protoimpl.MessageInfo, 38)
+var file_ringway_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
+var file_ringway_proto_msgTypes = make([]protoimpl.MessageInfo, 39)
 var file_ringway_proto_goTypes = []any{
 	(Refusal_Reason)(0),     // 0: ringway.v1.Refusal.Reason
-	(Record_Kind)(0),        // 1: ringway.v1.Record.Kind
-	(*Frame)(nil),           // 2: ringway.v1.Frame
-	(*Ack)(nil),             // 3: ringway.v1.Ack
-	(*Refusal)(nil),         // 4: ringway.v1.Refusal
-	(*Probe)(nil),           // 5: ringway.v1.Probe
-	(*Peer)(nil),            // 6: ringway.v1.Peer
-	(*Arc)(nil),             // 7: ringway.v1.Arc
-	(*Hello)(nil),           // 8: ringway.v1.Hello
-	(*View)(nil),            // 9: ringway.v1.View
-	(*Introduction)(nil),    // 10: ringway.v1.Introduction
-	(*Suspicion)(nil),       // 11: ringway.v1.Suspicion
-	(*Hint)(nil),            // 12: ringway.v1.Hint
-	(*Relay)(nil),           // 13: ringway.v1.Relay
-	(*Census)(nil),          // 14: ringway.v1.Census
-	(*Goodbye)(nil),         // 15: ringway.v1.Goodbye
-	(*Route)(nil),           // 16: ringway.v1.Route
-	(*Request)(nil),         // 17: ringway.v1.Request
-	(*Reply)(nil),           // 18: ringway.v1.Reply
-	(*Result)(nil),          // 19: ringway.v1.Result
-	(*Locate)(nil),          // 20: ringway.v1.Locate
-	(*Located)(nil),         // 21: ringway.v1.Located
-	(*Write)(nil),           // 22: ringway.v1.Write
-	(*Written)(nil),         // 23: ringway.v1.Written
-	(*Read)(nil),            // 24: ringway.v1.Read
-	(*Scan)(nil),            // 25: ringway.v1.Scan
-	(*Watch)(nil),           // 26: ringway.v1.Watch
-	(*Page)(nil),            // 27: ringway.v1.Page
-	(*Delivered)(nil),       // 28: ringway.v1.Delivered
-	(*Store)(nil),           // 29: ringway.v1.Store
-	(*Stored)(nil),          // 30: ringway.v1.Stored
-	(*Pull)(nil),            // 31: ringway.v1.Pull
-	(*Hashes)(nil),          // 32: ringway.v1.Hashes
-	(*Pulled)(nil),          // 33: ringway.v1.Pulled
-	(*Offer)(nil),           // 34: ringway.v1.Offer
-	(*OverlayMessage)(nil),  // 35: ringway.v1.OverlayMessage
-	(*Record)(nil),          // 36: ringway.v1.Record
-	(*Addresses)(nil),       // 37: ringway.v1.Addresses
-	(*Whereabouts)(nil),     // 38: ringway.v1.Whereabouts
-	(*Census_Presence)(nil), // 39: ringway.v1.Census.Presence
+	(Pulled_Awaits)(0),      // 1: ringway.v1.Pulled.Awaits
+	(Record_Kind)(0),        // 2: ringway.v1.Record.Kind
+	(*Frame)(nil),           // 3: ringway.v1.Frame
+	(*Ack)(nil),             // 4: ringway.v1.Ack
+	(*Refusal)(nil),         // 5: ringway.v1.Refusal
+	(*Probe)(nil),           // 6: ringway.v1.Probe
+	(*Peer)(nil),            // 7: ringway.v1.Peer
+	(*Arc)(nil),             // 8: ringway.v1.Arc
+	(*Hello)(nil),           // 9: ringway.v1.Hello
+	(*View)(nil),            // 10: ringway.v1.View
+	(*Introduction)(nil),    // 11: ringway.v1.Introduction
+	(*Suspicion)(nil),       // 12: ringway.v1.Suspicion
+	(*Hint)(nil),            // 13: ringway.v1.Hint
+	(*Relay)(nil),           // 14: ringway.v1.Relay
+	(*Census)(nil),          // 15: ringway.v1.Census
+	(*Goodbye)(nil),         // 16: ringway.v1.Goodbye
+	(*Route)(nil),           // 17: ringway.v1.Route
+	(*Request)(nil),         // 18: ringway.v1.Request
+	(*Reply)(nil),           // 19: ringway.v1.Reply
+	(*Result)(nil),          // 20: ringway.v1.Result
+	(*Locate)(nil),          // 21: ringway.v1.Locate
+	(*Located)(nil),         // 22: ringway.v1.Located
+	(*Write)(nil),           // 23: ringway.v1.Write
+	(*Written)(nil),         // 24: ringway.v1.Written
+	(*Receipt)(nil),         // 25: ringway.v1.Receipt
+	(*Read)(nil),            // 26: ringway.v1.Read
+	(*Scan)(nil),            // 27: ringway.v1.Scan
+	(*Watch)(nil),           // 28: ringway.v1.Watch
+	(*Page)(nil),            // 29: ringway.v1.Page
+	(*Delivered)(nil),       // 30: ringway.v1.Delivered
+	(*Store)(nil),           // 31: ringway.v1.Store
+	(*Stored)(nil),          // 32: ringway.v1.Stored
+	(*Pull)(nil),            // 33: ringway.v1.Pull
+	(*Hashes)(nil),          // 34: ringway.v1.Hashes
+	(*Pulled)(nil),          // 35: ringway.v1.Pulled
+	(*Offer)(nil),           // 36: ringway.v1.Offer
+	(*OverlayMessage)(nil),  // 37: ringway.v1.OverlayMessage
+	(*Record)(nil),          // 38: ringway.v1.Record
+	(*Addresses)(nil),       // 39: ringway.v1.Addresses
+	(*Whereabouts)(nil),     // 40: ringway.v1.Whereabouts
+	(*Census_Presence)(nil), // 41: ringway.v1.Census.Presence
 }
 var file_ringway_proto_depIdxs = []int32{
-	3,  // 0: ringway.v1.Frame.ack:type_name -> ringway.v1.Ack
-	4,  // 1: ringway.v1.Frame.refusal:type_name -> ringway.v1.Refusal
-	5,  // 2: ringway.v1.Frame.probe:type_name -> ringway.v1.Probe
-	8,  // 3: ringway.v1.Frame.hello:type_name -> ringway.v1.Hello
-	11, // 4: ringway.v1.Frame.suspicion:type_name -> ringway.v1.Suspicion
-	15, // 5: ringway.v1.Frame.goodbye:type_name -> ringway.v1.Goodbye
-	16, // 6: ringway.v1.Frame.route:type_name -> ringway.v1.Route
-	18, // 7: ringway.v1.Frame.reply:type_name -> ringway.v1.Reply
-	29, // 8: ringway.v1.Frame.store:type_name -> ringway.v1.Store
-	30, // 9: ringway.v1.Frame.stored:type_name -> ringway.v1.Stored
-	31, // 10: ringway.v1.Frame.pull:type_name -> ringway.v1.Pull
-	33, // 11: ringway.v1.Frame.pulled:type_name -> ringway.v1.Pulled
-	34, // 12: ringway.v1.Frame.offer:type_name -> ringway.v1.Offer
-	35, // 13: ringway.v1.Frame.overlay:type_name -> ringway.v1.OverlayMessage
-	12, // 14: ringway.v1.Frame.hint:type_name -> ringway.v1.Hint
-	13, // 15: ringway.v1.Frame.relay:type_name -> ringway.v1.Relay
-	14, // 16: ringway.v1.Frame.census:type_name -> ringway.v1.Census
+	4,  // 0: ringway.v1.Frame.ack:type_name -> ringway.v1.Ack
+	5,  // 1: ringway.v1.Frame.refusal:type_name -> ringway.v1.Refusal
+	6,  // 2: ringway.v1.Frame.probe:type_name -> ringway.v1.Probe
+	9,  // 3: ringway.v1.Frame.hello:type_name -> ringway.v1.Hello
+	12, // 4: ringway.v1.Frame.suspicion:type_name -> ringway.v1.Suspicion
+	16, // 5: ringway.v1.Frame.goodbye:type_name -> ringway.v1.Goodbye
+	17, // 6: ringway.v1.Frame.route:type_name -> ringway.v1.Route
+	19, // 7: ringway.v1.Frame.reply:type_name -> ringway.v1.Reply
+	31, // 8: ringway.v1.Frame.store:type_name -> ringway.v1.Store
+	32, // 9: ringway.v1.Frame.stored:type_name -> ringway.v1.Stored
+	33, // 10: ringway.v1.Frame.pull:type_name -> ringway.v1.Pull
+	35, // 11: ringway.v1.Frame.pulled:type_name -> ringway.v1.Pulled
+	36, // 12: ringway.v1.Frame.offer:type_name -> ringway.v1.Offer
+	37, // 13: ringway.v1.Frame.overlay:type_name -> ringway.v1.OverlayMessage
+	13, // 14: ringway.v1.Frame.hint:type_name -> ringway.v1.Hint
+	14, // 15: ringway.v1.Frame.relay:type_name -> ringway.v1.Relay
+	15, // 16: ringway.v1.Frame.census:type_name -> ringway.v1.Census
 	0,  // 17: ringway.v1.Refusal.reason:type_name -> ringway.v1.Refusal.Reason
-	6,  // 18: ringway.v1.Hello.self:type_name -> ringway.v1.Peer
-	9,  // 19: ringway.v1.Hello.view:type_name -> ringway.v1.View
-	10, // 20: ringway.v1.Hello.introduction:type_name -> ringway.v1.Introduction
-	6,  // 21: ringway.v1.Introduction.peers:type_name -> ringway.v1.Peer
-	6,  // 22: ringway.v1.Hint.peer:type_name -> ringway.v1.Peer
-	2,  // 23: ringway.v1.Relay.frame:type_name -> ringway.v1.Frame
-	39, // 24: ringway.v1.Census.providers:type_name -> ringway.v1.Census.Presence
-	9,  // 25: ringway.v1.Goodbye.view:type_name -> ringway.v1.View
-	10, // 26: ringway.v1.Goodbye.introduction:type_name -> ringway.v1.Introduction
-	17, // 27: ringway.v1.Route.request:type_name -> ringway.v1.Request
-	20, // 28: ringway.v1.Request.locate:type_name -> ringway.v1.Locate
-	22, // 29: ringway.v1.Request.write:type_name -> ringway.v1.Write
-	24, // 30: ringway.v1.Request.read:type_name -> ringway.v1.Read
-	36, // 31: ringway.v1.Request.deliver:type_name -> ringway.v1.Record
-	25, // 32: ringway.v1.Request.scan:type_name -> ringway.v1.Scan
-	26, // 33: ringway.v1.Request.watch:type_name -> ringway.v1.Watch
-	6,  // 34: ringway.v1.Reply.path:type_name -> ringway.v1.Peer
-	19, // 35: ringway.v1.Reply.result:type_name -> ringway.v1.Result
-	21, // 36: ringway.v1.Result.located:type_name -> ringway.v1.Located
-	23, // 37: ringway.v1.Result.written:type_name -> ringway.v1.Written
-	27, // 38: ringway.v1.Result.page:type_name -> ringway.v1.Page
-	28, // 39: ringway.v1.Result.delivered:type_name -> ringway.v1.Delivered
-	7,  // 40: ringway.v1.Located.arc:type_name -> ringway.v1.Arc
-	6,  // 41: ringway.v1.Located.holders:type_name -> ringway.v1.Peer
-	36, // 42: ringway.v1.Write.records:type_name -> ringway.v1.Record
-	7,  // 43: ringway.v1.Written.arc:type_name -> ringway.v1.Arc
-	1,  // 44: ringway.v1.Read.kind:type_name -> ringway.v1.Record.Kind
-	1,  // 45: ringway.v1.Watch.kind:type_name -> ringway.v1.Record.Kind
-	36, // 46: ringway.v1.Page.records:type_name -> ringway.v1.Record
-	36, // 47: ringway.v1.Store.records:type_name -> ringway.v1.Record
-	7,  // 48: ringway.v1.Store.arc:type_name -> ringway.v1.Arc
-	32, // 49: ringway.v1.Pull.hashes:type_name -> ringway.v1.Hashes
-	36, // 50: ringway.v1.Pulled.records:type_name -> ringway.v1.Record
-	7,  // 51: ringway.v1.Offer.arc:type_name -> ringway.v1.Arc
-	6,  // 52: ringway.v1.OverlayMessage.peers:type_name -> ringway.v1.Peer
-	1,  // 53: ringway.v1.Record.kind:type_name -> ringway.v1.Record.Kind
-	6,  // 54: ringway.v1.Whereabouts.peers:type_name -> ringway.v1.Peer
-	55, // [55:55] is the sub-list for method output_type
-	55, // [55:55] is the sub-list for method input_type
-	55, // [55:55] is the sub-list for extension type_name
-	55, // [55:55] is the sub-list for extension extendee
-	0,  // [0:55] is the sub-list for field type_name
+	7,  // 18: ringway.v1.Refusal.links:type_name -> ringway.v1.Peer
+	7,  // 19: ringway.v1.Hello.self:type_name -> ringway.v1.Peer
+	10, // 20: ringway.v1.Hello.view:type_name -> ringway.v1.View
+	11, // 21: ringway.v1.Hello.introduction:type_name -> ringway.v1.Introduction
+	7,  // 22: ringway.v1.Introduction.peers:type_name -> ringway.v1.Peer
+	7,  // 23: ringway.v1.Hint.peer:type_name -> ringway.v1.Peer
+	3,  // 24: ringway.v1.Relay.frame:type_name -> ringway.v1.Frame
+	41, // 25: ringway.v1.Census.providers:type_name -> ringway.v1.Census.Presence
+	10, // 26: ringway.v1.Goodbye.view:type_name -> ringway.v1.View
+	11, // 27: ringway.v1.Goodbye.introduction:type_name -> ringway.v1.Introduction
+	18, // 28: ringway.v1.Route.request:type_name -> ringway.v1.Request
+	21, // 29: ringway.v1.Request.locate:type_name -> ringway.v1.Locate
+	23, // 30: ringway.v1.Request.write:type_name -> ringway.v1.Write
+	26, // 31: ringway.v1.Request.read:type_name -> ringway.v1.Read
+	38, // 32: ringway.v1.Request.deliver:type_name -> ringway.v1.Record
+	27, // 33: ringway.v1.Request.scan:type_name -> ringway.v1.Scan
+	28, // 34: ringway.v1.Request.watch:type_name -> ringway.v1.Watch
+	25, // 35: ringway.v1.Request.receipt:type_name -> ringway.v1.Receipt
+	7,  // 36: ringway.v1.Reply.path:type_name -> ringway.v1.Peer
+	20, // 37: ringway.v1.Reply.result:type_name -> ringway.v1.Result
+	22, // 38: ringway.v1.Result.located:type_name -> ringway.v1.Located
+	24, // 39: ringway.v1.Result.written:type_name -> ringway.v1.Written
+	29, // 40: ringway.v1.Result.page:type_name -> ringway.v1.Page
+	30, // 41: ringway.v1.Result.delivered:type_name -> ringway.v1.Delivered
+	8,  // 42: ringway.v1.Located.arc:type_name -> ringway.v1.Arc
+	7,  // 43: ringway.v1.Located.holders:type_name -> ringway.v1.Peer
+	38, // 44: ringway.v1.Write.records:type_name -> ringway.v1.Record
+	8,  // 45: ringway.v1.Written.arc:type_name -> ringway.v1.Arc
+	2,  // 46: ringway.v1.Read.kind:type_name -> ringway.v1.Record.Kind
+	2,  // 47: ringway.v1.Watch.kind:type_name -> ringway.v1.Record.Kind
+	38, // 48: ringway.v1.Page.records:type_name -> ringway.v1.Record
+	38, // 49: ringway.v1.Store.records:type_name -> ringway.v1.Record
+	8,  // 50: ringway.v1.Store.arc:type_name -> ringway.v1.Arc
+	34, // 51: ringway.v1.Pull.hashes:type_name -> ringway.v1.Hashes
+	38, // 52: ringway.v1.Pulled.records:type_name -> ringway.v1.Record
+	1,  // 53: ringway.v1.Pulled.awaits:type_name -> ringway.v1.Pulled.Awaits
+	8,  // 54: ringway.v1.Offer.arc:type_name -> ringway.v1.Arc
+	7,  // 55: ringway.v1.Offer.staying:type_name -> ringway.v1.Peer
+	7,  // 56: ringway.v1.OverlayMessage.peers:type_name -> ringway.v1.Peer
+	2,  // 57: ringway.v1.Record.kind:type_name -> ringway.v1.Record.Kind
+	7,  // 58: ringway.v1.Whereabouts.peers:type_name -> ringway.v1.Peer
+	59, // [59:59] is the sub-list for method output_type
+	59, // [59:59] is the sub-list for method input_type
+	59, // [59:59] is the sub-list for extension type_name
+	59, // [59:59] is the sub-list for extension extendee
+	0,  // [0:59] is the sub-list for field type_name
 }
 
 func init() { file_ringway_proto_init() }
@@ -3310,6 +3641,7 @@ func file_ringway_proto_init() {
 		(*Frame_Relay)(nil),
 		(*Frame_Census)(nil),
 	}
+	file_ringway_proto_msgTypes[6].OneofWrappers = []any{}
 	file_ringway_proto_msgTypes[15].OneofWrappers = []any{
 		(*Request_Locate)(nil),
 		(*Request_Write)(nil),
@@ -3317,6 +3649,7 @@ func file_ringway_proto_init() {
 		(*Request_Deliver)(nil),
 		(*Request_Scan)(nil),
 		(*Request_Watch)(nil),
+		(*Request_Receipt)(nil),
 	}
 	file_ringway_proto_msgTypes[17].OneofWrappers = []any{
 		(*Result_Located)(nil),
@@ -3324,8 +3657,8 @@ func file_ringway_proto_init() {
 		(*Result_Page)(nil),
 		(*Result_Delivered)(nil),
 	}
-	file_ringway_proto_msgTypes[24].OneofWrappers = []any{}
-	file_ringway_proto_msgTypes[29].OneofWrappers = []any{
+	file_ringway_proto_msgTypes[25].OneofWrappers = []any{}
+	file_ringway_proto_msgTypes[30].OneofWrappers = []any{
 		(*Pull_Digest)(nil),
 		(*Pull_Hashes)(nil),
 	}
@@ -3334,8 +3667,8 @@ func file_ringway_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ringway_proto_rawDesc), len(file_ringway_proto_rawDesc)),
-			NumEnums:      2,
-			NumMessages:   38,
+			NumEnums:      3,
+			NumMessages:   39,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -24,7 +24,7 @@ func TestReadsFollowAPointerUntilTheRecordsHaveMoved(t *testing.T) {
 		}
 	}
 	net.Run(10 * time.Second)
-	net.hosts[1].node.Leave(func() {})
+	net.hosts[1].node.Leave(func(error) {})
 	net.Run(60 * time.Millisecond)
 
 	value, trip, err := net.GetValue(0, last)

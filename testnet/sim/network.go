@@ -181,7 +181,7 @@ func (net *Network) Live() []int {
 func (net *Network) Leave(i int) {
 	if h := net.hosts[i]; h.node != nil {
 		var left atomic.Bool
-		h.node.Leave(func() { left.Store(true) })
+		h.node.Leave(func(error) { left.Store(true) })
 		net.runUntil(lifecycle.LeaveTimeout, &left)
 		h.stop()
 	}

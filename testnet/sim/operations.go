@@ -156,6 +156,9 @@ func (net *Network) Range(from int, first, end string) iter.Seq2[string, error] 
 					return
 				}
 			}
+			if cursor.Done() && cursor.Err() != nil {
+				yield("", cursor.Err())
+			}
 		}
 	}
 }

@@ -28,6 +28,8 @@ type Queue struct {
 	archive    Archive
 	waiting    []save
 	committing bool
+	// idle is closed once the last commit has ended.
+	idle chan struct{}
 }
 
 type save struct {
@@ -58,8 +60,12 @@ func (q *Queue) commit() {
 	}
 	batch := q.waiting
 	q.waiting, q.committing = nil, true
-	q.loop.Go(func() {
+	idle := make(chan struct{})
+	q.idle = idle
+	// The loop's Close does not wait for this, since a disk may hang for good.
+	go func() {
 		err := q.write(q.loop.Context(), batch)
+		close(idle)
 		q.loop.Post(func() {
 			q.committing = false
 			for _, s := range batch {
@@ -67,7 +73,17 @@ func (q *Queue) commit() {
 			}
 			q.commit()
 		})
-	})
+	}()
+}
+
+// Wait follows the loop's Close. It returns once the archive is no longer in use, or ctx ends.
+func (q *Queue) Wait(ctx context.Context) {
+	if q.idle != nil {
+		select {
+		case <-q.idle:
+		case <-ctx.Done():
+		}
+	}
 }
 
 func (q *Queue) write(ctx context.Context, batch []save) error {
@@ -79,7 +95,7 @@ func (q *Queue) write(ctx context.Context, batch []save) error {
 	}
 	err := q.archive.Commit(ctx)
 	if err != nil && ctx.Err() == nil {
-		log.Errorw("cannot write to the datastore", "err", err)
+		log.Debugw("cannot write to the datastore", "err", err)
 	}
 	return err
 }

@@ -21,8 +21,8 @@ type gateways struct {
 	// known are servers that it has met or heard of, oldest first.
 	known []overlay.Peer
 	retry time.Duration
-	// compared is set once it has chosen among a sample of the ring.
-	compared bool
+	// compared is set once it has chosen among a sample of the ring, and searched once it has tried to.
+	compared, searched bool
 }
 
 func (g *gateways) note(p overlay.Peer) {
@@ -34,10 +34,12 @@ func (g *gateways) note(p overlay.Peer) {
 func (m *Member) MaintainGateways(t overlay.Task) time.Duration {
 	g := &m.gateways
 	if len(m.ring.Links()) == 0 {
-		m.findFirstGateway(t)
+		m.addKnownGateways(t, 1)
 	}
 	if count := len(m.ring.Links()); count > 0 && (count < gatewayCount || !g.compared) {
 		m.compareGateways(t)
+		m.addKnownGateways(t, gatewayCount)
+		g.searched = true
 	}
 	if len(m.ring.Links()) >= gatewayCount {
 		g.retry = 0
@@ -51,13 +53,15 @@ func (m *Member) MaintainGateways(t overlay.Task) time.Duration {
 	return m.sched.Jitter(g.retry)
 }
 
-func (m *Member) findFirstGateway(t overlay.Task) {
+// addKnownGateways tries the seeds and other known servers, until it has so many links.
+// They are the way out if the first server will name no other.
+func (m *Member) addKnownGateways(t overlay.Task, wanted int) {
 	candidates := slices.Clone(m.seeds.all)
 	for _, p := range slices.Backward(m.gateways.known) {
 		candidates = append(candidates, &seed{Peer: p})
 	}
 	t.Each(len(candidates), func(t overlay.Task, i int) {
-		if len(m.ring.Links()) == 0 {
+		if len(m.ring.Links()) < wanted {
 			candidates[i].err = m.openGateway(t, candidates[i].Peer)
 		}
 	})

@@ -7,36 +7,43 @@ import (
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
-// LeaveTimeout bounds the wait for [Member.Leave].
-const LeaveTimeout = 5 * time.Second
+const (
+	// LeaveTimeout bounds the wait for [Member.Leave].
+	LeaveTimeout = 5 * time.Second
+	// strayTimeout is the part of that for finding the holders of records that are not
+	// the node's own. What is left of them goes to its heir.
+	strayTimeout = 1500 * time.Millisecond
+)
 
 // Leave says goodbye to every link and hands off the node's records. The driver
 // bounds the wait for done, and then stops the node.
-func (m *Member) Leave(done func()) {
+func (m *Member) Leave(done func(error)) {
 	m.quitting = true
 	m.sched.Go(func(t *sched.Task) {
-		if !m.ring.Client() {
-			// The rest of the time is for the goodbye and the held records.
-			t.Within(LeaveTimeout/2, m.records.HandOffStrays)
-			m.depart(t)
+		if m.ring.Client() {
+			done(nil)
+			return
 		}
-		done()
+		t.Within(strayTimeout, m.records.HandOffStrays)
+		done(m.depart(t))
 	})
 }
 
-// vacate is a leave that resumeAt is to follow.
-func (m *Member) vacate(t *sched.Task) {
+// vacate is a leave that resumeAt is to follow. The node keeps its records even if
+// it could not hand them off.
+func (m *Member) vacate(t *sched.Task) error {
 	m.moving = true
 	m.reviewPhase()
 	m.records.HandOffStrays(t)
-	m.depart(t)
+	return m.depart(t)
 }
 
-func (m *Member) depart(t *sched.Task) {
+func (m *Member) depart(t *sched.Task) error {
 	m.cache.Flush()
 	m.ring.SetLeaving(true)
 	m.ring.SayGoodbye()
-	m.records.HandOffHeld(t)
+	m.Hooks.Departed()
+	return m.records.HandOffAll(t)
 }
 
 func (m *Member) resumeAt(place overlay.Position) {

@@ -26,7 +26,8 @@ const (
 )
 
 var (
-	errCutOff   = errors.New("every known peer has stopped answering: check the network, or connect to a running peer")
+	// ErrCutOff is the state of a node that is alone against its will.
+	ErrCutOff   = errors.New("every known peer has stopped answering: check the network, or connect to a running peer")
 	errNoServer = errors.New("it is a client and knows no server: give it bootstrap peers, connect it to one, or use ModeServer")
 )
 
@@ -40,9 +41,11 @@ type Records interface {
 	// ReviewSynced follows the founding of a ring, and ResetSynced a change of place.
 	ReviewSynced()
 	ResetSynced()
-	// HandOffStrays comes before a goodbye, and HandOffHeld after it.
+	// LostTouch follows the loss of the last neighbour.
+	LostTouch()
+	// HandOffStrays comes before a goodbye, and HandOffAll after it.
 	HandOffStrays(*sched.Task)
-	HandOffHeld(*sched.Task)
+	HandOffAll(*sched.Task) error
 }
 
 // Hooks carry a member's news and questions to the layers that use it. Those that
@@ -51,8 +54,10 @@ type Hooks struct {
 	// ChoosePlace is asked before the first join, on an overlay whose peers choose.
 	ChoosePlace  func(t *sched.Task, member overlay.Peer) (overlay.Position, error)
 	PhaseChanged func(Phase)
-	// Entered follows each join, and Resumed each leave that is not for good.
-	Entered, Resumed func()
+	// Reviewed follows every possible change of the neighbours.
+	Reviewed func()
+	// Entered follows each join, Departed each goodbye, and Resumed each that is not for good.
+	Entered, Departed, Resumed func()
 	// NeedsGateways asks for [Member.MaintainGateways], and GatewayOpened follows its successes.
 	NeedsGateways, GatewayOpened func()
 }
@@ -93,6 +98,7 @@ type Member struct {
 	role      role
 	gateways  gateways
 	lost      lostPeers
+	rejoining rejoining
 	selfCheck selfCheck
 }
 
@@ -100,7 +106,10 @@ type Member struct {
 func New(cfg Config, s *sched.Scheduler, ring *membership.Ring) *Member {
 	nothing := func() {}
 	m := &Member{
-		Hooks:     Hooks{PhaseChanged: func(Phase) {}, Entered: nothing, Resumed: nothing, NeedsGateways: nothing, GatewayOpened: nothing},
+		Hooks: Hooks{
+			PhaseChanged: func(Phase) {}, Reviewed: nothing, Entered: nothing, Departed: nothing, Resumed: nothing,
+			NeedsGateways: nothing, GatewayOpened: nothing,
+		},
 		sched:     s,
 		ring:      ring,
 		records:   cfg.Records,
@@ -108,7 +117,18 @@ func New(cfg Config, s *sched.Scheduler, ring *membership.Ring) *Member {
 		bootstrap: cfg.Bootstrap,
 	}
 	m.selfCheck.alarm = s.NewAlarm(m.checkSelf)
-	ring.Hooks.Heard, ring.Hooks.Reviewed, ring.Hooks.Misplaced = m.seeds.noteHeard, m.reviewPhase, m.misplaced
+	ring.Hooks.Misplaced, ring.Hooks.AdjacentGone = m.misplaced, m.chaseSeed
+	ring.Hooks.Heard = func(from peer.ID) {
+		if m.rejoining.heard = s.Now(); !ring.Joined() {
+			m.seeds.noteHeard(from)
+		}
+	}
+	ring.Hooks.Reviewed = func() {
+		if m.reviewPhase(); ring.Joined() && m.CutOff() != nil {
+			m.records.LostTouch()
+		}
+		m.Hooks.Reviewed()
+	}
 	ring.Hooks.Lost = func(p overlay.Peer) { m.lost.note(p, s.Now(), false) }
 	ring.Hooks.PeersChanged = func() {
 		if m.started {
@@ -136,9 +156,9 @@ func (m *Member) Phase() Phase { return m.phase }
 // Moving reports whether the node is between two places or roles.
 func (m *Member) Moving() bool { return m.moving }
 
-// BeginRepair is told of a repair, and returns what to call once that has pulled.
+// BeginRepair is told of a repair, and returns what to call once the node has its records.
 // It counts only if the node's place and company are still the same by then.
-func (m *Member) BeginRepair() (pulled func()) {
+func (m *Member) BeginRepair() (fetched func()) {
 	hadCompany, position := m.hadCompany, m.ring.Self().Position
 	return func() {
 		if hadCompany == m.hadCompany && position == m.ring.Self().Position {
@@ -171,7 +191,7 @@ func (m *Member) reviewPhase() {
 // CutOff returns an error if the node is alone against its will.
 func (m *Member) CutOff() error {
 	if m.ring.Alone() && (m.seeds.anyBootstrap() || m.lost.anyInThisRun()) {
-		return errCutOff
+		return ErrCutOff
 	}
 	return nil
 }

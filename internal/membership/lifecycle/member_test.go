@@ -30,8 +30,9 @@ type world struct {
 type testNode struct {
 	*Member
 	*ringtest.Peer
-	asked []string
-	saved *pb.Whereabouts
+	asked      []string
+	saved      *pb.Whereabouts
+	handOffErr error
 }
 
 func (n *testNode) Prefetch(*sched.Task, overlay.Peer, overlay.Arc) overlay.Arc {
@@ -44,8 +45,10 @@ func (n *testNode) ResetSynced()                  { n.asked = append(n.asked, "r
 func (n *testNode) HandOffStrays(*sched.Task) {
 	n.asked = append(n.asked, fmt.Sprint("strays, leaving: ", n.Leaving()))
 }
-func (n *testNode) HandOffHeld(*sched.Task) {
+func (n *testNode) LostTouch() { n.asked = append(n.asked, "lost touch") }
+func (n *testNode) HandOffAll(*sched.Task) error {
 	n.asked = append(n.asked, fmt.Sprint("held, leaving: ", n.Leaving()))
+	return n.handOffErr
 }
 
 func newWorld(t *testing.T) *world {
@@ -156,7 +159,7 @@ func TestSeedsThatWaitOnEachOtherFoundOneRing(t *testing.T) {
 func TestMeetingMergesTwoRings(t *testing.T) {
 	w := newWorld(t)
 	one, other := w.grow(5, nil), w.grow(5, nil)
-	one[2].Meet(other[3].ID)
+	one[2].Meet(other[3].Contact())
 	w.Run(15 * time.Minute)
 	w.RequireRing(peersOf(append(one, other...))...)
 }
@@ -169,8 +172,8 @@ func TestOnlyANodeThatShouldHaveCompanyIsCutOffAndItFindsItsWayBack(t *testing.T
 	founder := nodes[0]
 	founder.Down = true
 	w.Run(2 * time.Minute)
-	require.ErrorIs(t, founder.Problem(), errCutOff)
-	require.ErrorIs(t, nodes[1].CutOff(), errCutOff)
+	require.ErrorIs(t, founder.Problem(), ErrCutOff)
+	require.ErrorIs(t, nodes[1].CutOff(), ErrCutOff)
 
 	founder.Down = false
 	founder.LookForLost()
@@ -182,7 +185,7 @@ func TestStraysGoBeforeTheGoodbyeAndHeldRecordsAfterIt(t *testing.T) {
 	w := newWorld(t)
 	nodes := w.grow(3, nil)
 	left := false
-	nodes[0].Leave(func() { left = true })
+	nodes[0].Leave(func(err error) { left = err == nil })
 	w.Run(time.Second)
 	require.True(t, left)
 	require.Equal(t, []string{"strays, leaving: false", "held, leaving: true"}, nodes[0].asked)

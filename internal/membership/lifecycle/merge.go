@@ -28,15 +28,16 @@ type selfCheck struct {
 }
 
 // Meet makes one ring of this node's and that of a peer it has run into.
-func (m *Member) Meet(id peer.ID) {
+func (m *Member) Meet(p overlay.Peer) {
+	id := p.ID
 	if m.ring.Client() {
-		if m.gateways.note(overlay.Peer{ID: id}); len(m.ring.Links()) == 0 {
+		if m.gateways.note(p); len(m.ring.Links()) == 0 {
 			m.Hooks.NeedsGateways()
 		}
 		return
 	}
 	if m.ring.Link(id) == nil && !m.ring.Invited(overlay.Hash(id)) && id != m.ring.Self().ID && !m.seeds.beingTried(id) {
-		m.seekInBackground(overlay.Peer{ID: id})
+		m.seekInBackground(p)
 	}
 }
 

@@ -66,7 +66,8 @@ func (m *Member) Move(t *sched.Task, place overlay.Position) error {
 	if err := wire.CheckPlace(place); err != nil {
 		return err
 	}
-	if m.vacate(t); m.quitting {
+	// Records that no heir took stay here, and are handed off from the new place.
+	if _ = m.vacate(t); m.quitting {
 		return membership.ErrLeaving
 	}
 

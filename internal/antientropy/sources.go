@@ -1,0 +1,98 @@
+package antientropy
+
+import (
+	"slices"
+
+	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+)
+
+// maxFailures is how often in a row a neighbour may fail a pull before the node does without it.
+const maxFailures = 3
+
+// repair is the state of the one procedure that pulls and hands off.
+type repair struct {
+	alarm          sched.Alarm
+	running, again bool
+	sources        []*source
+}
+
+// A source is a neighbour that the next repair pulls from.
+type source struct {
+	*membership.Link
+	// diverged is set until a pull that began after its records came to differ has ended.
+	diverged bool
+	// due asks for a routine comparison.
+	due      bool
+	failures int
+	// blocked is set if it has records that this node could not take.
+	blocked error
+	awaits  pb.Pulled_Awaits
+}
+
+// live returns the sources, less those that are no neighbours any more or need no pull.
+func (r *repair) live() []*source {
+	r.sources = slices.DeleteFunc(r.sources, func(s *source) bool {
+		return !s.Neighbour || s.Ended() || !s.diverged && !s.due && s.awaits == pb.Pulled_NOTHING
+	})
+	return r.sources
+}
+
+func (r *repair) source(l *membership.Link) *source {
+	if i := slices.IndexFunc(r.live(), func(s *source) bool { return s.Link == l }); i >= 0 {
+		return r.sources[i]
+	}
+	r.sources = append(r.sources, &source{Link: l})
+	return r.sources[len(r.sources)-1]
+}
+
+// pending returns the neighbours that may have records which this node lacks.
+func (r *repair) pending() (links []*membership.Link) {
+	for _, s := range r.live() {
+		if s.diverged {
+			links = append(links, s.Link)
+		}
+	}
+	return links
+}
+
+// blocked returns an error while the node cannot take all that its neighbours have.
+func (r *repair) blocked() error {
+	for _, s := range r.live() {
+		if s.blocked != nil {
+			return s.blocked
+		}
+	}
+	return nil
+}
+
+// Diverged reports whether a neighbour may have records that this node has yet to pull.
+func (r *Replica) Diverged(l *membership.Link) bool {
+	return slices.ContainsFunc(r.repair.sources, func(s *source) bool { return s.Link == l && s.diverged })
+}
+
+// RepairFrom takes a link whose records may differ from this node's, if it is a neighbour.
+func (r *Replica) RepairFrom(l *membership.Link) {
+	if l.Neighbour {
+		r.losses.noteBack(l.ID)
+		s := r.repair.source(l)
+		s.diverged, s.due, s.failures = true, true, 0
+		r.repair.alarm.Set(membership.ReactionDelay)
+	}
+}
+
+// RepairFromAll follows a time in which the node took no records.
+func (r *Replica) RepairFromAll() {
+	for _, l := range r.ring.Neighbours() {
+		r.RepairFrom(l)
+	}
+}
+
+// RepairInTurn compares with another neighbour in each round of upkeep.
+func (r *Replica) RepairInTurn(round int) {
+	if neighbours := r.ring.Neighbours(); len(neighbours) > 0 {
+		r.repair.source(neighbours[round%len(neighbours)]).due = true
+		r.repair.alarm.Set(membership.ReactionDelay)
+	}
+}
