@@ -131,7 +131,7 @@ func Start(h host.Host, cfg Config) (*Driver, error) {
 	d.noteLeap()
 	cfg.Node.TimeChanged, cfg.Node.HealthChanged = d.noteLeap, d.logHealth
 	var err error
-	if d.node, err = node.New(cfg.Node, env{d}); err != nil {
+	if d.node, err = node.New(cfg.Node, d.newEnv()); err != nil {
 		return nil, err
 	}
 	d.Codec = d.node.Codec()
@@ -169,7 +169,7 @@ func (d *Driver) connect() {
 	d.streams = streams.New(d.loop, streams.Config{
 		Self:    h.ID(),
 		Dialer:  d.dialer,
-		Handler: d.node,
+		Handler: d.newHandler(),
 		Opened: func(conn network.Conn) {
 			d.reachability.NoteConn(conn.RemotePeer(), conn.RemoteMultiaddr(), conn.Stat().Direction)
 		},

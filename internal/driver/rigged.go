@@ -1,0 +1,30 @@
+package driver
+
+import (
+	"github.com/ringway-p2p/ringway/internal/driver/eventloop"
+	"github.com/ringway-p2p/ringway/internal/driver/streams"
+	"github.com/ringway-p2p/ringway/internal/node"
+)
+
+// A Rigged host stands between its node and the driver. That is how the testnet gives
+// a router a clock of its own and has it lie, with no option in package routing.
+type Rigged interface {
+	// WrapEnv returns the world that the node is to see.
+	WrapEnv(node.Env, *eventloop.Loop) node.Env
+	// WrapNode returns what takes the traffic in the node's place.
+	WrapNode(*node.Node) streams.Handler
+}
+
+func (d *Driver) newEnv() node.Env {
+	if rigged, ok := d.host.(Rigged); ok {
+		return rigged.WrapEnv(env{d}, d.loop)
+	}
+	return env{d}
+}
+
+func (d *Driver) newHandler() streams.Handler {
+	if rigged, ok := d.host.(Rigged); ok {
+		return rigged.WrapNode(d.node)
+	}
+	return d.node
+}
