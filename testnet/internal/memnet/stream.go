@@ -109,6 +109,10 @@ func (s *stream) Write(p []byte) (int, error) {
 			return written, err
 		}
 		if n := min(len(p)-written, s.credit); n > 0 {
+			n, err := s.awaitUplink(n)
+			if err != nil {
+				return written, err
+			}
 			data := bytes.Clone(p[written : written+n])
 			s.send(func(remote *stream) { remote.receive(data) })
 			s.credit -= n
@@ -117,7 +121,9 @@ func (s *stream) Write(p []byte) (int, error) {
 		if written == len(p) {
 			return written, nil
 		}
-		s.conn.wait(&s.changed, s.writeDeadline)
+		if s.credit <= 0 {
+			s.conn.wait(&s.changed, s.writeDeadline)
+		}
 	}
 }
 

@@ -36,6 +36,7 @@ type Transport struct {
 	network *Network
 	host    Host
 	id      peer.ID
+	uplink  uplink
 }
 
 var _ transport.Transport = (*Transport)(nil)
