@@ -4,6 +4,9 @@
 // On loopback links everything is real. On simulated links the hosts are real
 // and the wires are not: run those inside testing/synctest, where a minute of
 // the network's life takes only the time to compute it.
+//
+// Each host can have options, a clock and a disk of its own, and can be made to lie.
+// Package fault names the lies, and the states of a disk.
 package testnet
 
 import (
@@ -15,17 +18,11 @@ import (
 	"sync"
 
 	"github.com/libp2p/go-libp2p"
-	"github.com/libp2p/go-libp2p/core/host"
-	"github.com/libp2p/go-libp2p/core/peer"
-	libp2prouting "github.com/libp2p/go-libp2p/core/routing"
 
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/testnet/internal/fabric"
 	"github.com/ringway-p2p/ringway/testnet/latency"
 )
-
-// bootstrapPeers is how many running hosts a new one is told of.
-const bootstrapPeers = 2
 
 // Links is what connects the hosts.
 type Links int
@@ -58,21 +55,8 @@ type Config struct {
 	// HostOptions go to every host. They may not set transports, listen
 	// addresses or routing.
 	HostOptions []libp2p.Option
-}
-
-// A Node is one peer of a network.
-type Node struct {
-	// Index counts from 0 in order of starting. It is the node's number in
-	// the latency model.
-	Index int
-	// Host is routed, so it can dial by peer ID alone.
-	Host   host.Host
-	Router *routing.Router
-}
-
-// AddrInfo returns what another host needs to join through the node.
-func (n *Node) AddrInfo() peer.AddrInfo {
-	return peer.AddrInfo{ID: n.Host.ID(), Addrs: n.Host.Addrs()}
+	// Setup, unless nil, says how each of the first hosts differs from the others.
+	Setup func(index int) Setup
 }
 
 // A Network is a set of nodes. It is safe for concurrent use.
@@ -112,7 +96,11 @@ func New(ctx context.Context, config Config) (*Network, error) {
 func (net *Network) grow(ctx context.Context, size int) error {
 	for ready := net.Nodes(); len(ready) < size; ready = net.Nodes() {
 		for range min(size-len(ready), len(ready)/2+1) {
-			if _, err := net.start(ready, nil); err != nil {
+			var setup Setup
+			if net.config.Setup != nil {
+				setup = net.config.Setup(net.started)
+			}
+			if _, err := net.add(setup, ready); err != nil {
 				return err
 			}
 		}
@@ -125,74 +113,16 @@ func (net *Network) grow(ctx context.Context, size int) error {
 	return net.Settle(ctx)
 }
 
-// Add starts one more node, with these options after the network's own. It
-// returns at once, with the node still joining, just as routing.New does.
-func (net *Network) Add(options ...routing.Option) (*Node, error) {
-	servers := slices.DeleteFunc(net.Nodes(), func(node *Node) bool { return node.Router.Status().Client })
-	return net.start(servers, options)
-}
-
-func (net *Network) start(through []*Node, extra []routing.Option) (*Node, error) {
-	net.starting <- struct{}{}
-	defer func() { <-net.starting }()
-
-	node := &Node{Index: net.started}
-	options := slices.Concat(net.config.RouterOptions, extra, []routing.Option{routing.WithBootstrapPeers(net.pick(through)...)})
-	withRouter := libp2p.Routing(func(h host.Host) (libp2prouting.PeerRouting, error) {
-		var err error
-		node.Router, err = routing.New(h, options...)
-		return node.Router, err
-	})
-	var err error
-	if node.Host, err = net.fabric.NewHost(append(slices.Clone(net.config.HostOptions), withRouter)...); err != nil {
-		if node.Router != nil {
-			err = errors.Join(err, node.Router.Close())
-		}
-		return nil, fmt.Errorf("testnet: starting host %d: %w", node.Index, err)
-	}
-	net.started++
-	net.mu.Lock()
-	defer net.mu.Unlock()
-	net.live = append(net.live, node)
-	return node, nil
-}
-
-func (net *Network) pick(nodes []*Node) (seeds []peer.AddrInfo) {
-	net.mu.Lock()
-	order := net.rand.Perm(len(nodes))
-	net.mu.Unlock()
-	for _, i := range order[:min(len(order), bootstrapPeers)] {
-		seeds = append(seeds, nodes[i].AddrInfo())
-	}
-	return seeds
-}
-
-// Nodes returns the running nodes, oldest first.
+// Nodes returns the running nodes, in the order of their indexes. Those that are
+// suspended are not among them.
 func (net *Network) Nodes() []*Node {
+	return slices.DeleteFunc(net.all(), func(node *Node) bool { return node.rig.Suspended() })
+}
+
+func (net *Network) all() []*Node {
 	net.mu.Lock()
 	defer net.mu.Unlock()
 	return slices.Clone(net.live)
-}
-
-func (net *Network) remove(node *Node) {
-	net.mu.Lock()
-	defer net.mu.Unlock()
-	net.live = slices.DeleteFunc(net.live, func(other *Node) bool { return other == node })
-}
-
-// Stop lets a node leave in good order, and closes its host.
-func (net *Network) Stop(node *Node) error {
-	net.remove(node)
-	return errors.Join(node.Router.Close(), node.Host.Close())
-}
-
-// Crash ends a node without a goodbye. On simulated links it falls silent; on
-// loopback its connections break.
-func (net *Network) Crash(node *Node) {
-	net.remove(node)
-	net.fabric.Crash(node.Index)
-	// Closing a router fails in no way that a crash would care about.
-	_ = node.Router.Close()
 }
 
 // Partition cuts these nodes off from all others, until [Network.Heal].
@@ -211,9 +141,9 @@ func (net *Network) Heal() { net.fabric.Heal() }
 func (net *Network) Close() error {
 	// Hosts go first: there will be nobody left to hand records to.
 	errs := []error{net.fabric.Close()}
-	for _, node := range net.Nodes() {
+	for _, node := range net.all() {
 		net.remove(node)
-		errs = append(errs, node.Router.Close())
+		errs = append(errs, node.powerOff())
 	}
 	return errors.Join(errs...)
 }

@@ -11,7 +11,9 @@ import (
 	"sync"
 
 	"github.com/libp2p/go-libp2p"
+	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/host"
+	ma "github.com/multiformats/go-multiaddr"
 
 	"github.com/ringway-p2p/ringway/testnet/latency"
 )
@@ -66,9 +68,17 @@ type Fabric struct {
 	// goroutine queued on a mutex meanwhile would stall virtual time.
 	turn   chan struct{}
 	closed bool // guarded by turn
+	// identities are by number, and guarded by turn too.
+	identities []identity
 
 	mu    sync.Mutex
 	hosts []host.Host // nil once crashed or closed
+}
+
+// An identity is what a host keeps when it restarts.
+type identity struct {
+	key   crypto.PrivKey
+	addrs []ma.Multiaddr
 }
 
 // New returns a fabric with no hosts.
@@ -100,20 +110,13 @@ func New(cfg Config) (*Fabric, error) {
 func (f *Fabric) NewHost(opts ...libp2p.Option) (host.Host, error) {
 	f.turn <- struct{}{}
 	defer func() { <-f.turn }()
-	if f.closed {
-		return nil, errors.New("the network is closed; add hosts before Close")
-	}
-
-	index := f.size()
-	h, err := libp2p.New(libp2p.ChainOptions(opts...), func(cfg *libp2p.Config) error {
-		if err := applyDefaults(cfg, f.seed, index); err != nil {
-			return err
-		}
-		return f.medium.attach(index, cfg)
-	})
+	h, err := f.build(f.size(), identity{}, opts)
 	if err != nil {
-		return nil, fmt.Errorf("host %d: %w", index, err)
+		return nil, err
 	}
+	// The relay's address comes back by itself.
+	addrs := slices.DeleteFunc(h.Network().ListenAddresses(), func(a ma.Multiaddr) bool { return a[0].Code() == ma.P_CIRCUIT })
+	f.identities = append(f.identities, identity{h.Peerstore().PrivKey(h.ID()), addrs})
 
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -121,7 +124,61 @@ func (f *Fabric) NewHost(opts ...libp2p.Option) (host.Host, error) {
 	return h, nil
 }
 
-// Crash silences host i for good, then closes it.
+// Restart makes host i anew, with the identity and addresses that it had. The
+// old one must have crashed or been closed.
+func (f *Fabric) Restart(i int, opts ...libp2p.Option) (host.Host, error) {
+	f.turn <- struct{}{}
+	defer func() { <-f.turn }()
+	if !f.has(i) {
+		return nil, fmt.Errorf("there is no host %d to restart", i)
+	}
+	// As with QUIC's stateless reset, peers now learn that their connections are dead.
+	f.faults.silence(i, false)
+	f.applyAllFaults()
+	h, err := f.build(i, f.identities[i], opts)
+	if err != nil {
+		return nil, err
+	}
+
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.hosts[i] = h
+	return h, nil
+}
+
+// build needs the turn. A new host has the zero identity.
+func (f *Fabric) build(index int, was identity, opts []libp2p.Option) (host.Host, error) {
+	if f.closed {
+		return nil, errors.New("the network is closed; add hosts before Close")
+	}
+	h, err := libp2p.New(libp2p.ChainOptions(opts...), func(cfg *libp2p.Config) error {
+		if was.key != nil {
+			cfg.PeerKey = was.key
+		}
+		if err := applyDefaults(cfg, f.seed, index); err != nil {
+			return err
+		}
+		err := f.medium.attach(index, cfg)
+		if was.addrs != nil {
+			cfg.ListenAddrs = was.addrs
+		}
+		return err
+	})
+	if err != nil {
+		return nil, fmt.Errorf("host %d: %w", index, err)
+	}
+	return h, nil
+}
+
+// Silence cuts a running host off from all others, or ends that. Heal leaves it as it is.
+func (f *Fabric) Silence(i int, silent bool) {
+	if f.has(i) {
+		f.faults.silence(i, silent)
+		f.applyFaults(i)
+	}
+}
+
+// Crash silences host i, then closes it.
 //
 // On the simulated kinds its peers hear nothing: dials fail after 5 s and
 // connections after 30 s (up to 45 s on SimulatedQUIC, which counts from its
@@ -132,7 +189,7 @@ func (f *Fabric) Crash(i int) {
 	if h == nil {
 		return
 	}
-	f.faults.crash(i)
+	f.faults.silence(i, true)
 	f.medium.applyFaults(i, h)
 	_ = h.Close() // A crash has nobody to report to.
 }
@@ -162,9 +219,7 @@ func (f *Fabric) Block(a, b int) {
 // as real ones would.
 func (f *Fabric) Heal() {
 	f.faults.heal()
-	for i := range f.size() {
-		f.applyFaults(i)
-	}
+	f.applyAllFaults()
 }
 
 // BytesSent returns the bytes that all hosts have sent, less those lost to a
@@ -202,6 +257,12 @@ func (f *Fabric) applyFaults(i int) {
 	f.mu.Unlock()
 	if h != nil {
 		f.medium.applyFaults(i, h)
+	}
+}
+
+func (f *Fabric) applyAllFaults() {
+	for i := range f.size() {
+		f.applyFaults(i)
 	}
 }
 

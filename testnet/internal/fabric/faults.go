@@ -5,13 +5,13 @@ import "sync"
 // faults records which hosts cannot reach each other.
 type faults struct {
 	mu      sync.RWMutex
-	crashed map[int]bool
+	silent  map[int]bool
 	sides   []map[int]bool  // one side of each partition
 	blocked map[[2]int]bool // lower number first
 }
 
 func newFaults() *faults {
-	return &faults{crashed: map[int]bool{}, blocked: map[[2]int]bool{}}
+	return &faults{silent: map[int]bool{}, blocked: map[[2]int]bool{}}
 }
 
 // separate reports whether a fault lies between two hosts.
@@ -23,13 +23,13 @@ func (f *faults) separate(a, b int) bool {
 			return true
 		}
 	}
-	return f.crashed[a] || f.crashed[b] || f.blocked[[2]int{min(a, b), max(a, b)}]
+	return f.silent[a] || f.silent[b] || f.blocked[[2]int{min(a, b), max(a, b)}]
 }
 
-func (f *faults) crash(i int) {
+func (f *faults) silence(i int, silent bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.crashed[i] = true
+	f.silent[i] = silent
 }
 
 func (f *faults) partition(hosts []int) {
