@@ -97,3 +97,26 @@ func TestARivalIsASecondRecordOfTheSameKindAndKey(t *testing.T) {
 	require.True(t, writeBeside(func() { require.False(t, writeBeside(func() {})) }))
 	require.Empty(t, a.rivals.byKey, "only writes under way take memory")
 }
+
+func TestDatesKeepTheirOrderUnlessNoHolderWouldTakeThem(t *testing.T) {
+	a, now := newAuthor(), time.Now()
+	a.cfg.Now = func() time.Time { return now }
+	first := a.Value(key, nil).GetCreated()
+	now = now.Add(-5 * time.Minute)
+	require.Greater(t, a.Value(key, nil).GetCreated(), first)
+	now = now.Add(-2 * time.Hour)
+	require.Equal(t, now.UnixNano(), a.Value(key, nil).GetCreated())
+}
+
+func TestAWriteOutdatesItsKeysAloneAndOnlyWithinReason(t *testing.T) {
+	a := newAuthor()
+	for lead, outdated := range map[time.Duration]bool{5 * time.Minute: true, time.Hour: false} {
+		after := time.Now().Add(lead).UnixNano()
+		a.Rivalled(pb.Record_VALUE, [][]byte{key}, after, func() {
+			first := a.Value(key, nil).GetCreated()
+			require.Equal(t, outdated, first > after)
+			require.Greater(t, a.Value(key, nil).GetCreated(), first)
+			require.Less(t, a.Value(other, nil).GetCreated(), after)
+		})
+	}
+}

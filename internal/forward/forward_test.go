@@ -95,7 +95,7 @@ type trip struct {
 // ask sends a request for a key of node 7, which node 6 holds too.
 func (w *world) ask(from *testNode, body *pb.Request) trip {
 	began := w.Now()
-	reply, err := schedtest.Await(w.t, w.Clock, func(done func(*pb.Reply, error)) { from.Forwarder.Send(w.nodes[7].Self().Position, body, w.way, done) })
+	reply, err := schedtest.Await(w.t, w.Clock, func(done func(*pb.Reply, error)) { from.Send(w.nodes[7].Self().Position, body, w.way, done) })
 	result := trip{Result: reply.GetResult(), took: w.Now().Sub(began), err: err}
 	for _, p := range reply.GetPath() {
 		result.path = append(result.path, slices.IndexFunc(w.nodes, func(n *testNode) bool { return n.ID == peer.ID(p.GetId()) }))
@@ -255,4 +255,49 @@ func TestAMalformedRouteIsRefused(t *testing.T) {
 			return err
 		}), want)
 	}
+}
+
+func TestShunnedPeersGetNoHandInARequest(t *testing.T) {
+	w := newWorld(t)
+	w.way.Shun = []peer.ID{w.nodes[2].ID, w.nodes[6].ID}
+	require.Equal(t, []int{1, 3, 5, 7}, w.ask(w.nodes[0], getValue).path)
+	require.Equal(t, []int{7}, w.ask(w.nodes[6], getValue).path)
+}
+
+func TestASickHolderServesOnlyIfNoOtherCan(t *testing.T) {
+	w := newWorld(t)
+	w.nodes[6].cfg.Sick = func() bool { return true }
+	require.Equal(t, []int{6, 7}, w.ask(w.nodes[4], getValue).path)
+	w.nodes[7].cfg.Sick = w.nodes[6].cfg.Sick
+	require.Equal(t, []int{7}, w.ask(w.nodes[6], getValue).path)
+}
+
+func TestARetryGoesRoundThePeerThatFailed(t *testing.T) {
+	for _, bad := range []func(done func(*pb.Result, error)){
+		func(done func(*pb.Result, error)) { done(nil, rpc.ErrBusy) },
+		func(done func(*pb.Result, error)) { done(new(pb.Result), nil) },
+	} {
+		w := newWorld(t)
+		w.nodes[6].serve = func(done func(*pb.Result, error)) { w.After(time.Millisecond, func() { bad(done) }) }
+		got := w.ask(w.nodes[0], getValue)
+		require.NoError(t, got.err)
+		require.NotContains(t, got.path, 6)
+	}
+}
+
+func TestAWitnessKeepsOffThePathOfItsRequest(t *testing.T) {
+	w := newWorld(t)
+	w.nodes[6].serve = func(func(*pb.Result, error)) {}
+	defer w.nodes[0].Forwarder.Send(w.nodes[7].Self().Position, getValue, Way{Pair: 2}, func(*pb.Reply, error) {}).Cancel()
+	w.Run(5 * rpctest.Delay)
+	w.way.Pair = 3
+	require.Equal(t, []int{1, 3, 5, 7}, w.ask(w.nodes[0], getValue).path)
+}
+
+func TestNoPeerCanKeepItselfOffAPath(t *testing.T) {
+	w := newWorld(t)
+	w.nodes[4].Hooks.Handle = func(c rpc.Caller, _ *pb.Frame) {
+		w.nodes[4].Calls().Answer(c, replyFrame(&pb.Reply{Path: []*pb.Peer{w.nodes[7].EncodedSelf()}, Result: page()}))
+	}
+	require.Equal(t, []int{2, 4}, w.ask(w.nodes[0], getValue).path)
 }

@@ -205,3 +205,28 @@ func TestAClientTakesNoRequests(t *testing.T) {
 		return err
 	}), "is a client")
 }
+
+func TestALinksClaimsEndWhereOtherPeersBegin(t *testing.T) {
+	c := ringtest.New(t, 6, 3)
+	p := c.Peers
+	whole := []byte(p[1].Self().Position)
+	p[0].Ring.Receive(p[1].ID, &pb.Frame{Body: &pb.Frame_Hello{Hello: &pb.Hello{OwnsUntil: whole, HoldsUntil: whole}}})
+	liar := p[0].Link(p[1].ID)
+	require.Equal(t, p[1].Self().Owns, liar.Owns)
+	require.Equal(t, p[1].Self().Holds, liar.Holds)
+
+	p[0].Ring.Receive(p[2].ID, &pb.Frame{Body: &pb.Frame_Goodbye{Goodbye: new(pb.Goodbye)}})
+	require.Equal(t, p[3].Self().Position, liar.Owns.To, "it may well have inherited that much")
+}
+
+func TestTheSearchForAnHeirGoesPastLinksThatAreLeavingToo(t *testing.T) {
+	c := ringtest.New(t, 12, 2)
+	for _, p := range slices.Concat(c.Peers[:4], c.Peers[5:]) {
+		p.SetLeaving(true)
+	}
+	leaver := c.Peers[0]
+	require.NoError(t, c.Do(t, leaver.Sched, func(task *sched.Task) error {
+		require.Equal(t, []overlay.Peer{c.Peers[4].Contact()}, leaver.FindHeirs(task))
+		return nil
+	}))
+}

@@ -237,3 +237,40 @@ func TestAWriterWaitsItsTurnNoLongerThanItsContextLasts(t *testing.T) {
 
 func (*network) Now() time.Time               { return time.Now() }
 func (*network) TimeChanged() <-chan struct{} { return nil }
+
+// A sickArchive's commits end when they are told how.
+type sickArchive struct {
+	outcomes chan error
+	staged   int
+}
+
+func (*sickArchive) Load(context.Context, func(*store.Entry) error) error { return nil }
+func (a *sickArchive) Stage(added, _ []*store.Entry)                      { a.staged += len(added) }
+func (a *sickArchive) Commit(context.Context) error                       { return <-a.outcomes }
+
+func TestAHungArchiveHoldsUpOneWriteAndLosesNone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, disk, began := newRecords(), &sickArchive{outcomes: make(chan error, 2)}, time.Now()
+		require.NoError(t, r.Load(t.Context(), disk))
+		for _, key := range []string{"a", "b"} {
+			records, err := r.Issue(t.Context(), [][]byte{[]byte(key)}, provider)
+			require.ErrorIs(t, err, ErrUnsaved)
+			require.Len(t, records, 1)
+		}
+		require.Equal(t, hangLimit, time.Since(began))
+		require.ErrorIs(t, r.Fault(), errHung)
+
+		disk.outcomes <- nil
+		disk.outcomes <- nil
+		synctest.Wait()
+		require.Empty(t, r.due(t.Context(), time.Now(), nil))
+		require.NoError(t, r.Fault())
+		require.Equal(t, 2, disk.staged)
+	})
+}
+
+func TestARecordThatAFastClockDatedIsDueAtOnce(t *testing.T) {
+	r := newRecords()
+	issue(t, r, [][]byte{[]byte("a")}, provider)
+	require.Len(t, r.due(t.Context(), time.Now().Add(-2*time.Hour), nil), 1)
+}

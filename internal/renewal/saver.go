@@ -66,7 +66,7 @@ func (s *saver) commit(ctx context.Context) error {
 func (s *saver) try(ctx context.Context) error {
 	if s.hung != nil {
 		select {
-		case <-s.hung:
+		case <-s.hung: //nolint:errcheck // If it failed, the archive still has its changes.
 			s.hung = nil
 		default:
 			return errHung

@@ -15,6 +15,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
 // A fixture is a server whose owner's arc ends at the name "m".
@@ -122,4 +123,13 @@ func TestPollsAreBoundedAndMustStartAtTheirTarget(t *testing.T) {
 	require.Len(t, refusals, 2)
 	require.ErrorContains(t, refusals[0], "does not start at")
 	require.ErrorIs(t, refusals[1], rpc.ErrBusy)
+}
+
+func TestAPollEndsWhenItsRecordsGoToOtherHolders(t *testing.T) {
+	f := newFixture(t)
+	f.After(time.Second, func() { f.Release(overlay.Arc{From: "a", To: "m"}) })
+	f.After(2*time.Second, func() { f.Release(overlay.Arc{From: "c", To: "m"}) })
+	_, took, err := f.poll("d", new(pb.Page))
+	require.ErrorIs(t, err, errMoved)
+	require.Equal(t, 2*time.Second, took)
 }

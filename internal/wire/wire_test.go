@@ -153,3 +153,28 @@ func FuzzDecodeMessage(f *testing.F) {
 		require.Equal(t, m, codec.DecodeMessage(frame.GetOverlay()))
 	})
 }
+
+func TestARefusalBringsBackItsPath(t *testing.T) {
+	const a, b = peer.ID("\x00\x01a"), peer.ID("\x00\x01b")
+	err := Via(a, DecodeRefusal(EncodeRefusal(Via(b, Failed("full")))))
+	require.Equal(t, []peer.ID{a, b}, PathOf(fmt.Errorf("wrapped: %w", err)))
+	require.True(t, IsRefusal(err) && IsFinal(err))
+	require.Len(t, PathOf(DecodeRefusal(&pb.Refusal{Path: slices.Repeat([][]byte{[]byte(a)}, 1000)})), MaxShunned)
+}
+
+func TestADigestGoesByTheSetOfWholeRecords(t *testing.T) {
+	a, b := &pb.Record{Value: []byte("a")}, &pb.Record{Value: []byte("b")}
+	require.Equal(t, Digest([]*pb.Record{a, b}), Digest([]*pb.Record{b, a, b}))
+	require.NotEqual(t, Digest([]*pb.Record{a}), Digest([]*pb.Record{{Value: []byte("a"), Signature: []byte("spoilt")}}))
+	require.Zero(t, Digest(nil))
+}
+
+func TestAReplyMustFitItsRequest(t *testing.T) {
+	reply := func(page *pb.Page) *pb.Frame {
+		return &pb.Frame{Body: &pb.Frame_Reply{Reply: &pb.Reply{Result: PageResult(page)}}}
+	}
+	_, scan := ScanRequest(store.NameRange("b", "d"))
+	require.NoError(t, CheckReply(scan, reply(&pb.Page{Next: []byte(store.FirstSlot("c"))})))
+	require.Error(t, CheckReply(scan, reply(&pb.Page{Next: []byte(store.FirstSlot("b"))})))
+	require.Error(t, CheckReply(WriteRequest(), reply(new(pb.Page))))
+}

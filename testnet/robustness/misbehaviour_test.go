@@ -197,7 +197,7 @@ func TestAFloodIsRefusedAndOthersAreServed(t *testing.T) {
 	})
 }
 
-func TestAClockThatIsOffIsNamed(t *testing.T) {
+func TestAWriteOutdatesWhatAFastClockLeftBehind(t *testing.T) {
 	simulate(t, func(w *world) {
 		m, key := w.newMock(w.grow(1)[0]), newKey(w)
 		content := fixture.CID("x")
@@ -212,7 +212,9 @@ func TestAClockThatIsOffIsNamed(t *testing.T) {
 			time.Sleep(time.Millisecond)
 			assert.NoError(w, author.Publish(w.ctx, "unrelated", nil))
 		})
-		require.ErrorContains(w, author.Unprovide(w.ctx, content), "clock")
-		require.ErrorContains(w, author.ProvideMany(w.ctx, []multihash.Multihash{content.Hash()}), "clock")
+		require.NoError(w, author.Unprovide(w.ctx, content))
+		require.Empty(w, w.providers(w.servers[0], content, 0))
+		require.NoError(w, author.ProvideMany(w.ctx, []multihash.Multihash{content.Hash()}))
+		require.Len(w, w.providers(w.servers[0], content, 0), 1)
 	})
 }

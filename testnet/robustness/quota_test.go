@@ -96,12 +96,10 @@ func TestAHolderWithoutRoomGivesNoWrongAnswer(t *testing.T) {
 		for i := range 6 {
 			require.NotNil(w, m.write(valueRecord(key(i), value, time.Hour)).GetReply())
 		}
-		// Two fit its quota, and five its store.
-		for i := range 5 {
+		// Two fit its quota, and five its store. For the last it asks another holder.
+		for i := range 6 {
 			w.requireValue(small, key(i), string(value))
 		}
-		_, err := small.GetValue(w.ctx, key(5))
-		require.ErrorContains(w, err, "WithStoreLimit")
 	})
 }
 

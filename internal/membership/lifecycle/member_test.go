@@ -2,6 +2,7 @@ package lifecycle
 
 import (
 	"fmt"
+	"io"
 	"maps"
 	"math/rand/v2"
 	"slices"
@@ -15,6 +16,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/membership/ringtest"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/internal/sched/schedtest"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -293,4 +295,62 @@ func TestLostPeersAreBoundedAndTriedLessAsTheyAge(t *testing.T) {
 	require.Equal(t, 1000, tries(10*eagerFor, true))
 	lost.trim(began.Add(lostMemory+1), func(peer.ID) bool { return false })
 	require.Zero(t, tries(0, true))
+}
+
+func TestARequestHasACutOffNodeRejoinAtOnce(t *testing.T) {
+	w := newWorld(t)
+	nodes := w.grow(3, nil)
+	n := nodes[0]
+	n.Down = true
+	w.Run(2 * time.Minute)
+	require.Contains(t, n.asked, "lost touch")
+	rejoin := func() error {
+		return w.Do(t, n.Sched, func(task *sched.Task) error {
+			n.Rejoin(task)
+			return n.CutOff()
+		})
+	}
+	began := w.Now()
+	require.ErrorIs(t, rejoin(), ErrCutOff)
+	require.Equal(t, quietWait, w.Now().Sub(began))
+
+	n.Down = false
+	require.NoError(t, rejoin())
+	w.RequireRing(peersOf(nodes)...)
+}
+
+func TestASeedThatComesBackEmptyIsBroughtBackIn(t *testing.T) {
+	w := newWorld(t)
+	nodes := w.grow(4, nil)
+	seed := nodes[0]
+	seed.Leave(func(error) {})
+	w.Run(time.Hour)
+	seed.SitAt("")
+	seed.SetLeaving(false)
+	w.equip(seed.Peer, nil).Start()
+	w.Run(25 * time.Second)
+	w.RequireRing(peersOf(nodes)...)
+}
+
+func TestADrainMakesAClientOnlyIfItWorks(t *testing.T) {
+	w := newWorld(t)
+	drain := func(n *testNode) error {
+		defer w.Run(time.Minute)
+		_, err := schedtest.Await(t, w.Clock, func(done func(bool, error)) { n.Drain(func(err error) { done(true, err) }) })
+		return err
+	}
+	require.ErrorIs(t, drain(w.grow(1, nil)[0]), errNoHeir)
+
+	nodes := w.grow(4, nil)
+	n := nodes[3]
+	n.handOffErr = io.EOF
+	require.ErrorIs(t, drain(n), io.EOF)
+	w.RequireRing(peersOf(nodes)...)
+
+	n.handOffErr = nil
+	require.NoError(t, drain(n))
+	n.SetClient(false)
+	w.Run(time.Minute)
+	require.True(t, n.Client())
+	w.RequireRing(peersOf(nodes[:3])...)
 }
