@@ -45,17 +45,22 @@ func (l *losses) noteBack(id peer.ID) {
 	}
 }
 
-// awaits says what the node itself knows to be missing from its arc.
-func (r *Replica) awaits() pb.Pulled_Awaits {
-	back := 0
-	for _, isBack := range r.losses.back {
-		if isBack {
-			back++
+func (l *losses) countBack() (count int) {
+	for _, back := range l.back {
+		if back {
+			count++
 		}
 	}
+	return count
+}
+
+func (l *losses) allBack() bool { return len(l.back) > 0 && l.countBack() == len(l.back) }
+
+// awaits says what the node itself knows to be missing from its arc.
+func (r *Replica) awaits() pb.Pulled_Awaits {
 	switch lost := len(r.losses.back); {
 	case r.complete():
-	case lost >= r.ring.Holders() && 2*back <= lost && r.sched.Now().Sub(r.losses.last) < orphanLimit:
+	case lost >= r.ring.Holders() && 2*r.losses.countBack() <= lost && r.sched.Now().Sub(r.losses.last) < orphanLimit:
 		return pb.Pulled_LOST_HOLDERS
 	case len(r.handOffs) > 0:
 		return pb.Pulled_HAND_OFF

@@ -55,7 +55,7 @@ func (r *Replica) startRepair() {
 	fetched := r.Hooks.BeginRepair()
 	r.sched.Go(func(t *sched.Task) {
 		r.pullFromNeighbours(t)
-		r.ReviewSynced()
+		r.reviewSynced()
 		if r.complete() && len(run.pending()) == 0 || r.Orphaned() || r.Hooks.CutOff() != nil {
 			fetched()
 		}

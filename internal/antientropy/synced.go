@@ -32,8 +32,20 @@ func (r *Replica) Synced() overlay.Arc { return r.synced.Arc }
 // ResetSynced follows a change of the node's place.
 func (r *Replica) ResetSynced() { r.synced, r.losses = syncedRange{}, losses{} }
 
-// LostTouch follows the loss of the last neighbour. The others may take writes from now on.
-func (r *Replica) LostTouch() { r.setSynced(overlay.Arc{}) }
+// Founded follows the founding of a ring, whose records are those that the node has.
+func (r *Replica) Founded() {
+	if len(r.ring.Neighbours()) == 0 {
+		r.setSynced(r.ring.Self().Holds)
+	}
+}
+
+// LostTouch is told when the node has no neighbour left. Those that did not say goodbye
+// may take writes without it from now on.
+func (r *Replica) LostTouch() {
+	if len(r.losses.back) > 0 {
+		r.setSynced(overlay.Arc{})
+	}
+}
 
 // Shortfall says why the node does not have all that it should hold, if so.
 func (r *Replica) Shortfall() error {
@@ -101,10 +113,12 @@ func (r *Replica) ExtendSynced(pulled, theirs overlay.Arc) {
 	r.setSynced(overlay.Arc{From: held.From, To: gained.To})
 }
 
-// ReviewSynced follows a repair, and sets up another if that was not enough.
-func (r *Replica) ReviewSynced() {
-	neighbours, pending := r.ring.Neighbours(), len(r.repair.pending()) > 0
-	if !r.complete() && r.Hooks.CutOff() == nil && !pending && r.awaited() == pb.Pulled_NOTHING && (r.overdue() || len(neighbours) == 0 && r.ring.Whole()) {
+// reviewSynced follows a repair, and sets up another if that was not enough.
+func (r *Replica) reviewSynced() {
+	pending := len(r.repair.pending()) > 0
+	// On a small ring it is plain at once that there is nobody else to ask.
+	askedAll := r.overdue() || r.ring.Whole() && (len(r.ring.Neighbours()) == 0 || r.losses.allBack())
+	if !r.complete() && r.Hooks.CutOff() == nil && !pending && r.awaited() == pb.Pulled_NOTHING && askedAll {
 		r.setSynced(r.ring.Self().Holds)
 	}
 	if r.complete() && (r.ring.Whole() || len(r.ring.Successors()) >= r.ring.Holders()) {

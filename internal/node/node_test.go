@@ -43,24 +43,32 @@ type world struct {
 func newWorld(t *testing.T, size int) *world {
 	w := &world{Network: rpctest.NewNetwork(), t: t}
 	for i := range size {
-		env := &testEnv{Clock: w.Clock, Port: w.NewPort(), Storage: storagetest.New(w.Clock, store.DefaultCapacity)}
-		cfg := Config{
-			ID: env.ID, Overlay: pon.New(), Durable: true, Holders: 3, Neighbours: 3,
-			Store: env.Index, Rand: rand.New(rand.NewPCG(uint64(i), 0)),
+		if i == 0 {
+			w.start(w.NewPort())
+		} else {
+			w.start(w.NewPort(), w.envs[0].ID)
 		}
-		if i > 0 {
-			cfg.Seeds = []peer.AddrInfo{{ID: w.envs[0].ID}}
-		}
-		n, err := New(cfg, env)
-		require.NoError(t, err)
-		t.Cleanup(n.Stop)
-		env.Receive = n.Receive
-		n.Start()
 		w.Run(time.Second)
-		w.nodes, w.envs = append(w.nodes, n), append(w.envs, env)
 	}
 	w.Run(time.Minute)
 	return w
+}
+
+func (w *world) start(port *rpctest.Port, seeds ...peer.ID) {
+	env := &testEnv{Clock: w.Clock, Port: port, Storage: storagetest.New(w.Clock, store.DefaultCapacity)}
+	cfg := Config{
+		ID: env.ID, Overlay: pon.New(), Durable: true, Holders: 3, Neighbours: 3,
+		Store: env.Index, Rand: rand.New(rand.NewPCG(uint64(len(w.nodes)), 0)),
+	}
+	for _, id := range seeds {
+		cfg.Seeds = append(cfg.Seeds, peer.AddrInfo{ID: id})
+	}
+	n, err := New(cfg, env)
+	require.NoError(w.t, err)
+	w.t.Cleanup(n.Stop)
+	env.Receive = n.Receive
+	n.Start()
+	w.nodes, w.envs = append(w.nodes, n), append(w.envs, env)
 }
 
 func (w *world) request(from int, target overlay.Position, body *pb.Request) (*pb.Result, error) {
@@ -128,4 +136,30 @@ func TestAnUnknownCallIsRefused(t *testing.T) {
 		stranger.Send(w.nodes[0].Self().Peer, &pb.Frame{Call: 1})
 	})
 	require.Equal(t, pb.Refusal_INVALID, answer.GetRefusal().GetReason())
+}
+
+func TestTwoServersAreSyncedSoonAfterTheyStartOrMeetAgain(t *testing.T) {
+	w := newWorld(t, 0)
+	a, b := w.NewPort(), w.NewPort()
+	w.start(a, b.ID)
+	w.start(b, a.ID)
+	requireSynced := func(want bool) {
+		t.Helper()
+		for _, n := range w.nodes {
+			require.Equal(t, want, n.Status().Synced, "%v", n.Status().Shortfall)
+		}
+	}
+	for began := w.Now(); w.envs[0].phase == lifecycle.Joining; w.Run(time.Second) {
+		require.Less(t, w.Now().Sub(began), time.Minute)
+	}
+	w.Run(3 * time.Second)
+	requireSynced(true)
+
+	w.Cut(a.ID, b.ID)
+	w.Run(5 * time.Minute)
+	requireSynced(false)
+	w.SetDelay(a.ID, b.ID, rpctest.Delay)
+	w.nodes[0].Hurry()
+	w.Run(3 * time.Second)
+	requireSynced(true)
 }

@@ -86,7 +86,7 @@ func (m *Member) considerFounding() {
 
 func (m *Member) found() {
 	m.enter()
-	m.records.ReviewSynced()
+	m.records.Founded()
 }
 
 func (m *Member) enter() {

@@ -38,10 +38,10 @@ type Records interface {
 	Prefetch(t *sched.Task, from overlay.Peer, arc overlay.Arc) (theirs overlay.Arc)
 	// ExtendSynced takes in the outcome, once the node has joined.
 	ExtendSynced(pulled, theirs overlay.Arc)
-	// ReviewSynced follows the founding of a ring, and ResetSynced a change of place.
-	ReviewSynced()
+	// Founded follows the founding of a ring, and ResetSynced a change of place.
+	Founded()
 	ResetSynced()
-	// LostTouch follows the loss of the last neighbour.
+	// LostTouch is told when the node is cut off.
 	LostTouch()
 	// HandOffStrays comes before a goodbye, and HandOffAll after it.
 	HandOffStrays(*sched.Task)

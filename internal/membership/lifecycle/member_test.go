@@ -42,7 +42,7 @@ func (n *testNode) Prefetch(*sched.Task, overlay.Peer, overlay.Arc) overlay.Arc 
 	return overlay.Arc{}
 }
 func (n *testNode) ExtendSynced(_, _ overlay.Arc) {}
-func (n *testNode) ReviewSynced()                 {}
+func (n *testNode) Founded()                      {}
 func (n *testNode) ResetSynced()                  { n.asked = append(n.asked, "reset") }
 func (n *testNode) HandOffStrays(*sched.Task) {
 	n.asked = append(n.asked, fmt.Sprint("strays, leaving: ", n.Leaving()))

@@ -52,7 +52,8 @@ func (m *Member) Rejoin(t *sched.Task) {
 // Hurry has a node without company look for it now, and not at its own pace.
 func (m *Member) Hurry() {
 	now, random := m.sched.Now(), m.sched.Rand
-	if !m.ring.Alone() || now.Sub(m.rejoining.tried) < rejoinPause && (m.seeking.count > 0 || m.ring.Client()) {
+	busy, lately := m.seeking.count > 0, now.Sub(m.rejoining.tried) < rejoinPause
+	if !m.started || !m.ring.Alone() || m.moving || busy && !m.ring.Joined() || lately && (busy || m.ring.Client()) {
 		return
 	}
 	if m.rejoining.tried = now; m.ring.Client() {
