@@ -14,40 +14,39 @@ import (
 )
 
 const (
-	// heirTimeout is how long each wave of the search for an heir waits for silent
-	// peers. Those beyond the first have to be dialled.
-	heirTimeout = 1500 * time.Millisecond
-	// A wave has no more than maxHeirWave peers, and there are at most maxHeirWaves.
-	maxHeirWave, maxHeirWaves = 128, 3
+	// heirTimeout is how long each wave of the search for an heir waits for silent peers.
+	heirTimeout  = 1500 * time.Millisecond
+	maxHeirWaves = 3
+	// maxHeirDials bounds the strangers that it asks, since a whole network may be
+	// closing. A record's other holders draw other strangers.
+	maxHeirDials = 24
 )
 
 // FindHeirs returns peers that are not leaving as this node is, its predecessors first.
-// If all of its links are leaving too, it goes on to theirs.
+// If all of its links are leaving too, it goes on to some of theirs.
 func (r *Ring) FindHeirs(t *sched.Task) (heirs []overlay.Peer) {
-	var wave []overlay.Peer
-	asked := map[peer.ID]bool{r.self.ID: true}
-	enlist := func(p overlay.Peer) {
-		if !asked[p.ID] && len(wave) < maxHeirWave {
-			asked[p.ID], wave = true, append(wave, p)
-		}
-	}
+	var wave, strangers []overlay.Peer
+	known, dials := map[peer.ID]bool{r.self.ID: true}, maxHeirDials
 	for _, l := range slices.Backward(r.links.clockwise) {
-		enlist(l.Peer)
+		known[l.ID], wave = true, append(wave, l.Peer)
 	}
 	for range maxHeirWaves {
-		peers, answers := wave, r.askWhoStays(t, wave)
-		wave = nil
-		for i, err := range answers {
+		for i, err := range r.askWhoStays(t, wave) {
 			if err == nil {
-				heirs = append(heirs, peers[i])
+				heirs = append(heirs, wave[i])
 			}
 			for _, p := range r.DecodePeers(wire.LinksOf(err)) {
-				enlist(p)
+				if !known[p.ID] {
+					known[p.ID], strangers = true, append(strangers, p)
+				}
 			}
 		}
 		if len(heirs) > 0 {
 			break
 		}
+		r.sched.Rand.Shuffle(len(strangers), func(i, j int) { strangers[i], strangers[j] = strangers[j], strangers[i] })
+		wave, strangers = strangers[:min(len(strangers), dials)], nil
+		dials -= len(wave)
 	}
 	return heirs
 }
@@ -66,10 +65,11 @@ func (r *Ring) askWhoStays(t *sched.Task, peers []overlay.Peer) []error {
 	return answers
 }
 
-func encodeLinks(links []*Link) []*pb.Peer {
-	encoded := make([]*pb.Peer, len(links))
-	for i, l := range links {
-		encoded[i] = l.Encoded()
+// someLinks names no more links than an asker would dial.
+func (r *Ring) someLinks() (encoded []*pb.Peer) {
+	links := r.links.clockwise
+	for _, i := range r.sched.Rand.Perm(len(links))[:min(len(links), maxHeirDials)] {
+		encoded = append(encoded, links[i].Encoded())
 	}
 	return encoded
 }

@@ -40,7 +40,7 @@ func (r *Ring) receive(from peer.ID, frame *pb.Frame) {
 			r.calls.Refuse(c, errClient)
 		}
 	case r.leaving && frame.GetProbe().GetSeeksHeir():
-		r.calls.Refuse(c, wire.Leaving(encodeLinks(r.links.clockwise)...))
+		r.calls.Refuse(c, wire.Leaving(r.someLinks()...))
 	case r.leaving && frame.GetPull() == nil && frame.GetRelay() == nil:
 		r.calls.Refuse(c, ErrLeaving)
 	case c.Call == 0:
