@@ -2,12 +2,15 @@ package routing
 
 import (
 	"context"
+	"errors"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/routing"
 	ma "github.com/multiformats/go-multiaddr"
 
 	"github.com/ringway-p2p/ringway/internal/advertise"
 	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
+	"github.com/ringway-p2p/ringway/internal/quorum"
 	"github.com/ringway-p2p/ringway/internal/renewal"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -63,7 +66,12 @@ func (n backgroundNetwork) Write(ctx context.Context, key []byte, record *pb.Rec
 }
 
 func (n backgroundNetwork) GetValue(ctx context.Context, key string) ([]byte, error) {
-	return n.router.GetValue(ctx, key)
+	value, err := n.router.GetValue(ctx, key)
+	if errors.Is(err, quorum.ErrHoldersLost) {
+		// A renewal is what brings the value back.
+		return nil, routing.ErrNotFound
+	}
+	return value, err
 }
 
 func (n backgroundNetwork) publishAddrs(ctx context.Context, addrs []ma.Multiaddr) error {

@@ -56,10 +56,9 @@ func (r *Router) sweep(ctx context.Context, keys []placedKey) error {
 	var arc overlay.Arc
 	for len(keys) > 0 {
 		if len(keys) > 1 && !arc.Contains(keys[0].position) {
-			result, err := r.requestAt(ctx, keys[0].position, wire.LocateRequest(false))
-			if err != nil {
-				return err
-			}
+			// The arc only sizes the batch. Without it the first key goes alone, and
+			// that write either fails too or gives the arc.
+			result, _ := r.requestAt(ctx, keys[0].position, wire.LocateRequest(false))
 			arc = wire.DecodeArc(result.GetLocated().GetArc())
 		}
 		batch := keys[:max(1, batchLength(keys, arc))]

@@ -100,8 +100,10 @@ func (s *providerSearch) run(ctx context.Context) error {
 			}
 		}
 		switch {
+		case len(page.GetNext()) > 0 && read.GetRanked():
+			// Ranks change as providers come and go, so the rest go by author, from the first.
+			read = &pb.Read{Confirm: true}
 		case len(page.GetNext()) > 0:
-			// Ranks change as providers come and go, so further pages go by author.
 			read = &pb.Read{Cursor: page.GetNext(), Confirm: true}
 		case read.GetConfirm() || page.GetConfirmed():
 			return nil

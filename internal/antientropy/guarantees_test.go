@@ -11,7 +11,10 @@ import (
 
 	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/membership/ringtest"
+	"github.com/ringway-p2p/ringway/internal/rpc"
+	"github.com/ringway-p2p/ringway/internal/rpc/rpctest"
 	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/internal/storage"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -152,4 +155,57 @@ func TestPagesGrowOnAFastLineAndShrinkOnASlowOne(t *testing.T) {
 		got.pace(time.Second)
 	}
 	require.Equal(t, minPageBytes, got.pageBytes)
+}
+
+func TestAnHeirsWordCountsOnlyIfItFetchedAndStayed(t *testing.T) {
+	for name, spoil := range map[string]func(*world, *testNode){
+		"never fetched": func(_ *world, heir *testNode) {
+			heir.Peer.Hooks.Handle = func(c rpc.Caller, _ *pb.Frame) { heir.Calls().Ack(c) }
+		},
+		"is leaving": func(w *world, heir *testNode) { w.After(2*rpctest.Delay, heir.ResetSynced) },
+	} {
+		w := newWorld(t, 2)
+		leaver, heir := w.nodes[0], w.nodes[1]
+		leaver.disk.Put(w.value("only here"))
+		spoil(w, heir)
+		require.ErrorContains(t, w.Do(t, leaver.Sched, func(task *sched.Task) error { return leaver.handOffTo(task, heir.Contact(), nil) }), name)
+	}
+}
+
+func TestANodeThatRefusesItsNeighboursRecordsForTheirDatesIsNoHeir(t *testing.T) {
+	w := newWorld(t, 2)
+	slow, giver, record := w.nodes[0], w.nodes[1], w.value("a")
+	record.Created += int64(time.Hour)
+	giver.disk.Put(record)
+	slow.RepairFromAll()
+	w.Run(time.Minute)
+	require.ErrorIs(t, slow.Shortfall(), storage.ErrClocksDiffer)
+	require.ErrorContains(t, w.Do(t, giver.Sched, giver.HandOffAll), "clocks")
+}
+
+func TestAPullThatLeadsOnWithoutBringingAnythingEnds(t *testing.T) {
+	w := newWorld(t, 2)
+	n, liar, pulls := w.nodes[0], w.nodes[1], 0
+	liar.Peer.Hooks.Handle = func(c rpc.Caller, frame *pb.Frame) {
+		pulls++
+		liar.Calls().Answer(c, &pb.Frame{Body: &pb.Frame_Pulled{Pulled: &pb.Pulled{Next: append(frame.GetPull().GetFrom(), 0)}}})
+	}
+	require.ErrorContains(t, w.Do(t, n.Sched, func(task *sched.Task) error {
+		_, err := n.Fetch(task, liar.Contact(), store.Range{}, false)
+		return err
+	}), "never ended")
+	require.Equal(t, maxFruitless, pulls)
+}
+
+func TestFailingPullsDoNotMakeAnEmptyCopyComplete(t *testing.T) {
+	w := newWorld(t, 2)
+	n, source := w.nodes[0], w.nodes[1]
+	source.disk.ReadErr = io.ErrUnexpectedEOF
+	n.ResetSynced()
+	n.HoldsChanged(overlay.Arc{})
+	w.Run(10 * syncLimit)
+	require.Zero(t, n.Synced())
+	source.disk.ReadErr = nil
+	w.Run(2 * syncRetry)
+	require.NoError(t, n.Shortfall())
 }

@@ -30,8 +30,9 @@ const (
 
 // An offering is an offer of this node's that waits to be pulled.
 type offering struct {
-	to   peer.ID
-	call *rpc.Call
+	to     peer.ID
+	call   *rpc.Call
+	pulled bool
 }
 
 // HandOffStrays offers the entries that this node does not hold to those who do, one
@@ -167,6 +168,9 @@ func (r *Replica) offer(t *sched.Task, to overlay.Peer, offer *pb.Offer, start t
 		r.calls.Call(to, &pb.Frame{Body: &pb.Frame_Offer{Offer: offer}}, o.call)
 	})
 	r.offerings = slices.DeleteFunc(r.offerings, func(other *offering) bool { return other == o })
+	if err == nil && !o.pulled {
+		return errors.New("the peer acknowledged records that it never fetched")
+	}
 	return err
 }
 
@@ -174,6 +178,7 @@ func (r *Replica) offer(t *sched.Task, to overlay.Peer, offer *pb.Offer, start t
 func (r *Replica) notePull(by peer.ID) {
 	for _, o := range r.offerings {
 		if o.to == by {
+			o.pulled = true
 			r.calls.Extend(o.call, pullTimeout)
 		}
 	}

@@ -53,14 +53,12 @@ func (r *Replica) HandleOffer(c rpc.Caller, offer *pb.Offer) {
 	}
 	r.sched.Go(func(t *sched.Task) {
 		defer r.calls.EndJob()
+		place := r.places
 		h := &handOff{overlay.Peer{ID: c.ID, Position: arc.From}, arc, offer.GetBequest()}
 		r.handOffs = append(r.handOffs, h)
 		got, err := r.pullArc(t, h.source, arc)
 		r.handOffs = slices.DeleteFunc(r.handOffs, func(other *handOff) bool { return other == h })
-		if err == nil && leaving {
-			err = got.unjudged
-		}
-		if r.ring.Leaving() {
+		if err = cmp.Or(err, got.unjudged); r.ring.Leaving() || place != r.places {
 			// Its own hand-off may have been over before these records came.
 			err = membership.ErrLeaving
 		}

@@ -1,7 +1,6 @@
 package antientropy
 
 import (
-	"cmp"
 	"errors"
 	"time"
 
@@ -19,6 +18,8 @@ const (
 	// maxPullRounds stops a peer from leading a pull on for ever. An honest
 	// one needs fewer for a full store.
 	maxPullRounds = 1 << 18
+	// maxFruitless does the same for pages in a row that bring nothing new.
+	maxFruitless = 64
 	// Pages start at minPageBytes, and double for as long as one takes under pageTime
 	// more than the quickest. So a narrow line is never silent for long.
 	minPageBytes, pageTime = 16 << 10, 250 * time.Millisecond
@@ -35,10 +36,10 @@ func IsOwnFault(err error) bool { return errors.As(err, new(intakeError)) }
 // A haul is what a pull has brought.
 type haul struct {
 	// synced is what the peer had synced throughout.
-	synced  overlay.Arc
-	awaits  pb.Pulled_Awaits
-	records int
-	// unjudged is set if it passed over a value for want of a validator.
+	synced overlay.Arc
+	awaits pb.Pulled_Awaits
+	added  int
+	// unjudged is set if it passed over a record for want of a validator, or for its date.
 	unjudged error
 
 	pageBytes int
@@ -69,12 +70,16 @@ func (r *Replica) Prefetch(t *sched.Task, from overlay.Peer, arc overlay.Arc) ov
 	return overlay.Arc{}
 }
 
-// Fetch pulls a range for a read, and returns what the peer had synced throughout.
-func (r *Replica) Fetch(t *sched.Task, from overlay.Peer, slots store.Range) (overlay.Arc, error) {
+// Fetch pulls a range for a read, and returns what the peer had synced throughout. A
+// read of a value fails if the node cannot judge that.
+func (r *Replica) Fetch(t *sched.Task, from overlay.Peer, slots store.Range, ofValue bool) (overlay.Arc, error) {
 	got := newHaul(from)
 	got.pageBytes = wire.PageBytes
 	err := r.pull(t, from, slots, got)
-	return got.synced, cmp.Or(err, got.unjudged)
+	if err == nil && ofValue && errors.Is(got.unjudged, storage.ErrNoValidator) {
+		err = intakeError{got.unjudged}
+	}
+	return got.synced, err
 }
 
 // pullArc fetches what a peer has on an arc and this node lacks.
@@ -99,8 +104,8 @@ func shorter(a, b overlay.Arc) overlay.Arc {
 // pull goes through a range in chunks. Where the two agree, a chunk costs one
 // digest; elsewhere, its hashes and the missing records.
 func (r *Replica) pull(t *sched.Task, from overlay.Peer, slots store.Range, got *haul) error {
-	for range maxPullRounds {
-		own := chunk{slots: slots}
+	for round, fruitless := 0, 0; round < maxPullRounds && fruitless < maxFruitless; round++ {
+		own, added := chunk{slots: slots}, got.added
 		if err := r.scan(t, slots, own.add); err != nil {
 			return intakeError{err}
 		}
@@ -114,7 +119,9 @@ func (r *Replica) pull(t *sched.Task, from overlay.Peer, slots store.Range, got 
 		}
 		switch next := store.Slot(pulled.GetNext()); {
 		case next > own.slots.From && own.slots.Contains(next):
-			slots.From = next
+			if slots.From, fruitless = next, fruitless+1; got.added > added {
+				fruitless = 0
+			}
 		case own.slots.To == slots.To:
 			return nil
 		default:
@@ -129,13 +136,12 @@ func (r *Replica) take(t *sched.Task, records []*pb.Record, slots store.Range, g
 	if len(records) == 0 {
 		return nil
 	}
-	got.records += len(records)
-	_, err := sched.Await(t, func(done func(*pb.Record, error)) {
+	outcome, err := sched.Await(t, func(done func(storage.Outcome, error)) {
 		r.records.Accept(records, storage.InRange(slots, storage.Unlimited), done)
 	})
-	switch {
-	case errors.Is(err, storage.ErrNoValidator):
-		got.unjudged = intakeError{err}
+	switch got.added += outcome.Added; {
+	case errors.Is(err, storage.ErrNoValidator) || errors.Is(err, storage.ErrClocksDiffer):
+		got.unjudged = err
 	case err != nil && wire.ReasonOf(err) != pb.Refusal_INVALID:
 		return intakeError{err}
 	}

@@ -75,7 +75,7 @@ func (r *Replica) pullFromNeighbours(t *sched.Task) {
 	}
 	adjacent := []*membership.Link{all[0], all[len(all)-1]}
 	if !r.complete() {
-		for _, l := range adjacent {
+		for _, l := range append(r.syncedNeighbours(), adjacent...) {
 			r.repair.source(l).due = true
 		}
 	}
@@ -108,7 +108,7 @@ func (r *Replica) pullFrom(t *sched.Task, l *membership.Link) {
 			s.diverged, s.blocked = true, err
 			r.setSynced(overlay.Arc{})
 		case err != nil:
-			if s.failures++; got.records > 0 {
+			if s.failures++; got.added > 0 {
 				s.failures = 0
 			} else if s.failures >= maxFailures {
 				s.diverged, s.blocked, s.awaits = false, nil, pb.Pulled_NOTHING
@@ -116,6 +116,7 @@ func (r *Replica) pullFrom(t *sched.Task, l *membership.Link) {
 		default:
 			// If it has become due again meanwhile, this pull began too early.
 			s.diverged, s.failures, s.blocked, s.awaits = s.diverged && s.due, 0, nil, got.awaits
+			r.repair.noteUnjudged(l, got.unjudged)
 			r.ExtendSynced(arc, got.synced)
 		}
 	})

@@ -32,7 +32,7 @@ type Ring interface {
 // Records are what a replica needs of a [storage.Storage].
 type Records interface {
 	storage.Scanner
-	Accept([]*pb.Record, storage.Intake, func(rival *pb.Record, err error))
+	Accept([]*pb.Record, storage.Intake, func(storage.Outcome, error))
 	DiskFault() error
 	Drop([]*store.Entry)
 }
@@ -69,6 +69,8 @@ type Replica struct {
 	locate  func(*sched.Task, overlay.Position) (overlay.Location, error)
 
 	synced syncedRange
+	// places counts those that the node has had.
+	places int
 	losses losses
 	repair repair
 	// handOffs are on their way to this node, and offerings from it.

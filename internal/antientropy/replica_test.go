@@ -166,7 +166,7 @@ func TestAPullPassesOverInvalidRecordsButNotOverAFailingDisk(t *testing.T) {
 	b.disk.Put(forged, sound)
 	fetch := func() error {
 		return w.Do(t, a.Sched, func(task *sched.Task) error {
-			_, err := a.Fetch(task, b.Contact(), store.Range{})
+			_, err := a.Fetch(task, b.Contact(), store.Range{}, false)
 			return err
 		})
 	}
@@ -212,7 +212,7 @@ func TestAStrayIsDroppedOnlyOnceAMajorityOfItsHoldersHaveIt(t *testing.T) {
 	w := newWorld(t, 8)
 	keeper, stray := w.nodes[0], w.value(ringtest.KeyOwnedBy(w.Peers[5], 0))
 	w.nodes[4].disk.SaveErr, w.nodes[5].disk.SaveErr = io.ErrShortWrite, io.ErrShortWrite
-	keeper.disk.Accept([]*pb.Record{stray}, storage.InRange(store.Range{}, storage.Unlimited), func(*pb.Record, error) {})
+	keeper.disk.Accept([]*pb.Record{stray}, storage.InRange(store.Range{}, storage.Unlimited), func(storage.Outcome, error) {})
 	w.Run(5 * time.Second)
 	require.True(t, keeper.disk.Has(stray))
 

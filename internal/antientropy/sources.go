@@ -1,6 +1,8 @@
 package antientropy
 
 import (
+	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/ringway-p2p/ringway/internal/membership"
@@ -16,6 +18,8 @@ type repair struct {
 	alarm          sched.Alarm
 	running, again bool
 	sources        []*source
+	// unjudged says why the last pull from a neighbour passed over records, if it did.
+	unjudged map[*membership.Link]error
 }
 
 // A source is a neighbour that the next repair pulls from.
@@ -34,7 +38,7 @@ type source struct {
 // live returns the sources, less those that are no neighbours any more or need no pull.
 func (r *repair) live() []*source {
 	r.sources = slices.DeleteFunc(r.sources, func(s *source) bool {
-		return !s.Neighbour || s.Ended() || !s.diverged && !s.due && s.awaits == pb.Pulled_NOTHING
+		return !s.Neighbour || s.Ended() || !s.diverged && !s.due && s.failures == 0 && s.awaits == pb.Pulled_NOTHING
 	})
 	return r.sources
 }
@@ -65,6 +69,31 @@ func (r *repair) blocked() error {
 		}
 	}
 	return nil
+}
+
+func (r *repair) noteUnjudged(l *membership.Link, err error) {
+	maps.DeleteFunc(r.unjudged, func(other *membership.Link, _ error) bool { return other == l || !other.Neighbour || other.Ended() })
+	if err != nil {
+		if r.unjudged == nil {
+			r.unjudged = make(map[*membership.Link]error)
+		}
+		r.unjudged[l] = err
+	}
+}
+
+// unjudged returns an error if the node passes over records that two neighbours keep,
+// or its only one. It is then the odd one out.
+func (r *Replica) unjudged() error {
+	var errs []error
+	for _, l := range r.ring.Neighbours() {
+		if err := r.repair.unjudged[l]; err != nil {
+			errs = append(errs, err)
+		}
+	}
+	if len(errs) == 0 || len(errs) < min(2, len(r.ring.Neighbours())) {
+		return nil
+	}
+	return fmt.Errorf("it cannot take some of its neighbours' records: %w", errs[0])
 }
 
 // Diverged reports whether a neighbour may have records that this node has yet to pull.

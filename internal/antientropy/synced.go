@@ -3,8 +3,10 @@ package antientropy
 import (
 	"cmp"
 	"errors"
+	"slices"
 	"time"
 
+	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -30,7 +32,10 @@ type syncedRange struct {
 func (r *Replica) Synced() overlay.Arc { return r.synced.Arc }
 
 // ResetSynced follows a change of the node's place.
-func (r *Replica) ResetSynced() { r.synced, r.losses = syncedRange{}, losses{} }
+func (r *Replica) ResetSynced() {
+	r.synced, r.losses = syncedRange{}, losses{}
+	r.places++
+}
 
 // Founded follows the founding of a ring, whose records are those that the node has.
 func (r *Replica) Founded() {
@@ -57,12 +62,24 @@ func (r *Replica) Shortfall() error {
 	case !r.complete() || len(r.repair.pending()) > 0:
 		return errFetching
 	}
-	return nil
+	return r.unjudged()
 }
 
 var errFetching = errors.New("it is still fetching its records")
 
 func (r *Replica) complete() bool { return r.ring.Joined() && r.synced.Arc == r.ring.Self().Holds }
+
+// syncedNeighbours returns some that say they have what comes after the synced range.
+func (r *Replica) syncedNeighbours() (links []*membership.Link) {
+	const enough = 2
+	missing := cmp.Or(r.synced.To, r.ring.Self().Position)
+	for _, l := range r.ring.Neighbours() {
+		if len(links) < enough && !l.Suspect && l.Holds.Contains(missing) {
+			links = append(links, l)
+		}
+	}
+	return links
+}
 
 func (r *Replica) overdue() bool {
 	return !r.synced.shortSince.IsZero() && r.sched.Now().Sub(r.synced.shortSince) > syncLimit
@@ -113,12 +130,17 @@ func (r *Replica) ExtendSynced(pulled, theirs overlay.Arc) {
 	r.setSynced(overlay.Arc{From: held.From, To: gained.To})
 }
 
+// sourceIsFailing reports whether a neighbour has what is missing, and only the pulls fail.
+func (r *Replica) sourceIsFailing() bool {
+	return slices.ContainsFunc(r.syncedNeighbours(), func(l *membership.Link) bool { return r.repair.source(l).failures > 0 })
+}
+
 // reviewSynced follows a repair, and sets up another if that was not enough.
 func (r *Replica) reviewSynced() {
 	pending := len(r.repair.pending()) > 0
 	// On a small ring it is plain at once that there is nobody else to ask.
 	askedAll := r.overdue() || r.ring.Whole() && (len(r.ring.Neighbours()) == 0 || r.losses.allBack())
-	if !r.complete() && r.Hooks.CutOff() == nil && !pending && r.awaited() == pb.Pulled_NOTHING && askedAll {
+	if !r.complete() && askedAll && !pending && r.Hooks.CutOff() == nil && r.awaited() == pb.Pulled_NOTHING && !r.sourceIsFailing() {
 		r.setSynced(r.ring.Self().Holds)
 	}
 	if r.complete() && (r.ring.Whole() || len(r.ring.Successors()) >= r.ring.Holders()) {

@@ -104,7 +104,8 @@ func New(cfg Config, env Env) (n *Node, err error) {
 	n.member = lifecycle.New(lifecycle.Config{Bootstrap: cfg.Seeds, Records: n.replica, Cache: n.cache}, n.sched, n.ring)
 	n.coordinator = quorum.New(quorum.Config{Ring: n.ring, Records: n.records, Replica: n.replica, CutOff: n.member.CutOff}, n.sched, calls)
 	n.asker = witness.New(witness.Config{
-		Forwarder: n.forwarder, Member: n.member, Ring: n.ring, Pooled: cfg.Paths > 1, Verifier: env, Rank: cfg.Store.Ranking(),
+		Forwarder: n.forwarder, Member: n.member, Ring: n.ring, Pooled: cfg.Paths > 1,
+		Verifier: env, Rank: cfg.Store.Ranking(), Now: n.clock.Now,
 	}, n.sched)
 	n.watches = watch.New(n.sched, n.records, n.coordinator)
 	n.inbox = messaging.New(messaging.Config{Application: env, Verifier: env, Rates: n.rates}, n.clock)

@@ -1,6 +1,10 @@
 package node
 
-import "time"
+import (
+	"time"
+
+	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
+)
 
 // upkeepInterval paces the slow chores. The layers share one timer for them, so
 // that an idle node wakes seldom.
@@ -18,7 +22,10 @@ func (n *Node) runUpkeep() {
 	n.clock.Review()
 	n.clock.Trim()
 	n.reviewHealth()
-	n.records.Expire(n.clock.Surely())
+	if n.member.Phase() != lifecycle.Joining {
+		// Until it has its peers' word, its clock may be far ahead.
+		n.records.Expire(n.clock.Surely())
+	}
 	n.inbox.Trim()
 	n.rates.Trim()
 	n.ranker.Trim()

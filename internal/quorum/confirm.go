@@ -2,6 +2,7 @@ package quorum
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/ringway-p2p/ringway/internal/antientropy"
@@ -19,6 +20,9 @@ const readTimeout = writeTimeout / 2
 var (
 	// ErrIncomplete stands in for a "not found" that nobody could vouch for.
 	ErrIncomplete = errors.New("no complete copy of the records could be reached: try again later")
+
+	// ErrHoldersLost is the kind of that which may last for hours.
+	ErrHoldersLost = fmt.Errorf("%w, once their holders are back", ErrIncomplete)
 
 	errUnsynced = wire.Unavailable("the holder has not fetched its records yet")
 	errTooFew   = wire.Unavailable("too few of the key's holders answer")
@@ -49,10 +53,10 @@ func (c *Coordinator) current(target overlay.Position, slots store.Range) bool {
 	})
 }
 
-// Confirm pulls slots of the target's arc from a majority of its holders, which
+// confirm pulls slots of the target's arc from a majority of its holders, which
 // repairs this node's copy too. One that has not synced the arc yet is asked as well,
 // but does not count. One whose records have diverged from this node's is waited for.
-func (c *Coordinator) Confirm(target overlay.Position, slots store.Range, done func(Certainty, error)) {
+func (c *Coordinator) confirm(target overlay.Position, slots store.Range, ofValue bool, done func(Certainty, error)) {
 	if c.cutOff() != nil {
 		done(Incomplete, nil)
 		return
@@ -76,7 +80,7 @@ func (c *Coordinator) Confirm(target overlay.Position, slots store.Range, done f
 	)
 	r.ask = func(holder overlay.Peer, answered func(error)) {
 		c.sched.Go(func(t *sched.Task) {
-			theirs, err := c.replica.Fetch(t, holder, slots)
+			theirs, err := c.replica.Fetch(t, holder, slots, ofValue)
 			if antientropy.IsOwnFault(err) {
 				ownFault = err
 			} else if err == nil {

@@ -27,7 +27,7 @@ type Ring interface {
 // Records are what a coordinator needs of a [storage.Storage].
 type Records interface {
 	storage.Scanner
-	Accept([]*pb.Record, storage.Intake, func(rival *pb.Record, err error))
+	Accept([]*pb.Record, storage.Intake, func(storage.Outcome, error))
 }
 
 // A Replica is what a coordinator needs of an [antientropy.Replica].
@@ -36,7 +36,7 @@ type Replica interface {
 	Diverged(*membership.Link) bool
 	Orphaned() bool
 	HandOffs() iter.Seq2[overlay.Peer, overlay.Arc]
-	Fetch(t *sched.Task, from overlay.Peer, slots store.Range) (theirs overlay.Arc, err error)
+	Fetch(t *sched.Task, from overlay.Peer, slots store.Range, ofValue bool) (theirs overlay.Arc, err error)
 }
 
 // Config is what a coordinator is made of.

@@ -23,8 +23,7 @@ func (c *Coordinator) Read(target overlay.Position, read *pb.Read, pager Pager, 
 		done(nil, wire.Invalid("the key is not at the request's target"))
 		return
 	}
-	slots := store.KeyRange(read.GetKind(), read.GetKey())
-	slots.From = max(slots.From, store.Slot(read.GetCursor()))
+	slots := wire.ReadRange(read)
 	answer := func(certainty Certainty, err error) {
 		if err != nil {
 			done(nil, err)
@@ -39,9 +38,10 @@ func (c *Coordinator) Read(target overlay.Position, read *pb.Read, pager Pager, 
 			done(vouch(page, certainty, provesAbsence, read.GetWitness()))
 		})
 	}
+	confirm := func() { c.confirm(target, slots, read.GetKind() == pb.Record_VALUE, answer) }
 	switch {
 	case read.GetConfirm() || !c.current(target, slots):
-		c.Confirm(target, slots, answer)
+		confirm()
 	case read.GetWitness():
 		answer(Complete, nil)
 	default:
@@ -49,7 +49,7 @@ func (c *Coordinator) Read(target overlay.Position, read *pb.Read, pager Pager, 
 			if err == nil && len(page.GetRecords()) > 0 {
 				done(wire.PageResult(page), nil)
 			} else {
-				c.Confirm(target, slots, answer)
+				confirm()
 			}
 		})
 	}

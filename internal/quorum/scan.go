@@ -44,14 +44,14 @@ func (c *Coordinator) OnOwnersArc(slots store.Range) store.Range {
 	return slots
 }
 
-// ConfirmChunk is [Coordinator.Confirm] for the first frame's worth of the records
-// that count, in a range on one owner's arc.
+// ConfirmChunk pulls from a majority the first frame's worth of the records that count,
+// in a range on one owner's arc.
 func (c *Coordinator) ConfirmChunk(slots store.Range, counts storage.Filter, done func(store.Range, Certainty, error)) {
 	storage.ReadChunk(c.records, slots, counts, func(chunk storage.Chunk, err error) {
 		if err != nil {
 			done(store.Range{}, Incomplete, err)
 			return
 		}
-		c.Confirm(slots.From.Position(), chunk.Slots, func(certainty Certainty, err error) { done(chunk.Slots, certainty, err) })
+		c.confirm(slots.From.Position(), chunk.Slots, false, func(certainty Certainty, err error) { done(chunk.Slots, certainty, err) })
 	})
 }

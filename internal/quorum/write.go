@@ -20,12 +20,12 @@ const writeTimeout = time.Second
 // this node made the request, so that its own copy proves nothing.
 func (c *Coordinator) Write(target overlay.Position, write *pb.Write, isOwn bool, done func(*pb.Result, error)) {
 	holders := c.ring.HoldersOf(target)
-	c.records.Accept(write.GetRecords(), storage.OnArc(holders.Arc, storage.WithinRate), func(rival *pb.Record, err error) {
+	c.records.Accept(write.GetRecords(), storage.OnArc(holders.Arc, storage.WithinRate), func(got storage.Outcome, err error) {
 		if err != nil {
 			done(nil, err)
 			return
 		}
-		written := &pb.Written{Arc: wire.EncodeArc(holders.Arc), Superseded: rival != nil, SupersededAt: rival.GetCreated()}
+		written := &pb.Written{Arc: wire.EncodeArc(holders.Arc), Superseded: got.Rival != nil, SupersededAt: got.Rival.GetCreated()}
 		copied := &pb.Store{Records: write.GetRecords()}
 		if only, ok := onlyPosition(copied.GetRecords()); !ok || only != target {
 			copied.Arc = written.GetArc()
@@ -86,12 +86,12 @@ func (c *Coordinator) HandleStore(caller rpc.Caller, s *pb.Store) {
 		c.calls.Refuse(caller, err)
 		return
 	}
-	c.records.Accept(s.GetRecords(), storage.OnArc(arc, storage.WithinQuota), func(rival *pb.Record, err error) {
+	c.records.Accept(s.GetRecords(), storage.OnArc(arc, storage.WithinQuota), func(got storage.Outcome, err error) {
 		if c.calls.EndJob(); err != nil {
 			c.calls.Refuse(caller, err)
 			return
 		}
-		c.calls.Answer(caller, &pb.Frame{Body: &pb.Frame_Stored{Stored: &pb.Stored{Superseded: rival != nil, SupersededAt: rival.GetCreated()}}})
+		c.calls.Answer(caller, &pb.Frame{Body: &pb.Frame_Stored{Stored: &pb.Stored{Superseded: got.Rival != nil, SupersededAt: got.Rival.GetCreated()}}})
 	})
 }
 

@@ -37,28 +37,36 @@ type State struct {
 	PeerCache *pb.Whereabouts
 }
 
-// Load reads the state. Held records that have expired go with the archive's next commit.
+// Load reads the state. Held records that seem to have expired are kept if there is room,
+// since the host's clock may be wrong. The others go with the archive's next commit.
 func Load(ctx context.Context, cfg Config) (State, error) {
 	s := State{Held: store.New(cfg.StoreLimit, cfg.Rank), Own: renewal.NewRecords(cfg.Rank, cfg.Renew)}
 	if cfg.Datastore == nil {
 		return s, nil
 	}
 	now := time.Now()
-	var err error
+	var (
+		lapsed []*store.Entry
+		err    error
+	)
 	if s.Archive, err = archive.Open(ctx, cfg.Datastore, cfg.Network, cfg.Overlay); err != nil {
 		return State{}, err
 	}
 	err = s.Archive.Load(ctx, func(e *store.Entry) error {
 		if e.Expired(now) {
-			s.Archive.Stage(nil, []*store.Entry{e})
-		}
-		if _, err := s.Held.Put(e, now); err != nil {
+			lapsed = append(lapsed, e)
+		} else if _, err := s.Held.Put(e, now); err != nil {
 			return fmt.Errorf("the datastore has more records than fit in %d bytes: raise WithStoreLimit", cfg.StoreLimit)
 		}
 		return nil
 	})
 	if err != nil {
 		return State{}, err
+	}
+	for _, e := range lapsed {
+		if outcome, _ := s.Held.Put(e, time.Unix(0, 0)); outcome != store.Added {
+			s.Archive.Stage(nil, []*store.Entry{e})
+		}
 	}
 	// Without renewal, a withdrawal must still end that of an earlier run.
 	if err := s.Own.Load(ctx, s.Archive.Own()); err != nil {

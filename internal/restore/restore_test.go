@@ -55,15 +55,15 @@ func TestWithoutADatastoreTheStateIsEmpty(t *testing.T) {
 	require.Zero(t, s.Held.Len())
 }
 
-func TestWhatHasNotExpiredComesBack(t *testing.T) {
+func TestEvenWhatSeemsExpiredComesBack(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		ds := lastRun(t)
 		time.Sleep(time.Minute)
 		s := load(t, configOn(ds))
-		require.Equal(t, 1, s.Held.Len())
+		require.Equal(t, 2, s.Held.Len(), "the clock may be wrong")
 		require.Equal(t, []byte("place"), s.PeerCache.GetPlace())
 		require.NoError(t, s.Archive.Commit(t.Context()))
-		require.Equal(t, 1, count(t, ds, "records"))
+		require.Equal(t, 2, count(t, ds, "records"))
 	})
 }
 

@@ -43,16 +43,23 @@ func InRange(slots store.Range, policy Policy) Intake {
 	return Intake{func(e *store.Entry) bool { return slots.Contains(e.Slot) }, policy}
 }
 
+// An Outcome is what became of some records.
+type Outcome struct {
+	// Added counts the entries that were new.
+	Added int
+	// Rival is the latest of the records that the storage keeps in place of any, or nil.
+	Rival *pb.Record
+}
+
 // Accept verifies records and durably stores their wanted entries. A bad record
-// does not keep out the others; the error is the gravest. If the storage keeps
-// something better in place of any, rival is the latest of those.
-func (s *Storage) Accept(records []*pb.Record, intake Intake, done func(rival *pb.Record, err error)) {
+// does not keep out the others; the error is the gravest.
+func (s *Storage) Accept(records []*pb.Record, intake Intake, done func(Outcome, error)) {
 	if err := s.admit(records, intake.Policy); err != nil {
-		done(nil, err)
+		done(Outcome{}, err)
 		return
 	}
 	s.cfg.Verifier.Verify(records, func(errs []error) {
-		var result outcome
+		var result progress
 		now := s.clock.Now()
 		for i, record := range records {
 			switch err := checkStorable(record, errs[i], now); {
@@ -69,7 +76,7 @@ func (s *Storage) Accept(records []*pb.Record, intake Intake, done func(rival *p
 			if s.Hooks.Saved(result.added); err != nil {
 				result.fail(err)
 			}
-			done(result.rival, result.err)
+			done(Outcome{len(result.added), result.rival}, result.err)
 		})
 	})
 }
@@ -86,14 +93,14 @@ func (s *Storage) admit(records []*pb.Record, policy Policy) error {
 	return cmp.Or(wire.CheckRecords(records), s.DiskFault())
 }
 
-// An outcome is what became of the records of one Accept.
-type outcome struct {
+// A progress is that of one Accept.
+type progress struct {
 	added []*store.Entry
 	rival *pb.Record
 	err   error
 }
 
-func (o *outcome) fail(err error) {
+func (o *progress) fail(err error) {
 	if gravity(err) > gravity(o.err) {
 		o.err = err
 	}
@@ -105,14 +112,16 @@ func gravity(err error) int {
 	case err == nil:
 		return 0
 	case errors.Is(err, ErrNoValidator):
+		return 3
+	case errors.Is(err, ErrClocksDiffer):
 		return 2
 	case wire.ReasonOf(err) == pb.Refusal_INVALID:
 		return 1
 	}
-	return 3
+	return 4
 }
 
-func (s *Storage) put(record *pb.Record, intake Intake, now time.Time, result *outcome) {
+func (s *Storage) put(record *pb.Record, intake Intake, now time.Time, result *progress) {
 	index := s.cfg.Index
 	for k := range record.GetKeys() {
 		e := store.NewEntry(record, k)
@@ -149,16 +158,20 @@ func (s *Storage) putEntry(e *store.Entry, policy Policy, now time.Time) (store.
 	return s.cfg.Index.Put(e, now)
 }
 
+var errExpired = wire.Invalid("the record has expired: check the clocks of its author and its holder")
+
 func checkStorable(record *pb.Record, verdict error, now time.Time) error {
-	switch {
+	switch expires := time.Unix(0, record.GetCreated()).Add(time.Duration(record.GetLifetime()) * time.Second); {
 	case verdict != nil:
 		return wire.Invalid(verdict.Error())
 	case record.GetKind() == pb.Record_MESSAGE:
 		return wire.Invalid("a message cannot be stored")
 	case record.GetCreated() > now.Add(protocol.MaxClockSkew).UnixNano():
-		return wire.Invalid("the record is dated in the future: check the clocks of its author and its holder")
-	case record.GetCreated()+int64(record.GetLifetime())*int64(time.Second) <= now.UnixNano():
-		return wire.Invalid("the record has expired: check the clocks of its author and its holder")
+		return marked{wire.Invalid("the record is dated in the future: check the clocks of its author and its holder"), ErrClocksDiffer}
+	case !expires.After(now.Add(-protocol.MaxClockSkew)):
+		return marked{errExpired, ErrClocksDiffer}
+	case !expires.After(now):
+		return errExpired
 	}
 	return nil
 }

@@ -19,8 +19,11 @@ const (
 	validatorMemory = 10 * time.Minute
 )
 
-// ErrNoValidator marks the refusal of a value that this node cannot judge.
-var ErrNoValidator = errors.New("a validator is missing")
+// These mark the refusals that may say more about this node than about the record.
+var (
+	ErrNoValidator  = errors.New("a validator is missing")
+	ErrClocksDiffer = errors.New("the clocks differ")
+)
 
 var errHung = fmt.Errorf("it has not answered for %v", hangLimit)
 
@@ -57,9 +60,12 @@ func (s *Storage) MissingValidator() error {
 	return s.health.missingValidator
 }
 
-type noValidator struct{ error }
+type marked struct {
+	error
+	mark error
+}
 
-func (e noValidator) Unwrap() []error { return []error{e.error, ErrNoValidator} }
+func (e marked) Unwrap() []error { return []error{e.error, e.mark} }
 
 func (s *Storage) lackValidator(refusal error, policy Policy) error {
 	// A first holder may be sent anything. What other holders took says more.
@@ -71,7 +77,7 @@ func (s *Storage) lackValidator(refusal error, policy Policy) error {
 			s.Hooks.HealthChanged()
 		}
 	}
-	return noValidator{refusal}
+	return marked{refusal, ErrNoValidator}
 }
 
 // save is [Disk.Save] that waits no longer than the disk makes progress.

@@ -44,7 +44,7 @@ func TestNobodyWaitsForAHungDiskButASlowOneIsNoFault(t *testing.T) {
 	f, disk := newFixture(t, store.DefaultCapacity), new(hangingDisk)
 	f.Storage.Storage = storage.New(storage.Config{Index: f.Index, Verifier: f, Disk: disk}, f.Clock)
 	for i := range 3 {
-		f.Accept([]*pb.Record{f.name("a", fmt.Sprint(i))}, storage.InRange(store.Range{}, storage.Unlimited), func(_ *pb.Record, err error) {
+		f.Accept([]*pb.Record{f.name("a", fmt.Sprint(i))}, storage.InRange(store.Range{}, storage.Unlimited), func(_ storage.Outcome, err error) {
 			require.NoError(t, err)
 		})
 	}

@@ -38,8 +38,10 @@ func (f fixture) name(author peer.ID, name string) *pb.Record {
 	return storagetest.Record(f.Clock, pb.Record_NAME, author, name, "")
 }
 
-func (f fixture) accept(policy storage.Policy, records ...*pb.Record) (rival *pb.Record, err error) {
-	return schedtest.Await(f.t, f.Clock, func(done func(*pb.Record, error)) { f.Accept(records, storage.InRange(store.Range{}, policy), done) })
+func (f fixture) accept(policy storage.Policy, records ...*pb.Record) (storage.Outcome, error) {
+	return schedtest.Await(f.t, f.Clock, func(done func(storage.Outcome, error)) {
+		f.Accept(records, storage.InRange(store.Range{}, policy), done)
+	})
 }
 
 func TestABadRecordDoesNotKeepOutTheOthers(t *testing.T) {
@@ -68,7 +70,7 @@ func TestOnlyTheWantedKeysOfARecordAreTaken(t *testing.T) {
 	var stages []int
 	f.Hooks.Saving = func(added []*store.Entry) { stages = append(stages, len(added)) }
 	f.Hooks.Saved = f.Hooks.Saving
-	f.Accept([]*pb.Record{record}, storage.OnArc(arc, storage.WithinQuota), func(*pb.Record, error) {})
+	f.Accept([]*pb.Record{record}, storage.OnArc(arc, storage.WithinQuota), func(storage.Outcome, error) {})
 	f.Run(time.Second)
 	require.Equal(t, []int{1, 1}, stages)
 	require.Equal(t, 1, f.Count(arc))
@@ -81,9 +83,9 @@ func TestAnOlderVersionIsSuperseded(t *testing.T) {
 	tombstone := f.name("a", "name")
 	tombstone.Withdrawn = true
 	f.Put(tombstone)
-	rival, err := f.accept(storage.WithinQuota, older)
+	got, err := f.accept(storage.WithinQuota, older)
 	require.NoError(t, err)
-	require.Same(t, tombstone, rival)
+	require.Same(t, tombstone, got.Rival)
 }
 
 func TestAFailedSaveOutranksAnInvalidRecord(t *testing.T) {

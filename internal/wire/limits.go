@@ -56,8 +56,12 @@ func CheckReply(request *pb.Request, answer *pb.Frame) error {
 	switch kind := request.GetKind().(type) {
 	case *pb.Request_Write, *pb.Request_Receipt:
 		fits = result.GetWritten() != nil
-	case *pb.Request_Read, *pb.Request_Watch:
+	case *pb.Request_Watch:
 		fits = result.GetPage() != nil
+	case *pb.Request_Read:
+		// A ranked page has no order to go on in.
+		read, next := kind.Read, store.Slot(result.GetPage().GetNext())
+		fits = result.GetPage() != nil && (next == "" || read.GetRanked() || Splits(ReadRange(read), next))
 	case *pb.Request_Scan:
 		next := store.Slot(result.GetPage().GetNext())
 		fits = result.GetPage() != nil && (next == "" || Splits(DecodeRange(kind.Scan), next))

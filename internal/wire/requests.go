@@ -51,6 +51,13 @@ func DecodeRange(m Ranged) store.Range {
 	return store.Range{From: store.Slot(m.GetFrom()), To: store.Slot(m.GetTo())}
 }
 
+// ReadRange returns the slots that a Read has yet to go through.
+func ReadRange(read *pb.Read) store.Range {
+	slots := store.KeyRange(read.GetKind(), read.GetKey())
+	slots.From = max(slots.From, store.Slot(read.GetCursor()))
+	return slots
+}
+
 // OnePerKey reports whether a key has at most one record of a kind, and not one for each author.
 func OnePerKey(kind pb.Record_Kind) bool { return kind == pb.Record_VALUE || kind == pb.Record_ADDRESS }
 

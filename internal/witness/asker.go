@@ -7,6 +7,7 @@ package witness
 import (
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/ringway-p2p/ringway/internal/forward"
 	"github.com/ringway-p2p/ringway/internal/membership"
@@ -46,6 +47,8 @@ type Config struct {
 	// Verifier and Rank settle which of two answers has the true record.
 	Verifier storage.Verifier
 	Rank     store.Ranking
+	// Now is the time that records expire by.
+	Now func() time.Time
 }
 
 // An Asker makes one node's requests.
@@ -82,7 +85,7 @@ func (q *inquiry) explain(reply *pb.Reply, err error) (*pb.Reply, error) {
 	page, reads := reply.GetResult().GetPage(), q.body.GetRead() != nil || q.body.GetScan() != nil
 	switch {
 	case err == nil && q.body.GetRead() != nil && page.GetIncomplete() && len(page.GetRecords()) == 0:
-		err = quorum.ErrIncomplete
+		err = quorum.ErrHoldersLost
 	case err == nil:
 		return reply, nil
 	case reads:

@@ -31,6 +31,7 @@ type world struct {
 	t       *testing.T
 	holders [3]holder
 	links   int
+	link    *membership.Link
 	cutOff  error
 	// asked counts the requests, and full those that were no mere witnesses.
 	asked, full int
@@ -41,9 +42,9 @@ type holder func(body *pb.Request) (*pb.Result, error)
 func idOf(i int) peer.ID { return peer.ID(fmt.Sprint(i)) }
 
 func newWorld(t *testing.T, holders ...holder) *world {
-	w := &world{Clock: schedtest.NewClock(), t: t, holders: [3]holder(holders), links: 3}
+	w := &world{Clock: schedtest.NewClock(), t: t, holders: [3]holder(holders), links: 3, link: new(membership.Link)}
 	disk := storagetest.New(w.Clock, 0)
-	w.Asker = New(Config{Forwarder: w, Member: w, Ring: w, Verifier: disk, Rank: disk.Index.Ranking()}, w.Scheduler(t))
+	w.Asker = New(Config{Forwarder: w, Member: w, Ring: w, Verifier: disk, Rank: disk.Index.Ranking(), Now: w.Now}, w.Scheduler(t))
 	return w
 }
 
@@ -51,7 +52,7 @@ func (w *world) Rejoin(*sched.Task)        {}
 func (w *world) AwaitGateways(*sched.Task) {}
 func (w *world) CutOff() error             { return w.cutOff }
 func (w *world) Holders() int              { return len(w.holders) }
-func (w *world) Links() []*membership.Link { return make([]*membership.Link, w.links) }
+func (w *world) Links() []*membership.Link { return slices.Repeat([]*membership.Link{w.link}, w.links) }
 
 const roundTrip = 50 * time.Millisecond
 
@@ -221,4 +222,33 @@ func TestACancelledRequestAsksNoMore(t *testing.T) {
 	w.Request(overlay.Hash("key"), getValue, func(*pb.Reply, error) { t.Error("it was answered") })()
 	w.Run(time.Minute)
 	require.Equal(t, 2, w.asked)
+}
+
+func TestAForgedRecordIsNotTakenForAFoundOne(t *testing.T) {
+	forged := record(pb.Record_VALUE, "", "key", "a")
+	forged.Signature = storagetest.Forged
+	_, err := newWorld(t, having(forged), nil, nil).request(getValue)
+	require.ErrorIs(t, err, quorum.ErrIncomplete)
+}
+
+func TestOneBadHolderCannotStallAListing(t *testing.T) {
+	stalling := func(*pb.Request) (*pb.Result, error) {
+		return wire.PageResult(&pb.Page{Next: []byte(store.FirstSlot("a") + "\x00")}), nil
+	}
+	_, scan := wire.ScanRequest(store.NameRange("a", "z"))
+	withOneBad(t, having(record(pb.Record_NAME, "a", "b", "")), stalling, func(w *world) {
+		result, err := w.request(scan)
+		require.NoError(t, err)
+		require.Len(t, result.GetPage().GetRecords(), 1)
+		require.Empty(t, result.GetPage().GetNext())
+	})
+}
+
+func TestAClientOfANetworkWithOneHolderSeeksNoSecond(t *testing.T) {
+	w := newWorld(t, having(), nil, nil)
+	w.link.Owns = overlay.Arc{From: "a", To: "b"}
+	w.link.Holds = w.link.Owns
+	_, err := w.request(getValue)
+	require.NoError(t, err)
+	require.Equal(t, 1, w.asked)
 }

@@ -1,13 +1,14 @@
 package witness
 
 import (
+	"bytes"
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -21,7 +22,7 @@ func (q *inquiry) dispute(first *flight) (*pb.Reply, error) {
 	body, timeout := withTombstones(q.body), q.timeoutFor(first.reply)
 	second := q.insist(body, first.path(), timeout)
 	switch {
-	case second.err != nil && (q.few(3) || found(q.body, first.reply)):
+	case second.err != nil && (q.few(3) || q.found(first.reply)):
 		return first.reply, nil
 	case second.err != nil:
 		return nil, fmt.Errorf("no second holder would bear out the first: %w", second.err)
@@ -31,15 +32,33 @@ func (q *inquiry) dispute(first *flight) (*pb.Reply, error) {
 	if reply, ok := agree(first.reply, second.reply); ok {
 		return reply, nil
 	}
-	replies := []*pb.Reply{first.reply, second.reply}
+	pages := []*pb.Page{first.reply.GetResult().GetPage(), second.reply.GetResult().GetPage()}
+	ends := pages
 	if !wire.OnePerKey(q.body.GetRead().GetKind()) {
 		// The second may be the one that has brought back what was withdrawn, and the
-		// first was not asked for its tombstones.
-		if third := q.insist(body, second.path(), timeout); third.err == nil {
-			replies = append(replies, third.reply)
+		// first was not asked for its tombstones. Either may have cut its page short.
+		third := q.askAround(body, slices.Concat(first.path(), second.path()), briefTimeout)
+		apart := third.err == nil
+		if !apart {
+			third = q.insist(body, second.path(), timeout)
+		}
+		if third.err == nil {
+			pages = append(pages, third.reply.GetResult().GetPage())
+		}
+		if ends = pages; apart {
+			// Two of the three are true, so one of those reaches as far as the middle one.
+			ends = slices.SortedFunc(slices.Values(pages), byEnd)[1:]
 		}
 	}
-	return withResult(second.reply, wire.PageResult(q.mergePages(replies))), nil
+	return withResult(second.reply, wire.PageResult(q.mergePages(pages, slices.MinFunc(ends, byEnd).GetNext()))), nil
+}
+
+// byEnd orders pages by how far they reach. The last page of all has no next.
+func byEnd(a, b *pb.Page) int {
+	if len(a.GetNext()) == 0 || len(b.GetNext()) == 0 {
+		return cmp.Compare(len(b.GetNext()), len(a.GetNext()))
+	}
+	return bytes.Compare(a.GetNext(), b.GetNext())
 }
 
 // insist is askAround that does not take one refusal for an answer.
@@ -84,37 +103,27 @@ func mergeWritten(target overlay.Position, first, second *pb.Reply) *pb.Result {
 	}}}
 }
 
-// mergePages keeps the best genuine record of each slot, as far as all the pages reach.
-func (q *inquiry) mergePages(replies []*pb.Reply) *pb.Page {
+// mergePages keeps the best genuine record of each slot, up to where the next page is to begin.
+func (q *inquiry) mergePages(pages []*pb.Page, next []byte) *pb.Page {
 	kind, slots := pb.Record_NAME, wire.DecodeRange(q.body.GetScan())
 	if read := q.body.GetRead(); read != nil {
-		kind, slots = read.GetKind(), store.KeyRange(read.GetKind(), read.GetKey())
-		slots.From = max(slots.From, store.Slot(read.GetCursor()))
+		kind, slots = read.GetKind(), wire.ReadRange(read)
 	}
 	merged := &pb.Page{Confirmed: true, Incomplete: true}
-	var records []*pb.Record
-	for _, reply := range replies {
-		page := reply.GetResult().GetPage()
-		records, merged.Incomplete = append(records, page.GetRecords()...), merged.GetIncomplete() && page.GetIncomplete()
-		if next := store.Slot(page.GetNext()); !wire.OnePerKey(kind) && wire.Splits(slots, next) {
-			slots.To, merged.Next = next, page.GetNext()
-		}
+	if len(next) > 0 && !wire.OnePerKey(kind) {
+		slots.To, merged.Next = store.Slot(next), next
 	}
-	errs, _ := sched.Await(q.task, func(done func([]error, error)) {
-		q.cfg.Verifier.Verify(records, func(errs []error) { done(errs, nil) })
-	})
-	// Expiry is for the reader to judge, by its own clock.
+	// Expiry is for the reader to judge.
 	best, always := store.New(store.DefaultCapacity, q.cfg.Rank), time.Unix(0, 0)
-	for i, record := range records {
-		for k := range record.GetKeys() {
-			if e := store.NewEntry(record, k); errs[i] == nil && record.GetKind() == kind && slots.Contains(e.Slot) {
-				// A few frames cannot fill it.
-				_, _ = best.Put(e, always)
-			}
+	for _, page := range pages {
+		merged.Incomplete = merged.GetIncomplete() && page.GetIncomplete()
+		for _, e := range q.genuine(page.GetRecords(), slots) {
+			// A few frames cannot fill it.
+			_, _ = best.Put(e, always)
 		}
 	}
 	for e := range best.Scan(slots, always) {
-		if !e.Record.GetWithdrawn() {
+		if e.Record.GetKind() == kind && !e.Record.GetWithdrawn() {
 			merged.Records = append(merged.Records, e.Record)
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/internal/forward"
+	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/wire"
@@ -109,7 +110,13 @@ func (q *inquiry) askAround(body *pb.Request, shunned []peer.ID, timeout time.Du
 
 // few reports whether there may be no second holder to ask, however healthy the network.
 func (q *inquiry) few(than int) bool {
-	return q.cfg.Ring.Holders() < than || len(q.cfg.Ring.Links()) < than
+	return q.cfg.Ring.Holders() < than || len(q.cfg.Ring.Links()) < than || unreplicated(q.cfg.Ring.Links())
+}
+
+// unreplicated reports whether peers hold just what they own. A client's own number of
+// holders need not be the network's.
+func unreplicated(links []*membership.Link) bool {
+	return !slices.ContainsFunc(links, func(l *membership.Link) bool { return l.Holds != l.Owns || l.Owns == (overlay.Arc{}) })
 }
 
 func (q *inquiry) run() (*pb.Reply, error) {
@@ -125,7 +132,7 @@ func (q *inquiry) run() (*pb.Reply, error) {
 			first = second
 		}
 	}
-	if first.err != nil || len(first.path()) == 0 || !needsWitness(q.body, first.reply) || q.cfg.Pooled && found(q.body, first.reply) {
+	if first.err != nil || len(first.path()) == 0 || !needsWitness(q.body, first.reply) || q.cfg.Pooled && q.found(first.reply) {
 		return first.reply, first.err
 	}
 	if q.cfg.Member.AwaitGateways(q.task); q.few(2) {
@@ -139,7 +146,7 @@ func (q *inquiry) run() (*pb.Reply, error) {
 		if reply, ok := agree(first.reply, after.reply); ok {
 			return reply, nil
 		}
-	} else if found(q.body, first.reply) {
+	} else if q.found(first.reply) {
 		return first.reply, nil
 	}
 	return q.dispute(first)
@@ -164,7 +171,7 @@ func (q *inquiry) askWithWitness(testimony *pb.Request) (first, beside *flight) 
 
 // timeoutFor is how long a second opinion on a reply may take.
 func (q *inquiry) timeoutFor(reply *pb.Reply) time.Duration {
-	if q.few(3) || found(q.body, reply) {
+	if q.few(3) || q.found(reply) {
 		return briefTimeout
 	}
 	return opinionTimeout

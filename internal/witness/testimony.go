@@ -3,7 +3,9 @@ package witness
 import (
 	"bytes"
 	"cmp"
+	"slices"
 
+	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -38,16 +40,39 @@ func testimonyFor(target overlay.Position, body *pb.Request) *pb.Request {
 // The first or the best few providers do not: their reader asks again if it wants all.
 func needsWitness(body *pb.Request, reply *pb.Reply) bool {
 	read, page := body.GetRead(), reply.GetResult().GetPage()
-	if read == nil || len(page.GetRecords()) == 0 {
-		return true
+	if read.GetRanked() && len(page.GetNext()) > 0 {
+		return false
 	}
-	return (read.GetConfirm() || page.GetConfirmed()) && (!read.GetRanked() || len(page.GetNext()) == 0)
+	return read == nil || read.GetConfirm() || page.GetConfirmed() || len(page.GetRecords()) == 0
 }
 
 // found reports whether a reply has the one record that its reader wants. It may be
 // an old one, but that is worth no long wait and no error.
-func found(body *pb.Request, reply *pb.Reply) bool {
-	return body.GetRead() != nil && wire.OnePerKey(body.GetRead().GetKind()) && len(reply.GetResult().GetPage().GetRecords()) > 0
+func (q *inquiry) found(reply *pb.Reply) bool {
+	read := q.body.GetRead()
+	if !wire.OnePerKey(read.GetKind()) {
+		return false
+	}
+	entries := q.genuine(reply.GetResult().GetPage().GetRecords(), wire.ReadRange(read))
+	return slices.ContainsFunc(entries, func(e *store.Entry) bool { return !e.Record.GetWithdrawn() && !e.Expired(q.cfg.Now()) })
+}
+
+// genuine returns the entries in a range of those records that verify.
+func (q *inquiry) genuine(records []*pb.Record, slots store.Range) (entries []*store.Entry) {
+	if len(records) == 0 {
+		return nil
+	}
+	errs, _ := sched.Await(q.task, func(done func([]error, error)) {
+		q.cfg.Verifier.Verify(records, func(errs []error) { done(errs, nil) })
+	})
+	for i, record := range records {
+		for k := range record.GetKeys() {
+			if e := store.NewEntry(record, k); errs[i] == nil && slots.Contains(e.Slot) {
+				entries = append(entries, e)
+			}
+		}
+	}
+	return entries
 }
 
 // agree reports whether a second reply bears out the first, and returns what they say together.

@@ -18,6 +18,8 @@ type role struct {
 	// drains wait for the node to hand off its records. Once it has, it is drained for good.
 	drains  []*drain
 	drained bool
+	// handOffErr is the outcome of the last hand-off. After a failure a client still has records.
+	handOffErr error
 }
 
 type drain struct{ done func(error) }
@@ -48,7 +50,7 @@ func (m *Member) Drain(done func(error)) (cancel func()) {
 	switch {
 	case m.role.changing:
 	case m.ring.Client():
-		m.role.endDrains(nil)
+		m.role.endDrains(m.role.handOffErr)
 	case !m.moving && (!m.ring.Joined() || m.ring.Alone()):
 		m.role.endDrains(cmp.Or(m.CutOff(), errNoHeir))
 	default:
@@ -72,7 +74,8 @@ func (m *Member) changeRole(t *sched.Task) {
 	}
 	for m.ring.Client() != m.role.client() && !m.quitting {
 		if m.ring.Joined() {
-			m.role.endDrains(m.vacate(t))
+			m.role.handOffErr = m.vacate(t)
+			m.role.endDrains(m.role.handOffErr)
 		} else if !m.ring.Client() {
 			m.ring.SayGoodbye()
 			m.role.endDrains(errNoHeir)
