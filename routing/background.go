@@ -25,6 +25,7 @@ func (r *Router) startBackground(cfg config) (err error) {
 		Host:        r.host,
 		Lifetime:    cfg.lifetime,
 		AwaitJoin:   network.AwaitJoin,
+		After:       network.After,
 		TimeChanged: network.TimeChanged,
 		Publish:     network.publishAddrs,
 	})
@@ -59,6 +60,8 @@ func (n backgroundNetwork) AwaitJoin(ctx context.Context) error {
 
 func (n backgroundNetwork) Now() time.Time               { return n.router.driver.Time() }
 func (n backgroundNetwork) TimeChanged() <-chan struct{} { return n.router.driver.TimeChanged() }
+
+func (n backgroundNetwork) After(d time.Duration) <-chan time.Time { return n.router.driver.After(d) }
 
 func (n backgroundNetwork) Write(ctx context.Context, key []byte, record *pb.Record) (overlay.Arc, error) {
 	result, err := n.router.request(ctx, record.GetKind(), key, wire.WriteRequest(record))

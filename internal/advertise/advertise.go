@@ -32,6 +32,8 @@ type Config struct {
 	Lifetime time.Duration
 	// AwaitJoin returns nil once there is a ring to write to.
 	AwaitJoin func(context.Context) error
+	// After is the router's [time.After].
+	After func(time.Duration) <-chan time.Time
 	// TimeChanged returns a channel that is closed at the next leap of the time. The
 	// record may then have lapsed, or be dated wrongly.
 	TimeChanged func() <-chan struct{}
@@ -82,7 +84,7 @@ func (a *Advertiser) Run(ctx context.Context) {
 		} else {
 			pause, retry = retry, min(2*retry, lastRetry)
 		}
-		for due, waiting := time.After(pause), true; waiting; {
+		for due, waiting := a.cfg.After(pause), true; waiting; {
 			select {
 			case <-ctx.Done():
 				return

@@ -39,6 +39,7 @@ func run(t *testing.T, test func(*rig)) {
 		joined := time.Now().Add(joinTime)
 		var err error
 		r.Advertiser, err = New(Config{
+			After:       time.After,
 			TimeChanged: func() <-chan struct{} { return nil },
 			Host:        r,
 			Lifetime:    lifetime,

@@ -1,6 +1,8 @@
 package driver
 
 import (
+	"time"
+
 	"github.com/ringway-p2p/ringway/internal/driver/eventloop"
 	"github.com/ringway-p2p/ringway/internal/driver/streams"
 	"github.com/ringway-p2p/ringway/internal/node"
@@ -13,6 +15,17 @@ type Rigged interface {
 	WrapEnv(node.Env, *eventloop.Loop) node.Env
 	// WrapNode returns what takes the traffic in the node's place.
 	WrapNode(*node.Node) streams.Handler
+	// After is [time.After] by the steady clock of that world.
+	After(time.Duration) <-chan time.Time
+}
+
+// After is [time.After] for the router's work in the background, whose timers must
+// stand still when the node's do.
+func (d *Driver) After(delay time.Duration) <-chan time.Time {
+	if rigged, ok := d.host.(Rigged); ok {
+		return rigged.After(delay)
+	}
+	return time.After(delay)
 }
 
 func (d *Driver) newEnv() node.Env {

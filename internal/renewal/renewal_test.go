@@ -235,7 +235,9 @@ func TestAWriterWaitsItsTurnNoLongerThanItsContextLasts(t *testing.T) {
 	})
 }
 
-func (*network) Now() time.Time               { return time.Now() }
+func (*network) Now() time.Time                         { return time.Now() }
+func (*network) After(d time.Duration) <-chan time.Time { return time.After(d) }
+
 func (*network) TimeChanged() <-chan struct{} { return nil }
 
 // A sickArchive's commits end when they are told how.

@@ -31,6 +31,8 @@ const (
 type Network interface {
 	// AwaitJoin returns nil once there is a ring to write to, and the time is known.
 	AwaitJoin(context.Context) error
+	// After is the router's [time.After].
+	After(time.Duration) <-chan time.Time
 	// Now is the time that records are dated by, and TimeChanged is closed at its next leap.
 	Now() time.Time
 	TimeChanged() <-chan struct{}
@@ -62,7 +64,7 @@ func (r *Renewer) Run(ctx context.Context) {
 		unsent = r.renewAll(ctx, r.Records.due(ctx, r.Network.Now(), unsent))
 		select {
 		case <-leap:
-		case <-time.After(min(r.Lifetime/checks, longestPause)):
+		case <-r.Network.After(min(r.Lifetime/checks, longestPause)):
 		case <-ctx.Done():
 			return
 		}

@@ -35,6 +35,7 @@ func TestOnlyTheWallClockJumpsAndRunsOnInASuspension(t *testing.T) {
 			e.After(time.Minute, func() { rang <- time.Now() })
 			stopped = e.After(30*time.Second, func() { rang <- time.Now() })
 		}))
+		background := h.After(2 * time.Minute)
 		clock.Shift(-24 * time.Hour)
 		time.Sleep(10 * time.Second)
 		h.Suspend()
@@ -47,5 +48,7 @@ func TestOnlyTheWallClockJumpsAndRunsOnInASuspension(t *testing.T) {
 		require.NoError(t, loop.Do(stopped.Stop))
 		require.Equal(t, time.Hour+time.Minute, (<-rang).Sub(began))
 		require.Equal(t, time.Minute, e.Now().Sub(began))
+		<-background
+		require.Equal(t, time.Hour+2*time.Minute, time.Since(began))
 	})
 }

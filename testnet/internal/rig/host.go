@@ -5,6 +5,7 @@ package rig
 import (
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/host"
 
@@ -50,6 +51,24 @@ func (h *Host) WrapNode(n *node.Node) streams.Handler {
 	return handler{n, h}
 }
 
+// After implements [driver.Rigged].
+func (h *Host) After(delay time.Duration) <-chan time.Time {
+	due, rang := h.clock.steady().Add(delay), make(chan time.Time, 1)
+	var ring func()
+	ring = func() {
+		if resumed := h.suspension(); resumed != nil {
+			<-resumed
+		}
+		if now := h.clock.steady(); now.Before(due) {
+			time.AfterFunc(due.Sub(now), ring)
+		} else {
+			rang <- now
+		}
+	}
+	time.AfterFunc(delay, ring)
+	return rang
+}
+
 // SetLie takes effect with the next frame.
 func (h *Host) SetLie(lie fault.Lie) {
 	if lie == fault.Honest {
@@ -80,10 +99,12 @@ func (h *Host) Suspend() {
 }
 
 // Suspended reports whether the host is between Suspend and Resume.
-func (h *Host) Suspended() bool {
+func (h *Host) Suspended() bool { return h.suspension() != nil }
+
+func (h *Host) suspension() <-chan struct{} {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return h.resumed != nil
+	return h.resumed
 }
 
 // Resume undoes Suspend, if there was one.
