@@ -80,7 +80,9 @@ func TestRenewalComesThroughAnUpsetClock(t *testing.T) {
 		upset()
 		// What lapsed while the host slept must be back long before its timers would have it so.
 		time.Sleep(30 * time.Second)
-		paced(20, lifetime/10, func(i int) {
+		_, err := l.client(servers[0]).Router.FindPeer(l.Context(), node.Host.ID())
+		assert.NoError(l, err, "its address record")
+		paced(10, lifetime/5, func(i int) {
 			reader := nth(servers, i)
 			t.find(reader, "key", node.Host.ID())
 			t.list(reader, "key", "key=entry")

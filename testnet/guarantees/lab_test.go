@@ -16,6 +16,7 @@ import (
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/testnet"
+	"github.com/ringway-p2p/ringway/testnet/latency"
 )
 
 var (
@@ -42,6 +43,8 @@ type lab struct {
 	*testing.T
 	*testnet.Network
 	overlay overlay.Overlay
+	// latency may be set before the network starts.
+	latency latency.Model
 }
 
 // simulate runs a test on each overlay, in virtual time.
@@ -63,7 +66,7 @@ func (l *lab) startEach(servers int, setup func(index int) testnet.Setup) []*tes
 	l.Helper()
 	var err error
 	l.Network, err = testnet.New(l.limited(), testnet.Config{
-		Hosts: servers, Links: testnet.InMemory, Seed: *seed, Setup: setup,
+		Hosts: servers, Links: testnet.InMemory, Latency: l.latency, Seed: *seed, Setup: setup,
 		RouterOptions: []routing.Option{routing.WithOverlay(l.overlay)},
 	})
 	require.NoError(l, err)

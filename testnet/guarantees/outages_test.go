@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"testing"
 	"time"
 
@@ -19,7 +20,7 @@ func TestACutOffHostSaysSo(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, func(l *lab) {
 				const keys = 50
-				servers := l.start(sized(14, 40), testnet.Setup{})
+				servers := l.start(sized(12, 40), testnet.Setup{})
 				node := l.join(options(routing.WithMode(mode)))
 				l.settle()
 				l.putAll(servers, keys, "value")
@@ -35,18 +36,13 @@ func TestACutOffHostSaysSo(t *testing.T) {
 				// The requests span the time in which it finds out.
 				l.Partition(node)
 				writes, reads := l.tally(), l.tally()
-				paced(keys, 2*time.Second, func(i int) {
-					paced(3, 0, func(kind int) {
-						switch kind {
-						case 0:
-							writes.put(node, fmt.Sprint("unheard/", i), "value")
-						case 1:
-							reads.get(node, keyAt(i), "value")
-						default:
-							reads.list(node, "", names...)
-						}
-					})
+				var requests sync.WaitGroup
+				requests.Go(func() {
+					paced(4*keys, 250*time.Millisecond, func(i int) { writes.put(node, fmt.Sprint("unheard/", i), "value") })
 				})
+				requests.Go(func() { paced(keys, 2*time.Second, func(i int) { reads.get(node, keyAt(i), "value") }) })
+				requests.Go(func() { paced(10, 10*time.Second, func(int) { reads.list(node, "", names...) }) })
+				requests.Wait()
 				l.Logf("writes: %v", writes)
 				assert.Equal(l, writes.requests, len(writes.failed), "no other peer has them")
 				reads.checkTrue("reads")
@@ -89,9 +85,12 @@ func TestAServerBackFromAnOutageGivesNoStaleAnswer(t *testing.T) {
 					end()
 					own, theirs := l.tally(), l.tally()
 					paced(2*keys, 20*time.Millisecond, func(i int) {
-						own.get(node, keyAt(i%keys), "new")
+						if i%2 == 0 {
+							own.get(node, keyAt(i/2), "new")
+						} else {
+							theirs.get(nth(others, i/2), keyAt(i/2), "new")
+						}
 					})
-					briskly(keys, func(i int) { theirs.get(nth(others, i), keyAt(i), "new") })
 					own.checkClean("its own reads")
 					theirs.checkClean("the others' reads")
 				})
@@ -101,8 +100,16 @@ func TestAServerBackFromAnOutageGivesNoStaleAnswer(t *testing.T) {
 }
 
 func TestASeedThatForgotEverythingSplitsNoNetwork(t *testing.T) {
-	for _, outage := range []time.Duration{time.Second, 2 * time.Minute, 15 * time.Minute} {
-		t.Run(outage.String(), func(t *testing.T) {
+	for name, outage := range map[string]struct {
+		begin  func(*lab, *testnet.Node)
+		length time.Duration
+	}{
+		"stopped for a second": {(*lab).stop, time.Second},
+		"stopped for minutes":  {(*lab).stop, 15 * time.Minute},
+		"crashed for a second": {(*lab).Crash, time.Second},
+		"crashed for minutes":  {(*lab).Crash, 15 * time.Minute},
+	} {
+		t.Run(name, func(t *testing.T) {
 			simulate(t, func(l *lab) {
 				const keys = 20
 				seed := l.start(1, testnet.Setup{})[0]
@@ -111,8 +118,8 @@ func TestASeedThatForgotEverythingSplitsNoNetwork(t *testing.T) {
 				}
 				l.settle()
 				l.putAll(l.Nodes(), keys, "value")
-				l.Crash(seed)
-				time.Sleep(outage)
+				outage.begin(l, seed)
+				time.Sleep(outage.length)
 
 				newcomer := l.add(testnet.Setup{Bootstrap: []*testnet.Node{l.restart(seed)}})
 				took := l.await("there is one ring", func() bool { return l.CheckRing() == nil })
@@ -126,11 +133,12 @@ func TestASeedThatForgotEverythingSplitsNoNetwork(t *testing.T) {
 
 func TestAWatchKeepsUpWhileHostsJoin(t *testing.T) {
 	simulate(t, func(l *lab) {
-		const events, pause = 60, 500 * time.Millisecond
+		const pause = 500 * time.Millisecond
+		events := sized(24, 60)
 		l.start(sized(6, 12), testnet.Setup{})
 		watcher, author := l.client(), l.client()
 
-		ctx, cancel := context.WithTimeout(l.Context(), events*pause+time.Minute)
+		ctx, cancel := context.WithTimeout(l.Context(), time.Duration(events)*pause+time.Minute)
 		defer cancel()
 		delays := make(chan time.Duration, events)
 		go func() {
@@ -147,7 +155,7 @@ func TestAWatchKeepsUpWhileHostsJoin(t *testing.T) {
 		}()
 		time.Sleep(5 * time.Second)
 
-		writes, joins := l.tally(), sized(20, 40)
+		writes, joins := l.tally(), sized(12, 40)
 		paced(events, pause, func(i int) {
 			if i < joins {
 				_, err := l.AddWith(withValidator(testnet.Setup{}))

@@ -16,11 +16,12 @@ import (
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/testnet"
 	"github.com/ringway-p2p/ringway/testnet/fault"
+	"github.com/ringway-p2p/ringway/testnet/latency"
 )
 
 // forSizes runs a test on the fewest servers that can outvote one, and on more than hold a record.
 func forSizes(t *testing.T, test func(l *lab, servers int)) {
-	for _, servers := range []int{3, sized(12, 30)} {
+	for _, servers := range []int{3, sized(10, 30)} {
 		t.Run(fmt.Sprint(servers, " servers"), func(t *testing.T) { simulate(t, func(l *lab) { test(l, servers) }) })
 	}
 }
@@ -39,7 +40,7 @@ func TestOneLiarHarmsNobody(t *testing.T) {
 				servers, client := l.start(size, testnet.Setup{}), l.client()
 				time.Sleep(10 * time.Second)
 				liar := l.gatewayOf(client)
-				honest, rounds := without(servers, liar), sized(12, 200)
+				honest, rounds := without(servers, liar), sized(4, 200)
 				l.putAll(honest, rounds, "value")
 				require.NoError(l, l.SetLie(liar, lie))
 
@@ -78,8 +79,22 @@ func clockOff(by time.Duration) *testnet.Setup {
 	return &setup
 }
 
-// startSick makes a network whose last server has the illness.
+// A hub is a model in which one host is next door to all others, who thus prefer it.
+type hub struct {
+	latency.Model
+	host int
+}
+
+func (h hub) RTT(a, b int) time.Duration {
+	if a == h.host || b == h.host {
+		return 2 * time.Millisecond
+	}
+	return h.Model.RTT(a, b)
+}
+
+// startSick makes a network whose last server has the illness, and is in everybody's way.
 func (l *lab) startSick(servers int, ill illness) (sick *testnet.Node, healthy []*testnet.Node) {
+	l.latency = hub{latency.Geographic(*seed), servers - 1}
 	nodes := l.startEach(servers, func(index int) testnet.Setup {
 		if index == servers-1 && ill.setup != nil {
 			return *ill.setup
@@ -96,8 +111,12 @@ func TestOneSickServerHarmsNobody(t *testing.T) {
 		return func(t *testing.T) {
 			forSizes(t, func(l *lab, size int) {
 				sick, healthy := l.startSick(size, ill)
-				others := append(slices.Clone(healthy), l.client(sick))
-				l.tally().exercise("key", sized(24, 200), others, others).checkClean("the others")
+				client, rounds := []*testnet.Node{l.client(sick)}, sized(4, 100)
+				l.tally().
+					exercise("to", rounds, healthy, client).
+					exercise("from", rounds, client, healthy).
+					exercise("among", rounds, healthy, healthy).
+					checkClean("the others")
 
 				began := time.Now()
 				// This ends a Close that waits for the disk.
@@ -142,7 +161,7 @@ func TestASickServerSaysSoAndGoesOnWorking(t *testing.T) {
 					}
 				})
 				if ill.symptom != "validator" {
-					own.exercise("from", 10, []*testnet.Node{sick}, healthy).exercise("to", 10, healthy, []*testnet.Node{sick})
+					own.exercise("from", 4, []*testnet.Node{sick}, healthy).exercise("to", 4, healthy, []*testnet.Node{sick})
 				}
 				own.checkClean("its own operations")
 

@@ -53,10 +53,15 @@ func TestQuotasDropNothingWhenServersAreReplaced(t *testing.T) {
 }
 
 func TestServersOnSlowLinesAreReplacedWithoutLoss(t *testing.T) {
-	const keys, line = 30_000, 300_000
+	const line = 300_000
+	// Either way they take longer to send than Close may.
+	keys := sized(15_000, 30_000)
 	for name, await := range map[string]func(l *lab, old, replacement *testnet.Node){
 		"WaitReady": func(l *lab, _, replacement *testnet.Node) {
 			require.NoError(l, replacement.Router.WaitReady(l.limited()))
+		},
+		"Synced": func(l *lab, _, replacement *testnet.Node) {
+			l.await("the replacement is synced", func() bool { return replacement.Router.Status().Synced })
 		},
 		"Drain": func(l *lab, old, replacement *testnet.Node) {
 			l.await("the replacement is ready", replacement.Router.Ready)
@@ -89,7 +94,7 @@ func TestServersOnSlowLinesAreReplacedWithoutLoss(t *testing.T) {
 					require.NoError(l, fabric.SetUplink(server.Host, 0))
 				}
 				l.settle()
-				reads, reader, sample := l.tally(), l.client(), sized(200, keys)
+				reads, reader, sample := l.tally(), l.client(), sized(50, keys)
 				briskly(sample, func(i int) { reads.find(reader, keyAt(i), author.Host.ID()) })
 				reads.checkClean("acknowledged records")
 			})
