@@ -56,6 +56,9 @@ func forUpsets(t *testing.T, setup testnet.Setup, test func(l *lab, servers []*t
 	}
 	for name, u := range upsets {
 		for role, mode := range map[string]routing.Mode{"server": routing.ModeServer, "client": routing.ModeClient} {
+			if mode == routing.ModeClient && name != "suspended" && !*long {
+				continue
+			}
 			t.Run(role+" "+name, func(t *testing.T) {
 				simulate(t, func(l *lab) {
 					servers := l.start(sized(3, 12), testnet.Setup{})

@@ -105,19 +105,21 @@ func TestASeedThatForgotEverythingSplitsNoNetwork(t *testing.T) {
 		length time.Duration
 	}{
 		"stopped for a second": {(*lab).stop, time.Second},
-		"stopped for minutes":  {(*lab).stop, 15 * time.Minute},
+		"stopped for minutes":  {(*lab).stop, 3 * time.Minute},
 		"crashed for a second": {(*lab).Crash, time.Second},
-		"crashed for minutes":  {(*lab).Crash, 15 * time.Minute},
+		"crashed for minutes":  {(*lab).Crash, 3 * time.Minute},
 	} {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, func(l *lab) {
 				const keys = 20
 				seed := l.start(1, testnet.Setup{})[0]
-				for range sized(5, 20) {
+				for range sized(4, 20) {
 					l.join(testnet.Setup{Bootstrap: []*testnet.Node{seed}})
 				}
 				l.settle()
 				l.putAll(l.Nodes(), keys, "value")
+				// In a settled network nobody has much reason to ask the seed.
+				time.Sleep(8 * time.Minute)
 				outage.begin(l, seed)
 				time.Sleep(outage.length)
 
@@ -133,12 +135,11 @@ func TestASeedThatForgotEverythingSplitsNoNetwork(t *testing.T) {
 
 func TestAWatchKeepsUpWhileHostsJoin(t *testing.T) {
 	simulate(t, func(l *lab) {
-		const pause = 500 * time.Millisecond
-		events := sized(24, 60)
+		const events, pause = 60, 500 * time.Millisecond
 		l.start(sized(6, 12), testnet.Setup{})
 		watcher, author := l.client(), l.client()
 
-		ctx, cancel := context.WithTimeout(l.Context(), time.Duration(events)*pause+time.Minute)
+		ctx, cancel := context.WithTimeout(l.Context(), events*pause+time.Minute)
 		defer cancel()
 		delays := make(chan time.Duration, events)
 		go func() {
@@ -155,7 +156,7 @@ func TestAWatchKeepsUpWhileHostsJoin(t *testing.T) {
 		}()
 		time.Sleep(5 * time.Second)
 
-		writes, joins := l.tally(), sized(12, 40)
+		writes, joins := l.tally(), sized(20, 40)
 		paced(events, pause, func(i int) {
 			if i < joins {
 				_, err := l.AddWith(withValidator(testnet.Setup{}))

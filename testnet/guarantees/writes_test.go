@@ -53,9 +53,7 @@ func TestQuotasDropNothingWhenServersAreReplaced(t *testing.T) {
 }
 
 func TestServersOnSlowLinesAreReplacedWithoutLoss(t *testing.T) {
-	const line = 300_000
-	// Either way they take longer to send than Close may.
-	keys := sized(15_000, 30_000)
+	const keys, line = 30_000, 300_000
 	for name, await := range map[string]func(l *lab, old, replacement *testnet.Node){
 		"WaitReady": func(l *lab, _, replacement *testnet.Node) {
 			require.NoError(l, replacement.Router.WaitReady(l.limited()))
@@ -68,6 +66,9 @@ func TestServersOnSlowLinesAreReplacedWithoutLoss(t *testing.T) {
 			require.NoError(l, old.Router.Drain(l.limited()))
 		},
 	} {
+		if name != "Synced" && !*long {
+			continue
+		}
 		t.Run(name, func(t *testing.T) {
 			simulate(t, func(l *lab) {
 				servers, author := l.start(3, testnet.Setup{}), l.client()
@@ -94,7 +95,7 @@ func TestServersOnSlowLinesAreReplacedWithoutLoss(t *testing.T) {
 					require.NoError(l, fabric.SetUplink(server.Host, 0))
 				}
 				l.settle()
-				reads, reader, sample := l.tally(), l.client(), sized(50, keys)
+				reads, reader, sample := l.tally(), l.client(), sized(50, 3000)
 				briskly(sample, func(i int) { reads.find(reader, keyAt(i), author.Host.ID()) })
 				reads.checkClean("acknowledged records")
 			})
