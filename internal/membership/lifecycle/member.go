@@ -124,6 +124,7 @@ func New(cfg Config, s *sched.Scheduler, ring *membership.Ring) *Member {
 		}
 	}
 	ring.Hooks.Reviewed = func() {
+		m.rejoining.note(ring.Joined() && m.CutOff() != nil, s.Now())
 		if m.reviewPhase(); ring.Joined() && m.CutOff() != nil {
 			m.records.LostTouch()
 		}

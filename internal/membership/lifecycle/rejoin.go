@@ -26,18 +26,30 @@ const (
 type rejoining struct {
 	// tried is when the last one began, and heard when a stranger last spoke.
 	tried, heard time.Time
+	// cutOff is as it was at the last change of neighbours, and ended is when it last ceased.
+	cutOff bool
+	ended  time.Time
 	// chased are the bootstrap peers that the node is waiting for.
 	chased []peer.ID
 }
 
+func (r *rejoining) note(cutOff bool, now time.Time) {
+	if r.cutOff && !cutOff {
+		r.ended = now
+	}
+	r.cutOff = cutOff
+}
+
 // Rejoin has a node that is cut off try to find its way back, and waits a while for that.
+// It also waits if the node is half way there: with its first few neighbours it takes
+// itself for a holder of keys that are not its own.
 func (m *Member) Rejoin(t *sched.Task) {
-	if m.ring.Client() || m.CutOff() == nil {
+	began := m.sched.Now()
+	if m.ring.Client() || m.CutOff() == nil && began.Sub(m.rejoining.ended) > rejoinWait {
 		return
 	}
-	began := m.sched.Now()
 	m.Hurry()
-	for m.CutOff() != nil && m.seeking.count > 0 || m.ring.Inviting() {
+	for m.findingWayBack() {
 		limit := quietWait
 		if m.rejoining.heard.After(began) {
 			limit = rejoinWait
@@ -47,6 +59,13 @@ func (m *Member) Rejoin(t *sched.Task) {
 		}
 		t.Sleep(waitPoll)
 	}
+}
+
+// findingWayBack reports whether more neighbours are to be expected soon. A first one may
+// speak before a seek has brought its introductions, and then passes for the whole ring.
+func (m *Member) findingWayBack() bool {
+	justBack := m.ring.Whole() && m.sched.Now().Sub(m.rejoining.ended) < quietWait
+	return (m.CutOff() != nil || justBack) && m.seeking.count > 0 || m.ring.Inviting()
 }
 
 // Hurry has a node without company look for it now, and not at its own pace.
