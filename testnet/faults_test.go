@@ -90,7 +90,7 @@ func TestANodeRestartsAsItself(t *testing.T) {
 			require.NoError(t, net.Settle(ctx))
 		}
 	}
-	t.Run("loopback", func(t *testing.T) { test(t, testnet.Loopback) })
+	t.Run("loopback", func(t *testing.T) { test(t, testnet.LoopbackTCP) })
 	for name, links := range map[string]testnet.Links{"in memory": testnet.InMemory, "QUIC": testnet.SimulatedQUIC} {
 		t.Run(name, func(t *testing.T) { synctest.Test(t, func(t *testing.T) { test(t, links) }) })
 	}

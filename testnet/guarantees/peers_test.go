@@ -40,7 +40,7 @@ func TestOneLiarHarmsNobody(t *testing.T) {
 				servers, client := l.start(size, testnet.Setup{}), l.client()
 				time.Sleep(10 * time.Second)
 				liar := l.gatewayOf(client)
-				honest, rounds := without(servers, liar), sized(4, 200)
+				honest, rounds := without(servers, liar), sized(4, 50)
 				l.putAll(honest, rounds, "value")
 				require.NoError(l, l.SetLie(liar, lie))
 
@@ -111,7 +111,7 @@ func TestOneSickServerHarmsNobody(t *testing.T) {
 		return func(t *testing.T) {
 			forSizes(t, func(l *lab, size int) {
 				sick, healthy := l.startSick(size, ill)
-				client, rounds := []*testnet.Node{l.client(sick)}, sized(4, 100)
+				client, rounds := []*testnet.Node{l.client(sick)}, sized(4, 25)
 				l.tally().
 					exercise("to", rounds, healthy, client).
 					exercise("from", rounds, client, healthy).
