@@ -41,26 +41,38 @@ func ExampleNetwork_Restart() {
 	defer net.Close()
 
 	node := net.Nodes()[0]
-	fmt.Println("stored:", node.Router.Publish(ctx, "early", nil) == nil)
-	if err := net.SetDisk(node, fault.DiskFull); err != nil {
+	if err := node.Router.Publish(ctx, "durable", nil); err != nil {
 		panic(err)
 	}
-	fmt.Println("stored:", node.Router.Publish(ctx, "late", nil) == nil)
-
 	net.Crash(node)
-	if err := net.SetDisk(node, fault.DiskHealthy); err != nil {
-		panic(err)
-	}
 	if node, err = net.Restart(node); err != nil {
 		panic(err)
 	}
 	for entry, err := range node.Router.Prefix(ctx, "") {
 		fmt.Println(entry.Name, err)
 	}
-	// Output:
-	// stored: true
-	// stored: false
-	// early <nil>
+	// Output: durable <nil>
+}
+
+func ExampleNetwork_SetLie() {
+	ctx := context.Background()
+	net, err := testnet.New(ctx, testnet.Config{Hosts: 3})
+	if err != nil {
+		panic(err)
+	}
+	defer net.Close()
+
+	nodes := net.Nodes()
+	if err := net.SetLie(nodes[0], fault.DenyRecords); err != nil {
+		panic(err)
+	}
+	if err := nodes[1].Router.Publish(ctx, "undeniable", nil); err != nil {
+		panic(err)
+	}
+	for entry, err := range nodes[2].Router.Prefix(ctx, "") {
+		fmt.Println(entry.Name, err)
+	}
+	// Output: undeniable <nil>
 }
 
 func start(t *testing.T, config testnet.Config) *testnet.Network {
@@ -139,9 +151,9 @@ func TestASuspendedHostStandsStill(t *testing.T) {
 		for _, node := range net.Nodes()[:2] {
 			require.NoError(t, net.SetLie(node, fault.DropRequests))
 		}
-		failed := make(chan error, 1)
+		failed, key := make(chan error, 1), string(net.Nodes()[0].Host.ID())
 		go func() {
-			_, err := sleeper.Router.Send(t.Context(), string(net.Nodes()[0].Host.ID()), nil)
+			_, err := sleeper.Router.Send(t.Context(), key, nil)
 			failed <- err
 		}()
 		time.Sleep(time.Second)
@@ -155,7 +167,7 @@ func TestASuspendedHostStandsStill(t *testing.T) {
 		require.NoError(t, net.CheckRing(), "the others have dropped it")
 
 		net.Resume(sleeper)
-		<-failed
+		require.Error(t, <-failed)
 		require.NoError(t, net.Settle(t.Context()))
 		require.Len(t, net.Nodes(), 3)
 		net.Suspend(sleeper) // Close copes with that.

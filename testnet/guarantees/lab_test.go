@@ -3,6 +3,7 @@ package guarantees
 import (
 	"context"
 	"flag"
+	"runtime/debug"
 	"slices"
 	"sync"
 	"testing"
@@ -29,6 +30,12 @@ const waitLimit = 10 * time.Minute
 
 // validator makes the later of two values the better.
 var validator = routing.WithValidator("v", fixture.NoPreference{})
+
+func TestMain(m *testing.M) {
+	// The heaps are small, and at the usual pace their collection takes much of the time.
+	debug.SetGCPercent(400)
+	m.Run()
+}
 
 // sized returns the first size by default, and the second with -long.
 func sized(short, full int) int {

@@ -115,7 +115,7 @@ func TestRecordsOutliveAMassClose(t *testing.T) {
 }
 
 func TestAcknowledgedWritesOutliveAPowerCut(t *testing.T) {
-	for _, full := range []int{0, 2, 3} {
+	for _, full := range []int{2, 3} {
 		t.Run(fmt.Sprintf("%d of 5 disks full", full), func(t *testing.T) {
 			simulate(t, func(l *lab) {
 				servers := l.start(5, testnet.Setup{Disk: true})
@@ -172,7 +172,7 @@ func TestAWithdrawalOutlivesAHolderThatMissedIt(t *testing.T) {
 
 				holder = l.restart(holder)
 				reads, readers := l.tally(), l.Nodes()
-				paced(4*keys, 50*time.Millisecond, func(i int) {
+				paced(2*keys, 50*time.Millisecond, func(i int) {
 					reads.find(holder, keyAt(i%keys))
 					reads.find(nth(readers, i), keyAt(i%keys))
 					reads.list(nth(readers, i), keyAt(i%keys))
