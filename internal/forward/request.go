@@ -39,6 +39,8 @@ type Way struct {
 type Flight struct {
 	// FirstHop is the one link that it has taken so far, if any.
 	FirstHop peer.ID
+	// Usual is how long the node's requests take as a rule.
+	Usual time.Duration
 	// After Cancel, its callback is not called.
 	Cancel func()
 }
@@ -109,9 +111,12 @@ func (f *Forwarder) start(route *pb.Route, way Way, done func(*pb.Reply, error))
 	if poll := route.GetRequest().GetWatch(); poll != nil && poll.Digest != nil {
 		r.hedge += wire.WatchTime
 	}
+	if isTestimony(route.GetRequest()) {
+		r.hedge = firstHedge
+	}
 	r.next = f.sched.NewAlarm(r.attempt)
 	r.attempt()
-	flight := Flight{Cancel: r.end}
+	flight := Flight{Usual: f.usualRequest, Cancel: r.end}
 	if r.latest != nil && len(r.latest.tried) == 1 {
 		flight.FirstHop = r.latest.tried[0]
 	}
@@ -127,7 +132,7 @@ func (r *request) attempt() {
 	// A peer may acknowledge and then die, so an acknowledgement alone does
 	// not stop the origin from trying another way.
 	r.next.Set(min(r.hedge, left))
-	if r.pending > 0 {
+	if r.pending > 0 && !isTestimony(r.route.GetRequest()) {
 		r.hedge = max(r.hedge, min(2*r.hedge, maxHedge))
 	}
 	if r.attempts++; r.attempts > 2 {
@@ -153,6 +158,11 @@ func (r *request) attempt() {
 	})
 }
 
+// isTestimony reports whether a request and its answer are both small, so that it is cheap to hedge.
+func isTestimony(body *pb.Request) bool {
+	return body.GetReceipt() != nil || body.GetRead().GetWitness() || body.GetScan().GetWitness()
+}
+
 // shunned has every other attempt keep away from where the last one failed. The
 // fault may lie there, but that may also be the only way.
 func (r *request) shunned() (marks []uint32) {
@@ -170,8 +180,8 @@ func (r *request) finish(reply *pb.Reply, err error) {
 	if r.over {
 		return
 	}
-	// A message waits for the application, and a watch for news.
-	if body := r.route.GetRequest(); err == nil && len(reply.GetPath()) > 0 && body.GetDeliver() == nil && body.GetWatch() == nil {
+	// A message waits for the application, a watch for news, and a witness has less to do.
+	if body := r.route.GetRequest(); err == nil && len(reply.GetPath()) > 0 && body.GetDeliver() == nil && body.GetWatch() == nil && !isTestimony(body) {
 		r.usualRequest += (r.sched.Now().Sub(r.began) - r.usualRequest) / 4
 	}
 	r.end()

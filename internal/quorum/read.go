@@ -42,14 +42,18 @@ func (c *Coordinator) Read(target overlay.Position, read *pb.Read, pager Pager, 
 	switch {
 	case read.GetConfirm() || !c.current(target, slots):
 		confirm()
-	case read.GetWitness():
+	case read.GetWitness() && !wire.OnePerKey(read.GetKind()):
 		answer(Complete, nil)
 	default:
 		pager(read, slots, func(page *pb.Page, err error) {
-			if err == nil && len(page.GetRecords()) > 0 {
-				done(wire.PageResult(page), nil)
-			} else {
+			switch {
+			case err != nil || len(page.GetRecords()) == 0:
+				// A write may have been acknowledged, and still be on its way here.
 				confirm()
+			case read.GetWitness():
+				done(vouch(page, Complete, false, true))
+			default:
+				done(wire.PageResult(page), nil)
 			}
 		})
 	}

@@ -33,6 +33,8 @@ type world struct {
 	links   int
 	link    *membership.Link
 	cutOff  error
+	// onward follows the holder in the path of each reply.
+	onward []*pb.Peer
 	// asked counts the requests, and full those that were no mere witnesses.
 	asked, full int
 }
@@ -74,7 +76,7 @@ func (w *world) Send(_ overlay.Position, body *pb.Request, way forward.Way, done
 			if page := result.GetPage(); witness {
 				result = wire.PageResult(&pb.Page{Digest: wire.Digest(page.GetRecords()), Next: page.GetNext(), Incomplete: page.GetIncomplete()})
 			}
-			done(&pb.Reply{Path: []*pb.Peer{{Id: []byte(idOf(i))}}, Result: result}, nil)
+			done(&pb.Reply{Path: append([]*pb.Peer{{Id: []byte(idOf(i))}}, w.onward...), Result: result}, nil)
 		})
 		return forward.Flight{FirstHop: idOf(i), Cancel: timer.Stop}
 	}
@@ -251,4 +253,11 @@ func TestAClientOfANetworkWithOneHolderSeeksNoSecond(t *testing.T) {
 	_, err := w.request(getValue)
 	require.NoError(t, err)
 	require.Equal(t, 1, w.asked)
+}
+
+func TestWithNoWayRoundAWholePathItGoesRoundEachPeerOfIt(t *testing.T) {
+	w := newWorld(t, having(), having(), nil)
+	w.onward = []*pb.Peer{{Id: []byte(idOf(1))}}
+	_, err := w.request(getValue)
+	require.NoError(t, err)
 }

@@ -20,8 +20,12 @@ const (
 	// A second opinion may take opinionTimeout, which outlasts the eviction of dead
 	// holders. Where the answer can do without one, it gets only briefTimeout.
 	opinionTimeout, briefTimeout = 15 * time.Second, 2 * time.Second
-	// minGrace is the least that a witness may lag behind the answer that it goes with.
-	minGrace = 100 * time.Millisecond
+	// A witness may lag behind the answer that it goes with by twice that one's time, or minGrace.
+	minGrace = 400 * time.Millisecond
+	// It starts a little later, so that where their ways meet it is the one to turn aside.
+	headStartShare, maxHeadStart = 20, 10 * time.Millisecond
+	// maxTurns bounds the peers on a path that are gone round one by one.
+	maxTurns = 6
 )
 
 var errCancelled = errors.New("the request was cancelled")
@@ -138,18 +142,37 @@ func (q *inquiry) run() (*pb.Reply, error) {
 	if q.cfg.Member.AwaitGateways(q.task); q.few(2) {
 		return first.reply, nil
 	}
-	if beside != nil && beside.err == nil && !overlap(first.path(), beside.path()) {
+	if beside == nil || beside.err != nil || overlap(first.path(), beside.path()) {
+		beside = q.askWitness(testimony, first)
+	}
+	if beside.err == nil {
 		if reply, ok := agree(first.reply, beside.reply); ok {
 			return reply, nil
 		}
-	} else if after := q.askAround(testimony, first.path(), briefTimeout); after.err == nil {
-		if reply, ok := agree(first.reply, after.reply); ok {
-			return reply, nil
-		}
-	} else if q.found(first.reply) {
+	} else if !wire.IsFinal(beside.err) && (q.few(3) || q.found(first.reply)) {
 		return first.reply, nil
 	}
 	return q.dispute(first)
+}
+
+// askWitness seeks one that no peer on the first path can have swayed. If there is no way
+// round them all, as a client with few gateways may find, it goes round each in turn. It
+// returns the first witness that fails or disagrees, or else the last.
+func (q *inquiry) askWitness(testimony *pb.Request, first *flight) *flight {
+	path, timeout := first.path(), q.timeoutFor(first.reply)
+	f := q.askAround(testimony, path, timeout)
+	if f.err == nil || wire.IsFinal(f.err) || len(path) == 1 || len(path) > maxTurns || timeout == briefTimeout {
+		return f
+	}
+	for _, id := range path {
+		if f = q.askAround(testimony, []peer.ID{id}, timeout); f.err != nil {
+			break
+		}
+		if _, ok := agree(first.reply, f.reply); !ok {
+			break
+		}
+	}
+	return f
 }
 
 // askWithWitness sends the request and, where its answer is sure to need one, a witness
@@ -162,11 +185,14 @@ func (q *inquiry) askWithWitness(testimony *pb.Request) (first, beside *flight) 
 	if first = q.launch(q.body, forward.Way{Pair: pair}); first.FirstHop == "" {
 		return q.await(first, 0), nil
 	}
+	if headStart := min(first.Usual/headStartShare, maxHeadStart); headStart >= time.Millisecond {
+		q.task.Sleep(headStart)
+	}
 	beside = q.launch(testimony, forward.Way{Shun: []peer.ID{first.FirstHop}, Pair: pair | 1, Timeout: briefTimeout})
 	if q.await(first, 0); first.err != nil {
 		return first, nil
 	}
-	return first, q.await(beside, max(q.sched.Now().Sub(began), minGrace))
+	return first, q.await(beside, max(2*q.sched.Now().Sub(began), minGrace))
 }
 
 // timeoutFor is how long a second opinion on a reply may take.

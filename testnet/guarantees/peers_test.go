@@ -44,7 +44,12 @@ func TestOneLiarHarmsNobody(t *testing.T) {
 				l.putAll(honest, rounds, "value")
 				require.NoError(l, l.SetLie(liar, lie))
 
-				l.tally().exercise("to", rounds, honest, []*testnet.Node{client}).checkClean("its client reads")
+				clients := l.tally()
+				if lie == fault.ServeStale {
+					// Until a write has reached every holder, a witness may bear out the state before.
+					clients.lag = 300 * time.Millisecond
+				}
+				clients.exercise("to", rounds, honest, []*testnet.Node{client}).checkClean("its client reads")
 				l.tally().exercise("from", rounds, []*testnet.Node{client}, honest).checkClean("its client writes")
 				// By now its heartbeats have reached its neighbours.
 				time.Sleep(3 * time.Minute)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 	libp2prouting "github.com/libp2p/go-libp2p/core/routing"
@@ -21,6 +22,8 @@ const absent = "(not found)"
 // A tally makes requests, and sorts their outcomes. It is safe for concurrent use.
 type tally struct {
 	lab *lab
+	// lag comes between the replacing or withdrawing of a record and its reading.
+	lag time.Duration
 
 	mu       sync.Mutex
 	requests int
@@ -110,6 +113,7 @@ func (t *tally) exercise(prefix string, rounds int, writers, readers []*testnet.
 		key, writer, reader := fmt.Sprint(prefix, "/", i, "/"), nth(writers, i), nth(readers, i+1)
 		t.get(reader, key, absent)
 		if t.put(writer, key, "old") && t.put(writer, key, "new") {
+			time.Sleep(t.lag)
 			t.get(reader, key, "new")
 		}
 		if t.provide(writer, key) {
@@ -119,6 +123,7 @@ func (t *tally) exercise(prefix string, rounds int, writers, readers []*testnet.
 			t.list(reader, key, key+"=entry")
 		}
 		if t.unpublish(writer, key) {
+			time.Sleep(t.lag)
 			t.list(reader, key)
 		}
 	})
