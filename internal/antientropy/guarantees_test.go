@@ -82,7 +82,7 @@ func TestAnArcWhoseHoldersAreAllLostIsNotTakenForEmpty(t *testing.T) {
 	for _, n := range heirs {
 		require.True(t, holds(n, lost))
 		require.False(t, n.Synced().Contains(store.NewEntry(lost, 0).Position))
-		require.ErrorIs(t, n.Shortfall(), errOrphaned)
+		require.ErrorIs(t, n.Shortfall(), ErrOrphaned)
 		require.False(t, n.Repairing(), "it waits, and does not spin")
 	}
 

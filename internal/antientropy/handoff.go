@@ -46,6 +46,11 @@ func (r *Replica) HandOffStrays(t *sched.Task) {
 		if len(strays) == 0 {
 			return
 		}
+		if r.ring.Quitting() && !r.scouted {
+			// If its links are leaving too, they will have gone by the time that it needs them.
+			r.scouted = true
+			r.sched.Go(r.scout)
+		}
 		arc, retry := r.handOff(t, strays[0].Position)
 		if retry > 0 {
 			r.repair.alarm.Set(retry)
@@ -55,6 +60,15 @@ func (r *Replica) HandOffStrays(t *sched.Task) {
 			return
 		}
 		left.From = arc.To
+	}
+}
+
+func (r *Replica) scout(t *sched.Task) {
+	for heirs := range r.ring.FindHeirs(t) {
+		r.heirs = append(r.heirs, heirs...)
+		if len(r.heirs) > 1 {
+			return
+		}
 	}
 }
 
@@ -114,18 +128,26 @@ func (r *Replica) HandOffAll(t *sched.Task) error {
 			return nil
 		}
 	}
-	heirs := r.ring.FindHeirs(t)
-	// The predecessor may only have been slow to start, and gets the last chance.
-	if len(heirs) > 1 && heirs[0].ID == tried {
-		heirs = append(heirs[1:], heirs[0])
+	taken := func(heirs []overlay.Peer) bool {
+		// The predecessor may only have been slow to start, and gets the last chance.
+		if len(heirs) > 1 && heirs[0].ID == tried {
+			heirs = slices.Concat(heirs[1:], heirs[:1])
+		}
+		// With so many leaving, those who stay may know nothing of each other.
+		var staying []*pb.Peer
+		for i := 0; i < len(heirs); i += len(heirs)/(maxIntroduced+1) + 1 {
+			staying = append(staying, wire.EncodePeer(heirs[i]))
+		}
+		return slices.ContainsFunc(heirs, func(heir overlay.Peer) bool {
+			err = r.handOffTo(t, heir, staying)
+			return err == nil
+		})
 	}
-	// With so many leaving, those who stay may know nothing of each other.
-	var staying []*pb.Peer
-	for i := 0; i < len(heirs); i += len(heirs)/(maxIntroduced+1) + 1 {
-		staying = append(staying, wire.EncodePeer(heirs[i]))
+	if taken(r.heirs) {
+		return nil
 	}
-	for _, heir := range heirs {
-		if err = r.handOffTo(t, heir, staying); err == nil {
+	for heirs := range r.ring.FindHeirs(t) {
+		if taken(heirs) {
 			return nil
 		}
 	}

@@ -2,37 +2,57 @@ package antientropy
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
 // A node that loses as many successors in a row as a key has holders comes to own an
 // arc whose records are all on the far side of a partition, or gone. Neither it nor
 // its neighbours may then take what they have for all there is.
 
-// orphanLimit is how long lost holders are waited for. Their records then count as gone.
-const orphanLimit = 24 * time.Hour
+const (
+	// orphanLimit is how long lost holders are waited for. Their records then count as gone.
+	orphanLimit = 24 * time.Hour
+	// askedAfter is how many of them are tried in each round of upkeep meanwhile.
+	askedAfter = 2
+)
 
-var errOrphaned = errors.New("every holder of a part of its arc has stopped answering: bring them back, or wait a day for them to be given up")
+// ErrOrphaned is the shortfall of such a node.
+var ErrOrphaned = errors.New("every holder of a part of its arc has stopped answering: bring them back, or wait a day for them to be given up")
 
 // losses are the successors that were evicted since the node last had all it should.
 type losses struct {
-	// back says of each whether it has been a neighbour again since.
-	back map[peer.ID]bool
-	last time.Time
+	peers []*loss
+	last  time.Time
 }
 
-// SuccessorLost follows an eviction.
-func (r *Replica) SuccessorLost(id peer.ID) {
-	if r.losses.back == nil {
-		r.losses.back = make(map[peer.ID]bool)
+type loss struct {
+	overlay.Peer
+	// back is set once it has been on the node's ring again.
+	back bool
+}
+
+func (l *losses) find(id peer.ID) *loss {
+	if i := slices.IndexFunc(l.peers, func(lost *loss) bool { return lost.ID == id }); i >= 0 {
+		return l.peers[i]
 	}
-	if _, known := r.losses.back[id]; known || len(r.losses.back) < 2*membership.MaxNeighbours {
-		r.losses.back[id] = false
+	return nil
+}
+
+// SuccessorLost follows an eviction, or a restart.
+func (r *Replica) SuccessorLost(p overlay.Peer) {
+	if known := r.losses.find(p.ID); known != nil {
+		*known = loss{Peer: p}
+	} else if len(r.losses.peers) < 2*membership.MaxNeighbours {
+		r.losses.peers = append(r.losses.peers, &loss{Peer: p})
 	}
 	if !r.Orphaned() {
 		r.losses.last = r.sched.Now()
@@ -40,27 +60,40 @@ func (r *Replica) SuccessorLost(id peer.ID) {
 }
 
 func (l *losses) noteBack(id peer.ID) {
-	if _, lost := l.back[id]; lost {
-		l.back[id] = true
+	if lost := l.find(id); lost != nil {
+		lost.back = true
 	}
 }
 
-func (l *losses) countBack() (count int) {
-	for _, back := range l.back {
-		if back {
-			count++
-		}
-	}
-	return count
+func (l *losses) missing() []*loss {
+	return slices.DeleteFunc(slices.Clone(l.peers), func(lost *loss) bool { return lost.back })
 }
 
-func (l *losses) allBack() bool { return len(l.back) > 0 && l.countBack() == len(l.back) }
+func (l *losses) allBack() bool { return len(l.peers) > 0 && len(l.missing()) == 0 }
+
+// askAfterLost looks for lost successors that are back, but as no neighbours: they may
+// have moved, or have been successors only on one side of a partition. One is on this
+// node's ring if it can find the node there.
+func (r *Replica) askAfterLost(round int) {
+	missing, self := r.losses.missing(), r.ring.Self()
+	for i := range min(len(missing), askedAfter) {
+		lost := missing[(round*askedAfter+i)%len(missing)]
+		r.sched.Go(func(t *sched.Task) {
+			answer, _ := r.calls.Ask(t, lost.Peer, wire.RouteFrame(&pb.Route{
+				Target: []byte(self.Position), Request: wire.LocateRequest(true), Upkeep: true,
+			}))
+			if holders := answer.GetReply().GetResult().GetLocated().GetHolders(); len(holders) > 0 && peer.ID(holders[0].GetId()) == self.ID {
+				lost.back = true
+			}
+		})
+	}
+}
 
 // awaits says what the node itself knows to be missing from its arc.
 func (r *Replica) awaits() pb.Pulled_Awaits {
-	switch lost := len(r.losses.back); {
+	switch lost := len(r.losses.peers); {
 	case r.complete():
-	case lost >= r.ring.Holders() && 2*r.losses.countBack() <= lost && r.sched.Now().Sub(r.losses.last) < orphanLimit:
+	case lost >= r.ring.Holders() && 2*len(r.losses.missing()) >= lost && r.sched.Now().Sub(r.losses.last) < orphanLimit:
 		return pb.Pulled_LOST_HOLDERS
 	case len(r.handOffs) > 0:
 		return pb.Pulled_HAND_OFF

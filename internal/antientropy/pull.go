@@ -39,6 +39,8 @@ type haul struct {
 	synced overlay.Arc
 	awaits pb.Pulled_Awaits
 	added  int
+	// provisional is set if it ever said that it may lack the latest writes.
+	provisional bool
 	// unjudged is set if it passed over a record for want of a validator, or for its date.
 	unjudged error
 
@@ -76,6 +78,9 @@ func (r *Replica) Fetch(t *sched.Task, from overlay.Peer, slots store.Range, ofV
 	got := newHaul(from)
 	got.pageBytes = wire.PageBytes
 	err := r.pull(t, from, slots, got)
+	if got.provisional {
+		got.synced = overlay.Arc{}
+	}
 	if err == nil && ofValue && errors.Is(got.unjudged, storage.ErrNoValidator) {
 		err = intakeError{got.unjudged}
 	}
@@ -114,6 +119,7 @@ func (r *Replica) pull(t *sched.Task, from overlay.Peer, slots store.Range, got 
 			return err
 		}
 		got.synced, got.awaits = shorter(got.synced, wire.ArcUntil(from.Position, pulled.GetHoldsUntil())), pulled.GetAwaits()
+		got.provisional = got.provisional || pulled.GetProvisional()
 		if err := r.take(t, pulled.GetRecords(), own.slots, got); err != nil {
 			return err
 		}

@@ -4,6 +4,8 @@
 package antientropy
 
 import (
+	"iter"
+
 	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
@@ -18,6 +20,7 @@ type Ring interface {
 	Self() overlay.Link
 	Joined() bool
 	Leaving() bool
+	Quitting() bool
 	Whole() bool
 	InLeafSet(overlay.Position) bool
 	Neighbours() []*membership.Link
@@ -25,7 +28,7 @@ type Ring interface {
 	Predecessors() []*membership.Link
 	SetSynced(overlay.Arc)
 	Holders() int
-	FindHeirs(*sched.Task) []overlay.Peer
+	FindHeirs(*sched.Task) iter.Seq[[]overlay.Peer]
 	DecodePeers([]*pb.Peer) []overlay.Peer
 }
 
@@ -74,7 +77,10 @@ type Replica struct {
 	losses losses
 	repair repair
 	// handOffs are on their way to this node, and offerings from it.
-	handOffs  []*handOff
+	handOffs []*handOff
+	// heirs are those that a quitting node found before its goodbye, and scouted is set once it has looked.
+	heirs     []overlay.Peer
+	scouted   bool
 	offerings []*offering
 }
 

@@ -15,13 +15,14 @@ func (r *Replica) HandlePull(c rpc.Caller, pull *pb.Pull) {
 	}
 	r.notePull(c.ID)
 	// What is synced only once the read has begun may be missing from it.
-	synced := r.synced.Arc
+	synced, provisional := r.synced.Arc, r.provisional()
 	answer := func(pulled *pb.Pulled, err error) {
 		if err != nil {
 			r.calls.Refuse(c, err)
 			return
 		}
 		pulled.HoldsUntil, pulled.Awaits = []byte(synced.To), r.awaits()
+		pulled.Provisional = provisional
 		r.calls.Answer(c, &pb.Frame{Body: &pb.Frame_Pulled{Pulled: pulled}})
 	}
 	if slots := wire.DecodeRange(pull); pull.GetHashes() != nil {

@@ -120,6 +120,9 @@ func (r *Replica) RepairFromAll() {
 
 // RepairInTurn compares with another neighbour in each round of upkeep.
 func (r *Replica) RepairInTurn(round int) {
+	if r.awaits() == pb.Pulled_LOST_HOLDERS {
+		r.askAfterLost(round)
+	}
 	if neighbours := r.ring.Neighbours(); len(neighbours) > 0 {
 		r.repair.source(neighbours[round%len(neighbours)]).due = true
 		r.repair.alarm.Set(membership.ReactionDelay)

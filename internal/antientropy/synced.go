@@ -26,20 +26,35 @@ type syncedRange struct {
 	overlay.Arc
 	// shortSince is when it fell behind the held arc, or zero.
 	shortSince time.Time
+	// caughtUp is set once the node has pulled from all its neighbours since it took its place.
+	caughtUp bool
 }
 
-// Synced returns the node's synced range.
-func (r *Replica) Synced() overlay.Arc { return r.synced.Arc }
+// Synced returns the range for which the node counts in a read.
+func (r *Replica) Synced() overlay.Arc {
+	if r.provisional() {
+		return overlay.Arc{}
+	}
+	return r.synced.Arc
+}
 
-// ResetSynced follows a change of the node's place.
+// provisional reports whether a newcomer may lack what was written while it joined.
+// Those writes went to the holders before it, and a few newcomers make a majority.
+func (r *Replica) provisional() bool {
+	return !r.synced.caughtUp && slices.ContainsFunc(r.repair.pending(), func(l *membership.Link) bool { return !l.Suspect })
+}
+
+// ResetSynced follows a change of the node's place. It still knows whom it has lost,
+// since their records are no nearer to the new place.
 func (r *Replica) ResetSynced() {
-	r.synced, r.losses = syncedRange{}, losses{}
+	r.synced = syncedRange{}
 	r.places++
 }
 
-// Founded follows the founding of a ring, whose records are those that the node has.
+// Founded follows the founding of a ring, whose records are those that the node has,
+// unless it has lost holders and is not meant to be alone.
 func (r *Replica) Founded() {
-	if len(r.ring.Neighbours()) == 0 {
+	if len(r.ring.Neighbours()) == 0 && (len(r.losses.peers) == 0 || r.Hooks.CutOff() == nil) {
 		r.setSynced(r.ring.Self().Holds)
 	}
 }
@@ -47,7 +62,7 @@ func (r *Replica) Founded() {
 // LostTouch is told when the node has no neighbour left. Those that did not say goodbye
 // may take writes without it from now on.
 func (r *Replica) LostTouch() {
-	if len(r.losses.back) > 0 {
+	if len(r.losses.peers) > 0 {
 		r.setSynced(overlay.Arc{})
 	}
 }
@@ -58,7 +73,7 @@ func (r *Replica) Shortfall() error {
 	case r.repair.blocked() != nil:
 		return r.repair.blocked()
 	case r.Orphaned():
-		return errOrphaned
+		return ErrOrphaned
 	case !r.complete() || len(r.repair.pending()) > 0:
 		return errFetching
 	}
@@ -138,6 +153,7 @@ func (r *Replica) sourceIsFailing() bool {
 // reviewSynced follows a repair, and sets up another if that was not enough.
 func (r *Replica) reviewSynced() {
 	pending := len(r.repair.pending()) > 0
+	r.synced.caughtUp = r.synced.caughtUp || !pending
 	// On a small ring it is plain at once that there is nobody else to ask.
 	askedAll := r.overdue() || r.ring.Whole() && (len(r.ring.Neighbours()) == 0 || r.losses.allBack())
 	if !r.complete() && askedAll && !pending && r.Hooks.CutOff() == nil && r.awaited() == pb.Pulled_NOTHING && !r.sourceIsFailing() {

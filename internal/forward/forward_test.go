@@ -82,6 +82,7 @@ func (w *world) link(from *testNode, to ...int) {
 
 var (
 	getValue      = wire.ReadRequest(&pb.Read{Kind: pb.Record_VALUE, Confirm: true})
+	written       = &pb.Result{Kind: &pb.Result_Written{Written: new(pb.Written)}}
 	findProviders = wire.ReadRequest(&pb.Read{Kind: pb.Record_PROVIDER})
 )
 
@@ -262,6 +263,37 @@ func TestShunnedPeersGetNoHandInARequest(t *testing.T) {
 	w.way.Shun = []peer.ID{w.nodes[2].ID, w.nodes[6].ID}
 	require.Equal(t, []int{1, 3, 5, 7}, w.ask(w.nodes[0], getValue).path)
 	require.Equal(t, []int{7}, w.ask(w.nodes[6], getValue).path)
+}
+
+func TestAWitnessHedgesAtASteadyPace(t *testing.T) {
+	attempts := func(body *pb.Request) (count int) {
+		w := newWorld(t)
+		w.way = Way{Timeout: 8 * firstHedge}
+		for _, holder := range w.nodes[6:8] {
+			holder.serve = func(func(*pb.Result, error)) { count++ }
+		}
+		require.Error(t, w.ask(w.nodes[5], body).err)
+		return count
+	}
+	require.Equal(t, 4, attempts(getValue))
+	require.Equal(t, 8, attempts(wire.ReadRequest(&pb.Read{Kind: pb.Record_VALUE, Witness: true})))
+}
+
+func TestAWriteThatCameBackToItsOriginIsMadeAgain(t *testing.T) {
+	w := newWorld(t)
+	origin, hop := w.nodes[5], w.nodes[6]
+	honestly := hop.Hooks.Handle
+	hop.Hooks.Handle = func(c rpc.Caller, _ *pb.Frame) {
+		hop.Hooks.Handle = honestly
+		hop.Calls().Answer(c, replyFrame(&pb.Reply{Path: []*pb.Peer{hop.EncodedSelf(), origin.EncodedSelf()}, Result: written}))
+	}
+	for _, holder := range w.nodes[6:8] {
+		holder.serve = func(done func(*pb.Result, error)) { done(written, nil) }
+	}
+	w.link(origin, 6)
+	got := w.ask(origin, wire.WriteRequest(&pb.Record{Kind: pb.Record_VALUE, Keys: [][]byte{[]byte("key")}}))
+	require.NoError(t, got.err)
+	require.NotContains(t, got.path, 5)
 }
 
 func TestASickHolderServesOnlyIfNoOtherCan(t *testing.T) {

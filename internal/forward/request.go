@@ -145,7 +145,9 @@ func (r *request) attempt() {
 	}
 	r.pending++
 	r.latest = r.carry("", r.route, func(reply *pb.Reply, err error) {
-		r.pending--
+		if r.pending--; err == nil && r.cameBack(reply) {
+			err = errCameBack
+		}
 		if err == nil || wire.IsFinal(err) {
 			r.finish(reply, err)
 		} else if !r.over {
@@ -161,6 +163,15 @@ func (r *request) attempt() {
 // isTestimony reports whether a request and its answer are both small, so that it is cheap to hedge.
 func isTestimony(body *pb.Request) bool {
 	return body.GetReceipt() != nil || body.GetRead().GetWitness() || body.GetScan().GetWitness()
+}
+
+var errCameBack = wire.Unavailable("the write came back to its origin")
+
+// cameBack reports whether this node has served its own write as if it were another's,
+// and so has counted its own copy as one elsewhere.
+func (r *request) cameBack(reply *pb.Reply) bool {
+	path := reply.GetPath()
+	return r.route.GetRequest().GetWrite() != nil && len(path) > 0 && peer.ID(path[len(path)-1].GetId()) == r.ring.Self().ID
 }
 
 // shunned has every other attempt keep away from where the last one failed. The

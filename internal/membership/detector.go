@@ -106,7 +106,7 @@ func (r *Ring) heardFrom(l *Link) {
 
 func (r *Ring) evict(l *Link) {
 	if r.Hooks.Lost(l.Peer); slices.Contains(r.Successors(), l) {
-		r.Hooks.SuccessorLost(l.ID)
+		r.Hooks.SuccessorLost(l.Peer)
 	}
 	r.drop(l)
 	r.calls.Cancel(l.ID, rpc.ErrTimeout)

@@ -1,6 +1,7 @@
 package membership
 
 import (
+	"iter"
 	"slices"
 	"time"
 
@@ -22,33 +23,35 @@ const (
 	maxHeirDials = 24
 )
 
-// FindHeirs returns peers that are not leaving as this node is, its predecessors first.
-// If all of its links are leaving too, it goes on to some of theirs.
-func (r *Ring) FindHeirs(t *sched.Task) (heirs []overlay.Peer) {
-	var wave, strangers []overlay.Peer
-	known, dials := map[peer.ID]bool{r.self.ID: true}, maxHeirDials
-	for _, l := range slices.Backward(r.links.clockwise) {
-		known[l.ID], wave = true, append(wave, l.Peer)
-	}
-	for range maxHeirWaves {
-		for i, err := range r.askWhoStays(t, wave) {
-			if err == nil {
-				heirs = append(heirs, wave[i])
-			}
-			for _, p := range r.DecodePeers(wire.LinksOf(err)) {
-				if !known[p.ID] {
-					known[p.ID], strangers = true, append(strangers, p)
+// FindHeirs yields, a wave at a time, peers that are not leaving as this node is. The
+// first are among its links, predecessors first, and the others among those of leavers.
+func (r *Ring) FindHeirs(t *sched.Task) iter.Seq[[]overlay.Peer] {
+	return func(yield func([]overlay.Peer) bool) {
+		var wave, strangers []overlay.Peer
+		known, dials := map[peer.ID]bool{r.self.ID: true}, maxHeirDials
+		for _, l := range slices.Backward(r.links.clockwise) {
+			known[l.ID], wave = true, append(wave, l.Peer)
+		}
+		for range maxHeirWaves {
+			var heirs []overlay.Peer
+			for i, err := range r.askWhoStays(t, wave) {
+				if err == nil {
+					heirs = append(heirs, wave[i])
+				}
+				for _, p := range r.DecodePeers(wire.LinksOf(err)) {
+					if !known[p.ID] {
+						known[p.ID], strangers = true, append(strangers, p)
+					}
 				}
 			}
+			if len(heirs) > 0 && !yield(heirs) {
+				return
+			}
+			r.sched.Rand.Shuffle(len(strangers), func(i, j int) { strangers[i], strangers[j] = strangers[j], strangers[i] })
+			wave, strangers = strangers[:min(len(strangers), dials)], nil
+			dials -= len(wave)
 		}
-		if len(heirs) > 0 {
-			break
-		}
-		r.sched.Rand.Shuffle(len(strangers), func(i, j int) { strangers[i], strangers[j] = strangers[j], strangers[i] })
-		wave, strangers = strangers[:min(len(strangers), dials)], nil
-		dials -= len(wave)
 	}
-	return heirs
 }
 
 func (r *Ring) askWhoStays(t *sched.Task, peers []overlay.Peer) []error {

@@ -39,9 +39,9 @@ func (r *Ring) receive(from peer.ID, frame *pb.Frame) {
 			r.tell(overlay.Peer{ID: from})
 			r.calls.Refuse(c, errClient)
 		}
-	case r.leaving && frame.GetProbe().GetSeeksHeir():
+	case (r.leaving || r.quitting) && frame.GetProbe().GetSeeksHeir():
 		r.calls.Refuse(c, wire.Leaving(r.someLinks()...))
-	case r.leaving && frame.GetPull() == nil && frame.GetRelay() == nil:
+	case r.leaving && frame.GetPull() == nil && frame.GetRelay() == nil, r.quitting && frame.GetOffer() != nil:
 		r.calls.Refuse(c, ErrLeaving)
 	case c.Call == 0:
 		r.handleNotice(l, c, frame)

@@ -72,7 +72,7 @@ type Hooks struct {
 	HoldsChanged func(before overlay.Arc)
 
 	// SuccessorLost names one that is about to be evicted.
-	SuccessorLost func(peer.ID)
+	SuccessorLost func(overlay.Peer)
 
 	// Reviewed follows every possible change of the neighbours, or of a client's links.
 	Reviewed func()
@@ -92,7 +92,7 @@ func noHooks() Hooks {
 		Handle: func(rpc.Caller, *pb.Frame) {}, Heard: func(peer.ID) {},
 		Vet: admit, Admit: admit, TableStale: func() {}, ProximityHeard: func([]byte) {},
 		Diverged: func(*Link) {}, HoldsChanged: func(overlay.Arc) {},
-		ClockHeard: func(peer.ID, time.Time) {}, SuccessorLost: func(peer.ID) {}, AdjacentGone: func(overlay.Peer) {},
+		ClockHeard: func(peer.ID, time.Time) {}, SuccessorLost: func(overlay.Peer) {}, AdjacentGone: func(overlay.Peer) {},
 		Reviewed: func() {}, PeersChanged: func() {}, Lost: func(overlay.Peer) {}, Misplaced: func(overlay.Peer) {},
 	}
 }
@@ -112,6 +112,8 @@ type Ring struct {
 	// joined is set once the node has a ring, if only of itself, and leaving once
 	// it has said goodbye to its place. A client stays off the ring.
 	joined, leaving, client bool
+	// quitting is set once it is about to leave for good.
+	quitting bool
 
 	links   linkTable
 	leafSet leafSet
@@ -167,6 +169,12 @@ func (r *Ring) Joined() bool { return r.joined }
 
 // Leaving reports whether the node has given up its place.
 func (r *Ring) Leaving() bool { return r.leaving }
+
+// Quit has the node take no more hand-offs, since it is about to leave for good.
+func (r *Ring) Quit() { r.quitting = true }
+
+// Quitting reports whether Quit has been called.
+func (r *Ring) Quitting() bool { return r.quitting }
 
 // Client reports whether the node stays off the ring.
 func (r *Ring) Client() bool { return r.client }

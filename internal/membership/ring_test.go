@@ -226,7 +226,7 @@ func TestTheSearchForAnHeirGoesPastLinksThatAreLeavingToo(t *testing.T) {
 	}
 	leaver := c.Peers[0]
 	require.NoError(t, c.Do(t, leaver.Sched, func(task *sched.Task) error {
-		require.Equal(t, []overlay.Peer{c.Peers[4].Contact()}, leaver.FindHeirs(task))
+		require.Equal(t, [][]overlay.Peer{{c.Peers[4].Contact()}}, slices.Collect(leaver.FindHeirs(task)))
 		return nil
 	}))
 }

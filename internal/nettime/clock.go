@@ -69,6 +69,8 @@ type Clock struct {
 	waiting []func()
 	// voted is set once there has been a vote, or a majority without one.
 	voted bool
+	// split is set while the clocks have no majority.
+	split bool
 	// beforeJump is the time as it was, until peers confirm the new one or forgetJump.
 	beforeJump epoch
 	forgetJump time.Time
@@ -102,6 +104,13 @@ func (c *Clock) Surely() time.Time {
 	}
 	return c.Now()
 }
+
+// Leapt reports whether the time has jumped far ahead, and no peers have confirmed that.
+// Records may then only seem to have expired.
+func (c *Clock) Leapt() bool { return c.Now().Sub(c.Surely()) > faultSize }
+
+// Disputed reports whether the time may be well ahead of that of the node's peers.
+func (c *Clock) Disputed() bool { return c.split || c.Leapt() }
 
 // Fault returns an error if the host's clock is far from the network's time.
 func (c *Clock) Fault() error {
@@ -155,10 +164,11 @@ func (c *Clock) Note(id peer.ID, reading time.Time) {
 		return
 	}
 	c.peers[id] = c.epochOf(reading)
-	if c.voted && c.offset == 0 && !c.vote.Pending() && c.forgetJump.IsZero() && c.peers[id].near(c.own, tolerance) {
+	if c.voted && !c.split && c.offset == 0 && !c.vote.Pending() && c.forgetJump.IsZero() && c.peers[id].near(c.own, tolerance) {
 		return
 	}
-	switch agreed, ok := c.majority(); {
+	agreed, ok := c.majority()
+	switch c.split = !ok; {
 	case ok:
 		if agreed.near(c.own, tolerance) {
 			c.offset = 0

@@ -102,7 +102,9 @@ func New(cfg Config, env Env) (n *Node, err error) {
 	n.records = storage.New(storage.Config{Index: cfg.Store, Verifier: env, Disk: env, Rates: n.rates}, n.clock)
 	n.replica = antientropy.New(antientropy.Config{Ring: n.ring, Records: n.records, Locate: n.forwarder.Locate}, n.sched, calls)
 	n.member = lifecycle.New(lifecycle.Config{Bootstrap: cfg.Seeds, Records: n.replica, Cache: n.cache}, n.sched, n.ring)
-	n.coordinator = quorum.New(quorum.Config{Ring: n.ring, Records: n.records, Replica: n.replica, CutOff: n.member.CutOff}, n.sched, calls)
+	n.coordinator = quorum.New(quorum.Config{
+		Ring: n.ring, Records: n.records, Replica: n.replica, CutOff: n.member.CutOff, TimeDisputed: n.clock.Disputed,
+	}, n.sched, calls)
 	n.asker = witness.New(witness.Config{
 		Forwarder: n.forwarder, Member: n.member, Ring: n.ring, Pooled: cfg.Paths > 1,
 		Verifier: env, Rank: cfg.Store.Ranking(), Now: n.clock.Now,

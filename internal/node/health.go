@@ -6,8 +6,15 @@ import (
 	"fmt"
 )
 
+var errLeapt = errors.New("the host's clock has jumped, and its peers have not confirmed the new time")
+
 // unfit returns an error while the node should coordinate nothing.
-func (n *Node) unfit() error { return cmp.Or(n.records.DiskFault(), n.clock.Fault()) }
+func (n *Node) unfit() error {
+	if n.clock.Leapt() && !n.ring.Alone() {
+		return errLeapt
+	}
+	return cmp.Or(n.records.DiskFault(), n.clock.Fault())
+}
 
 func (n *Node) sickness() error {
 	return errors.Join(n.records.DiskFault(), n.clock.Fault(), n.records.MissingValidator())

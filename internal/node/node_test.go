@@ -26,9 +26,11 @@ type testEnv struct {
 	*storagetest.Storage
 	phase lifecycle.Phase
 	cache *pb.Whereabouts
+	// ahead is the error of its wall clock.
+	ahead time.Duration
 }
 
-func (e *testEnv) Wall() time.Time                                { return e.Now() }
+func (e *testEnv) Wall() time.Time                                { return e.Now().Add(e.ahead) }
 func (e *testEnv) SavePeerCache(cache *pb.Whereabouts)            { e.cache = cache }
 func (e *testEnv) PhaseChanged(phase lifecycle.Phase)             { e.phase = phase }
 func (e *testEnv) Deliver(m *pb.Record, done func([]byte, error)) { done(m.GetValue(), nil) }
@@ -162,4 +164,15 @@ func TestTwoServersAreSyncedSoonAfterTheyStartOrMeetAgain(t *testing.T) {
 	w.nodes[0].Hurry()
 	w.Run(3 * time.Second)
 	requireSynced(true)
+}
+
+func TestAClockThatLeapsUnconfirmedHidesNoRecord(t *testing.T) {
+	w := newWorld(t, 2)
+	_, err := w.request(0, overlay.Hash("key"), wire.WriteRequest(storagetest.Record(w.Clock, pb.Record_VALUE, "", "key", "value")))
+	require.NoError(t, err)
+	w.envs[0].ahead = 72 * time.Hour
+	w.Run(time.Minute)
+	result, err := w.request(0, overlay.Hash("key"), wire.ReadRequest(&pb.Read{Kind: pb.Record_VALUE, Key: []byte("key"), Confirm: true}))
+	require.NoError(t, err)
+	require.Len(t, result.GetPage().GetRecords(), 1)
 }

@@ -46,16 +46,19 @@ type Config struct {
 	Replica Replica
 	// CutOff returns an error if the node is alone against its will.
 	CutOff func() error
+	// TimeDisputed reports whether the node's own records may be dated in the future.
+	TimeDisputed func() bool
 }
 
 // A Coordinator serves the requests for records that end at one node.
 type Coordinator struct {
-	sched   *sched.Scheduler
-	calls   *rpc.Endpoint
-	ring    Ring
-	records Records
-	replica Replica
-	cutOff  func() error
+	sched        *sched.Scheduler
+	calls        *rpc.Endpoint
+	ring         Ring
+	records      Records
+	replica      Replica
+	cutOff       func() error
+	timeDisputed func() bool
 
 	receipts map[store.Slot][]*receipt
 }
@@ -64,6 +67,6 @@ type Coordinator struct {
 func New(cfg Config, s *sched.Scheduler, calls *rpc.Endpoint) *Coordinator {
 	return &Coordinator{
 		sched: s, calls: calls, ring: cfg.Ring, records: cfg.Records, replica: cfg.Replica, cutOff: cfg.CutOff,
-		receipts: make(map[store.Slot][]*receipt),
+		timeDisputed: cfg.TimeDisputed, receipts: make(map[store.Slot][]*receipt),
 	}
 }

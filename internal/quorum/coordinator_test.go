@@ -34,9 +34,10 @@ type world struct {
 type testNode struct {
 	*Coordinator
 	*ringtest.Peer
-	replica *antientropy.Replica
-	disk    *storagetest.Storage
-	problem error
+	replica  *antientropy.Replica
+	disk     *storagetest.Storage
+	problem  error
+	disputed bool
 }
 
 func newWorld(t *testing.T) *world {
@@ -46,7 +47,10 @@ func newWorld(t *testing.T) *world {
 		n := &testNode{Peer: p, disk: storagetest.New(w.Clock, store.DefaultCapacity)}
 		n.replica = antientropy.New(antientropy.Config{Ring: p.Ring, Records: n.disk}, p.Sched, p.Calls())
 		n.replica.ExtendSynced(p.Self().Holds, p.Self().Holds)
-		n.Coordinator = New(Config{Ring: p.Ring, Records: n.disk, Replica: n.replica, CutOff: func() error { return n.problem }}, p.Sched, p.Calls())
+		n.Coordinator = New(Config{
+			Ring: p.Ring, Records: n.disk, Replica: n.replica,
+			CutOff: func() error { return n.problem }, TimeDisputed: func() bool { return n.disputed },
+		}, p.Sched, p.Calls())
 		p.Hooks.Handle = func(c rpc.Caller, frame *pb.Frame) {
 			if frame.GetPull() != nil {
 				n.replica.HandlePull(c, frame.GetPull())
@@ -195,4 +199,16 @@ func TestWhatBelongsElsewhereIsRefused(t *testing.T) {
 		_, err := n.Calls().Ask(task, w.nodes[10].Contact(), &pb.Frame{Body: &pb.Frame_Store{Store: copied}})
 		return err
 	}), antientropy.ErrNotHeld.Error())
+}
+
+func TestANodeKeepsNoOwnWriteWhoseDateNobodyVouchesFor(t *testing.T) {
+	w := newWorld(t)
+	w.nodes[0].problem, w.nodes[1].disputed = io.EOF, true
+	for _, n := range w.nodes[:2] {
+		_, err := w.write(n, true, w.value("a"))
+		require.Error(t, err)
+		require.Zero(t, n.disk.Len())
+	}
+	_, err := w.write(w.nodes[1], false, w.value("a"))
+	require.NoError(t, err, "another's write has been dated by another clock")
 }

@@ -19,6 +19,12 @@ const writeTimeout = time.Second
 // Write stores records here and on a majority of their holders. isOwn is set if
 // this node made the request, so that its own copy proves nothing.
 func (c *Coordinator) Write(target overlay.Position, write *pb.Write, isOwn bool, done func(*pb.Result, error)) {
+	if isOwn {
+		if err := c.admitOwn(); err != nil {
+			done(nil, err)
+			return
+		}
+	}
 	holders := c.ring.HoldersOf(target)
 	c.records.Accept(write.GetRecords(), storage.OnArc(holders.Arc, storage.WithinRate), func(got storage.Outcome, err error) {
 		if err != nil {
@@ -35,10 +41,11 @@ func (c *Coordinator) Write(target overlay.Position, write *pb.Write, isOwn bool
 			// No witness checks a node's own write, so it takes no single peer's word.
 			r.needed = max(r.needed, min(2, len(holders.Others)))
 		}
+		var claims []claim
 		r.ask = func(holder overlay.Peer, answered func(error)) {
 			c.calls.Call(holder, &pb.Frame{Body: &pb.Frame_Store{Store: copied}}, &rpc.Call{Done: func(answer *pb.Frame, err error) {
-				if stored := answer.GetStored(); stored.GetSuperseded() && !r.over {
-					written.Superseded, written.SupersededAt = true, max(written.GetSupersededAt(), stored.GetSupersededAt())
+				if stored := answer.GetStored(); stored.GetSuperseded() {
+					claims = append(claims, claim{holder, stored.GetSupersededAt()})
 				}
 				answered(err)
 			}})
@@ -47,18 +54,36 @@ func (c *Coordinator) Write(target overlay.Position, write *pb.Write, isOwn bool
 			if err := c.judgeWrite(t, isOwn); err != nil {
 				done(nil, err)
 			} else {
-				done(writtenResult(written), nil)
+				c.weighClaims(write, written, claims, func() { done(writtenResult(written), nil) })
 			}
 		}
 		r.start(c.sched)
 	})
 }
 
+// admitOwn keeps a node from storing its own write where no peer vouches for the date.
+// One from a fast clock would stay here, and outrank later versions once its time came.
+func (c *Coordinator) admitOwn() error {
+	if cutOff := c.cutOff(); cutOff != nil {
+		return reachedNobody(cutOff)
+	}
+	if c.timeDisputed() && !c.soleHolder() {
+		return errTimeDisputed
+	}
+	return nil
+}
+
+var errTimeDisputed = wire.Unavailable("the writer's clock differs from its peers': check the clocks")
+
+func reachedNobody(cutOff error) error {
+	return fmt.Errorf("%w: %w", wire.Failed("the record reached no other peer"), cutOff)
+}
+
 // judgeWrite takes the other holders' answers to a write that this node has stored.
 func (c *Coordinator) judgeWrite(t tally, isOwn bool) error {
 	switch cutOff := c.cutOff(); {
 	case isOwn && cutOff != nil:
-		return fmt.Errorf("%w: %w", wire.Failed("the record reached no other peer"), cutOff)
+		return reachedNobody(cutOff)
 	case len(t.failures) > t.answers:
 		return fmt.Errorf("too few holders took the record: %w", t.gravest())
 	case isOwn && t.answers == 0 && !c.soleHolder():

@@ -21,26 +21,41 @@ import (
 func (q *inquiry) dispute(first *flight) (*pb.Reply, error) {
 	body, timeout := withTombstones(q.body), q.timeoutFor(first.reply)
 	second := q.insist(body, first.path(), timeout)
-	switch {
-	case second.err != nil && (q.few(3) || q.found(first.reply)):
+	if q.refused && wire.IsFinal(second.err) && q.body.GetWrite() != nil && q.few(3) {
+		// That is two holders' word against one.
+		return nil, second.err
+	}
+	if second.err != nil && (q.few(3) || q.found(first.reply)) {
 		return first.reply, nil
-	case second.err != nil:
-		return nil, fmt.Errorf("no second holder would bear out the first: %w", second.err)
-	case q.body.GetWrite() != nil:
-		return withResult(second.reply, mergeWritten(q.target, first.reply, second.reply)), nil
 	}
-	if reply, ok := agree(first.reply, second.reply); ok {
-		return reply, nil
+	flights := []*flight{first, second}
+	if second.err != nil {
+		if flights = q.roundEach(body, first, timeout); flights == nil {
+			return nil, fmt.Errorf("no second holder would bear out the first: %w", second.err)
+		}
 	}
-	pages := []*pb.Page{first.reply.GetResult().GetPage(), second.reply.GetResult().GetPage()}
+	last := flights[len(flights)-1]
+	if q.body.GetWrite() != nil {
+		return withResult(last.reply, q.mergeWrites(flights)), nil
+	}
+	var pages []*pb.Page
+	agreed, unanimous := first.reply, true
+	for _, f := range flights {
+		if pages = append(pages, f.reply.GetResult().GetPage()); unanimous {
+			agreed, unanimous = agree(agreed, f.reply)
+		}
+	}
+	if unanimous {
+		return agreed, nil
+	}
 	ends := pages
 	if !wire.OnePerKey(q.body.GetRead().GetKind()) {
-		// The second may be the one that has brought back what was withdrawn, and the
+		// The last may be the one that has brought back what was withdrawn, and the
 		// first was not asked for its tombstones. Either may have cut its page short.
-		third := q.askAround(body, slices.Concat(first.path(), second.path()), briefTimeout)
-		apart := third.err == nil
-		if !apart {
-			third = q.insist(body, second.path(), timeout)
+		third := q.askAround(body, slices.Concat(first.path(), last.path()), briefTimeout)
+		apart := second.err == nil && third.err == nil
+		if third.err != nil {
+			third = q.insist(body, last.path(), timeout)
 		}
 		if third.err == nil {
 			pages = append(pages, third.reply.GetResult().GetPage())
@@ -50,7 +65,7 @@ func (q *inquiry) dispute(first *flight) (*pb.Reply, error) {
 			ends = slices.SortedFunc(slices.Values(pages), byEnd)[1:]
 		}
 	}
-	return withResult(second.reply, wire.PageResult(q.mergePages(pages, slices.MinFunc(ends, byEnd).GetNext()))), nil
+	return withResult(last.reply, wire.PageResult(q.mergePages(pages, slices.MinFunc(ends, byEnd).GetNext()))), nil
 }
 
 // byEnd orders pages by how far they reach. The last page of all has no next.
@@ -59,6 +74,27 @@ func byEnd(a, b *pb.Page) int {
 		return cmp.Compare(len(b.GetNext()), len(a.GetNext()))
 	}
 	return bytes.Compare(a.GetNext(), b.GetNext())
+}
+
+// roundEach is for when every way round all of a path leads to the bad peer, as when the
+// path has two of a client's three gateways on it. It asks until no one peer has had a
+// hand in every answer, and returns the first with the others, or nil.
+func (q *inquiry) roundEach(body *pb.Request, first *flight, timeout time.Duration) []*flight {
+	flights := []*flight{first}
+	if len(first.path()) < 2 {
+		return nil
+	}
+	for _, id := range first.path() {
+		if slices.ContainsFunc(flights, func(f *flight) bool { return !slices.Contains(f.path(), id) }) {
+			continue
+		}
+		f := q.insist(body, []peer.ID{id}, timeout)
+		if f.err != nil {
+			return nil
+		}
+		flights = append(flights, f)
+	}
+	return flights
 }
 
 // insist is askAround that does not take one refusal for an answer.
@@ -83,24 +119,41 @@ func withTombstones(body *pb.Request) *pb.Request {
 	return body
 }
 
-// mergeWritten counts on no more of the arc than both have stored.
-func mergeWritten(target overlay.Position, first, second *pb.Reply) *pb.Result {
-	a, b := first.GetResult().GetWritten(), second.GetResult().GetWritten()
-	arc, other := wire.DecodeArc(a.GetArc()), wire.DecodeArc(b.GetArc())
+// mergeWrites counts on no more of the arc than all have stored. Where they differ on
+// whether the write was superseded, a peer that has had no hand in it decides.
+func (q *inquiry) mergeWrites(flights []*flight) *pb.Result {
+	var (
+		merged   = &pb.Written{Superseded: true}
+		arc      overlay.Arc
+		involved []peer.ID
+		claimed  bool
+	)
+	for _, f := range flights {
+		written := f.reply.GetResult().GetWritten()
+		arc, involved = narrower(q.target, arc, wire.DecodeArc(written.GetArc())), append(involved, f.path()...)
+		merged.Superseded, claimed = merged.GetSuperseded() && written.GetSuperseded(), claimed || written.GetSuperseded()
+		merged.SupersededAt = max(merged.GetSupersededAt(), written.GetSupersededAt())
+	}
+	if claimed && !merged.GetSuperseded() {
+		umpire := q.askAround(q.body, involved, briefTimeout).reply.GetResult().GetWritten()
+		merged.Superseded, merged.SupersededAt = umpire.GetSuperseded(), umpire.GetSupersededAt()
+	}
+	merged.Arc = wire.EncodeArc(arc)
+	return &pb.Result{Kind: &pb.Result_Written{Written: merged}}
+}
+
+// narrower returns what two arcs share from the target on. One without the target does not count.
+func narrower(target overlay.Position, arc, other overlay.Arc) overlay.Arc {
 	switch {
 	case !arc.Contains(target):
-		arc = other
+		return other
 	case other.Contains(target):
 		if other.From != other.To && (overlay.Arc{From: target, To: arc.To}).Contains(other.To) || arc.From == arc.To {
 			arc.To = other.To
 		}
 		arc.From = target
 	}
-	return &pb.Result{Kind: &pb.Result_Written{Written: &pb.Written{
-		Arc:          wire.EncodeArc(arc),
-		Superseded:   a.GetSuperseded() || b.GetSuperseded(),
-		SupersededAt: max(a.GetSupersededAt(), b.GetSupersededAt()),
-	}}}
+	return arc
 }
 
 // mergePages keeps the best genuine record of each slot, up to where the next page is to begin.

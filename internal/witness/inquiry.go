@@ -37,7 +37,8 @@ type inquiry struct {
 	target  overlay.Position
 	body    *pb.Request
 	flights []*flight
-	over    bool
+	// refused is set if the first answer came only after one holder's refusal.
+	refused, over bool
 }
 
 // A flight is one routed request of an inquiry.
@@ -133,7 +134,7 @@ func (q *inquiry) run() (*pb.Reply, error) {
 	if wire.IsFinal(first.err) && len(first.path()) > 0 && q.cfg.Ring.Holders() > 1 {
 		// The refusal may say more about that holder than about the request.
 		if second := q.askAround(q.body, first.path(), q.timeoutFor(nil)); second.err == nil {
-			first = second
+			first, q.refused = second, true
 		}
 	}
 	if first.err != nil || len(first.path()) == 0 || !needsWitness(q.body, first.reply) || q.cfg.Pooled && q.found(first.reply) {

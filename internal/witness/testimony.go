@@ -78,7 +78,8 @@ func (q *inquiry) genuine(records []*pb.Record, slots store.Range) (entries []*s
 // agree reports whether a second reply bears out the first, and returns what they say together.
 func agree(first, second *pb.Reply) (*pb.Reply, bool) {
 	if written := first.GetResult().GetWritten(); written != nil {
-		return first, wire.DecodeArc(written.GetArc()) == wire.DecodeArc(second.GetResult().GetWritten().GetArc())
+		other := second.GetResult().GetWritten()
+		return first, wire.DecodeArc(written.GetArc()) == wire.DecodeArc(other.GetArc()) && written.GetSuperseded() == other.GetSuperseded()
 	}
 	a, b := first.GetResult().GetPage(), second.GetResult().GetPage()
 	// A released holder knows no witnesses, and sends the records themselves.

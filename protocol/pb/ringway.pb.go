@@ -2759,8 +2759,11 @@ type Pulled struct {
 	// Where to go on from, if the page filled up.
 	Next []byte `protobuf:"bytes,3,opt,name=next,proto3" json:"next,omitempty"`
 	// As in the sender's Hello, but current.
-	HoldsUntil    []byte        `protobuf:"bytes,4,opt,name=holds_until,json=holdsUntil,proto3" json:"holds_until,omitempty"`
-	Awaits        Pulled_Awaits `protobuf:"varint,5,opt,name=awaits,proto3,enum=ringway.v1.Pulled_Awaits" json:"awaits,omitempty"`
+	HoldsUntil []byte        `protobuf:"bytes,4,opt,name=holds_until,json=holdsUntil,proto3" json:"holds_until,omitempty"`
+	Awaits     Pulled_Awaits `protobuf:"varint,5,opt,name=awaits,proto3,enum=ringway.v1.Pulled_Awaits" json:"awaits,omitempty"`
+	// The sender has just joined, and has yet to pull from all its neighbours. It may
+	// lack the latest writes, so it does not count in a read.
+	Provisional   bool `protobuf:"varint,6,opt,name=provisional,proto3" json:"provisional,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2828,6 +2831,13 @@ func (x *Pulled) GetAwaits() Pulled_Awaits {
 		return x.Awaits
 	}
 	return Pulled_NOTHING
+}
+
+func (x *Pulled) GetProvisional() bool {
+	if x != nil {
+		return x.Provisional
+	}
+	return false
 }
 
 // An Offer asks the receiver to pull an arc from the sender, and to
@@ -3444,14 +3454,15 @@ const file_ringway_proto_rawDesc = "" +
 	"page_bytes\x18\x05 \x01(\rR\tpageBytesB\x06\n" +
 	"\x04have\"\x1c\n" +
 	"\x06Hashes\x12\x12\n" +
-	"\x04each\x18\x01 \x03(\x06R\x04each\"\xef\x01\n" +
+	"\x04each\x18\x01 \x03(\x06R\x04each\"\x91\x02\n" +
 	"\x06Pulled\x12\x18\n" +
 	"\adiffers\x18\x01 \x01(\bR\adiffers\x12,\n" +
 	"\arecords\x18\x02 \x03(\v2\x12.ringway.v1.RecordR\arecords\x12\x12\n" +
 	"\x04next\x18\x03 \x01(\fR\x04next\x12\x1f\n" +
 	"\vholds_until\x18\x04 \x01(\fR\n" +
 	"holdsUntil\x121\n" +
-	"\x06awaits\x18\x05 \x01(\x0e2\x19.ringway.v1.Pulled.AwaitsR\x06awaits\"5\n" +
+	"\x06awaits\x18\x05 \x01(\x0e2\x19.ringway.v1.Pulled.AwaitsR\x06awaits\x12 \n" +
+	"\vprovisional\x18\x06 \x01(\bR\vprovisional\"5\n" +
 	"\x06Awaits\x12\v\n" +
 	"\aNOTHING\x10\x00\x12\f\n" +
 	"\bHAND_OFF\x10\x01\x12\x10\n" +

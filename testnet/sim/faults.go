@@ -1,9 +1,14 @@
 package sim
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"time"
+
+	"github.com/ringway-p2p/ringway/testnet/fault"
+	"github.com/ringway-p2p/ringway/testnet/internal/liar"
 )
 
 // Faults are what is wrong with the links, other than partitions.
@@ -40,17 +45,30 @@ func (net *Network) timeOutConnections() {
 	}
 }
 
-// Sabotage makes a peer acknowledge every request that reaches it, and drop it.
-func (net *Network) Sabotage(i int) { net.hosts[i].drops = true }
+// SetLie has a peer lie to the others, even after a restart, until it is set to [fault.Honest].
+func (net *Network) SetLie(i int, lie fault.Lie) error {
+	switch h := net.hosts[i]; {
+	case lie == fault.Honest:
+		h.liar = nil
+	case slices.Contains(fault.Lies(), lie):
+		h.liar = liar.New(lie)
+	default:
+		return fmt.Errorf("sim: %v is no lie: use a constant of package fault", lie)
+	}
+	return nil
+}
 
-// Restart crashes a peer, if it is running, and starts it again with its records
-// and, given [Config.Durable], its place and peers.
+// Sabotage makes a peer acknowledge every request that reaches it, and drop it.
+func (net *Network) Sabotage(i int) { net.hosts[i].liar = liar.New(fault.DropRequests) }
+
+// Restart crashes a peer, if it is running, and starts it again with the records on
+// its disk and, given [Config.Durable], its place and peers.
 func (net *Network) Restart(i int) error {
 	net.Crash(i)
 	return net.hosts[i].start()
 }
 
-// Crash silences a peer.
+// Crash silences a peer, as a power cut does.
 func (net *Network) Crash(i int) {
 	if h := net.hosts[i]; h.node != nil {
 		h.timeOutConnections()

@@ -9,10 +9,10 @@ import (
 
 	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/internal/node"
-	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/testnet/internal/liar"
 )
 
 // QUIC's time-outs for a dial and for a connection that meet with silence.
@@ -38,36 +38,38 @@ type host struct {
 	side int
 	// rand draws what faults do to its frames.
 	rand *rand.Rand
-	// drops is set if it acknowledges requests and does no more.
-	drops bool
-	// store and peerCache outlive a crash, as a datastore does.
+	// liar is nil while it is honest.
+	liar *liar.Liar
+	clock
+	phase lifecycle.Phase
+	// store and peerCache outlive a crash, as a datastore does. Only once a disk
+	// may fail does it need contents of its own.
 	store     *store.Store
 	peerCache *pb.Whereabouts
+	disk      *disk
+	setup     Setup
 	seeds     []peer.AddrInfo
+	// dated is the date of its newest record.
+	dated int64
 }
 
 var _ node.Env = (*host)(nil)
 
 func (h *host) reaches(other *host) bool {
-	return other != nil && other.node != nil && other.side == h.side && !h.net.blocked(h.index, other.index)
+	return other != nil && other.awake() && other.side == h.side && !h.net.blocked(h.index, other.index)
 }
 
-func (h *host) Now() time.Time { return epoch.Add(h.shard.now) }
-
-func (h *host) Wall() time.Time { return h.Now() }
-
-func (h *host) After(d time.Duration, run func()) sched.Timer {
-	e := &event{host: h, node: h.node, run: run}
-	h.schedule(max(d, 0), e)
-	return e
+// stamp gives an event its place in the order of all.
+func (h *host) stamp(at time.Duration, e *event) timed[*event] {
+	const hostBits = 24
+	h.made++
+	e.traced = h.shard.tracing
+	return timed[*event]{at, uint64(h.index)<<(64-hostBits) | h.made, e}
 }
 
 func (h *host) schedule(delay time.Duration, e *event) {
-	const hostBits = 24
 	s := h.shard
-	h.made++
-	e.traced = s.tracing
-	item := timed[*event]{s.now + delay, uint64(h.index)<<(64-hostBits) | h.made, e}
+	item := h.stamp(s.now+delay, e)
 	if e.host.shard == s {
 		s.events.push(item)
 	} else {
@@ -76,12 +78,18 @@ func (h *host) schedule(delay time.Duration, e *event) {
 }
 
 func (h *host) Send(to overlay.Peer, frame *pb.Frame) {
+	if h.liar != nil {
+		frame = h.liar.Outgoing(h.node.Self(), frame)
+	}
 	h.sent++
 	h.shard.count(&h.shard.traffic.Frames)
 	if h.net.config.CountBytes {
 		h.shard.traffic.count(frame)
 	}
 	other := h.net.byID[to.ID]
+	if h.net.tap != nil {
+		h.net.tap(h, other, frame)
+	}
 	if !h.reaches(other) {
 		return
 	}
@@ -96,11 +104,18 @@ func (h *host) Send(to overlay.Peer, frame *pb.Frame) {
 }
 
 func (h *host) receive(from *host, frame *pb.Frame) {
-	if h.drops && frame.GetRoute() != nil {
-		h.Send(overlay.Peer{ID: from.id}, &pb.Frame{Answers: frame.GetCall(), Body: &pb.Frame_Ack{Ack: new(pb.Ack)}})
+	if h.suspension != nil {
 		return
 	}
-	h.node.Receive(from.id, frame)
+	if h.liar != nil {
+		var answer *pb.Frame
+		if frame, answer = h.liar.Incoming(h.node.Self(), frame); answer != nil {
+			h.Send(overlay.Peer{ID: from.id}, answer)
+		}
+	}
+	if frame != nil {
+		h.node.Receive(from.id, frame)
+	}
 }
 
 func (h *host) Ping(to overlay.Peer, done func(time.Duration, error)) {
@@ -113,15 +128,12 @@ func (h *host) Ping(to overlay.Peer, done func(time.Duration, error)) {
 	h.After(dialTimeout, func() { done(0, errSilence) })
 }
 
-// Streams are always warm, no record is forged, and saving takes no time.
+// Streams are always warm.
 
-func (h *host) Retain(overlay.Peer)                        {}
-func (h *host) Release(peer.ID)                            {}
-func (h *host) PhaseChanged(lifecycle.Phase)               {}
-func (h *host) Verify(r []*pb.Record, done func([]error))  { done(make([]error, len(r))) }
-func (h *host) Save(_, _ []*store.Entry, done func(error)) { done(nil) }
+func (h *host) Retain(overlay.Peer) {}
+func (h *host) Release(peer.ID)     {}
 
-func (h *host) SavePeerCache(w *pb.Whereabouts) { h.peerCache = w }
+func (h *host) PhaseChanged(phase lifecycle.Phase) { h.phase = phase }
 
 // Deliver echoes the message.
 func (h *host) Deliver(message *pb.Record, done func([]byte, error)) { done(message.GetValue(), nil) }
@@ -143,6 +155,7 @@ func (h *host) timeOutConnections() {
 func (h *host) stop() {
 	if h.node != nil {
 		h.shard.traffic.add(h.node.Counters())
+		h.resume()
 		h.node.Stop()
 		h.node = nil
 	}

@@ -6,7 +6,6 @@
 package sim
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/binary"
 	"errors"
@@ -25,15 +24,12 @@ import (
 	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/internal/node"
 	"github.com/ringway-p2p/ringway/internal/sched"
-	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/routing/pon"
 	"github.com/ringway-p2p/ringway/testnet/internal/ringcheck"
 	"github.com/ringway-p2p/ringway/testnet/latency"
 )
-
-// epoch is when every simulation starts.
-var epoch = time.Date(2000, time.January, 1, 0, 0, 0, 0, time.UTC)
 
 // Config describes a network. The zero Config is PON on the geographic model.
 type Config struct {
@@ -64,6 +60,8 @@ type Network struct {
 	byID   map[peer.ID]*host
 	sides  int
 	faults Faults
+	// tap, if set, sees each frame that is sent, and to is nil if no such peer has joined.
+	tap func(from, to *host, frame *pb.Frame)
 }
 
 // New returns an empty network. Close it to free its peers' tasks.
@@ -83,7 +81,13 @@ func New(config Config) *Network {
 }
 
 // Join starts a peer with the given bootstrap peers, and returns its number.
-func (net *Network) Join(through ...int) (int, error) {
+func (net *Network) Join(through ...int) (int, error) { return net.JoinWith(Setup{}, through...) }
+
+// JoinWith is [Network.Join] for a peer that is set up differently.
+func (net *Network) JoinWith(setup Setup, through ...int) (int, error) {
+	if setup.StoreLimit < 0 {
+		return 0, fmt.Errorf("sim: a store limit of %d is negative: give bytes, or 0 for the default", setup.StoreLimit)
+	}
 	if paths := net.config.Paths; paths < 0 || paths > forward.MaxPaths {
 		return 0, fmt.Errorf("sim: %d paths are out of range: give 1 to %d", paths, forward.MaxPaths)
 	}
@@ -91,9 +95,9 @@ func (net *Network) Join(through ...int) (int, error) {
 	for i, seed := range through {
 		seeds[i].ID = net.peerID(seed)
 	}
-	h := &host{net: net, index: len(net.hosts), id: net.peerID(len(net.hosts)), seeds: seeds}
+	h := &host{net: net, index: len(net.hosts), id: net.peerID(len(net.hosts)), setup: setup, seeds: seeds}
 	h.shard = net.shards[h.index%len(net.shards)]
-	h.store = store.New(store.DefaultCapacity, func(_ string, a, b []byte) int { return bytes.Compare(a, b) })
+	h.offset = setup.ClockOffset
 	if err := h.start(); err != nil {
 		return 0, err
 	}
@@ -103,14 +107,18 @@ func (net *Network) Join(through ...int) (int, error) {
 }
 
 func (h *host) start() (err error) {
+	if err := h.restore(); err != nil {
+		return fmt.Errorf("sim: %w", err)
+	}
 	config := h.net.config
+	h.phase = lifecycle.Joining
 	h.rand = rand.New(rand.NewPCG(h.net.rand.Uint64(), 0))
 	h.node, err = node.New(node.Config{
 		ID:         h.id,
 		Overlay:    config.Overlay,
 		Seeds:      h.seeds,
 		PeerCache:  h.peerCache,
-		Durable:    config.Durable,
+		Durable:    config.Durable && !h.setup.NoDisk,
 		Paths:      config.Paths,
 		Bare:       config.Holders == 1,
 		Holders:    config.Holders,
@@ -124,6 +132,9 @@ func (h *host) start() (err error) {
 	}
 	if config.CountBytes {
 		h.node.SetAddrs(typicalAddrs)
+	}
+	if h.setup.Client {
+		h.node.SetClient(true)
 	}
 	h.node.Start()
 	return nil
@@ -166,7 +177,7 @@ func (net *Network) Grow(size int) error {
 	return nil
 }
 
-// Live returns the numbers of the peers that are running.
+// Live returns the numbers of the peers that are running or suspended.
 func (net *Network) Live() []int {
 	var live []int
 	for _, h := range net.hosts {
@@ -175,16 +186,6 @@ func (net *Network) Live() []int {
 		}
 	}
 	return live
-}
-
-// Leave lets a peer say goodbye and hand over its records, and waits for that.
-func (net *Network) Leave(i int) {
-	if h := net.hosts[i]; h.node != nil {
-		var left atomic.Bool
-		h.node.Leave(func(error) { left.Store(true) })
-		net.runUntil(lifecycle.LeaveTimeout, &left)
-		h.stop()
-	}
 }
 
 // Run lets time pass.
@@ -250,13 +251,17 @@ func (net *Network) Load(i int) (owned, held int) {
 	return 0, 0
 }
 
-// CheckRing returns nil if every live peer's neighbours and arcs are those of
-// the sorted list of live peers.
+// CheckRing returns nil if every live server's neighbours and arcs are those of
+// the sorted list of live servers. Those that are suspended count as gone.
 func (net *Network) CheckRing() error {
 	var members []ringcheck.Member
-	for _, i := range net.Live() {
-		status := net.hosts[i].node.Status()
-		members = append(members, ringcheck.Member{Self: status.Self, Links: status.Links})
+	for _, h := range net.hosts {
+		if !h.awake() {
+			continue
+		}
+		if status := h.node.Status(); !status.Client {
+			members = append(members, ringcheck.Member{Self: status.Self, Links: status.Links})
+		}
 	}
 	return ringcheck.Check(members, net.config.Holders, net.config.Holders)
 }

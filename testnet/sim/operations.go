@@ -57,20 +57,48 @@ func (net *Network) LookupAll(queries []Query) ([]Trip, error) {
 // PutValue stores a value on a majority of a key's holders for 48 hours. Of two
 // values, the later in byte order is the better.
 func (net *Network) PutValue(from int, key string, value []byte) (Trip, error) {
-	_, trip, err := net.request(from, overlay.Hash(key), wire.WriteRequest(net.record(from, pb.Record_VALUE, key, value)))
+	return net.write(from, pb.Record_VALUE, key, value, false)
+}
+
+func (net *Network) write(from int, kind pb.Record_Kind, key string, value []byte, withdrawn bool) (Trip, error) {
+	if err := net.awaitTime(from); err != nil {
+		return Trip{}, err
+	}
+	record := net.record(from, kind, key, value)
+	record.Withdrawn = withdrawn
+	_, trip, err := net.request(from, overlay.Hash(key), wire.WriteRequest(record))
 	return trip, err
 }
 
+// awaitTime returns once a peer can date a record, which is at once as a rule.
+func (net *Network) awaitTime(author int) error {
+	h, err := net.asker(author)
+	if err != nil {
+		return err
+	}
+	var known atomic.Bool
+	h.node.AwaitTime(func() { known.Store(true) })
+	net.runUntil(forward.RequestTimeout, &known)
+	return nil
+}
+
+// record dates each of an author's records later than the one before, as a router
+// does, unless that one is so far ahead that no holder would take it.
 func (net *Network) record(author int, kind pb.Record_Kind, key string, value []byte) *pb.Record {
+	h := net.hosts[author]
+	now := h.node.Time().UnixNano()
+	if h.dated++; h.dated < now || h.dated > now+int64(protocol.MaxClockSkew) {
+		h.dated = now
+	}
 	record := &pb.Record{
 		Kind:     kind,
 		Keys:     [][]byte{[]byte(key)},
 		Value:    value,
-		Created:  net.hosts[author].Now().UnixNano(),
+		Created:  h.dated,
 		Lifetime: uint32(store.DefaultLifetime / time.Second),
 	}
 	if kind != pb.Record_VALUE {
-		record.Author = []byte(net.hosts[author].id)
+		record.Author = []byte(h.id)
 	}
 	return record
 }
@@ -90,19 +118,12 @@ func (net *Network) GetValue(from int, key string) ([]byte, Trip, error) {
 
 // Provide announces that a peer has a key's content.
 func (net *Network) Provide(from int, key string) (Trip, error) {
-	return net.writeProvider(from, key, false)
+	return net.write(from, pb.Record_PROVIDER, key, nil, false)
 }
 
 // Unprovide withdraws that.
 func (net *Network) Unprovide(from int, key string) (Trip, error) {
-	return net.writeProvider(from, key, true)
-}
-
-func (net *Network) writeProvider(from int, key string, withdrawn bool) (Trip, error) {
-	record := net.record(from, pb.Record_PROVIDER, key, nil)
-	record.Withdrawn = withdrawn
-	_, trip, err := net.request(from, overlay.Hash(key), wire.WriteRequest(record))
-	return trip, err
+	return net.write(from, pb.Record_PROVIDER, key, nil, true)
 }
 
 // FindProvider returns the first provider that a lookup finds, or [routing.ErrNotFound].
@@ -122,6 +143,9 @@ func (net *Network) FindProvider(from int, key string) (int, Trip, error) {
 func (net *Network) Publish(from int, names ...string) error {
 	const width = 256
 	for batch := range slices.Chunk(names, width) {
+		if err := net.awaitTime(from); err != nil {
+			return err
+		}
 		requests := make([]request, len(batch))
 		for i, name := range batch {
 			if name == "" || len(name) > protocol.MaxKeySize {
@@ -163,6 +187,18 @@ func (net *Network) Range(from int, first, end string) iter.Seq2[string, error] 
 	}
 }
 
+// asker returns a peer's host, if that can be asked to do anything.
+func (net *Network) asker(i int) (*host, error) {
+	switch h := net.hosts[i]; {
+	case h.node == nil:
+		return nil, fmt.Errorf("sim: peer %d has gone: ask one of Live", i)
+	case h.suspension != nil:
+		return nil, fmt.Errorf("sim: peer %d is suspended: call Resume first", i)
+	default:
+		return h, nil
+	}
+}
+
 type request struct {
 	Query
 	body   *pb.Request
@@ -187,8 +223,8 @@ func (net *Network) requestAll(requests []request) (err error) {
 	finished.Store(len(requests) == 0)
 	began := net.now
 	for _, r := range requests {
-		if net.hosts[r.From].node == nil {
-			return fmt.Errorf("sim: peer %d has gone: ask one of Live", r.From)
+		if _, err := net.asker(r.From); err != nil {
+			return err
 		}
 	}
 	for i := range requests {

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"iter"
+	"slices"
 	"time"
 
 	"github.com/ringway-p2p/ringway/internal/node"
@@ -103,6 +104,30 @@ func (q *queue) next(limit time.Duration) time.Duration {
 		return limit
 	}
 	return min(q.present[0].at, limit)
+}
+
+// take removes the events that match, and returns them in no order.
+func (q *queue) take(match func(*event) bool) (taken []timed[*event]) {
+	sift := func(items []timed[*event]) []timed[*event] {
+		return slices.DeleteFunc(items, func(item timed[*event]) bool {
+			matches := match(item.value)
+			if matches {
+				taken = append(taken, item)
+			}
+			return matches
+		})
+	}
+	rest := sift(q.present)
+	q.present = nil
+	for _, item := range rest {
+		q.present.push(item)
+	}
+	for _, b := range q.starts {
+		for i, p := range b.value.pages {
+			b.value.pages[i] = sift(p)
+		}
+	}
+	return taken
 }
 
 func (q *queue) all() iter.Seq[*event] {

@@ -4,16 +4,18 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"maps"
 	"math/rand/v2"
-	"slices"
+	"strings"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/catalogue"
+	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/testnet/sim/internal/history"
 )
 
 var (
@@ -22,137 +24,130 @@ var (
 )
 
 const (
-	faultSteps = 60
-	// Every peer joins through the first few, which may restart but never stay down.
-	bootstrapPeers = 2
-	recoveryLimit  = 15 * time.Minute
+	faultSteps    = 40
+	recoveryLimit = 15 * time.Minute
 )
 
-// TestFaultSearch gives each seed an overlay, a size and a series of faults. Once
-// they stop, the ring must be the sorted one, and every acknowledged write must be there.
+// TestFaultSearch gives each seed an overlay, a size and a series of faults, and holds
+// every answer against the guarantees. Once the faults stop, the ring must be the sorted
+// one, and every record on its holders.
 func TestFaultSearch(t *testing.T) {
-	all := catalogue.All()
+	var (
+		all      = catalogue.All()
+		mu       sync.Mutex
+		runs     int
+		coverage history.Coverage
+	)
+	t.Cleanup(func() {
+		t.Logf("checked: %v", coverage)
+		if runs < len(all) {
+			return // One seed may be all chaos.
+		}
+		const tooWide = "the excuses swallow too much"
+		require.Greater(t, coverage.A.Fraction(), 0.75, tooWide)
+		require.Greater(t, coverage.B.Fraction(), 0.95, tooWide)
+		require.Greater(t, coverage.C.Fraction(), 0.55, tooWide)
+		require.Greater(t, coverage.D.Fraction(), 0.15, "the ring is too seldom settled")
+	})
 	for seed := *firstSeed; seed < *firstSeed+*searchSeeds; seed++ {
 		o := all[seed%uint64(len(all))]
 		t.Run(fmt.Sprint(seed, " ", o.Name()), func(t *testing.T) {
 			t.Parallel()
-			s := newSearch(o, seed)
-			defer s.Close()
-			s.injectFaults(t)
-			require.NoError(t, s.recover(), "after %v", s.story)
+			s := newSearch(t, o, seed)
+			s.injectFaults()
+			checked, err := s.verdict()
+			if err != nil {
+				t.Errorf("%v\n\n%s\n\nreplay: go test ./testnet/sim -run 'FaultSearch$' -first-seed %d -seeds 1", err, strings.Join(s.story, "\n"), seed)
+			}
+			mu.Lock()
+			defer mu.Unlock()
+			runs++
+			coverage.Add(checked)
 		})
 	}
 }
 
 func TestFaultSearchNoticesALostWrite(t *testing.T) {
-	s := newSearch(overlays[0], 1)
-	defer s.Close()
-	require.NoError(t, s.Grow(3))
-	s.acknowledged["never written"] = "x"
-	require.ErrorContains(t, s.recover(), "never written")
+	s := newSearch(t, overlays[0], 1)
+	s.write(s.hosts[0], history.Slot{Kind: pb.Record_VALUE, Key: "doomed", Author: history.Anyone}, false)
+	s.pass(time.Minute)
+	for _, h := range s.hosts {
+		s.Crash(h.index)
+		h.store, h.disk = nil, nil
+		require.NoError(t, s.Restart(h.index))
+	}
+	s.unsettle()
+	_, err := s.verdict()
+	require.ErrorContains(t, err, `VALUE "doomed"`)
+	require.ErrorContains(t, err, "is lost")
 }
 
+func TestFaultSearchReplaysFromItsSeed(t *testing.T) {
+	run := func() ([]string, history.History) {
+		s := newSearch(t, overlays[0], 2)
+		s.injectFaults()
+		return s.story, s.history
+	}
+	story, first := run()
+	sameStory, second := run()
+	require.Equal(t, story, sameStory)
+	require.Equal(t, first, second)
+}
+
+// A search is one run. Its faults, its workload and its observer each have a file.
 type search struct {
 	*Network
-	rand *rand.Rand
-	// acknowledged has the best value that was acknowledged for each key.
-	acknowledged map[string]string
-	story        []string
+	t       *testing.T
+	rand    *rand.Rand
+	history history.History
+	story   []string
+	weather
+	workload
+	observer
 }
 
-func newSearch(o overlay.Overlay, seed uint64) *search {
+func newSearch(t *testing.T, o overlay.Overlay, seed uint64) *search {
 	r := rand.New(rand.NewPCG(seed, 1))
-	config := Config{Overlay: o, Seed: seed, Durable: true, Holders: []int{2, 3, 9, 9}[r.IntN(4)]}
-	return &search{Network: New(config), rand: r, acknowledged: make(map[string]string), story: []string{fmt.Sprint(config.Holders, " holders")}}
+	config := Config{Overlay: o, Seed: seed, Durable: true, Holders: pick(r, 2, 3, 3, 9, 9)}
+	s := &search{Network: New(config), t: t, rand: r, history: history.History{Holders: config.Holders}}
+	t.Cleanup(s.Close)
+	// Callbacks look at other hosts, which only one shard keeps at the same instant.
+	s.shards, s.tap = s.shards[:1], s.noteRefusals
+	s.begin()
+	return s
 }
 
-func (s *search) injectFaults(t *testing.T) {
-	join := func(count int) {
-		for range count {
-			_, err := s.Join(0, 1)
-			require.NoError(t, err)
-		}
-	}
-	join(3 + s.rand.IntN(30))
-	s.Run(10 * time.Second)
-	actions := []struct {
-		name string
-		run  func()
-	}{
-		{"join", func() { join(1 + s.rand.IntN(3)) }},
-		{"crash", func() { s.remove(s.Crash, 1+s.rand.IntN(3)) }},
-		{"leave", func() { s.remove(s.Leave, 1) }},
-		{"restart", func() { require.NoError(t, s.Restart(anyLive(s.Network, s.rand))) }},
-		{"partition", func() { s.Partition(someLive(s.Network, s.rand, 1+s.rand.IntN(len(s.Live())/2))...) }},
-		{"heal", s.Heal},
-		{"degrade", func() {
-			s.SetFaults(Faults{Loss: 0.2 * s.rand.Float64(), Delay: time.Duration(s.rand.IntN(2000)) * time.Millisecond})
-		}},
-		{"block", func() { s.SetFaults(Faults{Blocked: 0.2 * s.rand.Float64()}) }},
-		{"mend", func() { s.SetFaults(Faults{}) }},
-	}
-	for step := range faultSteps {
-		action := actions[s.rand.IntN(len(actions))]
-		s.story = append(s.story, action.name)
-		action.run()
-		s.write(step)
-		s.Run(time.Duration(s.rand.ExpFloat64() * float64(5*time.Second)))
+func pick[T any](r *rand.Rand, among ...T) T { return among[r.IntN(len(among))] }
+
+// instant is the time, even inside an event.
+func (s *search) instant() time.Duration { return s.shards[0].now }
+
+func (s *search) tell(format string, args ...any) {
+	s.story = append(s.story, fmt.Sprintf("%10v  ", s.now.Round(time.Millisecond))+fmt.Sprintf(format, args...))
+}
+
+func (s *search) injectFaults() {
+	for range faultSteps {
+		s.nextFault()
+		pause := time.Duration(s.rand.ExpFloat64() * float64(5*time.Second))
+		s.startOperations(pause)
+		s.pass(pause)
 	}
 }
 
-func (s *search) write(step int) {
-	for range 4 {
-		key, value := fmt.Sprint("key ", s.rand.IntN(150)), fmt.Sprintf("%03d", step)
-		if from := anyLive(s.Network, s.rand); s.Self(from).Owns != (overlay.Arc{}) {
-			startWrite(s.Network, from, key, value, func() { s.acknowledged[key] = max(s.acknowledged[key], value) })
-		}
-	}
-}
-
-// remove spares a peer with the last copy of a write, which no protocol could save
-// from a crash, or from a leave that nobody hears. A copy outside the holders does
-// not count: they may have told its keeper to drop it a moment ago.
-func (s *search) remove(how func(int), count int) {
-	for range count {
-		victim := anyLive(s.Network, s.rand)
-		others := slices.DeleteFunc(s.Live(), func(i int) bool { return i == victim })
-		expendable := victim >= bootstrapPeers
-		for key := range 150 {
-			key := fmt.Sprint("key ", key)
-			if own := s.hosts[victim].valueOf(key); own != nil && expendable {
-				expendable = slices.ContainsFunc(others, func(i int) bool {
-					theirs := s.hosts[i].valueOf(key)
-					return theirs != nil && s.Self(i).Holds.Contains(theirs.Position) &&
-						string(theirs.Record.GetValue()) >= string(own.Record.GetValue())
-				})
-			}
-		}
-		if expendable {
-			how(victim)
-		}
-	}
-}
-
-func (s *search) recover() (err error) {
-	s.Heal()
-	s.SetFaults(Faults{})
+// verdict ends the faults, waits for the network to recover, and reads everything back.
+func (s *search) verdict() (history.Coverage, error) {
+	s.mendAll()
+	var unrecovered error
 	for began := s.now; s.now-began < recoveryLimit; {
-		s.Run(20 * time.Second)
-		keys := slices.Sorted(maps.Keys(s.acknowledged))
-		if err = errors.Join(s.CheckRing(), checkPlacement(s.Network, keys)); err == nil {
-			if err = s.checkReads(keys); err == nil {
-				break
-			}
+		s.pass(10 * time.Second)
+		if unrecovered = errors.Join(s.checkSettled(), s.checkPlacement()); unrecovered == nil {
+			break
 		}
 	}
-	return err
-}
-
-func (s *search) checkReads(keys []string) error {
-	for _, key := range keys {
-		if value, _, err := s.GetValue(anyLive(s.Network, s.rand), key); string(value) < s.acknowledged[key] {
-			return errors.Join(fmt.Errorf("%s is %q, though %q was acknowledged", key, value, s.acknowledged[key]), err)
-		}
-	}
-	return nil
+	s.readEverything()
+	unended := s.awaitOperations()
+	s.noteLosses()
+	coverage, err := s.history.Check()
+	return coverage, errors.Join(err, unrecovered, unended)
 }

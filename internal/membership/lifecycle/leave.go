@@ -19,6 +19,7 @@ const (
 // bounds the wait for done, and then stops the node.
 func (m *Member) Leave(done func(error)) {
 	m.quitting = true
+	m.ring.Quit()
 	m.sched.Go(func(t *sched.Task) {
 		if m.ring.Client() {
 			done(nil)

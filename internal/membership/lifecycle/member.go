@@ -41,6 +41,8 @@ type Records interface {
 	// Founded follows the founding of a ring, and ResetSynced a change of place.
 	Founded()
 	ResetSynced()
+	// SuccessorLost is told of each that the last run had.
+	SuccessorLost(overlay.Peer)
 	// LostTouch is told when the node is cut off.
 	LostTouch()
 	// HandOffStrays comes before a goodbye, and HandOffAll after it.

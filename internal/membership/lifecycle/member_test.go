@@ -33,6 +33,7 @@ type testNode struct {
 	*Member
 	*ringtest.Peer
 	asked      []string
+	awaited    []peer.ID
 	saved      *pb.Whereabouts
 	handOffErr error
 }
@@ -42,6 +43,7 @@ func (n *testNode) Prefetch(*sched.Task, overlay.Peer, overlay.Arc) overlay.Arc 
 	return overlay.Arc{}
 }
 func (n *testNode) ExtendSynced(_, _ overlay.Arc) {}
+func (n *testNode) SuccessorLost(p overlay.Peer)  { n.awaited = append(n.awaited, p.ID) }
 func (n *testNode) Founded()                      {}
 func (n *testNode) ResetSynced()                  { n.asked = append(n.asked, "reset") }
 func (n *testNode) HandOffStrays(*sched.Task) {
@@ -219,6 +221,8 @@ func TestThePeerCacheLeadsBackWithoutABootstrapPeer(t *testing.T) {
 	n := w.equip(w.NewPeer(), nodes[3].saved)
 	n.Placed = true
 	n.Recall()
+	successors := nodes[3].Successors()
+	require.Equal(t, []peer.ID{successors[0].ID, successors[1].ID}, n.awaited, "a ring without them may lack their records")
 	n.Start()
 	w.Run(10 * time.Second)
 	require.EqualValues(t, "chosen"+overlay.Hash(n.ID), n.Self().Position)

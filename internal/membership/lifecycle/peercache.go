@@ -76,6 +76,10 @@ func (m *Member) Recall() {
 	}
 	peers := m.cache.last.GetPeers()
 	m.recalled = m.ring.DecodePeers(peers[:min(len(peers), maxCached)])
+	// Until they are back, a ring that it finds may be a part of the old one, without their records.
+	for _, successor := range m.recalled[:min(len(m.recalled), m.ring.Holders())] {
+		m.records.SuccessorLost(successor)
+	}
 	if place := overlay.Position(m.cache.last.GetPlace()); m.ring.Placed && wire.CheckPlace(place) == nil {
 		m.sitAt(place)
 		m.seeking.placed = true

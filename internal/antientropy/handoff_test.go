@@ -1,0 +1,51 @@
+package antientropy
+
+import (
+	"io"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/ringway-p2p/ringway/internal/membership/ringtest"
+	"github.com/ringway-p2p/ringway/internal/sched"
+)
+
+func TestALeaverThatIsHeldUpByStraysIsNoHeirAndFindsItsOwnInTime(t *testing.T) {
+	w := newWorld(t, 10)
+	late, survivor := w.nodes[0], w.nodes[5]
+	records := w.fill(50)
+	stray := w.value(ringtest.KeyOwnedBy(w.Peers[4], 1000))
+	late.disk.Put(stray)
+	late.Quit()
+	for _, n := range w.nodes {
+		if n != late && n != survivor {
+			n.SetLeaving(true)
+			n.Sched.Go(func(task *sched.Task) { require.NoError(t, n.HandOffAll(task)) })
+		}
+	}
+	held := late.disk.Len()
+	late.Sched.Go(late.HandOffStrays)
+	w.Run(time.Second)
+	require.Equal(t, held, late.disk.Len())
+
+	for _, n := range w.nodes {
+		n.Down = n != late && n != survivor
+	}
+	late.SetLeaving(true)
+	require.NoError(t, w.Do(t, late.Sched, late.HandOffAll))
+	require.Equal(t, len(records)+1, survivor.disk.Len())
+}
+
+func TestALeaverLooksFurtherIfTheHeirsThatItKnowsAreSick(t *testing.T) {
+	w := newWorld(t, 12)
+	leaver, sick, far := w.nodes[1], w.nodes[0], w.nodes[7]
+	record := w.value(ringtest.KeyOwnedBy(leaver.Peer, 0))
+	leaver.disk.Put(record)
+	sick.disk.SaveErr = io.ErrShortWrite
+	for _, n := range w.nodes {
+		n.SetLeaving(n != sick && n != far)
+	}
+	require.NoError(t, w.Do(t, leaver.Sched, leaver.HandOffAll))
+	require.True(t, far.disk.Has(record))
+}

@@ -1,0 +1,218 @@
+package sim
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+	"time"
+
+	"github.com/ringway-p2p/ringway/internal/antientropy"
+	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/protocol"
+	"github.com/ringway-p2p/ringway/routing/overlay"
+	"github.com/ringway-p2p/ringway/testnet/sim/internal/history"
+)
+
+// An observer writes a history's scenes from what is so, and follows each write's copies.
+type observer struct {
+	seats map[int]history.Seat
+	// These are as in [history.Scene].
+	settled, lossy, lies, orphans, amnesia, reshuffled bool
+}
+
+// pass is Run under the observer's eye.
+func (s *search) pass(d time.Duration) {
+	for end := s.now + d; s.now < end; {
+		s.Run(min(time.Second, end-s.now))
+		if s.observe(); !s.settled && s.checkSettled() == nil {
+			s.settle()
+		}
+		if s.settled {
+			s.noteRepairs()
+		}
+	}
+}
+
+func (s *search) unsettle() {
+	s.settled = false
+	s.observe()
+}
+
+func (s *search) silence(i int) {
+	if seat, seated := s.seats[i]; seated {
+		seat.Silent = true
+		s.seats[i] = seat
+	}
+	s.unsettle()
+}
+
+// vacate takes out the seats of peers that have handed their records over.
+func (s *search) vacate(peers ...int) {
+	maps.DeleteFunc(s.seats, func(i int, seat history.Seat) bool { return !seat.Silent && slices.Contains(peers, i) })
+	s.reshuffled = true
+	s.unsettle()
+}
+
+// settle keeps the seats of those that will be back, since they will have missed writes.
+func (s *search) settle() {
+	for i, seat := range s.seats {
+		seat.Silent = !s.hosts[i].awake()
+		if s.seats[i] = seat; s.hosts[i].node == nil && !s.down[i] {
+			delete(s.seats, i)
+		}
+	}
+	s.settled, s.lossy, s.amnesia, s.orphans = true, false, false, slices.ContainsFunc(s.hosts, s.orphaned)
+	s.observe()
+}
+
+func (s *search) partitioned() bool {
+	return slices.ContainsFunc(s.hosts, func(h *host) bool { return h.side != 0 })
+}
+
+// checkSettled takes a healthy server's word that it is synced, and so puts that word to the test.
+func (s *search) checkSettled() error {
+	if s.partitioned() || s.faults != (Faults{}) {
+		return errors.New("the links are not sound")
+	}
+	for _, h := range s.hosts {
+		if !h.awake() {
+			continue
+		}
+		switch status := h.node.Status(); {
+		case status.Client:
+			if slices.ContainsFunc(status.Links, func(l overlay.Link) bool { return !s.byID[l.ID].awake() }) {
+				return fmt.Errorf("client %d has a gateway that is gone", h.index)
+			}
+		case !status.Synced && !isBad(h) && !s.orphaned(h):
+			return fmt.Errorf("peer %d is not synced: %w", h.index, cmp.Or(status.Problem, status.Sick, status.Shortfall))
+		}
+	}
+	return s.CheckRing()
+}
+
+// orphaned reports whether a server waits for lost holders, and enough are gone for that to be fair.
+func (s *search) orphaned(h *host) bool {
+	gone := len(s.hosts) - len(s.those((*host).awake))
+	return h.awake() && errors.Is(h.node.Status().Shortfall, antientropy.ErrOrphaned) && 2*gone >= s.config.Holders
+}
+
+// deceives reports whether a peer lies, or has a wrong clock and too few servers in reach to outvote it.
+func (s *search) deceives(h *host) bool {
+	if isLying(h) || h.offset.Abs() <= protocol.MaxClockSkew {
+		return isLying(h)
+	}
+	return len(s.those(func(other *host) bool { return other != h && isServer(other) && h.reaches(other) })) < 2
+}
+
+// observe begins a new scene if anything has changed. Some overlays move their peers,
+// which unsettles the ring as a leave and a join do.
+func (s *search) observe() {
+	if s.seats == nil {
+		s.seats = make(map[int]history.Seat)
+	}
+	scene := history.Scene{Sides: make(map[int]int), Bad: s.those(isBad)}
+	for _, h := range s.hosts {
+		if h.side != 0 {
+			scene.Sides[h.index] = h.side
+		}
+		if !h.awake() || !isServer(h) {
+			continue
+		}
+		self := h.node.Self()
+		seat, seated := s.seats[h.index]
+		if h.phase == lifecycle.Joining || self.Position != seat.Position {
+			s.settled, s.reshuffled = false, true
+		}
+		if h.phase == lifecycle.Joining && !s.reachesRing(h) {
+			// It may found a second ring, which is a partition until the two have met.
+			s.lossy, s.amnesia = true, s.amnesia || seated && !hasDisk(h)
+		}
+		if self.Owns != (overlay.Arc{}) {
+			s.seats[h.index] = history.Seat{Peer: h.index, Position: self.Position, Silent: seat.Silent}
+		}
+	}
+	s.lies = s.lies && !s.settled || len(s.those(s.deceives)) > 0
+	scene.Seats = slices.SortedFunc(maps.Values(s.seats), func(a, b history.Seat) int { return cmp.Compare(a.Position, b.Position) })
+	s.reshuffled = s.reshuffled && (s.partitioned() || s.lossy || slices.ContainsFunc(scene.Seats, func(seat history.Seat) bool { return seat.Silent }))
+	scene.Settled, scene.Lossy, scene.Lies = s.settled, s.lossy, s.lies
+	scene.Orphans, scene.Amnesia, scene.Reshuffled = s.orphans, s.amnesia, s.reshuffled
+	if scenes := s.history.Scenes; len(scenes) > 0 {
+		if scene.From = s.scene().From; reflect.DeepEqual(&scene, s.scene()) {
+			return
+		}
+		if scene.Settled && !s.scene().Settled {
+			s.tell("the ring has settled")
+		}
+	}
+	scene.From = s.instant()
+	s.history.Scenes = append(s.history.Scenes, scene)
+}
+
+// reachesRing reports whether a peer has a bootstrap peer to join through.
+func (s *search) reachesRing(h *host) bool {
+	return slices.ContainsFunc(s.hosts[:min(bootstrapPeers, len(s.hosts))], func(seed *host) bool {
+		return seed != h && h.reaches(seed) && seed.phase != lifecycle.Joining
+	})
+}
+
+func (s *search) scene() *history.Scene { return &s.history.Scenes[len(s.history.Scenes)-1] }
+
+// keeps returns the version in a slot that is as durable as the host can make it, or zero.
+func (h *host) keeps(slot store.Slot) int {
+	e := h.store.Get(slot)
+	if h.disk != nil {
+		e = h.disk.saved.entries[slot]
+	}
+	if e == nil {
+		return 0
+	}
+	return versionOf(e.Record)
+}
+
+func (s *search) noteRepairs() {
+	s.unrepaired = slices.DeleteFunc(s.unrepaired, func(w *write) bool {
+		lacks := func(seat history.Seat) bool { return seat.Silent || s.hosts[seat.Peer].keeps(w.entry.Slot) < w.Version }
+		if slices.ContainsFunc(s.scene().Holders(w.entry.Position, s.config.Holders), lacks) {
+			return false
+		}
+		w.Repaired = s.now
+		return true
+	})
+}
+
+// keepers returns the peers that have a write, or a later one.
+func (s *search) keepers(w *write) []int {
+	return s.those(func(h *host) bool { return h.keeps(w.entry.Slot) >= w.Version })
+}
+
+// noteReach notes the writes of which a reader can reach no copy.
+func (s *search) noteReach(reader *host, r *history.Read) {
+	for _, w := range s.writes {
+		inReach := func(i int) bool { return i == reader.index || reader.reaches(s.hosts[i]) }
+		if r.Covers(w.Slot) && !slices.ContainsFunc(s.keepers(w), inReach) {
+			r.Beyond = append(r.Beyond, w.Version)
+		}
+	}
+}
+
+func (s *search) noteLosses() {
+	for _, w := range s.writes {
+		w.Lost = len(s.keepers(w)) == 0
+	}
+}
+
+// checkPlacement checks that each acknowledged write, unless lost, is on all its holders, and nowhere else.
+func (s *search) checkPlacement() error {
+	for _, w := range s.writes {
+		keepers := s.keepers(w)
+		holders := s.those(func(h *host) bool { return h.node.Self().Holds.Contains(w.entry.Position) })
+		if w.Acknowledged() && len(keepers) > 0 && !slices.Equal(keepers, holders) {
+			return fmt.Errorf("%v is on %v, but its holders are %v", w.Write, keepers, holders)
+		}
+	}
+	return nil
+}
