@@ -44,6 +44,13 @@ func (r *Replica) provisional() bool {
 	return !r.synced.caughtUp && slices.ContainsFunc(r.repair.pending(), func(l *membership.Link) bool { return !l.Suspect })
 }
 
+// Woke follows what may have been a suspension, in which the node has missed writes and
+// perhaps lost its arc. It counts as a newcomer until it has pulled from its neighbours.
+func (r *Replica) Woke() {
+	r.synced.caughtUp = false
+	r.RepairFromAll()
+}
+
 // ResetSynced follows a change of the node's place. It still knows whom it has lost,
 // since their records are no nearer to the new place.
 func (r *Replica) ResetSynced() {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/membership/ringtest"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -32,4 +33,17 @@ func TestANewcomerCountsInNoReadUntilItHasPulledFromItsNeighbours(t *testing.T) 
 	newcomer.RepairFromAll()
 	require.Equal(t, held, newcomer.Synced(), "later changes do not make it new again")
 	require.Equal(t, held, fetch())
+}
+
+func TestANodeThatWakesCountsInNoReadUntilItHasCaughtUp(t *testing.T) {
+	w := newWorld(t, 4)
+	n, missed := w.nodes[0], w.value(ringtest.KeyOwnedBy(w.Peers[1], 0))
+	n.RepairNow()
+	w.Run(time.Second)
+	w.nodes[1].disk.Put(missed)
+	n.Woke()
+	require.Zero(t, n.Synced())
+	w.Run(time.Second)
+	require.Equal(t, n.Self().Holds, n.Synced())
+	require.True(t, n.disk.Has(missed))
 }

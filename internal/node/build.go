@@ -90,7 +90,7 @@ func New(cfg Config, env Env) (n *Node, err error) {
 		return nil, err
 	}
 	calls := n.ring.Calls()
-	n.clock = nettime.New(nettime.Config{Wall: env.Wall, Votes: n.ring.IsClose, Jumped: n.ring.Refresh, Changed: n.noteTimeChange}, n.sched)
+	n.clock = nettime.New(nettime.Config{Wall: env.Wall, Votes: n.ring.IsClose, Jumped: n.noteJump, Changed: n.noteTimeChange}, n.sched)
 	if cfg.Durable {
 		n.cache = lifecycle.NewPeerCache(n.sched, n.ring, cfg.PeerCache, env.SavePeerCache)
 	}

@@ -33,6 +33,11 @@ func (n *Node) reviewHealth() {
 	}
 }
 
+func (n *Node) noteJump() {
+	n.ring.Refresh()
+	n.replica.Woke()
+}
+
 func (n *Node) noteTimeChange() {
 	if n.reviewHealth(); n.timeChanged != nil {
 		n.timeChanged()
