@@ -74,6 +74,11 @@ func (s *search) nextFault() {
 	s.mendIf(func(sp spell) bool { return sp.until <= s.step })
 	pick(s.rand, s.kinds...)(s)
 	s.observe()
+	for _, r := range s.history.Reads {
+		if s.running(&r.Op) {
+			s.noteReach(s.hosts[r.Origin], r)
+		}
+	}
 }
 
 // cast notes a fault that is mended some steps later.
@@ -153,9 +158,8 @@ func (s *search) join(setup Setup) *host {
 		// From now on it keeps only what it has saved.
 		require.NoError(s.t, s.SetDisk(i, fault.DiskHealthy))
 	}
-	if s.spotlight = i; !setup.Client {
-		s.unsettle()
-	}
+	s.spotlight = i
+	s.unsettle()
 	return s.hosts[i]
 }
 

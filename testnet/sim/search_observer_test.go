@@ -87,6 +87,9 @@ func (s *search) checkSettled() error {
 			if slices.ContainsFunc(status.Links, func(l overlay.Link) bool { return !s.byID[l.ID].awake() }) {
 				return fmt.Errorf("client %d has a gateway that is gone", h.index)
 			}
+			if len(status.Links) < min(2, len(s.those(func(other *host) bool { return other.awake() && isServer(other) }))) {
+				return fmt.Errorf("client %d has no second gateway", h.index)
+			}
 		case !status.Synced && !isBad(h) && !s.orphaned(h):
 			return fmt.Errorf("peer %d is not synced: %w", h.index, cmp.Or(status.Problem, status.Sick, status.Shortfall))
 		}
@@ -100,12 +103,12 @@ func (s *search) orphaned(h *host) bool {
 	return h.awake() && errors.Is(h.node.Status().Shortfall, antientropy.ErrOrphaned) && 2*gone >= s.config.Holders
 }
 
-// deceives reports whether a peer lies, or has a wrong clock and too few servers in reach to outvote it.
+// deceives reports whether a peer lies, or has a wrong clock and too few links to outvote it.
 func (s *search) deceives(h *host) bool {
-	if isLying(h) || h.offset.Abs() <= protocol.MaxClockSkew {
+	if isLying(h) || h.offset.Abs() <= protocol.MaxClockSkew || !h.awake() || h.phase == lifecycle.Joining {
 		return isLying(h)
 	}
-	return len(s.those(func(other *host) bool { return other != h && isServer(other) && h.reaches(other) })) < 2
+	return len(slices.DeleteFunc(s.Links(h.index), func(l overlay.Link) bool { return !h.reaches(s.byID[l.ID]) })) < 2
 }
 
 // observe begins a new scene if anything has changed. Some overlays move their peers,
@@ -137,7 +140,7 @@ func (s *search) observe() {
 	}
 	s.lies = s.lies && !s.settled || len(s.those(s.deceives)) > 0
 	scene.Seats = slices.SortedFunc(maps.Values(s.seats), func(a, b history.Seat) int { return cmp.Compare(a.Position, b.Position) })
-	s.reshuffled = s.reshuffled && (s.partitioned() || s.lossy || slices.ContainsFunc(scene.Seats, func(seat history.Seat) bool { return seat.Silent }))
+	s.reshuffled = s.reshuffled && (!s.settled || slices.ContainsFunc(scene.Seats, func(seat history.Seat) bool { return seat.Silent }))
 	scene.Settled, scene.Lossy, scene.Lies = s.settled, s.lossy, s.lies
 	scene.Orphans, scene.Amnesia, scene.Reshuffled = s.orphans, s.amnesia, s.reshuffled
 	if scenes := s.history.Scenes; len(scenes) > 0 {
@@ -189,10 +192,10 @@ func (s *search) keepers(w *write) []int {
 	return s.those(func(h *host) bool { return h.keeps(w.entry.Slot) >= w.Version })
 }
 
-// noteReach notes the writes of which a reader can reach no copy.
+// noteReach notes the writes of which a reader can reach no honest copy.
 func (s *search) noteReach(reader *host, r *history.Read) {
 	for _, w := range s.writes {
-		inReach := func(i int) bool { return i == reader.index || reader.reaches(s.hosts[i]) }
+		inReach := func(i int) bool { return reader.reaches(s.hosts[i]) && !isLying(s.hosts[i]) }
 		if r.Covers(w.Slot) && !slices.ContainsFunc(s.keepers(w), inReach) {
 			r.Beyond = append(r.Beyond, w.Version)
 		}

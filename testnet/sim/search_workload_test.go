@@ -3,6 +3,7 @@ package sim
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"time"
@@ -12,7 +13,6 @@ import (
 	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/internal/node"
 	"github.com/ringway-p2p/ringway/internal/quorum"
-	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -46,10 +46,12 @@ type write struct {
 	entry *store.Entry
 	// rounds are the times that a coordinator has sent copies of it to the other holders.
 	rounds []*round
+	// routed is when it was last sent to each peer.
+	routed map[*host]time.Duration
 }
 
 type round struct {
-	coordinator int
+	coordinator *host
 	began       time.Duration
 	copied      *pb.Store
 	refusers    []int
@@ -99,6 +101,11 @@ func (s *search) whenJoined(h *host, delay time.Duration, operation func(*host))
 	})
 }
 
+// judges reports whether a router would take a request for a slot at all.
+func (h *host) judges(slot history.Slot) bool {
+	return slot.Kind != pb.Record_VALUE || !h.setup.NoValidator
+}
+
 func (s *search) anySlot(author int) history.Slot {
 	return pick(s.rand,
 		history.Slot{Kind: pb.Record_VALUE, Key: fmt.Sprint("value ", s.rand.IntN(valueKeys)), Author: history.Anyone},
@@ -134,6 +141,12 @@ func (s *search) begins(h *host, op *history.Op) {
 	op.Origin, op.Start, s.open[op] = h.index, s.instant(), h.node
 }
 
+// running reports whether an operation has yet to end, and its origin runs on.
+func (s *search) running(op *history.Op) bool {
+	origin := s.open[op]
+	return origin != nil && origin == s.hosts[op.Origin].node
+}
+
 func (s *search) ends(op *history.Op, err error) {
 	s.observe()
 	// Nothing is promised to a liar, whose own copy may have gaps.
@@ -142,8 +155,11 @@ func (s *search) ends(op *history.Op, err error) {
 }
 
 func (s *search) write(h *host, slot history.Slot, withdrawn bool) {
+	if !h.judges(slot) {
+		return
+	}
 	h.node.AwaitTime(func() {
-		w := &write{Write: &history.Write{Slot: slot, Version: len(s.writes) + 1, Withdrawn: withdrawn}}
+		w := &write{Write: &history.Write{Slot: slot, Version: len(s.writes) + 1, Withdrawn: withdrawn}, routed: make(map[*host]time.Duration)}
 		record := s.record(h.index, slot.Kind, slot.Key, fmt.Appendf(nil, "%05d", w.Version))
 		record.Withdrawn = withdrawn
 		w.entry = store.NewEntry(record, 0)
@@ -160,7 +176,7 @@ func (s *search) written(w *write, reply *pb.Reply, err error) {
 		coordinator = s.Number(peer.ID(path[len(path)-1].GetId()))
 	}
 	s.noteCopies(w)
-	w.Superseded, w.Refused = reply.GetResult().GetWritten().GetSuperseded(), w.refusers(coordinator)
+	w.Superseded, w.Refused = reply.GetResult().GetWritten().GetSuperseded(), w.refusers(s.hosts[coordinator])
 	w.OverQuota = err != nil && slices.ContainsFunc(s.scene().Holders(w.entry.Position, s.config.Holders), func(seat history.Seat) bool {
 		return !isBad(s.hosts[seat.Peer]) && s.hosts[seat.Peer].store.CheckQuota(w.entry) != nil
 	})
@@ -182,27 +198,26 @@ func (s *search) noteCopies(w *write) {
 	}
 }
 
-// refusers are those of the coordinator's best recent round, since one good round is enough.
-func (w *write) refusers(coordinator int) []int {
-	var rounds [][]int
-	for _, r := range w.rounds {
-		if r.coordinator == coordinator && w.End-r.began < rpc.CallTimeout {
-			rounds = append(rounds, slices.Clone(r.refusers))
-		}
-	}
-	if len(rounds) == 0 {
+// refusers are those of the coordinator's best round, since one good round is enough.
+// If the write has come to it again since the last, it had nobody left to ask.
+func (w *write) refusers(coordinator *host) []int {
+	rounds := slices.DeleteFunc(slices.Clone(w.rounds), func(r *round) bool { return r.coordinator != coordinator })
+	if len(rounds) == 0 || rounds[len(rounds)-1].began < w.routed[coordinator] {
 		return nil
 	}
-	return slices.MinFunc(rounds, func(a, b []int) int { return len(a) - len(b) })
+	return slices.Clone(slices.MinFunc(rounds, func(a, b *round) int { return len(a.refusers) - len(b.refusers) }).refusers)
 }
 
 // noteRefusals watches the copies that coordinators send. Those of one round share a message.
 func (s *search) noteRefusals(from, to *host, frame *pb.Frame) {
+	for _, record := range frame.GetRoute().GetRequest().GetWrite().GetRecords() {
+		s.writes[versionOf(record)-1].routed[to] = s.instant()
+	}
 	if copied := frame.GetStore(); copied != nil {
 		w := s.writes[versionOf(copied.GetRecords()[0])-1]
 		i := slices.IndexFunc(w.rounds, func(r *round) bool { return r.copied == copied })
 		if i < 0 {
-			i, w.rounds = len(w.rounds), append(w.rounds, &round{coordinator: from.index, began: s.instant(), copied: copied})
+			i, w.rounds = len(w.rounds), append(w.rounds, &round{coordinator: from, began: s.instant(), copied: copied})
 		}
 		s.copies[call{from, to, frame.GetCall()}] = w.rounds[i]
 	} else if frame.GetRefusal() != nil && s.faults == (Faults{}) {
@@ -222,6 +237,9 @@ func (s *search) readAny(h *host) {
 
 // read asks for a slot's key and, if that is a name, for some that follow.
 func (s *search) read(h *host, slot history.Slot) {
+	if !h.judges(slot) {
+		return
+	}
 	to := slot.Key + "\x00"
 	if slot.Kind == pb.Record_NAME {
 		to = string([]byte{byte(min(int(slot.Key[0])+1+s.rand.IntN(48), 0xff))})
@@ -309,11 +327,7 @@ func (s *search) readEverything() {
 func (s *search) awaitOperations() error {
 	for began := s.now; s.now-began < operationLimit; {
 		s.pass(time.Second)
-		running := false
-		for op, origin := range s.open {
-			running = running || s.hosts[op.Origin].node == origin
-		}
-		if !running {
+		if !slices.ContainsFunc(slices.Collect(maps.Keys(s.open)), s.running) {
 			return nil
 		}
 	}

@@ -98,7 +98,7 @@ type Read struct {
 	Found map[Slot]int
 	// Incomplete is set if the answer said that no complete copy was in reach.
 	Incomplete bool
-	// Beyond are the versions of which it could reach no copy, when it began or ended.
+	// Beyond are the versions of which it could reach no honest copy, at some time while it ran.
 	Beyond []int
 }
 

@@ -30,8 +30,8 @@ type Scene struct {
 	// Amnesia is set from when a server that restarted without a disk may have founded
 	// an empty ring, until the ring has settled.
 	Amnesia bool
-	// Reshuffled is set if a server has joined, left, moved or restarted since others
-	// went out of reach.
+	// Reshuffled is set if a server has joined, left, moved or restarted since the ring
+	// was last settled with nobody silent.
 	Reshuffled bool
 }
 
