@@ -177,7 +177,7 @@ func (s *search) written(w *write, reply *pb.Reply, err error) {
 	}
 	s.noteCopies(w)
 	w.Superseded, w.Refused = reply.GetResult().GetWritten().GetSuperseded(), w.refusers(s.hosts[coordinator])
-	w.OverQuota = err != nil && slices.ContainsFunc(s.scene().Holders(w.entry.Position, s.config.Holders), func(seat history.Seat) bool {
+	w.OverQuota = slices.ContainsFunc(s.scene().Holders(w.entry.Position, s.config.Holders), func(seat history.Seat) bool {
 		return !isBad(s.hosts[seat.Peer]) && s.hosts[seat.Peer].store.CheckQuota(w.entry) != nil
 	})
 	if !w.Acknowledged() {

@@ -97,7 +97,8 @@ func (c *checker) checkWrite(w *Write) {
 	if !w.Acknowledged() {
 		return
 	}
-	misled := c.misled(w.Start, w.End)
+	// A holder without room, beside a liar, is a second bad peer.
+	misled := c.misled(w.Start, w.End) || w.OverQuota && c.during(w.Start, w.End, func(s *Scene) bool { return s.Lies })
 	if c.A.count(misled) {
 		if c.Holders > 1 && !slices.ContainsFunc(w.Stored, func(peer int) bool { return peer != w.Origin }) {
 			c.breach("A: %v was on no other peer's disk", w)

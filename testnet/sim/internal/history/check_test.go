@@ -76,6 +76,7 @@ func TestEachCheckFailsUnlessExcused(t *testing.T) {
 		"under a partition":                 {[]change{onOrigin, scene(Scene{From: 5, Sides: map[int]int{0: 1}})}, "A: write 2"},
 		"for one liar":                      {[]change{onOrigin, oneLiar}, "A: write 2"},
 		"for a liar on an unsettled ring":   {[]change{onOrigin, liarInChurn}, ""},
+		"for a liar beside a full holder":   {[]change{onOrigin, oneLiar, func(s *sample) { s.write.OverQuota = true }}, ""},
 		"as many refuse a write as take it": {[]change{func(s *sample) { s.write.Refused = []int{3, 4} }}, "refused by [3 4]"},
 		"fewer refuse it":                   {[]change{func(s *sample) { s.write.Refused = []int{3} }}, ""},
 

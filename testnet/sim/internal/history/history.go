@@ -66,7 +66,7 @@ type Write struct {
 	Withdrawn bool
 	// Superseded is set if the answer was that the slot has something better.
 	Superseded bool
-	// OverQuota is set if it failed as its author had no room left on a sound holder.
+	// OverQuota is set if its author had no room left on a sound holder.
 	OverQuota bool
 	// Stored are the peers that had it durably before it ended, and Refused those that
 	// had refused it to the peer that answered.
