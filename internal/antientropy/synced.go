@@ -28,6 +28,8 @@ type syncedRange struct {
 	shortSince time.Time
 	// caughtUp is set once the node has pulled from all its neighbours since it took its place.
 	caughtUp bool
+	// unshared is set from the founding of a ring until the node has pulled from a neighbour.
+	unshared bool
 }
 
 // Synced returns the range for which the node counts in a read.
@@ -61,6 +63,7 @@ func (r *Replica) ResetSynced() {
 // Founded follows the founding of a ring, whose records are those that the node has,
 // unless it has lost holders and is not meant to be alone.
 func (r *Replica) Founded() {
+	r.synced.unshared = true
 	if len(r.ring.Neighbours()) == 0 && (len(r.losses.peers) == 0 || r.Hooks.CutOff() == nil) {
 		r.setSynced(r.ring.Self().Holds)
 	}
@@ -72,6 +75,11 @@ func (r *Replica) LostTouch() {
 	if len(r.losses.peers) > 0 {
 		r.setSynced(overlay.Arc{})
 	}
+}
+
+// SoleHeir reports whether the node had all of a ring's records, and the others all said goodbye.
+func (r *Replica) SoleHeir() bool {
+	return len(r.ring.Neighbours()) == 0 && r.complete() && !r.synced.unshared && len(r.losses.peers) == 0
 }
 
 // Shortfall says why the node does not have all that it should hold, if so.
@@ -161,12 +169,13 @@ func (r *Replica) sourceIsFailing() bool {
 func (r *Replica) reviewSynced() {
 	pending := len(r.repair.pending()) > 0
 	r.synced.caughtUp = r.synced.caughtUp || !pending
+	r.synced.unshared = r.synced.unshared && (pending || len(r.ring.Neighbours()) == 0)
 	// On a small ring it is plain at once that there is nobody else to ask.
 	askedAll := r.overdue() || r.ring.Whole() && (len(r.ring.Neighbours()) == 0 || r.losses.allBack())
 	if !r.complete() && askedAll && !pending && r.Hooks.CutOff() == nil && r.awaited() == pb.Pulled_NOTHING && !r.sourceIsFailing() {
 		r.setSynced(r.ring.Self().Holds)
 	}
-	if r.complete() && (r.ring.Whole() || len(r.ring.Successors()) >= r.ring.Holders()) {
+	if r.complete() && r.Hooks.CutOff() == nil && (r.ring.Whole() || len(r.ring.Successors()) >= r.ring.Holders()) {
 		r.losses = losses{}
 	}
 	// What only time can mend is left to the slow pace of upkeep.

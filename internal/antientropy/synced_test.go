@@ -47,3 +47,28 @@ func TestANodeThatWakesCountsInNoReadUntilItHasCaughtUp(t *testing.T) {
 	require.Equal(t, n.Self().Holds, n.Synced())
 	require.True(t, n.disk.Has(missed))
 }
+
+func TestOnlyTheLastOfPeersThatSaidGoodbyeIsASoleHeir(t *testing.T) {
+	for name, test := range map[string]struct {
+		part func(w *world, other *testNode)
+		want bool
+	}{
+		"goodbye": {func(_ *world, other *testNode) { other.SayGoodbye(); other.Down = true }, true},
+		"crash":   {(*world).crash, false},
+	} {
+		w := newWorld(t, 2)
+		n := w.nodes[0]
+		n.Hooks.CutOff = func() error {
+			if n.Alone() {
+				return ErrOrphaned
+			}
+			return nil
+		}
+		require.False(t, n.SoleHeir(), name)
+		test.part(w, w.nodes[1])
+		w.Run(time.Minute)
+		require.Equal(t, test.want, n.SoleHeir(), name)
+		n.Founded()
+		require.False(t, n.SoleHeir(), "a founder has heard from nobody")
+	}
+}

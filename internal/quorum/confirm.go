@@ -57,6 +57,10 @@ func (c *Coordinator) current(target overlay.Position, slots store.Range) bool {
 // repairs this node's copy too. One that has not synced the arc yet is asked as well,
 // but does not count. One whose records have diverged from this node's is waited for.
 func (c *Coordinator) confirm(target overlay.Position, slots store.Range, ofValue bool, done func(Certainty, error)) {
+	if c.replica.SoleHeir() {
+		done(Complete, nil)
+		return
+	}
 	if c.cutOff() != nil {
 		done(Incomplete, nil)
 		return

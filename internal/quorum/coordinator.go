@@ -35,6 +35,7 @@ type Replica interface {
 	Synced() overlay.Arc
 	Diverged(*membership.Link) bool
 	Orphaned() bool
+	SoleHeir() bool
 	HandOffs() iter.Seq2[overlay.Peer, overlay.Arc]
 	Fetch(t *sched.Task, from overlay.Peer, slots store.Range, ofValue bool) (theirs overlay.Arc, err error)
 }

@@ -83,6 +83,10 @@ func (a *Asker) Request(target overlay.Position, body *pb.Request, done func(*pb
 // explain turns a page that proves nothing into an error, and names the cause of any.
 func (q *inquiry) explain(reply *pb.Reply, err error) (*pb.Reply, error) {
 	page, reads := reply.GetResult().GetPage(), q.body.GetRead() != nil || q.body.GetScan() != nil
+	if page.GetConfirmed() && len(reply.GetPath()) == 0 && q.cfg.Member.CutOff() != nil {
+		// Even a sole heir cannot tell whether its own line is down, and the others are back.
+		page.Incomplete = true
+	}
 	switch {
 	case err == nil && q.body.GetRead() != nil && page.GetIncomplete() && len(page.GetRecords()) == 0:
 		err = quorum.ErrHoldersLost
