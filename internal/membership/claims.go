@@ -35,11 +35,7 @@ func (r *Ring) checkClaimsOver(p overlay.Position) {
 
 func (r *Ring) checkClaimsAt(i int) {
 	l := r.links.clockwise[i]
-	owned := l.Owns
 	l.Owns, l.Holds = r.believable(i, l.ownsUntil, 1), r.believable(i, l.holdsUntil, r.cfg.Holders)
-	if l.Outbound && l.Owns != owned {
-		r.Hooks.TableStale()
-	}
 }
 
 // believable cuts the i-th link's arc off at the count-th link after it.

@@ -95,10 +95,12 @@ func (r *Ring) absorbHello(from peer.ID, hello *pb.Hello) (l *Link, declined boo
 
 // updateLink notes what a link's Hello says, where p is its description.
 func (r *Ring) updateLink(l *Link, p overlay.Peer, hello *pb.Hello, inbound bool) {
+	// Its believed arc is no guide to what is news: a newcomer may have cut that short already.
+	claimed := l.ownsUntil
 	if l.claim(hello) {
 		r.checkClaims(l)
 	}
-	if l.Outbound && hello.GetDeclined() || l.Inbound && !inbound && !l.Neighbour {
+	if l.Outbound && (hello.GetDeclined() || l.ownsUntil != claimed) || l.Inbound && !inbound && !l.Neighbour {
 		r.Hooks.TableStale()
 	}
 	if !wire.SameDescription(l.said, hello.GetSelf()) {
