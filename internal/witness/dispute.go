@@ -30,11 +30,12 @@ func (q *inquiry) dispute(first *flight) (*pb.Reply, error) {
 	}
 	flights := []*flight{first, second}
 	if second.err != nil {
-		if flights = q.roundEach(body, first, timeout); flights == nil {
-			return nil, fmt.Errorf("no second holder would bear out the first: %w", second.err)
-		}
+		flights = slices.AppendSeq(flights[:1], roundEach(first, func(shunned []peer.ID) *flight { return q.insist(body, shunned, timeout) }))
 	}
 	last := flights[len(flights)-1]
+	if last == first || last.err != nil {
+		return nil, fmt.Errorf("no second holder would bear out the first: %w", second.err)
+	}
 	if q.body.GetWrite() != nil {
 		return withResult(last.reply, q.mergeWrites(flights)), nil
 	}
@@ -74,27 +75,6 @@ func byEnd(a, b *pb.Page) int {
 		return cmp.Compare(len(b.GetNext()), len(a.GetNext()))
 	}
 	return bytes.Compare(a.GetNext(), b.GetNext())
-}
-
-// roundEach is for when every way round all of a path leads to the bad peer, as when the
-// path has two of a client's three gateways on it. It asks until no one peer has had a
-// hand in every answer, and returns the first with the others, or nil.
-func (q *inquiry) roundEach(body *pb.Request, first *flight, timeout time.Duration) []*flight {
-	flights := []*flight{first}
-	if len(first.path()) < 2 {
-		return nil
-	}
-	for _, id := range first.path() {
-		if slices.ContainsFunc(flights, func(f *flight) bool { return !slices.Contains(f.path(), id) }) {
-			continue
-		}
-		f := q.insist(body, []peer.ID{id}, timeout)
-		if f.err != nil {
-			return nil
-		}
-		flights = append(flights, f)
-	}
-	return flights
 }
 
 // insist is askAround that does not take one refusal for an answer.

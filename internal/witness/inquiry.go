@@ -2,6 +2,7 @@ package witness
 
 import (
 	"errors"
+	"iter"
 	"slices"
 	"time"
 
@@ -28,7 +29,10 @@ const (
 	maxTurns = 6
 )
 
-var errCancelled = errors.New("the request was cancelled")
+var (
+	errCancelled  = errors.New("the request was cancelled")
+	errNoWayRound = errors.New("every way to the key shares a peer with the first")
+)
 
 // An inquiry is one request, with all that it takes to believe its answer.
 type inquiry struct {
@@ -157,23 +161,44 @@ func (q *inquiry) run() (*pb.Reply, error) {
 }
 
 // askWitness seeks one that no peer on the first path can have swayed. If there is no way
-// round them all, as a client with few gateways may find, it goes round each in turn. It
-// returns the first witness that fails or disagrees, or else the last.
+// round them all, it goes round each. It returns the first witness that fails or
+// disagrees, or else the last.
 func (q *inquiry) askWitness(testimony *pb.Request, first *flight) *flight {
-	path, timeout := first.path(), q.timeoutFor(first.reply)
-	f := q.askAround(testimony, path, timeout)
-	if f.err == nil || wire.IsFinal(f.err) || len(path) == 1 || len(path) > maxTurns || timeout == briefTimeout {
+	timeout := q.timeoutFor(first.reply)
+	ask := func(shunned []peer.ID) *flight { return q.askAround(testimony, shunned, timeout) }
+	f := ask(first.path())
+	if f.err == nil || wire.IsFinal(f.err) || timeout == briefTimeout {
 		return f
 	}
-	for _, id := range path {
-		if f = q.askAround(testimony, []peer.ID{id}, timeout); f.err != nil {
-			break
-		}
+	for f = range roundEach(first, ask) {
 		if _, ok := agree(first.reply, f.reply); !ok {
 			break
 		}
 	}
 	return f
+}
+
+// roundEach is for when every way round all of a path leads to the bad peer, as when the
+// path has two of a client's three gateways on it. It asks until no one peer has had a
+// hand in every answer, or one fails.
+func roundEach(first *flight, ask func(shunned []peer.ID) *flight) iter.Seq[*flight] {
+	return func(yield func(*flight) bool) {
+		common := first.path()
+		if len(common) < 2 {
+			return
+		}
+		for turn := 0; len(common) > 0; turn++ {
+			f := &flight{ended: true, err: errNoWayRound}
+			if turn < maxTurns {
+				f = ask(common[:1])
+			}
+			if !yield(f) || f.err != nil {
+				return
+			}
+			path := f.path()
+			common = slices.DeleteFunc(slices.Clone(common[1:]), func(id peer.ID) bool { return !slices.Contains(path, id) })
+		}
+	}
 }
 
 // askWithWitness sends the request and, where its answer is sure to need one, a witness
