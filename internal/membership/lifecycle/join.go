@@ -6,9 +6,11 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
 const (
@@ -45,6 +47,7 @@ func (m *Member) joinThrough(t *sched.Task, s *seed) {
 	worthTrying := func() bool {
 		return !m.seeds.worked && !m.ring.Leaving() && slices.Contains(m.seeds.all, s) && (!s.recalled || !m.ring.Joined() || s.err == nil)
 	}
+	began := m.sched.Now()
 	for retry := (sched.Backoff{Pause: firstSeedRetry, Max: lastSeedRetry}); worthTrying(); {
 		s.heard = false
 		if s.err = m.seek(t, s.Peer); s.err == nil {
@@ -54,9 +57,22 @@ func (m *Member) joinThrough(t *sched.Task, s *seed) {
 		s.silent = !s.heard
 		if wire.ReasonOf(s.err) == pb.Refusal_JOINING {
 			retry.Pause = min(retry.Pause, joiningSeedRetry)
+			if m.sched.Now().Sub(began) > deadlockLimit {
+				m.enterBesideNeighbour(t)
+			}
 		}
 		m.considerFounding()
 		t.Sleep(m.sched.Jitter(retry.Next()))
+	}
+}
+
+// enterBesideNeighbour ends a deadlock after a mass restart. Those that stayed up still count
+// the others as neighbours, so each one's lookup is sent to another that has not joined.
+func (m *Member) enterBesideNeighbour(t *sched.Task) {
+	joining := func() bool { return !m.ring.Joined() && !m.moving && !m.ring.Client() && !m.ring.Alone() }
+	i := slices.IndexFunc(m.ring.Neighbours(), func(l *membership.Link) bool { return !l.Suspect && l.Owns != (overlay.Arc{}) })
+	if i >= 0 && joining() && m.greetAny(t, []overlay.Peer{m.ring.Neighbours()[i].Peer}) == nil && joining() {
+		m.enter()
 	}
 }
 
