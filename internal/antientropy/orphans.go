@@ -16,13 +16,15 @@ import (
 
 // A node that loses as many successors in a row as a key has holders comes to own an
 // arc whose records are all on the far side of a partition, or gone. Neither it nor
-// its neighbours may then take what they have for all there is.
+// its neighbours may then take what they have for all there is. That knowledge goes
+// with the arc to whoever holds it next, and into the peer cache for the next run.
 
 const (
 	// orphanLimit is how long lost holders are waited for. Their records then count as gone.
 	orphanLimit = 24 * time.Hour
 	// askedAfter is how many of them are tried in each round of upkeep meanwhile.
 	askedAfter = 2
+	maxLosses  = 2 * membership.MaxNeighbours
 )
 
 // ErrOrphaned is the shortfall of such a node.
@@ -51,12 +53,13 @@ func (l *losses) find(id peer.ID) *loss {
 func (r *Replica) SuccessorLost(p overlay.Peer) {
 	if known := r.losses.find(p.ID); known != nil {
 		*known = loss{Peer: p}
-	} else if len(r.losses.peers) < 2*membership.MaxNeighbours {
+	} else if len(r.losses.peers) < maxLosses {
 		r.losses.peers = append(r.losses.peers, &loss{Peer: p})
 	}
 	if !r.Orphaned() {
 		r.losses.last = r.sched.Now()
 	}
+	r.reviewAwaited()
 }
 
 func (l *losses) noteBack(id peer.ID) {
@@ -101,8 +104,54 @@ func (r *Replica) awaits() pb.Pulled_Awaits {
 	return pb.Pulled_NOTHING
 }
 
-// awaited adds what its neighbours last said of theirs. They speak only at first
-// hand, so no doubt can outlive its cause by going round.
+func (r *Replica) tellAwaited(pulled *pb.Pulled) {
+	if pulled.Awaits = r.awaits(); pulled.GetAwaits() != pb.Pulled_LOST_HOLDERS {
+		return
+	}
+	pulled.LostSeconds = uint32(r.sched.Now().Sub(r.losses.last).Seconds())
+	for _, lost := range r.losses.peers {
+		pulled.Lost = append(pulled.Lost, wire.EncodePeer(overlay.Peer{ID: lost.ID, Position: lost.Position, Addrs: lost.Addrs}))
+	}
+}
+
+// inheritLosses takes over the wait of a peer that the node has pulled an arc from, if
+// the lost holders sat on that arc, or the node is about to join in that peer's.
+func (r *Replica) inheritLosses(arc overlay.Arc, pulled *pb.Pulled) {
+	theirs := r.ring.DecodePeers(pulled.GetLost()[:min(len(pulled.GetLost()), maxLosses)])
+	concerned := slices.ContainsFunc(theirs, func(p overlay.Peer) bool { return !r.ring.Joined() || arc.Contains(p.Position) })
+	if !concerned || r.complete() || r.awaits() == pb.Pulled_LOST_HOLDERS {
+		return
+	}
+	age := min(time.Duration(pulled.GetLostSeconds())*time.Second, orphanLimit)
+	inherited := losses{last: r.sched.Now().Add(-age)}
+	for _, p := range theirs {
+		known := r.losses.find(p.ID)
+		inherited.peers = append(inherited.peers, &loss{Peer: p, back: known != nil && known.back || p.ID == r.ring.Self().ID})
+	}
+	for _, l := range r.ring.Neighbours() {
+		inherited.noteBack(l.ID)
+	}
+	r.losses = inherited
+	r.reviewAwaited()
+}
+
+// reviewAwaited tells the lifecycle when the wait for lost holders begins and ends.
+func (r *Replica) reviewAwaited() {
+	awaiting := r.awaits() == pb.Pulled_LOST_HOLDERS
+	if awaiting == r.awaiting {
+		return
+	}
+	var peers []overlay.Peer
+	if r.awaiting = awaiting; awaiting {
+		for _, lost := range r.losses.missing() {
+			peers = append(peers, lost.Peer)
+		}
+	}
+	r.Hooks.Awaiting(peers)
+}
+
+// awaited adds what its neighbours last said of theirs. Each asks after the lost for
+// itself, so no doubt can outlive its cause by going round.
 func (r *Replica) awaited() pb.Pulled_Awaits {
 	awaited := r.awaits()
 	for _, s := range r.repair.live() {

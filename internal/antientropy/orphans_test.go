@@ -7,9 +7,12 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/rpc"
+	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
 func TestLostHoldersAreNotForgottenByAMoveOrAFounding(t *testing.T) {
@@ -47,4 +50,32 @@ func TestLostHoldersCountAsBackAnywhereOnTheSameRing(t *testing.T) {
 	n.RepairInTurn(0)
 	w.Run(50 * time.Millisecond)
 	require.Len(t, n.losses.missing(), holders-askedAfter)
+}
+
+func TestTheWaitForLostHoldersGoesWithTheArc(t *testing.T) {
+	w := newWorld(t, 12)
+	require.NoError(t, w.Do(t, w.nodes[3].Sched, func(task *sched.Task) error {
+		return w.nodes[3].Claim(task, w.nodes[7].Contact(), membership.Outbound)
+	}))
+	var told []overlay.Peer
+	w.nodes[1].Hooks.Awaiting = func(lost []overlay.Peer) { told = lost }
+	for _, dead := range w.nodes[4:7] {
+		w.crash(dead)
+	}
+	w.Run(time.Hour)
+	require.Len(t, told, holders, "it saw one of them go, and has heard of the others")
+	require.Empty(t, w.nodes[0].losses.peers, "it holds nothing of theirs")
+
+	newcomer, witness := w.equip(w.NewPeer()), w.nodes[3]
+	require.NoError(t, w.Do(t, newcomer.Sched, func(task *sched.Task) error {
+		newcomer.Prefetch(task, witness.Contact(), witness.Self().Owns)
+		return nil
+	}))
+	require.Equal(t, pb.Pulled_LOST_HOLDERS, newcomer.awaits())
+	require.WithinDuration(t, witness.losses.last, newcomer.losses.last, 2*time.Second, "the day does not start again")
+
+	w.Run(orphanLimit)
+	w.nodes[1].RepairInTurn(0)
+	w.Run(time.Minute)
+	require.Empty(t, told)
 }

@@ -37,8 +37,9 @@ func IsOwnFault(err error) bool { return errors.As(err, new(intakeError)) }
 type haul struct {
 	// synced is what the peer had synced throughout.
 	synced overlay.Arc
-	awaits pb.Pulled_Awaits
-	added  int
+	// last is its last answer.
+	last  *pb.Pulled
+	added int
 	// provisional is set if it ever said that it may lack the latest writes.
 	provisional bool
 	// unjudged is set if it passed over a record for want of a validator, or for its date.
@@ -95,6 +96,7 @@ func (r *Replica) pullArc(t *sched.Task, from overlay.Peer, arc overlay.Arc) (*h
 			return got, err
 		}
 	}
+	r.inheritLosses(arc, got.last)
 	return got, nil
 }
 
@@ -118,7 +120,7 @@ func (r *Replica) pull(t *sched.Task, from overlay.Peer, slots store.Range, got 
 		if err != nil {
 			return err
 		}
-		got.synced, got.awaits = shorter(got.synced, wire.ArcUntil(from.Position, pulled.GetHoldsUntil())), pulled.GetAwaits()
+		got.synced, got.last = shorter(got.synced, wire.ArcUntil(from.Position, pulled.GetHoldsUntil())), pulled
 		got.provisional = got.provisional || pulled.GetProvisional()
 		if err := r.take(t, pulled.GetRecords(), own.slots, got); err != nil {
 			return err

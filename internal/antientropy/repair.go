@@ -115,7 +115,7 @@ func (r *Replica) pullFrom(t *sched.Task, l *membership.Link) {
 			}
 		default:
 			// If it has become due again meanwhile, this pull began too early.
-			s.diverged, s.failures, s.blocked, s.awaits = s.diverged && s.due, 0, nil, got.awaits
+			s.diverged, s.failures, s.blocked, s.awaits = s.diverged && s.due, 0, nil, got.last.GetAwaits()
 			r.repair.noteUnjudged(l, got.unjudged)
 			r.ExtendSynced(arc, got.synced)
 		}

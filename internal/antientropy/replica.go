@@ -22,6 +22,7 @@ type Ring interface {
 	Leaving() bool
 	Quitting() bool
 	Whole() bool
+	Alone() bool
 	InLeafSet(overlay.Position) bool
 	Neighbours() []*membership.Link
 	Successors() []*membership.Link
@@ -58,6 +59,8 @@ type Hooks struct {
 	CutOff func() error
 	// Meet names a peer that may be on another ring.
 	Meet func(overlay.Peer)
+	// Awaiting names the lost holders that the node has begun to wait for, or none once it has stopped.
+	Awaiting func([]overlay.Peer)
 }
 
 // A Replica keeps one node's records in step with those of its neighbours.
@@ -75,7 +78,9 @@ type Replica struct {
 	// places counts those that the node has had.
 	places int
 	losses losses
-	repair repair
+	// awaiting is what Hooks.Awaiting was last told.
+	awaiting bool
+	repair   repair
 	// handOffs are on their way to this node, and offerings from it.
 	handOffs []*handOff
 	// heirs are those that a quitting node found before its goodbye, and scouted is set once it has looked.
@@ -87,7 +92,10 @@ type Replica struct {
 // New returns a replica that has synced nothing.
 func New(cfg Config, s *sched.Scheduler, calls *rpc.Endpoint) *Replica {
 	r := &Replica{sched: s, calls: calls, ring: cfg.Ring, records: cfg.Records, locate: cfg.Locate}
-	r.Hooks = Hooks{BeginRepair: func() func() { return func() {} }, CutOff: func() error { return nil }, Meet: func(overlay.Peer) {}}
+	r.Hooks = Hooks{
+		BeginRepair: func() func() { return func() {} }, CutOff: func() error { return nil },
+		Meet: func(overlay.Peer) {}, Awaiting: func([]overlay.Peer) {},
+	}
 	r.repair.alarm = s.NewAlarm(r.startRepair)
 	return r
 }

@@ -21,8 +21,8 @@ func (r *Replica) HandlePull(c rpc.Caller, pull *pb.Pull) {
 			r.calls.Refuse(c, err)
 			return
 		}
-		pulled.HoldsUntil, pulled.Awaits = []byte(synced.To), r.awaits()
-		pulled.Provisional = provisional
+		pulled.HoldsUntil, pulled.Provisional = []byte(synced.To), provisional
+		r.tellAwaited(pulled)
 		r.calls.Answer(c, &pb.Frame{Body: &pb.Frame_Pulled{Pulled: pulled}})
 	}
 	if slots := wire.DecodeRange(pull); pull.GetHashes() != nil {

@@ -64,7 +64,7 @@ func (r *Replica) ResetSynced() {
 // unless it has lost holders and is not meant to be alone.
 func (r *Replica) Founded() {
 	r.synced.unshared = true
-	if len(r.ring.Neighbours()) == 0 && (len(r.losses.peers) == 0 || r.Hooks.CutOff() == nil) {
+	if r.ring.Alone() && (len(r.losses.peers) == 0 || r.Hooks.CutOff() == nil) {
 		r.setSynced(r.ring.Self().Holds)
 	}
 }
@@ -79,7 +79,7 @@ func (r *Replica) LostTouch() {
 
 // SoleHeir reports whether the node had all of a ring's records, and the others all said goodbye.
 func (r *Replica) SoleHeir() bool {
-	return len(r.ring.Neighbours()) == 0 && r.complete() && !r.synced.unshared && len(r.losses.peers) == 0
+	return r.ring.Alone() && r.complete() && !r.synced.unshared && len(r.losses.peers) == 0
 }
 
 // Shortfall says why the node does not have all that it should hold, if so.
@@ -169,15 +169,16 @@ func (r *Replica) sourceIsFailing() bool {
 func (r *Replica) reviewSynced() {
 	pending := len(r.repair.pending()) > 0
 	r.synced.caughtUp = r.synced.caughtUp || !pending
-	r.synced.unshared = r.synced.unshared && (pending || len(r.ring.Neighbours()) == 0)
+	r.synced.unshared = r.synced.unshared && (pending || r.ring.Alone())
 	// On a small ring it is plain at once that there is nobody else to ask.
-	askedAll := r.overdue() || r.ring.Whole() && (len(r.ring.Neighbours()) == 0 || r.losses.allBack())
+	askedAll := r.overdue() || r.ring.Whole() && (r.ring.Alone() || r.losses.allBack())
 	if !r.complete() && askedAll && !pending && r.Hooks.CutOff() == nil && r.awaited() == pb.Pulled_NOTHING && !r.sourceIsFailing() {
 		r.setSynced(r.ring.Self().Holds)
 	}
 	if r.complete() && r.Hooks.CutOff() == nil && (r.ring.Whole() || len(r.ring.Successors()) >= r.ring.Holders()) {
 		r.losses = losses{}
 	}
+	r.reviewAwaited()
 	// What only time can mend is left to the slow pace of upkeep.
 	if stuck := r.Hooks.CutOff() != nil || r.repair.blocked() != nil; !stuck && (pending || !r.complete() && !r.Orphaned()) {
 		r.repair.alarm.Set(syncRetry)

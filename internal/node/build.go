@@ -134,7 +134,9 @@ func (n *Node) connect(env Env) {
 	n.ring.Hooks.HoldsChanged = n.replica.HoldsChanged
 	n.ring.Hooks.SuccessorLost = n.replica.SuccessorLost
 	n.ring.Hooks.ClockHeard = n.clock.Note
-	n.replica.Hooks = antientropy.Hooks{BeginRepair: n.member.BeginRepair, CutOff: n.member.CutOff, Meet: n.member.Meet}
+	n.replica.Hooks = antientropy.Hooks{
+		BeginRepair: n.member.BeginRepair, CutOff: n.member.CutOff, Meet: n.member.Meet, Awaiting: n.cache.Await,
+	}
 	n.member.Hooks = lifecycle.Hooks{
 		Reviewed:     func() { n.watches.Release(n.ring.Self().Holds) },
 		Departed:     func() { n.watches.Release(overlay.Arc{}) },

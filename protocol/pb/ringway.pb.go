@@ -2763,7 +2763,10 @@ type Pulled struct {
 	Awaits     Pulled_Awaits `protobuf:"varint,5,opt,name=awaits,proto3,enum=ringway.v1.Pulled_Awaits" json:"awaits,omitempty"`
 	// The sender has just joined, and has yet to pull from all its neighbours. It may
 	// lack the latest writes, so it does not count in a read.
-	Provisional   bool `protobuf:"varint,6,opt,name=provisional,proto3" json:"provisional,omitempty"`
+	Provisional bool `protobuf:"varint,6,opt,name=provisional,proto3" json:"provisional,omitempty"`
+	// With LOST_HOLDERS: who they are, and for how long they have been lost.
+	Lost          []*Peer `protobuf:"bytes,7,rep,name=lost,proto3" json:"lost,omitempty"`
+	LostSeconds   uint32  `protobuf:"varint,8,opt,name=lost_seconds,json=lostSeconds,proto3" json:"lost_seconds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2838,6 +2841,20 @@ func (x *Pulled) GetProvisional() bool {
 		return x.Provisional
 	}
 	return false
+}
+
+func (x *Pulled) GetLost() []*Peer {
+	if x != nil {
+		return x.Lost
+	}
+	return nil
+}
+
+func (x *Pulled) GetLostSeconds() uint32 {
+	if x != nil {
+		return x.LostSeconds
+	}
+	return 0
 }
 
 // An Offer asks the receiver to pull an arc from the sender, and to
@@ -3454,7 +3471,7 @@ const file_ringway_proto_rawDesc = "" +
 	"page_bytes\x18\x05 \x01(\rR\tpageBytesB\x06\n" +
 	"\x04have\"\x1c\n" +
 	"\x06Hashes\x12\x12\n" +
-	"\x04each\x18\x01 \x03(\x06R\x04each\"\x91\x02\n" +
+	"\x04each\x18\x01 \x03(\x06R\x04each\"\xda\x02\n" +
 	"\x06Pulled\x12\x18\n" +
 	"\adiffers\x18\x01 \x01(\bR\adiffers\x12,\n" +
 	"\arecords\x18\x02 \x03(\v2\x12.ringway.v1.RecordR\arecords\x12\x12\n" +
@@ -3462,7 +3479,9 @@ const file_ringway_proto_rawDesc = "" +
 	"\vholds_until\x18\x04 \x01(\fR\n" +
 	"holdsUntil\x121\n" +
 	"\x06awaits\x18\x05 \x01(\x0e2\x19.ringway.v1.Pulled.AwaitsR\x06awaits\x12 \n" +
-	"\vprovisional\x18\x06 \x01(\bR\vprovisional\"5\n" +
+	"\vprovisional\x18\x06 \x01(\bR\vprovisional\x12$\n" +
+	"\x04lost\x18\a \x03(\v2\x10.ringway.v1.PeerR\x04lost\x12!\n" +
+	"\flost_seconds\x18\b \x01(\rR\vlostSeconds\"5\n" +
 	"\x06Awaits\x12\v\n" +
 	"\aNOTHING\x10\x00\x12\f\n" +
 	"\bHAND_OFF\x10\x01\x12\x10\n" +
@@ -3616,16 +3635,17 @@ var file_ringway_proto_depIdxs = []int32{
 	34, // 51: ringway.v1.Pull.hashes:type_name -> ringway.v1.Hashes
 	38, // 52: ringway.v1.Pulled.records:type_name -> ringway.v1.Record
 	1,  // 53: ringway.v1.Pulled.awaits:type_name -> ringway.v1.Pulled.Awaits
-	8,  // 54: ringway.v1.Offer.arc:type_name -> ringway.v1.Arc
-	7,  // 55: ringway.v1.Offer.staying:type_name -> ringway.v1.Peer
-	7,  // 56: ringway.v1.OverlayMessage.peers:type_name -> ringway.v1.Peer
-	2,  // 57: ringway.v1.Record.kind:type_name -> ringway.v1.Record.Kind
-	7,  // 58: ringway.v1.Whereabouts.peers:type_name -> ringway.v1.Peer
-	59, // [59:59] is the sub-list for method output_type
-	59, // [59:59] is the sub-list for method input_type
-	59, // [59:59] is the sub-list for extension type_name
-	59, // [59:59] is the sub-list for extension extendee
-	0,  // [0:59] is the sub-list for field type_name
+	7,  // 54: ringway.v1.Pulled.lost:type_name -> ringway.v1.Peer
+	8,  // 55: ringway.v1.Offer.arc:type_name -> ringway.v1.Arc
+	7,  // 56: ringway.v1.Offer.staying:type_name -> ringway.v1.Peer
+	7,  // 57: ringway.v1.OverlayMessage.peers:type_name -> ringway.v1.Peer
+	2,  // 58: ringway.v1.Record.kind:type_name -> ringway.v1.Record.Kind
+	7,  // 59: ringway.v1.Whereabouts.peers:type_name -> ringway.v1.Peer
+	60, // [60:60] is the sub-list for method output_type
+	60, // [60:60] is the sub-list for method input_type
+	60, // [60:60] is the sub-list for extension type_name
+	60, // [60:60] is the sub-list for extension extendee
+	0,  // [0:60] is the sub-list for field type_name
 }
 
 func init() { file_ringway_proto_init() }

@@ -17,6 +17,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/sched/schedtest"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -357,4 +358,29 @@ func TestADrainMakesAClientOnlyIfItWorks(t *testing.T) {
 	w.Run(time.Minute)
 	require.True(t, n.Client())
 	w.RequireRing(peersOf(nodes[:3])...)
+}
+
+func TestTheNextRunWaitsForTheHoldersThatThisOneLost(t *testing.T) {
+	w := newWorld(t)
+	n, lost := w.grow(5, nil)[0], []overlay.Peer{w.NewPeer().Contact(), w.NewPeer().Contact()}
+	n.cache.Await(lost)
+	w.Run(cacheDelay)
+	next := w.equip(w.NewPeer(), n.saved)
+	next.Recall()
+	require.Equal(t, []peer.ID{lost[0].ID, lost[1].ID}, next.awaited)
+	require.Len(t, next.recalled, len(lost)+len(n.Links()))
+}
+
+func TestANodeWhoseLookupsAreRefusedJoinsBesideANeighbourThatHasARing(t *testing.T) {
+	w := newWorld(t)
+	ring, seed := w.grow(2, nil), w.NewPeer()
+	seed.Hooks.Handle = func(c rpc.Caller, _ *pb.Frame) { seed.Calls().Refuse(c, wire.Joining(1)) }
+	n := w.equip(w.NewPeer(), nil, seed)
+	n.Start()
+	ring[0].Greet(n.Contact(), nil)
+	w.Run(deadlockLimit / 2)
+	require.False(t, n.Joined())
+	w.Run(deadlockLimit)
+	require.True(t, n.Joined())
+	require.Len(t, n.Neighbours(), len(ring))
 }

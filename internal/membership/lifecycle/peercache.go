@@ -25,6 +25,8 @@ type PeerCache struct {
 	last  *pb.Whereabouts
 	save  func(*pb.Whereabouts)
 	alarm sched.Alarm
+	// awaited are lost holders, whom the next run must wait for too.
+	awaited []overlay.Peer
 }
 
 // NewPeerCache takes what the last run saved, or nil.
@@ -39,6 +41,14 @@ func (c *PeerCache) Flush() {
 	if c != nil && c.alarm.Pending() {
 		c.alarm.Clear()
 		c.write()
+	}
+}
+
+// Await keeps lost holders in the cache as the node's successors, until the next call.
+func (c *PeerCache) Await(lost []overlay.Peer) {
+	if c != nil {
+		c.awaited = lost[:min(len(lost), c.ring.Holders(), maxCached/2)]
+		c.changed()
 	}
 }
 
@@ -63,8 +73,13 @@ func (c *PeerCache) write() {
 	distant := slices.DeleteFunc(slices.Clone(c.ring.Links()), func(l *membership.Link) bool { return l.Neighbour })
 	links := slices.Concat(c.ring.Neighbours(), distant)
 	saved := &pb.Whereabouts{Place: c.ring.EncodedSelf().GetPlace()}
-	for _, l := range links[:min(len(links), maxCached)] {
-		saved.Peers = append(saved.Peers, l.Encoded())
+	for _, p := range c.awaited {
+		saved.Peers = append(saved.Peers, wire.EncodePeer(p))
+	}
+	for _, l := range links {
+		if len(saved.Peers) < maxCached && !slices.ContainsFunc(c.awaited, func(p overlay.Peer) bool { return p.ID == l.ID }) {
+			saved.Peers = append(saved.Peers, l.Encoded())
+		}
 	}
 	c.save(saved)
 }
