@@ -72,6 +72,13 @@ func (l *losses) missing() []*loss {
 	return slices.DeleteFunc(slices.Clone(l.peers), func(lost *loss) bool { return lost.back })
 }
 
+// mayOrphan reports whether some key may have had all its holders among the lost, and
+// too few of them be back.
+func (l *losses) mayOrphan(holders int) bool {
+	missing := len(l.missing())
+	return len(l.peers) >= holders && (2*missing >= len(l.peers) || missing >= holders)
+}
+
 func (l *losses) allBack() bool { return len(l.peers) > 0 && len(l.missing()) == 0 }
 
 // askAfterLost looks for lost successors that are back, but as no neighbours: they may
@@ -94,9 +101,9 @@ func (r *Replica) askAfterLost(round int) {
 
 // awaits says what the node itself knows to be missing from its arc.
 func (r *Replica) awaits() pb.Pulled_Awaits {
-	switch lost := len(r.losses.peers); {
+	switch {
 	case r.complete():
-	case lost >= r.ring.Holders() && 2*len(r.losses.missing()) >= lost && r.sched.Now().Sub(r.losses.last) < orphanLimit:
+	case r.losses.mayOrphan(r.ring.Holders()) && r.sched.Now().Sub(r.losses.last) < orphanLimit:
 		return pb.Pulled_LOST_HOLDERS
 	case len(r.handOffs) > 0:
 		return pb.Pulled_HAND_OFF
