@@ -1,5 +1,5 @@
-// Package dial makes Ringway's connections and outbound streams, and hangs up the
-// connections that nothing else has come to use.
+// Package dial makes Ringway's connections and outbound streams without harm to the
+// host's own dials, and hangs up the connections that nothing else has come to use.
 package dial
 
 import (
@@ -11,10 +11,10 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
-	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	"github.com/libp2p/go-libp2p/p2p/protocol/identify"
 	"github.com/libp2p/go-libp2p/p2p/protocol/ping"
 	ma "github.com/multiformats/go-multiaddr"
+	"golang.org/x/sync/singleflight"
 )
 
 // Timeout covers a dial, identify and the first use of a stream.
@@ -48,6 +48,10 @@ type Config struct {
 // A Dialer is safe for concurrent use.
 type Dialer struct {
 	cfg Config
+	// guard is nil if the host's network is no swarm.
+	guard *guard
+	// dials has those for one peer share an attempt.
+	dials singleflight.Group
 
 	mu sync.Mutex
 	// dialled has the latest connection that was made for Ringway's sake, from
@@ -57,25 +61,33 @@ type Dialer struct {
 
 // New returns a dialer that has made no connection.
 func New(cfg Config) *Dialer {
-	return &Dialer{cfg: cfg, dialled: make(map[peer.ID]network.Conn)}
+	d := &Dialer{cfg: cfg, dialled: make(map[peer.ID]network.Conn)}
+	if s, ok := cfg.Host.Network().(Swarm); ok {
+		d.guard = &guard{swarm: s}
+	}
+	return d
 }
 
 // Connect dials a peer unless it is connected, and the caller owes a [Dialer.HangUp].
 // It dials through the network, since a routed host would ask this very router for
 // the addresses.
 func (d *Dialer) Connect(ctx context.Context, id peer.ID, heard []ma.Multiaddr) error {
-	net := d.cfg.Host.Network()
-	if net.Connectedness(id) == network.Connected {
+	if d.cfg.Host.Network().Connectedness(id) == network.Connected {
 		return nil
 	}
-	d.cfg.Peers.AddAddrs(id, d.cfg.Addrs(id, heard))
-	// The core paces its own attempts. The swarm's back-off of up to five
-	// minutes would keep a healed partition apart for as long. A forced direct
-	// dial would skip it too, but panics if the host closes meanwhile.
-	if s, ok := net.(*swarm.Swarm); ok {
-		s.Backoff().Clear(id)
+	addrs := d.cfg.Addrs(id, heard)
+	d.cfg.Peers.AddAddrs(id, addrs)
+	_, err, _ := d.dials.Do(string(id), func() (any, error) { return nil, d.dial(ctx, id, addrs) })
+	return err
+}
+
+func (d *Dialer) dial(ctx context.Context, id peer.ID, addrs []ma.Multiaddr) (err error) {
+	var conn network.Conn
+	if d.guard != nil {
+		conn, err = d.guard.dial(ctx, id, addrs)
+	} else {
+		conn, err = d.cfg.Host.Network().DialPeer(ctx, id)
 	}
-	conn, err := net.DialPeer(ctx, id)
 	if err != nil || conn.Stat().Direction != network.DirOutbound {
 		return err
 	}
