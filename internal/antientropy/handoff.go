@@ -22,10 +22,16 @@ const (
 	// An offer lasts for as long as its receiver pulls at least every pullTimeout. An
 	// heir, which has a warm stream, must start within heirTimeout.
 	pullTimeout, heirTimeout = 30 * time.Second, 1500 * time.Millisecond
-	// A hand-off is tried again so long after it found no holders, or they did not take it.
-	locateRetry, offerRetry = 2 * time.Second, 10 * time.Second
+	// A hand-off is tried again so long after it found no holders.
+	locateRetry = 2 * time.Second
 	// maxIntroduced bounds the other staying peers that an heir is told of.
 	maxIntroduced = 3
+)
+
+var (
+	errNoHolders = errors.New("the lookup named no other holders")
+	errNotTaken  = errors.New("too few holders took the records")
+	errNoRoom    = errors.New("a holder has no room for the records")
 )
 
 // An offering is an offer of this node's that waits to be pulled.
@@ -39,7 +45,14 @@ type offering struct {
 // owner's arc at a time. It drops them once a majority has them, unless a holder has
 // no room.
 func (r *Replica) HandOffStrays(t *sched.Task) {
-	held := r.ring.Self().Holds
+	held, refused := r.ring.Self().Holds, false
+	defer func() {
+		if refused {
+			r.repair.strays.extend(r.sched.Now())
+		} else {
+			r.repair.strays = pause{}
+		}
+	}()
 	for left := (overlay.Arc{From: held.To, To: held.From}); left.From != left.To && r.ring.Joined() && !r.ring.Leaving(); {
 		// If it cannot read, the next repair looks again.
 		strays, _ := r.entriesOn(t, left, 1)
@@ -51,9 +64,17 @@ func (r *Replica) HandOffStrays(t *sched.Task) {
 			r.scouted = true
 			r.sched.Go(r.scout)
 		}
-		arc, retry := r.handOff(t, strays[0].Position)
-		if retry > 0 {
-			r.repair.alarm.Set(retry)
+		arc, err := r.handOff(t, strays[0].Position)
+		refused = refused || err != nil && !errors.Is(err, errNoHolders)
+		switch {
+		case errors.Is(err, errNoHolders):
+			r.repair.alarm.Set(locateRetry)
+			return
+		case errors.Is(err, errNotTaken):
+			// If it fails again, that is for upkeep.
+			if r.repair.strays == (pause{}) {
+				r.repair.alarm.Set(firstRefusedRetry)
+			}
 			return
 		}
 		if rest := (overlay.Arc{From: strays[0].Position, To: left.To}); arc.To == rest.From || !rest.Contains(arc.To) {
@@ -72,31 +93,31 @@ func (r *Replica) scout(t *sched.Task) {
 	}
 }
 
-// handOff returns the arc that it has dealt with, or when to try again.
-func (r *Replica) handOff(t *sched.Task, stray overlay.Position) (_ overlay.Arc, retry time.Duration) {
+// handOff returns the arc that it has dealt with, also with errNoRoom.
+func (r *Replica) handOff(t *sched.Task, stray overlay.Position) (overlay.Arc, error) {
 	home, err := r.locate(t, stray)
 	self := r.ring.Self()
 	isSelf := func(p overlay.Peer) bool { return p.ID == self.ID }
 	if err != nil || !home.Arc.Contains(stray) || home.Arc.Contains(self.Position) || slices.ContainsFunc(home.Holders, isSelf) {
-		return overlay.Arc{}, locateRetry
+		return overlay.Arc{}, errNoHolders
 	}
 	// Only what is here before the offers is sure to have been pulled.
 	offered, err := r.entriesOn(t, home.Arc, math.MaxInt)
 	if err != nil {
-		return overlay.Arc{}, offerRetry
+		return overlay.Arc{}, errNotTaken
 	}
 	taken, full := r.offerToHolders(t, home)
 	switch {
 	case full:
-		return home.Arc, 0
+		return home.Arc, errNoRoom
 	// The list of holders is one peer's word, and may be too short. After a move the
 	// entries may be the very records that the node has just fetched.
 	case taken <= max(len(home.Holders), r.ring.Holders())/2 || self.Position != r.ring.Self().Position || !r.ring.Joined():
-		return overlay.Arc{}, offerRetry
+		return overlay.Arc{}, errNotTaken
 	}
 	held := r.ring.Self().Holds
 	r.records.Drop(slices.DeleteFunc(offered, func(e *store.Entry) bool { return held.Contains(e.Position) }))
-	return home.Arc, 0
+	return home.Arc, nil
 }
 
 // offerToHolders waits for all of them, but once a majority has taken the arc, not for a silent one.

@@ -45,6 +45,12 @@ type haul struct {
 	// unjudged is set if it passed over a record for want of a validator, or for its date.
 	unjudged error
 
+	// known are gaps at which a comparison may end, and skipped is set if one did. gaps are
+	// those that it met, since the last record that it added.
+	known   *gaps
+	skipped bool
+	gaps    []uint64
+
 	pageBytes int
 	quickest  time.Duration
 }
@@ -67,7 +73,7 @@ func (h *haul) pace(took time.Duration) {
 // Prefetch pulls an arc before the node joins, and returns what the peer had synced.
 // If it fails, the first repair tries the other holders.
 func (r *Replica) Prefetch(t *sched.Task, from overlay.Peer, arc overlay.Arc) overlay.Arc {
-	if got, err := r.pullArc(t, from, arc); err == nil {
+	if got, err := r.pullArc(t, from, arc, nil); err == nil {
 		return got.synced
 	}
 	return overlay.Arc{}
@@ -89,8 +95,9 @@ func (r *Replica) Fetch(t *sched.Task, from overlay.Peer, slots store.Range, ofV
 }
 
 // pullArc fetches what a peer has on an arc and this node lacks.
-func (r *Replica) pullArc(t *sched.Task, from overlay.Peer, arc overlay.Arc) (*haul, error) {
+func (r *Replica) pullArc(t *sched.Task, from overlay.Peer, arc overlay.Arc, known *gaps) (*haul, error) {
 	got := newHaul(from)
+	got.known = known
 	for _, slots := range store.ArcRanges(arc) {
 		if err := r.pull(t, from, slots, got); err != nil {
 			return got, err
@@ -147,7 +154,10 @@ func (r *Replica) take(t *sched.Task, records []*pb.Record, slots store.Range, g
 	outcome, err := sched.Await(t, func(done func(storage.Outcome, error)) {
 		r.records.Accept(records, storage.InRange(slots, storage.Unlimited), done)
 	})
-	switch got.added += outcome.Added; {
+	if got.added += outcome.Added; outcome.Added > 0 {
+		got.gaps = nil
+	}
+	switch {
 	case errors.Is(err, storage.ErrNoValidator) || errors.Is(err, storage.ErrClocksDiffer):
 		got.unjudged = err
 	case err != nil && wire.ReasonOf(err) != pb.Refusal_INVALID:
@@ -180,9 +190,16 @@ func (r *Replica) pullChunk(t *sched.Task, from overlay.Peer, own chunk, got *ha
 		answer, err := r.calls.Ask(t, from, &pb.Frame{Body: &pb.Frame_Pull{Pull: pull}})
 		return answer.GetPulled(), err
 	}
-	if len(own.hashes) > fewEntries {
-		if pulled, err := send(&pb.Pull{Have: &pb.Pull_Digest{Digest: own.digest}}); !pulled.GetDiffers() {
+	if len(own.hashes) > fewEntries || got.known != nil {
+		pulled, err := send(&pb.Pull{Have: &pb.Pull_Digest{Digest: own.digest}})
+		if !pulled.GetDiffers() {
 			return pulled, err
+		}
+		if gap := pulled.GetDigest() - own.digest; pulled.Digest != nil {
+			if got.gaps = append(got.gaps, gap); got.known.known(gap) {
+				got.skipped = true
+				return pulled, nil
+			}
 		}
 	}
 	pull := &pb.Pull{Have: &pb.Pull_Hashes{Hashes: &pb.Hashes{Each: own.hashes}}}
@@ -191,6 +208,10 @@ func (r *Replica) pullChunk(t *sched.Task, from overlay.Peer, own chunk, got *ha
 	}
 	began := r.sched.Now()
 	pulled, err := send(pull)
+	if len(own.hashes) <= fewEntries && got.known == nil && len(pulled.GetRecords()) > 0 {
+		// The gap is not known, but next time it is worth asking for.
+		got.gaps = append(got.gaps, 0)
+	}
 	if len(pulled.GetNext()) > 0 {
 		got.pace(r.sched.Now().Sub(began))
 	}

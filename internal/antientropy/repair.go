@@ -30,6 +30,7 @@ func (r *Replica) RepairNow() { r.repair.alarm.Set(0) }
 func (r *Replica) HoldsChanged(before overlay.Arc) {
 	now := r.ring.Self().Holds
 	r.trimSynced()
+	r.repair.intake, r.repair.strays = pause{}, pause{}
 	if grew := !before.Contains(now.To) || now.To == now.From; grew {
 		for _, l := range r.ring.Successors() {
 			r.RepairFrom(l)
@@ -42,6 +43,7 @@ func (r *Replica) HoldsChanged(before overlay.Arc) {
 func (r *Replica) NoteAdded(added []*store.Entry) {
 	held := r.ring.Self().Holds
 	if slices.ContainsFunc(added, func(e *store.Entry) bool { return !held.Contains(e.Position) }) {
+		r.repair.strays = pause{}
 		r.repair.alarm.Set(strayDelay)
 	}
 }
@@ -59,7 +61,9 @@ func (r *Replica) startRepair() {
 		if r.complete() && len(run.pending()) == 0 || r.Orphaned() || r.Hooks.CutOff() != nil {
 			fetched()
 		}
-		r.HandOffStrays(t)
+		if run.strays.over(r.sched.Now()) {
+			r.HandOffStrays(t)
+		}
 		if run.running = false; run.again {
 			run.alarm.Set(membership.ReactionDelay)
 		}
@@ -94,19 +98,20 @@ func (r *Replica) pullFromNeighbours(t *sched.Task) {
 }
 
 func (r *Replica) pullFrom(t *sched.Task, l *membership.Link) {
-	if l.Suspect {
+	if l.Suspect || r.repair.blocked() != nil && !r.repair.intake.over(r.sched.Now()) {
 		return
 	}
 	r.repair.source(l).due = false
-	arc := r.sharedArc(l)
+	arc, known := r.sharedArc(l), r.gapsWith(l)
 	r.whileTalking(t, l, func(t *sched.Task) {
-		got, err := r.pullArc(t, l.Peer, arc)
+		got, err := r.pullArc(t, l.Peer, arc, known)
 		s := r.repair.source(l)
 		switch {
 		case IsOwnFault(err):
 			// A copy that is known to lack records must not pass for complete.
 			s.diverged, s.blocked = true, err
 			r.setSynced(overlay.Arc{})
+			r.repair.intake.extend(r.sched.Now())
 		case err != nil:
 			if s.failures++; got.added > 0 {
 				s.failures = 0
@@ -116,7 +121,9 @@ func (r *Replica) pullFrom(t *sched.Task, l *membership.Link) {
 		default:
 			// If it has become due again meanwhile, this pull began too early.
 			s.diverged, s.failures, s.blocked, s.awaits = s.diverged && s.due, 0, nil, got.last.GetAwaits()
-			r.repair.noteUnjudged(l, got.unjudged)
+			if r.noteGaps(l, known, got.gaps); !got.skipped || got.unjudged != nil {
+				r.repair.noteUnjudged(l, got.unjudged)
+			}
 			r.ExtendSynced(arc, got.synced)
 		}
 	})

@@ -7,6 +7,9 @@ import (
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
+// maxCompared bounds the entries that one digest covers.
+const maxCompared = 16 * wire.MaxHashes
+
 // HandlePull answers another peer's pull.
 func (r *Replica) HandlePull(c rpc.Caller, pull *pb.Pull) {
 	if err := wire.CheckPull(pull); err != nil {
@@ -33,9 +36,17 @@ func (r *Replica) HandlePull(c rpc.Caller, pull *pb.Pull) {
 }
 
 func (r *Replica) compare(slots store.Range, digest uint64, done func(*pb.Pulled, error)) {
-	own := chunk{slots: slots}
-	r.records.Scan(slots, own.add, func(err error) {
-		done(&pb.Pulled{Differs: own.digest != digest || own.slots != slots}, err)
+	var own uint64
+	count := 0
+	r.records.Scan(slots, func(e *store.Entry) bool {
+		own, count = own+e.Hash, count+1
+		return count <= maxCompared
+	}, func(err error) {
+		pulled := &pb.Pulled{Differs: own != digest || count > maxCompared}
+		if pulled.GetDiffers() && count <= maxCompared {
+			pulled.Digest = &own
+		}
+		done(pulled, err)
 	})
 }
 

@@ -20,6 +20,9 @@ type repair struct {
 	sources        []*source
 	// unjudged says why the last pull from a neighbour passed over records, if it did.
 	unjudged map[*membership.Link]error
+	gaps     map[*membership.Link]*gaps
+	// intake pauses the pulls that the node has no room for, and strays its hand-offs.
+	intake, strays pause
 }
 
 // A source is a neighbour that the next repair pulls from.
@@ -107,6 +110,7 @@ func (r *Replica) RepairFrom(l *membership.Link) {
 		r.losses.noteBack(l.ID)
 		s := r.repair.source(l)
 		s.diverged, s.due, s.failures = true, true, 0
+		r.repair.intake = pause{}
 		r.repair.alarm.Set(membership.ReactionDelay)
 	}
 }
