@@ -3,6 +3,7 @@ package routing
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/routing"
@@ -13,25 +14,26 @@ import (
 	"github.com/ringway-p2p/ringway/internal/quorum"
 	"github.com/ringway-p2p/ringway/internal/renewal"
 	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
 // startBackground starts the writes that nobody asks for: the host's addresses,
 // and renewals.
-func (r *Router) startBackground(cfg config) (err error) {
+func (r *Router) startBackground(cfg config) {
 	network := backgroundNetwork{r}
-	r.advertiser, err = advertise.New(advertise.Config{
-		Host:        r.host,
-		Lifetime:    cfg.lifetime,
-		AwaitJoin:   network.AwaitJoin,
-		After:       network.After,
-		TimeChanged: network.TimeChanged,
-		Publish:     network.publishAddrs,
+	r.advertiser = advertise.New(advertise.Config{
+		Addrs:         r.driver.Addrs,
+		Changed:       r.driver.AddrsChanged(),
+		RecordChanged: r.driver.AddrRecordChanged(),
+		Stands:        network.addrsStand,
+		Lifetime:      cfg.lifetime,
+		AwaitJoin:     network.AwaitJoin,
+		After:         network.After,
+		TimeChanged:   network.TimeChanged,
+		Publish:       network.publishAddrs,
 	})
-	if err != nil {
-		return err
-	}
 	r.spawn(r.ctx, r.advertiser.Run)
 	if cfg.renew {
 		renewer := &renewal.Renewer{
@@ -43,7 +45,6 @@ func (r *Router) startBackground(cfg config) (err error) {
 		}
 		r.spawn(r.ctx, renewer.Run)
 	}
-	return nil
 }
 
 // backgroundNetwork is the side of a Router that those writes see.
@@ -84,4 +85,12 @@ func (n backgroundNetwork) publishAddrs(ctx context.Context, addrs []ma.Multiadd
 		return []*pb.Record{record}, err
 	})
 	return err
+}
+
+func (n backgroundNetwork) addrsStand(ctx context.Context, addrs []ma.Multiaddr) bool {
+	record, err := n.router.findAddressRecord(ctx, n.router.host.ID(), false)
+	if err != nil {
+		return !errors.Is(err, routing.ErrNotFound) && !errors.Is(err, quorum.ErrHoldersLost)
+	}
+	return slices.EqualFunc(protocol.AuthorAddrs(record), addrs, ma.Multiaddr.Equal)
 }

@@ -28,10 +28,10 @@ func WithAdmission(admit func(peer.ID) bool) Option {
 	}
 }
 
-// WithAddressFilter decides which of the addresses that the router hears of it may
-// dial or return. It is called from several goroutines. By default a host on the
-// internet keeps to public addresses, and one whose bootstrap peer answers at a
-// private address keeps all. The bootstrap peers' own addresses are never filtered.
+// WithAddressFilter decides which addresses the router may dial, return or give out, the
+// host's own among them. It is called from several goroutines, and must not block. By
+// default a host on the internet keeps to public addresses, and one whose bootstrap peer
+// answers at a private address keeps all. A bootstrap peer is dialled whatever it says.
 func WithAddressFilter(allow func(ma.Multiaddr) bool) Option {
 	return func(c *config) error {
 		if allow == nil {

@@ -1,11 +1,12 @@
 package routing
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
-	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/routing"
 	ma "github.com/multiformats/go-multiaddr"
@@ -16,30 +17,63 @@ import (
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
+// For startGrace after New, a peer that is not found may only have started as late, and
+// is looked up again every startRetry.
+const startGrace, startRetry = 3 * time.Second, 250 * time.Millisecond
+
 // FindPeer returns a peer's addresses, or [routing.ErrNotFound]. Unless the peer
 // is connected it asks the network every time, since a routed host calls it
-// precisely when the addresses that it had did not work.
+// precisely when the addresses that it had did not work. For the same reason it does not
+// wait for the join once every bootstrap peer has failed, but returns [ErrCutOff].
 func (r *Router) FindPeer(ctx context.Context, id peer.ID) (peer.AddrInfo, error) {
-	if err := id.Validate(); err != nil {
+	if err := cmp.Or(id.Validate(), ctx.Err()); err != nil {
 		return peer.AddrInfo{}, err
 	}
-	if err := ctx.Err(); err != nil {
-		return peer.AddrInfo{}, err
+	if r.ctx.Err() != nil {
+		return peer.AddrInfo{}, ErrClosed
 	}
-	if addrs := r.currentAddrs(id); len(addrs) > 0 && r.ctx.Err() == nil {
+	if addrs := r.currentAddrs(id); len(addrs) > 0 {
 		return peer.AddrInfo{ID: id, Addrs: addrs}, nil
 	}
-	record, err := r.findAddressRecord(ctx, id)
-	if err == nil {
-		if found := r.learn(record); len(found.Addrs) > 0 {
-			return found, nil
+	if r.driver.Connected(id) {
+		return r.findConnected(ctx, id), nil
+	}
+	if err := r.driver.AwaitRing(ctx); err != nil {
+		return peer.AddrInfo{}, err
+	}
+	for {
+		found, err := r.lookUpPeer(ctx, id)
+		if !errors.Is(err, routing.ErrNotFound) || time.Since(r.created) > startGrace || len(r.driver.Status().Links) == 0 {
+			return found, err
 		}
-	} else if !errors.Is(err, routing.ErrNotFound) {
+		select {
+		case <-time.After(startRetry):
+		case <-ctx.Done():
+			return found, err
+		}
+	}
+}
+
+// findConnected is for a peer that has yet to tell its addresses, did so before the router
+// started, or has none. It need not run a router.
+func (r *Router) findConnected(ctx context.Context, id peer.ID) peer.AddrInfo {
+	found := peer.AddrInfo{ID: id, Addrs: r.driver.Filter(r.host.Peerstore().Addrs(id))}
+	if len(found.Addrs) == 0 {
+		ctx, cancel := context.WithTimeout(ctx, startGrace)
+		defer cancel()
+		listed, _ := r.lookUpPeer(ctx, id)
+		found.Addrs = append(listed.Addrs, r.currentAddrs(id)...)
+	}
+	return peer.AddrInfo{ID: id, Addrs: ma.Unique(found.Addrs)}
+}
+
+func (r *Router) lookUpPeer(ctx context.Context, id peer.ID) (peer.AddrInfo, error) {
+	record, err := r.findAddressRecord(ctx, id, true)
+	if err != nil {
 		return peer.AddrInfo{}, err
 	}
-	// A peer that the host was connected to before the router started may not run Ringway.
-	if addrs := r.host.Peerstore().Addrs(id); len(addrs) > 0 && r.host.Network().Connectedness(id) == network.Connected {
-		return peer.AddrInfo{ID: id, Addrs: addrs}, nil
+	if found := r.learn(record); len(found.Addrs) > 0 {
+		return found, nil
 	}
 	return peer.AddrInfo{}, routing.ErrNotFound
 }
@@ -56,7 +90,7 @@ func (r *Router) GetPublicKey(ctx context.Context, id peer.ID) (crypto.PubKey, e
 	if key := r.host.Peerstore().PubKey(id); key != nil {
 		return key, nil
 	}
-	record, err := r.findAddressRecord(ctx, id)
+	record, err := r.findAddressRecord(ctx, id, true)
 	if err == nil {
 		return protocol.AuthorKey(record)
 	}
@@ -89,8 +123,9 @@ func (r *Router) GetClosestPeers(ctx context.Context, key string) ([]peer.ID, er
 	return holders, nil
 }
 
-func (r *Router) findAddressRecord(ctx context.Context, id peer.ID) (*pb.Record, error) {
-	page, err := r.read(ctx, &pb.Read{Kind: pb.Record_ADDRESS, Key: []byte(id), Confirm: true})
+// findAddressRecord takes the nearest holder's record, unless it is to confirm that.
+func (r *Router) findAddressRecord(ctx context.Context, id peer.ID, confirm bool) (*pb.Record, error) {
+	page, err := r.read(ctx, &pb.Read{Kind: pb.Record_ADDRESS, Key: []byte(id), Confirm: confirm})
 	if err != nil {
 		return nil, err
 	}

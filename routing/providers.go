@@ -7,15 +7,9 @@ import (
 
 	"github.com/ipfs/go-cid"
 	"github.com/libp2p/go-libp2p/core/peer"
-	"github.com/libp2p/go-libp2p/core/routing"
 
-	"github.com/ringway-p2p/ringway/internal/checker"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
-
-// maxProviderPages ends a listing at about a million providers, in case a
-// holder never does.
-const maxProviderPages = 4096
 
 var errUndefinedCID = errors.New("the CID is undefined: pass one from cid.NewCidV1 or cid.Decode")
 
@@ -71,59 +65,4 @@ func (r *Router) FindProvidersAsync(ctx context.Context, c cid.Cid, count int) <
 		}
 	})
 	return out
-}
-
-type providerSearch struct {
-	router *Router
-	key    []byte
-	count  int
-	out    chan<- peer.AddrInfo
-	seen   map[peer.ID]bool
-}
-
-func (s *providerSearch) run(ctx context.Context) error {
-	for _, e := range s.router.local.Get(pb.Record_PROVIDER, s.key) {
-		if !s.offer(ctx, e.Record) {
-			return nil
-		}
-	}
-	read := &pb.Read{Ranked: true, Near: s.router.driver.Proximity()}
-	for range maxProviderPages {
-		read.Kind, read.Key, read.Limit = pb.Record_PROVIDER, s.key, uint32(min(s.count, 1<<20))
-		page, err := s.router.read(ctx, read)
-		if err != nil {
-			return err
-		}
-		for _, record := range page.GetRecords() {
-			if !s.offer(ctx, record) {
-				return nil
-			}
-		}
-		switch {
-		case len(page.GetNext()) > 0 && read.GetRanked():
-			// Ranks change as providers come and go, so the rest go by author, from the first.
-			read = &pb.Read{Confirm: true}
-		case len(page.GetNext()) > 0:
-			read = &pb.Read{Cursor: page.GetNext(), Confirm: true}
-		case read.GetConfirm() || page.GetConfirmed():
-			return nil
-		default:
-			// The first holder may lack the newest.
-			read = &pb.Read{Ranked: true, Near: read.GetNear(), Confirm: true}
-		}
-	}
-	return errors.New("the list never ended")
-}
-
-// offer passes on a record's provider if it is genuine and new, and reports
-// whether more are wanted.
-func (s *providerSearch) offer(ctx context.Context, record *pb.Record) bool {
-	id := peer.ID(record.GetAuthor())
-	if s.seen[id] || !checker.Answers(record, pb.Record_PROVIDER, s.key, s.router.driver.Time()) || s.router.checker.Verify(record) != nil {
-		return true
-	}
-	s.seen[id] = true
-	provider := s.router.learn(record)
-	s.router.publish(ctx, &routing.QueryEvent{Type: routing.Provider, ID: id, Responses: []*peer.AddrInfo{&provider}})
-	return emit(ctx, s.out, provider) && len(s.seen) != s.count
 }

@@ -138,7 +138,6 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 			Neighbours: max(cfg.holders, membership.DefaultHolders),
 			Store:      state.Held,
 			PeerCache:  state.PeerCache,
-			Durable:    state.Archive != nil,
 			Paths:      cfg.paths,
 			AuthorRate: cfg.authorRate,
 			// Nothing secret is drawn from it, and in virtual time it repeats.
@@ -162,14 +161,12 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 		Key:       key,
 		Protocol:  id,
 		Lifetime:  cfg.lifetime,
-		Addrs:     h.Addrs,
+		Addrs:     r.driver.Addrs,
 		Proximity: r.driver.Proximity,
 		Now:       r.driver.Time,
 	})
 	r.ctx, r.cancel = context.WithCancel(context.Background())
-	if err := r.startBackground(cfg); err != nil {
-		return nil, errors.Join(err, r.Close())
-	}
+	r.startBackground(cfg)
 	return r, nil
 }
 

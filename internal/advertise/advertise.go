@@ -3,31 +3,29 @@ package advertise
 
 import (
 	"context"
-	"fmt"
 	"slices"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	logging "github.com/ipfs/go-log/v2"
-	"github.com/libp2p/go-libp2p/core/event"
 	ma "github.com/multiformats/go-multiaddr"
 )
 
 var log = logging.Logger("ringway")
 
-// Retries of a failed publication back off between these.
-const firstRetry, lastRetry = time.Second, time.Minute
-
-// Host is the part of a libp2p host that has addresses.
-type Host interface {
-	Addrs() []ma.Multiaddr
-	EventBus() event.Bus
-}
+const (
+	// Retries of a failed publication back off between these.
+	firstRetry, lastRetry = time.Second, time.Minute
+	// checkInterval paces the reading back of the record, which may have been lost or replaced.
+	checkInterval = 10 * time.Minute
+)
 
 // Config is what an advertiser is made of.
 type Config struct {
-	Host Host
+	// Addrs returns what to publish. Changed gets a value when that may have changed, and
+	// RecordChanged when the network's record may have.
+	Addrs                  func() []ma.Multiaddr
+	Changed, RecordChanged <-chan struct{}
 	// Lifetime is that of the record, which is renewed half way through.
 	Lifetime time.Duration
 	// AwaitJoin returns nil once there is a ring to write to.
@@ -38,24 +36,21 @@ type Config struct {
 	// record may then have lapsed, or be dated wrongly.
 	TimeChanged func() <-chan struct{}
 	Publish     func(context.Context, []ma.Multiaddr) error
+	// Stands reports false if the network is known to give other addresses, or none.
+	Stands func(context.Context, []ma.Multiaddr) bool
 }
 
 // An Advertiser is safe for concurrent use.
 type Advertiser struct {
 	cfg       Config
-	updates   event.Subscription
 	published chan struct{}
 	failure   atomic.Pointer[error]
+	// correctionPause is how long news of a change to the record waits to be checked.
+	correctionPause time.Duration
 }
 
-// New subscribes to the host's addresses, so [Advertiser.Run] must follow.
-func New(cfg Config) (*Advertiser, error) {
-	updates, err := cfg.Host.EventBus().Subscribe(new(event.EvtLocalAddressesUpdated))
-	if err != nil {
-		return nil, fmt.Errorf("subscribing to the host's addresses: %w", err)
-	}
-	return &Advertiser{cfg: cfg, updates: updates, published: make(chan struct{})}, nil
-}
+// New returns an advertiser that does nothing until [Advertiser.Run].
+func New(cfg Config) *Advertiser { return &Advertiser{cfg: cfg, published: make(chan struct{})} }
 
 // Published is closed once the addresses have been published for the first time.
 func (a *Advertiser) Published() <-chan struct{} { return a.published }
@@ -70,48 +65,48 @@ func (a *Advertiser) LastFailure() error {
 
 // Run publishes the addresses at once, at each change and for each renewal, until ctx ends.
 func (a *Advertiser) Run(ctx context.Context) {
-	var coalescing sync.WaitGroup
-	defer coalescing.Wait()
-	changed := make(chan struct{}, 1)
-	coalescing.Go(func() { a.coalesce(ctx, changed) })
-
 	retry := firstRetry
 	for a.cfg.AwaitJoin(ctx) == nil {
-		addrs, pause := a.cfg.Host.Addrs(), a.cfg.Lifetime/2
+		addrs, pause := a.cfg.Addrs(), a.cfg.Lifetime/2
 		leap := a.cfg.TimeChanged()
 		if a.publish(ctx, addrs) {
 			retry = firstRetry
 		} else {
 			pause, retry = retry, min(2*retry, lastRetry)
 		}
-		for due, waiting := a.cfg.After(pause), true; waiting; {
-			select {
-			case <-ctx.Done():
-				return
-			case <-due:
-				waiting = false
-			case <-leap:
-				waiting = false
-			case <-changed:
-				waiting = slices.EqualFunc(addrs, a.cfg.Host.Addrs(), ma.Multiaddr.Equal)
-			}
-		}
+		a.wait(ctx, addrs, a.cfg.After(pause), leap)
 	}
 }
 
-// coalesce keeps reading the bus, which blocks on a subscriber that lags. A
-// publication can take long.
-func (a *Advertiser) coalesce(ctx context.Context, changed chan<- struct{}) {
-	defer a.updates.Close()
+// wait returns when the addresses are to be published again.
+func (a *Advertiser) wait(ctx context.Context, published []ma.Multiaddr, due <-chan time.Time, leap <-chan struct{}) {
+	check, doubted := a.cfg.After(checkInterval), false
 	for {
 		select {
 		case <-ctx.Done():
 			return
-		case <-a.updates.Out():
-			select {
-			case changed <- struct{}{}:
-			default:
+		case <-due:
+			return
+		case <-leap:
+			return
+		case <-a.cfg.Changed:
+			if !slices.EqualFunc(published, a.cfg.Addrs(), ma.Multiaddr.Equal) {
+				return
 			}
+		case <-a.cfg.RecordChanged:
+			if !doubted {
+				check, doubted = a.cfg.After(a.correctionPause), true
+			}
+		case <-check:
+			if !a.cfg.Stands(ctx, published) {
+				// Another live host with the same key would correct it in turn.
+				a.correctionPause = min(max(2*a.correctionPause, firstRetry), checkInterval)
+				return
+			}
+			if !doubted {
+				a.correctionPause = 0
+			}
+			check, doubted = a.cfg.After(checkInterval), false
 		}
 	}
 }

@@ -9,8 +9,6 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/libp2p/go-libp2p/core/event"
-	"github.com/libp2p/go-libp2p/p2p/host/eventbus"
 	ma "github.com/multiformats/go-multiaddr"
 	"github.com/stretchr/testify/require"
 )
@@ -21,13 +19,13 @@ const lifetime, joinTime = time.Hour, 3 * time.Second
 type rig struct {
 	*testing.T
 	*Advertiser
-	bus      event.Bus
+	changed, recordChanged chan struct{}
+	// replaced is set while the network has another record.
+	replaced atomic.Bool
 	port     atomic.Int32
 	offered  chan []ma.Multiaddr
 	outcomes chan error
 }
-
-func (r *rig) EventBus() event.Bus { return r.bus }
 
 func (r *rig) Addrs() []ma.Multiaddr {
 	return []ma.Multiaddr{ma.StringCast(fmt.Sprint("/ip4/127.0.0.1/tcp/", r.port.Load()))}
@@ -35,14 +33,16 @@ func (r *rig) Addrs() []ma.Multiaddr {
 
 func run(t *testing.T, test func(*rig)) {
 	synctest.Test(t, func(t *testing.T) {
-		r := &rig{T: t, bus: eventbus.NewBus(), offered: make(chan []ma.Multiaddr, 1), outcomes: make(chan error)}
+		r := &rig{T: t, changed: make(chan struct{}, 1), recordChanged: make(chan struct{}), offered: make(chan []ma.Multiaddr, 1), outcomes: make(chan error)}
 		joined := time.Now().Add(joinTime)
-		var err error
-		r.Advertiser, err = New(Config{
-			After:       time.After,
-			TimeChanged: func() <-chan struct{} { return nil },
-			Host:        r,
-			Lifetime:    lifetime,
+		r.Advertiser = New(Config{
+			After:         time.After,
+			TimeChanged:   func() <-chan struct{} { return nil },
+			Addrs:         r.Addrs,
+			Changed:       r.changed,
+			RecordChanged: r.recordChanged,
+			Stands:        func(context.Context, []ma.Multiaddr) bool { return !r.replaced.Swap(false) },
+			Lifetime:      lifetime,
 			AwaitJoin: func(ctx context.Context) error {
 				time.Sleep(time.Until(joined))
 				return ctx.Err()
@@ -52,7 +52,6 @@ func run(t *testing.T, test func(*rig)) {
 				return <-r.outcomes
 			},
 		})
-		require.NoError(t, err)
 		go r.Advertiser.Run(t.Context())
 		test(r)
 	})
@@ -69,10 +68,10 @@ func (r *rig) next(outcome error) time.Duration {
 
 func (r *rig) moveTo(port int32) {
 	r.port.Store(port)
-	emitter, err := r.bus.Emitter(new(event.EvtLocalAddressesUpdated))
-	require.NoError(r, err)
-	require.NoError(r, emitter.Emit(event.EvtLocalAddressesUpdated{}))
-	require.NoError(r, emitter.Close())
+	select {
+	case r.changed <- struct{}{}:
+	default:
+	}
 }
 
 func (r *rig) isPublished() bool {
@@ -103,7 +102,7 @@ func TestOnlyARealChangeIsPublishedEarly(t *testing.T) {
 	})
 }
 
-func TestChangesDuringAPublicationNeitherBlockTheBusNorGetLost(t *testing.T) {
+func TestChangesDuringAPublicationAreNotLost(t *testing.T) {
 	run(t, func(r *rig) {
 		<-r.offered
 		for port := range int32(100) {
@@ -129,5 +128,20 @@ func TestRetriesBackOffUntilOneSucceeds(t *testing.T) {
 		require.True(r, r.isPublished())
 		r.next(refused)
 		require.Equal(r, firstRetry, r.next(nil))
+	})
+}
+
+func TestAWrongRecordIsCorrectedButLessEagerlyEachTime(t *testing.T) {
+	run(t, func(r *rig) {
+		r.next(nil)
+		r.recordChanged <- struct{}{}
+		synctest.Wait()
+		for _, pause := range []time.Duration{0, time.Second, 2 * time.Second} {
+			r.replaced.Store(true)
+			r.recordChanged <- struct{}{}
+			require.Equal(r, pause, r.next(nil))
+		}
+		r.replaced.Store(true)
+		require.Equal(r, checkInterval, r.next(nil), "the news may not reach it")
 	})
 }

@@ -4,15 +4,60 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
+
+	"github.com/ringway-p2p/ringway/internal/driver/peerbook"
+	"github.com/ringway-p2p/ringway/internal/driver/reachability"
 )
+
+// observerGateways is one more than the peers that must agree before libp2p adopts an address.
+const observerGateways = 5
+
+// Addrs returns the addresses that the node gives out.
+func (d *Driver) Addrs() []ma.Multiaddr { return d.reachability.Own(d.host.Addrs()) }
+
+// AddrsChanged gets a value when those may have changed, and AddrRecordChanged when the
+// network says that the host's address record has. Each is for one reader.
+func (d *Driver) AddrsChanged() <-chan struct{}      { return d.addrsChanged }
+func (d *Driver) AddrRecordChanged() <-chan struct{} { return d.addrRecordChanged }
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+func (d *Driver) noteHostAddrs() {
+	d.hostAddrs = d.host.Addrs()
+	if d.reachability.NoteAddrs(d.hostAddrs); len(d.hostAddrs) > 0 {
+		d.start()
+	}
+}
+
+// follow acts on a review of the host's place.
+func (d *Driver) follow(verdict reachability.Verdict) {
+	if addrs := d.reachability.Own(d.hostAddrs); !peerbook.SameAddrs(addrs, d.node.Self().Addrs) {
+		d.node.SetAddrs(addrs)
+		signal(d.addrsChanged)
+	}
+	if verdict.NeedsObservers {
+		d.node.WantGateways(observerGateways)
+	}
+	d.setClient(verdict.Client)
+}
 
 // Filter returns those of the addresses, which came from the network, that the
 // host may dial.
 func (d *Driver) Filter(addrs []ma.Multiaddr) []ma.Multiaddr { return d.reachability.Filter(addrs) }
 
+// Connected reports whether the host has a connection to a peer, if only through a relay.
+func (d *Driver) Connected(id peer.ID) bool {
+	return d.host.Network().Connectedness(id) != network.NotConnected
+}
+
 // CurrentAddrs returns a peer's addresses if it is connected, and has told them.
 func (d *Driver) CurrentAddrs(id peer.ID) []ma.Multiaddr {
-	if d.host.Network().Connectedness(id) != network.Connected {
+	if !d.Connected(id) {
 		return nil
 	}
 	return d.Filter(d.peers.ListenAddrs(id))

@@ -7,6 +7,7 @@
 package driver
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"runtime"
@@ -98,12 +99,16 @@ type Driver struct {
 	// These are semaphores.
 	requests, watches, verifiers chan struct{}
 	closing                      sync.Once
+	// These hold one signal each.
+	addrsChanged, addrRecordChanged chan struct{}
 	// leap is closed and replaced at each leap of the network's time.
 	leap atomic.Pointer[chan struct{}]
 
 	// Only the loop touches the rest.
-	node    *node.Node
-	started bool
+	node      *node.Node
+	hostAddrs []ma.Multiaddr
+	refresh   *eventloop.Timer
+	started   bool
 	// serving is set while the host has a handler for the protocol.
 	serving bool
 	// drained keeps it a client, whatever the host's reachability.
@@ -127,8 +132,15 @@ func Start(h host.Host, cfg Config) (*Driver, error) {
 		watches:      make(chan struct{}, maxWatches),
 		verifiers:    make(chan struct{}, runtime.GOMAXPROCS(0)),
 		phaseChanged: make(chan struct{}),
+
+		addrsChanged:      make(chan struct{}, 1),
+		addrRecordChanged: make(chan struct{}, 1),
 	}
 	d.noteLeap()
+	d.observeHost()
+	// An earlier router on this host has run since the datastore was opened.
+	cfg.Node.PeerCache = cmp.Or(d.peers.Recall(h.ID()), cfg.Node.PeerCache)
+	cfg.Node.Durable, cfg.Node.Host = true, nodeHost{d}
 	cfg.Node.TimeChanged, cfg.Node.HealthChanged = d.noteLeap, d.logHealth
 	var err error
 	if d.node, err = node.New(cfg.Node, d.newEnv()); err != nil {
@@ -143,22 +155,30 @@ func Start(h host.Host, cfg Config) (*Driver, error) {
 
 	d.setClient(cfg.Mode == ModeClient)
 	d.loop.Post(d.startWhenListening)
+	d.refreshTable()
 	d.loop.Start(d.stop)
 	d.loop.Go(func() { d.dispatch(events) })
 	return d, nil
 }
 
-// connect makes the parts, each from those before it.
-func (d *Driver) connect() {
+// observeHost makes the parts that the node needs from its start.
+func (d *Driver) observeHost() {
 	h, cfg := d.host, d.cfg
-	d.peers = peerbook.New(h.Peerstore(), h.ConnManager(), cfg.Protocol)
 	d.reachability = reachability.New(reachability.Config{
+		Self:           h.ID(),
 		Mode:           cfg.Mode,
 		Seeds:          cfg.Node.Seeds,
 		Dialable:       cfg.Dialable,
 		InterfaceAddrs: h.Network().InterfaceListenAddresses,
-		SetClient:      d.setClient,
+		Alone:          func() bool { return d.node.Alone() },
+		Reviewed:       d.follow,
 	})
+	d.peers = peerbook.New(h.Peerstore(), h.ConnManager(), cfg.Protocol, d.reachability.Filter)
+}
+
+// connect makes the other parts, each from those before it.
+func (d *Driver) connect() {
+	h, cfg := d.host, d.cfg
 	d.dialer = dial.New(dial.Config{
 		Host:     h,
 		Peers:    d.peers,
@@ -167,12 +187,11 @@ func (d *Driver) connect() {
 		Go:       d.loop.Go,
 	})
 	d.streams = streams.New(d.loop, streams.Config{
-		Self:    h.ID(),
-		Dialer:  d.dialer,
-		Handler: d.newHandler(),
-		Opened: func(conn network.Conn) {
-			d.reachability.NoteConn(conn.RemotePeer(), conn.RemoteMultiaddr(), conn.Stat().Direction)
-		},
+		Self:     h.ID(),
+		Dialer:   d.dialer,
+		Handler:  d.newHandler(),
+		Opened:   func(conn network.Conn) { d.reachability.NoteStream(conn.RemotePeer(), conn.RemoteMultiaddr()) },
+		Brief:    func() bool { return !d.serving },
 		Admit:    cfg.Admit,
 		PeerRate: cfg.PeerRate,
 	})

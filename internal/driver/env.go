@@ -34,7 +34,7 @@ func (e env) Send(to overlay.Peer, frame *pb.Frame) { e.streams.Send(to, frame) 
 
 func (e env) Retain(p overlay.Peer) {
 	e.streams.Retain(p)
-	e.peers.AddLink(p.ID, p.Position)
+	e.peers.AddLink(p)
 }
 
 func (e env) Release(id peer.ID) {
@@ -56,7 +56,9 @@ func (e env) Ping(to overlay.Peer, done func(time.Duration, error)) {
 func (d *Driver) ping(to overlay.Peer) (time.Duration, error) {
 	ctx, cancel := context.WithTimeout(d.loop.Context(), dial.Timeout)
 	defer cancel()
-	if err := d.dialer.Connect(ctx, to.ID, to.Addrs); err != nil {
+	if err := d.dialer.Connect(ctx, to.ID, to.Addrs); errors.Is(err, dial.ErrRelayNotTried) {
+		return 0, fmt.Errorf("%w: %w", rpc.ErrNoPing, err)
+	} else if err != nil {
 		return 0, err
 	}
 	rtt, err := ping.RTT(ctx, d.host, to.ID)
@@ -74,7 +76,11 @@ func (e env) Save(added, removed []*store.Entry, done func(error)) {
 	e.saves.Save(added, removed, done)
 }
 
-func (e env) SavePeerCache(cache *pb.Whereabouts) { e.saves.SavePeerCache(cache) }
+func (e env) SavePeerCache(cache *pb.Whereabouts) {
+	if e.peers.SavePeerCache(e.host.ID(), cache); e.saves != nil {
+		e.saves.SavePeerCache(cache)
+	}
+}
 
 func (e env) PhaseChanged(phase lifecycle.Phase) {
 	log.Debugw("phase changed", "self", e.host.ID(), "phase", phase)

@@ -14,6 +14,8 @@ const (
 	listenTimeout = time.Second
 	// flushTimeout bounds the wait for peers to read the goodbyes.
 	flushTimeout = time.Second
+	// refreshInterval is less than the time for which the peerstore keeps a peer without a connection.
+	refreshInterval = 30 * time.Second
 	// closeMargin keeps the wait for a hung disk inside the time that Close may take.
 	closeMargin = 250 * time.Millisecond
 )
@@ -21,20 +23,16 @@ const (
 // startWhenListening allows for libp2p.Routing, which makes the router before
 // the host listens. Neighbours could not introduce a node without addresses.
 func (d *Driver) startWhenListening() {
-	if d.addrsChanged(); d.cfg.Mode == ModeClient {
+	if d.noteHostAddrs(); d.cfg.Mode == ModeClient {
 		d.start()
 	} else if !d.started {
 		d.loop.After(listenTimeout, d.start)
 	}
 }
 
-func (d *Driver) addrsChanged() {
-	addrs := d.host.Addrs()
-	d.node.SetAddrs(addrs)
-	d.reachability.NoteAddrs(addrs)
-	if len(addrs) > 0 {
-		d.start()
-	}
+func (d *Driver) refreshTable() {
+	d.peers.RefreshLinks()
+	d.refresh = d.loop.After(refreshInterval, d.refreshTable)
 }
 
 func (d *Driver) start() {
@@ -135,6 +133,7 @@ func (d *Driver) leave() {
 func (d *Driver) stop() {
 	d.node.Stop()
 	d.cfg.Node.Coroutines.Close()
-	d.peers.RemoveLinks()
+	d.refresh.Stop()
+	d.peers.ReleaseLinks()
 	d.streams.Close()
 }

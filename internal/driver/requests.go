@@ -3,6 +3,7 @@ package driver
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"sync/atomic"
 	"time"
@@ -16,8 +17,12 @@ import (
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
-// joinTimeout ends a request's wait for the join if its context has no deadline.
-const joinTimeout = time.Minute
+const (
+	// joinTimeout ends a request's wait for the join if its context has no deadline.
+	joinTimeout = time.Minute
+	// A bootstrap peer that starts at about the same time has strandedWait to come up.
+	strandedWait, strandedPoll = 3 * time.Second, 500 * time.Millisecond
+)
 
 // ErrTooManyWatches counts a watch once for each page that it covers.
 var ErrTooManyWatches = fmt.Errorf("the router is watching %d pages already: end some watches, or narrow their prefixes", maxWatches)
@@ -74,6 +79,34 @@ func (d *Driver) tryRequest(ctx context.Context, target overlay.Position, body *
 		d.loop.Post(*cancel)
 	}
 	return outcome, err
+}
+
+// AwaitRing waits for the join, but not for long after every way to a ring has failed.
+func (d *Driver) AwaitRing(ctx context.Context) error {
+	if _, bounded := ctx.Deadline(); !bounded {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, joinTimeout)
+		defer cancel()
+	}
+	for wait := strandedWait; ; wait = strandedPoll {
+		waiting, cancel := context.WithTimeout(ctx, wait)
+		err := d.AwaitPhase(waiting, lifecycle.Joined)
+		if cancel(); err == nil || ctx.Err() != nil || !errors.Is(err, context.DeadlineExceeded) {
+			return err
+		}
+		problem, err := eventloop.Await(ctx, d.loop, func(done func(error)) {
+			if d.node.Stranded() {
+				done(d.node.Status().Problem)
+			} else {
+				done(nil)
+			}
+		})
+		if problem != nil {
+			return notJoined{fmt.Errorf("the router has not joined: %w", problem)}
+		} else if err != nil {
+			return d.explain(err)
+		}
+	}
 }
 
 func (d *Driver) awaitJoin(ctx context.Context) error {

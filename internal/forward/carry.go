@@ -31,9 +31,9 @@ func (f *Forwarder) carry(from peer.ID, route *pb.Route, done func(*pb.Reply, er
 		Upkeep:  route.GetUpkeep(),
 		From:    from,
 	}
-	if goal.AnyCopy && f.cfg.OwnRecord != nil {
-		if own := f.cfg.OwnRecord(goal.Target); own != nil {
-			done(&pb.Reply{Result: wire.PageResult(&pb.Page{Records: []*pb.Record{own}})}, nil)
+	if goal.AnyCopy && f.cfg.OwnPage != nil {
+		if own := f.cfg.OwnPage(goal.Target); own != nil {
+			done(&pb.Reply{Result: wire.PageResult(own)}, nil)
 			return nil
 		}
 	}
@@ -83,7 +83,7 @@ func (f *Forwarder) carry(from peer.ID, route *pb.Route, done func(*pb.Reply, er
 }
 
 func shuns(route *pb.Route, id peer.ID) bool {
-	return len(route.GetShun()) > 0 && slices.Contains(route.GetShun(), wire.ShunMark(id))
+	return len(route.GetShun()) > 0 && slices.Contains(route.GetShun(), wire.Mark(id))
 }
 
 // standIns ranks the other holders, and reports true, if this one is not to serve a

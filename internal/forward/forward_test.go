@@ -216,7 +216,7 @@ func TestAClientPrefersAGatewayThatHoldsTheKey(t *testing.T) {
 
 func TestAProviderAnswersForItself(t *testing.T) {
 	w := newWorld(t)
-	w.nodes[2].cfg.OwnRecord = func(overlay.Position) *pb.Record { return new(pb.Record) }
+	w.nodes[2].cfg.OwnPage = func(overlay.Position) *pb.Page { return &pb.Page{Records: []*pb.Record{{}}} }
 	require.Equal(t, []int{2}, w.ask(w.nodes[0], findProviders).path)
 	require.Equal(t, []int{2, 4, 6}, w.ask(w.nodes[0], getValue).path)
 }

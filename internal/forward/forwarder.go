@@ -38,9 +38,9 @@ type Server func(target overlay.Position, route *pb.Route, done func(*pb.Result,
 type Config struct {
 	// Serve gets every kind of request but Locate.
 	Serve Server
-	// OwnRecord returns the node's record for a key that it provides itself, if
+	// OwnPage returns the node's record for a key that it provides itself, if
 	// lookups are to end there. It may be nil.
-	OwnRecord func(overlay.Position) *pb.Record
+	OwnPage func(overlay.Position) *pb.Page
 	// Sick reports whether the node should leave requests to the other holders. It may be nil.
 	Sick func() bool
 	// Paths is how many ways each of the application's requests takes at once.

@@ -110,7 +110,7 @@ func (h *hop) send(l *membership.Link, state []byte, isFallback bool, c *rpc.Cal
 		h.count(isFallback)
 	}
 	if self := h.ring.Self().ID; h.standsAside && !shuns(h.route, self) {
-		shun = append([]uint32{wire.ShunMark(self)}, shun[:min(len(shun), wire.MaxShunned-1)]...)
+		shun = append([]uint32{wire.Mark(self)}, shun[:min(len(shun), wire.MaxShunned-1)]...)
 	}
 	c.Done = func(frame *pb.Frame, err error) {
 		if h.pending--; err == nil {

@@ -65,7 +65,7 @@ func (o *fanOut) pool(reply *pb.Reply, page *pb.Page) {
 		o.pooled = &pb.Reply{Path: reply.GetPath(), Took: reply.GetTook(), Result: wire.PageResult(&pb.Page{Incomplete: true})}
 	}
 	pooled := o.pooled.GetResult().GetPage()
-	pooled.Records = append(pooled.Records, page.GetRecords()...)
+	pooled.Records, pooled.Moved = append(pooled.Records, page.GetRecords()...), append(pooled.Moved, page.GetMoved()...)
 	pooled.Incomplete = pooled.GetIncomplete() && page.GetIncomplete()
 	if next := page.GetNext(); len(next) > 0 && (len(pooled.GetNext()) == 0 || string(next) < string(pooled.GetNext())) {
 		pooled.Next = next

@@ -182,7 +182,7 @@ func (r *request) shunned() (marks []uint32) {
 		shun = slices.Concat(shun, r.failedAt)
 	}
 	for _, id := range shun[:min(len(shun), wire.MaxShunned)] {
-		marks = append(marks, wire.ShunMark(id))
+		marks = append(marks, wire.Mark(id))
 	}
 	return marks
 }

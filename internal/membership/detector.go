@@ -26,7 +26,7 @@ const (
 
 // Unreachable tells the ring that no stream to a peer could be opened.
 func (r *Ring) Unreachable(id peer.ID, err error) {
-	if !r.relayed(id) {
+	if delete(r.clients, id); !r.relayed(id) {
 		r.suspect(id)
 		r.calls.Cancel(id, err)
 	}
@@ -36,15 +36,19 @@ func (r *Ring) Unreachable(id peer.ID, err error) {
 // proof of death, only a reason to look.
 func (r *Ring) Disconnected(id peer.ID) {
 	// A client's connection may be trimmed, and can wait for its next request.
-	if !r.relayed(id) && !r.client {
+	if delete(r.clients, id); !r.relayed(id) && !r.client {
 		r.suspect(id)
 	}
 }
 
 // CheckLinks greets the links that have been quiet for long, and now and then tries
-// the direct way to those that are relayed. It takes the number of the round of upkeep.
+// the direct way to those that are relayed. It also makes room if the host is crowded. It
+// takes the number of the round of upkeep.
 func (r *Ring) CheckLinks(round int) {
 	r.reviewRelays(round)
+	for shed := 0; shed < shedEachRound && r.shedClient(); {
+		shed++
+	}
 	now := r.sched.Now()
 	for _, l := range r.links.clockwise {
 		limit := quietLimit

@@ -14,8 +14,9 @@ import (
 
 var (
 	// ErrLeaving comes from a node that has given up its place.
-	ErrLeaving  = wire.Leaving()
-	errDeclined = errors.New("the peer has no room for another link")
+	ErrLeaving = wire.Leaving()
+	// ErrDeclined answers a claim on a peer that will not have it.
+	ErrDeclined = errors.New("the peer has no room for another link")
 )
 
 // greetingKind says whether a Hello is part of ring upkeep.
@@ -39,14 +40,15 @@ func (r *Ring) helloFor(to peer.ID, l *Link) *pb.Hello {
 		clock = proto.Int64(r.cfg.Wall().Unix())
 	}
 	return &pb.Hello{
-		Clock:      clock,
-		Self:       common.GetSelf(),
-		Run:        r.cfg.Run,
-		OwnsUntil:  common.GetOwnsUntil(),
-		HoldsUntil: common.GetHoldsUntil(),
-		Proximity:  common.GetProximity(),
-		Client:     r.client,
-		Linked:     l != nil && (l.Outbound || l.Pinned) || len(r.claiming) > 0 && r.claiming[to] > 0,
+		Clock:         clock,
+		Self:          common.GetSelf(),
+		Run:           r.cfg.Run,
+		OwnsUntil:     common.GetOwnsUntil(),
+		HoldsUntil:    common.GetHoldsUntil(),
+		Proximity:     common.GetProximity(),
+		Client:        r.client,
+		OtherGateways: r.otherGateways(l),
+		Linked:        l != nil && (l.Outbound || l.Pinned) || len(r.claiming) > 0 && r.claiming[to] > 0,
 	}
 }
 
@@ -137,7 +139,7 @@ func (r *Ring) greeted(by overlay.Peer, said, answer *pb.Hello) error {
 		r.calls.Send(by, helloFrame(last))
 	}
 	if answer.GetDeclined() {
-		return errDeclined
+		return ErrDeclined
 	}
 	return nil
 }

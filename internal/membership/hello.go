@@ -13,8 +13,7 @@ import (
 
 func (r *Ring) handleHello(c rpc.Caller, hello *pb.Hello) {
 	if hello.GetClient() {
-		r.handleGoodbye(c.ID, nil)
-		r.calls.Answer(c, helloFrame(r.hello(c.ID)))
+		r.handleClientHello(c, hello)
 		return
 	}
 	// The answer goes by what we knew before: the caller may push out a
@@ -104,12 +103,16 @@ func (r *Ring) updateLink(l *Link, p overlay.Peer, hello *pb.Hello, inbound bool
 		r.Hooks.TableStale()
 	}
 	if !wire.SameDescription(l.said, hello.GetSelf()) {
-		l.Addrs, l.Label, l.said, l.encoded = p.Addrs, p.Label, wire.IfModest(hello.GetSelf()), nil
+		l.Addrs, l.Label, l.said, l.encoded = r.Hooks.Sendable(p.Addrs), p.Label, wire.IfModest(hello.GetSelf()), nil
 		r.Hooks.PeersChanged()
+		r.Hooks.LinkChanged(l.Link)
 	}
 	if l.Inbound = inbound; hello.GetDeclined() && (l.Outbound || l.Pinned) {
+		// Several gateways may send a client away at once, and it keeps the last.
+		if last := r.client && len(r.links.clockwise) == 1; !last {
+			l.Outbound, l.Pinned = false, false
+		}
 		// A Hello of ours may have crossed the refusal, and won the link back.
-		l.Outbound, l.Pinned = false, false
 		r.tell(l.Peer)
 	}
 	if l.run != hello.GetRun() {

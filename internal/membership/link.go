@@ -32,6 +32,8 @@ type Link struct {
 	heard                 time.Time
 	// untold is what the peer has yet to hear of this node.
 	untold news
+	// toldGateways is how many other gateways a client last said that it has.
+	toldGateways int
 	// welcomed is when this node answered its greeting, until its probe arrives.
 	welcomed   time.Time
 	roundTrips rpc.Estimator
@@ -54,7 +56,12 @@ func (l *Link) Heard() time.Time { return l.heard }
 // Measured implements [rpc.Link].
 func (l *Link) Measured(rtt time.Duration) {
 	l.roundTrips.Sample(rtt)
+	l.noteRTT()
+}
+
+func (l *Link) noteRTT() {
 	l.RTT = l.roundTrips.RTT()
+	l.ring.Hooks.LinkChanged(l.Link)
 }
 
 // Silent makes the link a suspect, which requests avoid until it is heard again.
@@ -76,7 +83,7 @@ func (l *Link) Encoded() *pb.Peer {
 func (l *Link) probed(now time.Time) {
 	if !l.welcomed.IsZero() {
 		l.roundTrips.Guess(now.Sub(l.welcomed))
-		l.RTT = l.roundTrips.RTT()
+		l.noteRTT()
 	}
 	l.welcomed = time.Time{}
 }

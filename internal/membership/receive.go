@@ -34,6 +34,9 @@ func (r *Ring) receive(from peer.ID, frame *pb.Frame) {
 	case frame.GetAnswers() != 0:
 		r.calls.HandleAnswer(from, frame)
 	case r.client && !concernsClient(l, frame):
+		if frame.GetRoute().GetBootstrap() {
+			r.Hooks.Listed(from)
+		}
 		if c.Call != 0 {
 			// It has missed the goodbye, or takes every Ringway peer for a server.
 			r.tell(overlay.Peer{ID: from})
@@ -92,6 +95,6 @@ func presumesLink(frame *pb.Frame) bool {
 }
 
 func concernsClient(from *Link, frame *pb.Frame) bool {
-	return from != nil && (frame.GetGoodbye() != nil || frame.GetHello() != nil && frame.GetCall() == 0) ||
+	return from != nil && (frame.GetGoodbye() != nil || frame.GetMoves() != nil || frame.GetHello() != nil && frame.GetCall() == 0) ||
 		frame.GetProbe() != nil && !frame.GetProbe().GetSeeksHeir()
 }

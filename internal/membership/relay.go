@@ -37,6 +37,9 @@ func (r *Ring) handleRelay(sender *Link, relay *pb.Relay) {
 		r.openInquiry(l, false)
 	} else if r.calls.SetRelay(from, sender.ID) {
 		r.receive(from, relay.GetFrame())
+		if l == nil && relay.GetFrame().GetHello() != nil && relay.GetFrame().GetAnswers() == 0 {
+			r.Hooks.Unreached(from)
+		}
 	}
 }
 

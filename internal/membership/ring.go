@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+	ma "github.com/multiformats/go-multiaddr"
 
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
@@ -38,6 +39,8 @@ type Config struct {
 	Neighbours int
 	// Wall is the clock that the node shows in its Hellos. It may be nil.
 	Wall func() time.Time
+	// Crowding may be nil.
+	Crowding func() Crowding
 }
 
 // A Transport keeps a warm stream to each link, from Retain until Release.
@@ -62,6 +65,13 @@ type Hooks struct {
 	TableStale func()
 	// ProximityHeard gets the proximity label in each Hello.
 	ProximityHeard func(label []byte)
+	// Sendable returns those of a link's addresses that may be passed on.
+	Sendable func([]ma.Multiaddr) []ma.Multiaddr
+	// LinkChanged follows a link's new description or round trip.
+	LinkChanged func(overlay.Link)
+	// Listed names a peer that has this node for a bootstrap peer, though it is a client.
+	// Unreached names one that could greet it only by way of another.
+	Listed, Unreached func(peer.ID)
 	// ClockHeard gets the clock in each Hello of a link.
 	ClockHeard func(peer.ID, time.Time)
 
@@ -93,6 +103,8 @@ func noHooks() Hooks {
 		Vet: admit, Admit: admit, TableStale: func() {}, ProximityHeard: func([]byte) {},
 		Diverged: func(*Link) {}, HoldsChanged: func(overlay.Arc) {},
 		ClockHeard: func(peer.ID, time.Time) {}, SuccessorLost: func(overlay.Peer) {}, AdjacentGone: func(overlay.Peer) {},
+		Sendable: func(addrs []ma.Multiaddr) []ma.Multiaddr { return addrs }, LinkChanged: func(overlay.Link) {},
+		Listed: func(peer.ID) {}, Unreached: func(peer.ID) {},
 		Reviewed: func() {}, PeersChanged: func() {}, Lost: func(overlay.Peer) {}, Misplaced: func(overlay.Peer) {},
 	}
 }
@@ -122,7 +134,9 @@ type Ring struct {
 	neighbours  []*Link
 	invitations invitations
 	// claiming counts, for each peer, the claims on it that await its answer.
-	claiming  map[peer.ID]int
+	claiming map[peer.ID]int
+	// clients have this node for a gateway, and each so many others.
+	clients   map[peer.ID]int
 	heartbeat heartbeat
 	// The announcement tells links of urgent changes, and the bulletin of all.
 	announcement, bulletin sched.Alarm
@@ -134,7 +148,7 @@ func New(cfg Config, s *sched.Scheduler, transport Transport) (*Ring, error) {
 		return nil, fmt.Errorf("%d holders with %d neighbours a side: keep 1 ≤ holders ≤ neighbours ≤ %d",
 			cfg.Holders, cfg.Neighbours, MaxNeighbours)
 	}
-	r := &Ring{Hooks: noHooks(), cfg: cfg, sched: s, transport: transport, claiming: make(map[peer.ID]int)}
+	r := &Ring{Hooks: noHooks(), cfg: cfg, sched: s, transport: transport, claiming: make(map[peer.ID]int), clients: make(map[peer.ID]int)}
 	r.calls = rpc.New(s, transport, func(id peer.ID) rpc.Link {
 		if l := r.links.byID[id]; l != nil {
 			return l

@@ -15,6 +15,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/internal/messaging"
+	"github.com/ringway-p2p/ringway/internal/moves"
 	"github.com/ringway-p2p/ringway/internal/nettime"
 	"github.com/ringway-p2p/ringway/internal/overlayhost"
 	"github.com/ringway-p2p/ringway/internal/providers"
@@ -73,8 +74,10 @@ type Config struct {
 	// [Node.Time]. Both may be nil.
 	HealthChanged func(sick error)
 	TimeChanged   func()
-	Store         *store.Store
-	Rand          *rand.Rand
+	// Host may be nil.
+	Host  Host
+	Store *store.Store
+	Rand  *rand.Rand
 	// Coroutines may be nil, or shared by the nodes of one thread.
 	Coroutines *sched.Pool
 }
@@ -83,8 +86,11 @@ type Config struct {
 func New(cfg Config, env Env) (n *Node, err error) {
 	n = &Node{sched: sched.New(env, cfg.Rand, cfg.Coroutines), healthChanged: cfg.HealthChanged, timeChanged: cfg.TimeChanged}
 	n.upkeep = n.sched.NewAlarm(n.runUpkeep)
+	if cfg.Host == nil {
+		cfg.Host = noHost{}
+	}
 	n.ring, err = membership.New(membership.Config{
-		ID: cfg.ID, Run: cfg.Rand.Uint32(), Holders: cfg.Holders, Neighbours: cfg.Neighbours, Wall: env.Wall,
+		ID: cfg.ID, Run: cfg.Rand.Uint32(), Holders: cfg.Holders, Neighbours: cfg.Neighbours, Wall: env.Wall, Crowding: cfg.Host.Crowding,
 	}, n.sched, env)
 	if err != nil {
 		return nil, err
@@ -96,7 +102,7 @@ func New(cfg Config, env Env) (n *Node, err error) {
 	}
 	n.forwarder = forward.New(forward.Config{
 		Serve: n.serve, Sick: func() bool { return n.unfit() != nil }, Paths: cfg.Paths, Hedge: !cfg.Bare,
-		OwnRecord: func(key overlay.Position) *pb.Record { return n.own.Record(key) },
+		OwnPage: n.ownPage,
 	}, n.sched, calls, n.ring)
 	n.rates = storage.NewAuthorRates(env, cfg.AuthorRate)
 	n.records = storage.New(storage.Config{Index: cfg.Store, Verifier: env, Disk: env, Rates: n.rates}, n.clock)
@@ -122,13 +128,15 @@ func New(cfg Config, env Env) (n *Node, err error) {
 	n.ranker = providers.NewRanker(providers.Config{
 		Ring: n.ring, Records: n.records, Pinger: env, Request: n.forwarder.Upkeep, Proximity: n.host.Proximity, Now: n.clock.Now,
 	}, n.sched, calls)
-	n.connect(env)
+	n.moves = moves.New(moves.Config{Ring: n.ring, Now: n.clock.Now, Named: cfg.Host.AddrRecordChanged}, n.sched, calls)
+	n.connect(env, cfg.Host)
 	n.member.Recall()
 	return n, nil
 }
 
 // connect lets news travel from each layer to those that use it.
-func (n *Node) connect(env Env) {
+func (n *Node) connect(env Env, host Host) {
+	n.ring.Hooks.Sendable, n.ring.Hooks.LinkChanged, n.ring.Hooks.Unreached = host.Sendable, host.LinkChanged, host.Unreached
 	n.ring.Hooks.Handle = n.dispatch
 	n.ring.Hooks.Diverged = n.replica.RepairFrom
 	n.ring.Hooks.HoldsChanged = n.replica.HoldsChanged
@@ -143,11 +151,14 @@ func (n *Node) connect(env Env) {
 		ChoosePlace:  n.host.ChoosePlace,
 		PhaseChanged: env.PhaseChanged,
 		Entered: func() {
+			n.moves.Resume()
 			n.replica.RepairNow()
 			n.host.MaintainNow()
 			n.host.MeasureNow()
 		},
 		Resumed:       n.scheduleUpkeep,
+		Reunited:      n.moves.Resume,
+		Listed:        host.Listed,
 		NeedsGateways: n.host.MaintainNow,
 		GatewayOpened: n.host.MeasureNow,
 	}
@@ -161,6 +172,7 @@ func (n *Node) connect(env Env) {
 			n.watches.Notice(added)
 			n.coordinator.Notice(added)
 		},
+		Moved:         n.moves.Replaced,
 		HealthChanged: n.reviewHealth,
 	}
 }

@@ -12,6 +12,8 @@ func (n *Node) dispatch(c rpc.Caller, frame *pb.Frame) {
 	if n.clock.Review(); c.Call == 0 {
 		if report := frame.GetCensus(); report != nil {
 			n.ranker.HandleReport(c.ID, report)
+		} else if news := frame.GetMoves(); news != nil {
+			n.moves.Handle(c.ID, news)
 		}
 		return
 	}
@@ -43,11 +45,14 @@ func (n *Node) serve(target overlay.Position, route *pb.Route, done func(*pb.Res
 	case *pb.Request_Write:
 		n.coordinator.Write(target, kind.Write, route.GetHops() == 0, done)
 	case *pb.Request_Read:
+		pager := n.coordinator.InSlotOrder
 		if kind.Read.GetRanked() && kind.Read.GetKind() == pb.Record_PROVIDER {
-			n.coordinator.Read(target, kind.Read, n.ranker.Page, done)
-		} else {
-			n.coordinator.Read(target, kind.Read, n.coordinator.InSlotOrder, done)
+			pager = n.ranker.Page
 		}
+		n.coordinator.Read(target, kind.Read, pager, func(result *pb.Result, err error) {
+			n.moves.MarkPage(result.GetPage())
+			done(result, err)
+		})
 	case *pb.Request_Scan:
 		n.coordinator.Scan(target, kind.Scan, done)
 	case *pb.Request_Receipt:
@@ -59,4 +64,14 @@ func (n *Node) serve(target overlay.Position, route *pb.Route, done func(*pb.Res
 	default:
 		done(nil, wire.Invalid("unknown kind of request"))
 	}
+}
+
+func (n *Node) ownPage(key overlay.Position) *pb.Page {
+	own := n.own.Record(key)
+	if own == nil {
+		return nil
+	}
+	page := &pb.Page{Records: []*pb.Record{own}}
+	n.moves.MarkPage(page)
+	return page
 }

@@ -36,6 +36,7 @@ func (n *Node) reviewHealth() {
 func (n *Node) noteJump() {
 	n.ring.Refresh()
 	n.replica.Woke()
+	n.moves.Resume()
 }
 
 func (n *Node) noteTimeChange() {

@@ -11,6 +11,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/internal/messaging"
+	"github.com/ringway-p2p/ringway/internal/moves"
 	"github.com/ringway-p2p/ringway/internal/nettime"
 	"github.com/ringway-p2p/ringway/internal/overlayhost"
 	"github.com/ringway-p2p/ringway/internal/providers"
@@ -40,6 +41,7 @@ type Node struct {
 	asker       *witness.Asker
 	ranker      *providers.Ranker
 	own         *providers.Own
+	moves       *moves.Log
 	watches     *watch.Server
 	inbox       *messaging.Inbox
 	host        *overlayhost.Host
@@ -84,6 +86,7 @@ func (n *Node) Stop() {
 	n.member.Stop()
 	n.replica.Stop()
 	n.host.Stop()
+	n.moves.Stop()
 }
 
 // Request is [witness.Asker.Request].
@@ -106,6 +109,12 @@ func (n *Node) Meet(id peer.ID) { n.member.Meet(overlay.Peer{ID: id}) }
 
 // SetClient is [lifecycle.Member.SetClient].
 func (n *Node) SetClient(client bool) { n.member.SetClient(client) }
+
+// WantGateways is [lifecycle.Member.WantGateways].
+func (n *Node) WantGateways(count int) { n.member.WantGateways(count) }
+
+// Stranded is [lifecycle.Member.Stranded].
+func (n *Node) Stranded() bool { return n.member.Stranded() }
 
 // SetAddrs sets the addresses that the node gives out.
 func (n *Node) SetAddrs(addrs []ma.Multiaddr) { n.ring.SetAddrs(addrs) }

@@ -1,6 +1,7 @@
 package storage
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"time"
@@ -136,6 +137,7 @@ func (s *Storage) put(record *pb.Record, intake Intake, now time.Time, result *p
 		}
 		index.RemoveIfAhead(e.Slot, now)
 		e = index.Prolong(e, now)
+		moves := s.changesAddrs(e)
 		switch fate, err := s.putEntry(e, intake.Policy, now); {
 		case err != nil:
 			result.fail(wire.Failed(err.Error()))
@@ -144,9 +146,19 @@ func (s *Storage) put(record *pb.Record, intake Intake, now time.Time, result *p
 				result.rival = kept
 			}
 		case fate == store.Added:
-			result.added = append(result.added, e)
+			if result.added = append(result.added, e); moves {
+				s.Hooks.Moved(record)
+			}
 		}
 	}
+}
+
+func (s *Storage) changesAddrs(e *store.Entry) bool {
+	if e.Record.GetKind() != pb.Record_ADDRESS {
+		return false
+	}
+	old := s.cfg.Index.Get(e.Slot)
+	return old != nil && !bytes.Equal(old.Record.GetValue(), e.Record.GetValue())
 }
 
 func (s *Storage) putEntry(e *store.Entry, policy Policy, now time.Time) (store.Outcome, error) {

@@ -30,6 +30,8 @@ type Disk interface {
 type Hooks struct {
 	// Saving is told of the entries that came in together, and Saved once the disk has answered.
 	Saving, Saved func(added []*store.Entry)
+	// Moved is told of an address record that replaces one with other addresses.
+	Moved func(*pb.Record)
 	// HealthChanged follows a change of [Storage.DiskFault] or [Storage.MissingValidator].
 	HealthChanged func()
 }
@@ -55,7 +57,7 @@ type Storage struct {
 // New returns a storage with whatever its index has already. Records' dates go by the clock.
 func New(cfg Config, clock sched.Clock) *Storage {
 	nothing := func([]*store.Entry) {}
-	return &Storage{Hooks: Hooks{Saving: nothing, Saved: nothing, HealthChanged: func() {}}, cfg: cfg, clock: clock}
+	return &Storage{Hooks: Hooks{Saving: nothing, Saved: nothing, Moved: func(*pb.Record) {}, HealthChanged: func() {}}, cfg: cfg, clock: clock}
 }
 
 // Scan visits the unexpired entries of a range in order, tombstones included, until

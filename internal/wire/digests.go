@@ -46,8 +46,8 @@ func shortHash(b []byte) uint64 {
 	return binary.BigEndian.Uint64(sum[:])
 }
 
-// ShunMark stands for a peer in the list of those that a request keeps away from.
-func ShunMark(id peer.ID) uint32 { return crc32.ChecksumIEEE([]byte(id)) }
+// Mark stands for a peer where a false match costs only time.
+func Mark(id peer.ID) uint32 { return crc32.ChecksumIEEE([]byte(id)) }
 
 // ReceiptRequest asks a holder whether an entry has reached it.
 func ReceiptRequest(e *store.Entry) *pb.Request {

@@ -149,7 +149,7 @@ func (q *inquiry) mergePages(pages []*pb.Page, next []byte) *pb.Page {
 	// Expiry is for the reader to judge.
 	best, always := store.New(store.DefaultCapacity, q.cfg.Rank), time.Unix(0, 0)
 	for _, page := range pages {
-		merged.Incomplete = merged.GetIncomplete() && page.GetIncomplete()
+		merged.Incomplete, merged.Moved = merged.GetIncomplete() && page.GetIncomplete(), append(merged.Moved, page.GetMoved()...)
 		for _, e := range q.genuine(page.GetRecords(), slots) {
 			// A few frames cannot fill it.
 			_, _ = best.Put(e, always)

@@ -87,7 +87,7 @@ func agree(first, second *pb.Reply) (*pb.Reply, bool) {
 		return nil, false
 	}
 	if a.GetIncomplete() && !b.GetIncomplete() {
-		return withResult(first, wire.PageResult(&pb.Page{Records: a.GetRecords(), Next: a.GetNext(), Confirmed: true})), true
+		return withResult(first, wire.PageResult(&pb.Page{Records: a.GetRecords(), Next: a.GetNext(), Moved: a.GetMoved(), Confirmed: true})), true
 	}
 	return first, true
 }

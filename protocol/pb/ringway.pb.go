@@ -133,7 +133,7 @@ func (x Pulled_Awaits) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Pulled_Awaits.Descriptor instead.
 func (Pulled_Awaits) EnumDescriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{32, 0}
+	return file_ringway_proto_rawDescGZIP(), []int{33, 0}
 }
 
 type Record_Kind int32
@@ -196,7 +196,7 @@ func (x Record_Kind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Record_Kind.Descriptor instead.
 func (Record_Kind) EnumDescriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{35, 0}
+	return file_ringway_proto_rawDescGZIP(), []int{36, 0}
 }
 
 // A Frame is one message on a stream.
@@ -225,6 +225,7 @@ type Frame struct {
 	//	*Frame_Hint
 	//	*Frame_Relay
 	//	*Frame_Census
+	//	*Frame_Moves
 	Body          isFrame_Body `protobuf_oneof:"body"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -434,6 +435,15 @@ func (x *Frame) GetCensus() *Census {
 	return nil
 }
 
+func (x *Frame) GetMoves() *Moves {
+	if x != nil {
+		if x, ok := x.Body.(*Frame_Moves); ok {
+			return x.Moves
+		}
+	}
+	return nil
+}
+
 type isFrame_Body interface {
 	isFrame_Body()
 }
@@ -506,6 +516,10 @@ type Frame_Census struct {
 	Census *Census `protobuf:"bytes,19,opt,name=census,proto3,oneof"`
 }
 
+type Frame_Moves struct {
+	Moves *Moves `protobuf:"bytes,20,opt,name=moves,proto3,oneof"`
+}
+
 func (*Frame_Ack) isFrame_Body() {}
 
 func (*Frame_Refusal) isFrame_Body() {}
@@ -539,6 +553,8 @@ func (*Frame_Hint) isFrame_Body() {}
 func (*Frame_Relay) isFrame_Body() {}
 
 func (*Frame_Census) isFrame_Body() {}
+
+func (*Frame_Moves) isFrame_Body() {}
 
 // Ack answers a Probe or an Offer, and precedes a Reply or an OverlayMessage that
 // takes time.
@@ -870,7 +886,10 @@ type Hello struct {
 	// The sender's proximity label, unless that is its overlay's label anyway.
 	Proximity []byte `protobuf:"bytes,10,opt,name=proximity,proto3" json:"proximity,omitempty"`
 	// The sender's own clock, uncorrected, in seconds since 1970.
-	Clock         *int64 `protobuf:"zigzag64,11,opt,name=clock,proto3,oneof" json:"clock,omitempty"`
+	Clock *int64 `protobuf:"zigzag64,11,opt,name=clock,proto3,oneof" json:"clock,omitempty"`
+	// From a client: how many gateways it has beside the receiver. A server that is short
+	// of connections declines those that can do without it.
+	OtherGateways uint32 `protobuf:"varint,12,opt,name=other_gateways,json=otherGateways,proto3" json:"other_gateways,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -978,6 +997,13 @@ func (x *Hello) GetProximity() []byte {
 func (x *Hello) GetClock() int64 {
 	if x != nil && x.Clock != nil {
 		return *x.Clock
+	}
+	return 0
+}
+
+func (x *Hello) GetOtherGateways() uint32 {
+	if x != nil {
+		return x.OtherGateways
 	}
 	return 0
 }
@@ -1297,6 +1323,52 @@ func (x *Census) GetProviders() []*Census_Presence {
 	return nil
 }
 
+// Moves pass on which peers' address records have changed. They want no answer, and a
+// peer that does not know them ignores them.
+type Moves struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Moves         []*Moves_Move          `protobuf:"bytes,1,rep,name=moves,proto3" json:"moves,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Moves) Reset() {
+	*x = Moves{}
+	mi := &file_ringway_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Moves) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Moves) ProtoMessage() {}
+
+func (x *Moves) ProtoReflect() protoreflect.Message {
+	mi := &file_ringway_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Moves.ProtoReflect.Descriptor instead.
+func (*Moves) Descriptor() ([]byte, []int) {
+	return file_ringway_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Moves) GetMoves() []*Moves_Move {
+	if x != nil {
+		return x.Moves
+	}
+	return nil
+}
+
 // A Goodbye ends a link. To a neighbour it passes on the sender's view.
 type Goodbye struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1308,7 +1380,7 @@ type Goodbye struct {
 
 func (x *Goodbye) Reset() {
 	*x = Goodbye{}
-	mi := &file_ringway_proto_msgTypes[13]
+	mi := &file_ringway_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1320,7 +1392,7 @@ func (x *Goodbye) String() string {
 func (*Goodbye) ProtoMessage() {}
 
 func (x *Goodbye) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[13]
+	mi := &file_ringway_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1333,7 +1405,7 @@ func (x *Goodbye) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Goodbye.ProtoReflect.Descriptor instead.
 func (*Goodbye) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{13}
+	return file_ringway_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Goodbye) GetView() *View {
@@ -1372,14 +1444,16 @@ type Route struct {
 	Shun []uint32 `protobuf:"fixed32,10,rep,packed,name=shun,proto3" json:"shun,omitempty"`
 	// An even number marks a request, and the odd one after it its witness. A peer that
 	// is carrying the first refuses the second.
-	Pair          uint32 `protobuf:"fixed32,11,opt,name=pair,proto3" json:"pair,omitempty"`
+	Pair uint32 `protobuf:"fixed32,11,opt,name=pair,proto3" json:"pair,omitempty"`
+	// The sender is joining, and has the receiver for a bootstrap peer.
+	Bootstrap     bool `protobuf:"varint,12,opt,name=bootstrap,proto3" json:"bootstrap,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Route) Reset() {
 	*x = Route{}
-	mi := &file_ringway_proto_msgTypes[14]
+	mi := &file_ringway_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1391,7 +1465,7 @@ func (x *Route) String() string {
 func (*Route) ProtoMessage() {}
 
 func (x *Route) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[14]
+	mi := &file_ringway_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1404,7 +1478,7 @@ func (x *Route) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Route.ProtoReflect.Descriptor instead.
 func (*Route) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{14}
+	return file_ringway_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Route) GetTarget() []byte {
@@ -1484,6 +1558,13 @@ func (x *Route) GetPair() uint32 {
 	return 0
 }
 
+func (x *Route) GetBootstrap() bool {
+	if x != nil {
+		return x.Bootstrap
+	}
+	return false
+}
+
 type Request struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Kind:
@@ -1502,7 +1583,7 @@ type Request struct {
 
 func (x *Request) Reset() {
 	*x = Request{}
-	mi := &file_ringway_proto_msgTypes[15]
+	mi := &file_ringway_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1514,7 +1595,7 @@ func (x *Request) String() string {
 func (*Request) ProtoMessage() {}
 
 func (x *Request) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[15]
+	mi := &file_ringway_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1527,7 +1608,7 @@ func (x *Request) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Request.ProtoReflect.Descriptor instead.
 func (*Request) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{15}
+	return file_ringway_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Request) GetKind() isRequest_Kind {
@@ -1661,7 +1742,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_ringway_proto_msgTypes[16]
+	mi := &file_ringway_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1673,7 +1754,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[16]
+	mi := &file_ringway_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1686,7 +1767,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{16}
+	return file_ringway_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Reply) GetPath() []*Peer {
@@ -1725,7 +1806,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_ringway_proto_msgTypes[17]
+	mi := &file_ringway_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1737,7 +1818,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[17]
+	mi := &file_ringway_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1750,7 +1831,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{17}
+	return file_ringway_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Result) GetKind() isResult_Kind {
@@ -1835,7 +1916,7 @@ type Locate struct {
 
 func (x *Locate) Reset() {
 	*x = Locate{}
-	mi := &file_ringway_proto_msgTypes[18]
+	mi := &file_ringway_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1847,7 +1928,7 @@ func (x *Locate) String() string {
 func (*Locate) ProtoMessage() {}
 
 func (x *Locate) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[18]
+	mi := &file_ringway_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1860,7 +1941,7 @@ func (x *Locate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Locate.ProtoReflect.Descriptor instead.
 func (*Locate) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{18}
+	return file_ringway_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Locate) GetListHolders() bool {
@@ -1889,7 +1970,7 @@ type Located struct {
 
 func (x *Located) Reset() {
 	*x = Located{}
-	mi := &file_ringway_proto_msgTypes[19]
+	mi := &file_ringway_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1901,7 +1982,7 @@ func (x *Located) String() string {
 func (*Located) ProtoMessage() {}
 
 func (x *Located) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[19]
+	mi := &file_ringway_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1914,7 +1995,7 @@ func (x *Located) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Located.ProtoReflect.Descriptor instead.
 func (*Located) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{19}
+	return file_ringway_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Located) GetArc() *Arc {
@@ -1942,7 +2023,7 @@ type Write struct {
 
 func (x *Write) Reset() {
 	*x = Write{}
-	mi := &file_ringway_proto_msgTypes[20]
+	mi := &file_ringway_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1954,7 +2035,7 @@ func (x *Write) String() string {
 func (*Write) ProtoMessage() {}
 
 func (x *Write) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[20]
+	mi := &file_ringway_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1967,7 +2048,7 @@ func (x *Write) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Write.ProtoReflect.Descriptor instead.
 func (*Write) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{20}
+	return file_ringway_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Write) GetRecords() []*Record {
@@ -1991,7 +2072,7 @@ type Written struct {
 
 func (x *Written) Reset() {
 	*x = Written{}
-	mi := &file_ringway_proto_msgTypes[21]
+	mi := &file_ringway_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2003,7 +2084,7 @@ func (x *Written) String() string {
 func (*Written) ProtoMessage() {}
 
 func (x *Written) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[21]
+	mi := &file_ringway_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2016,7 +2097,7 @@ func (x *Written) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Written.ProtoReflect.Descriptor instead.
 func (*Written) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{21}
+	return file_ringway_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Written) GetArc() *Arc {
@@ -2056,7 +2137,7 @@ type Receipt struct {
 
 func (x *Receipt) Reset() {
 	*x = Receipt{}
-	mi := &file_ringway_proto_msgTypes[22]
+	mi := &file_ringway_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2068,7 +2149,7 @@ func (x *Receipt) String() string {
 func (*Receipt) ProtoMessage() {}
 
 func (x *Receipt) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[22]
+	mi := &file_ringway_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2081,7 +2162,7 @@ func (x *Receipt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receipt.ProtoReflect.Descriptor instead.
 func (*Receipt) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{22}
+	return file_ringway_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Receipt) GetSlot() []byte {
@@ -2131,7 +2212,7 @@ type Read struct {
 
 func (x *Read) Reset() {
 	*x = Read{}
-	mi := &file_ringway_proto_msgTypes[23]
+	mi := &file_ringway_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2143,7 +2224,7 @@ func (x *Read) String() string {
 func (*Read) ProtoMessage() {}
 
 func (x *Read) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[23]
+	mi := &file_ringway_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2156,7 +2237,7 @@ func (x *Read) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Read.ProtoReflect.Descriptor instead.
 func (*Read) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{23}
+	return file_ringway_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Read) GetKind() Record_Kind {
@@ -2238,7 +2319,7 @@ type Scan struct {
 
 func (x *Scan) Reset() {
 	*x = Scan{}
-	mi := &file_ringway_proto_msgTypes[24]
+	mi := &file_ringway_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2250,7 +2331,7 @@ func (x *Scan) String() string {
 func (*Scan) ProtoMessage() {}
 
 func (x *Scan) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[24]
+	mi := &file_ringway_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2263,7 +2344,7 @@ func (x *Scan) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Scan.ProtoReflect.Descriptor instead.
 func (*Scan) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{24}
+	return file_ringway_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Scan) GetFrom() []byte {
@@ -2309,7 +2390,7 @@ type Watch struct {
 
 func (x *Watch) Reset() {
 	*x = Watch{}
-	mi := &file_ringway_proto_msgTypes[25]
+	mi := &file_ringway_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2321,7 +2402,7 @@ func (x *Watch) String() string {
 func (*Watch) ProtoMessage() {}
 
 func (x *Watch) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[25]
+	mi := &file_ringway_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2334,7 +2415,7 @@ func (x *Watch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Watch.ProtoReflect.Descriptor instead.
 func (*Watch) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{25}
+	return file_ringway_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Watch) GetFrom() []byte {
@@ -2376,14 +2457,16 @@ type Page struct {
 	// For a witness, the digest of the records that it would have had.
 	Digest uint64 `protobuf:"fixed64,4,opt,name=digest,proto3" json:"digest,omitempty"`
 	// No complete copy could be reached, so the page proves no absence.
-	Incomplete    bool `protobuf:"varint,5,opt,name=incomplete,proto3" json:"incomplete,omitempty"`
+	Incomplete bool `protobuf:"varint,5,opt,name=incomplete,proto3" json:"incomplete,omitempty"`
+	// The CRC-32 of the ID of each provider whose record may have old addresses.
+	Moved         []uint32 `protobuf:"fixed32,6,rep,packed,name=moved,proto3" json:"moved,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_ringway_proto_msgTypes[26]
+	mi := &file_ringway_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2395,7 +2478,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[26]
+	mi := &file_ringway_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2408,7 +2491,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{26}
+	return file_ringway_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Page) GetRecords() []*Record {
@@ -2446,6 +2529,13 @@ func (x *Page) GetIncomplete() bool {
 	return false
 }
 
+func (x *Page) GetMoved() []uint32 {
+	if x != nil {
+		return x.Moved
+	}
+	return nil
+}
+
 type Delivered struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Reply         []byte                 `protobuf:"bytes,1,opt,name=reply,proto3" json:"reply,omitempty"`
@@ -2455,7 +2545,7 @@ type Delivered struct {
 
 func (x *Delivered) Reset() {
 	*x = Delivered{}
-	mi := &file_ringway_proto_msgTypes[27]
+	mi := &file_ringway_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2467,7 +2557,7 @@ func (x *Delivered) String() string {
 func (*Delivered) ProtoMessage() {}
 
 func (x *Delivered) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[27]
+	mi := &file_ringway_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2480,7 +2570,7 @@ func (x *Delivered) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Delivered.ProtoReflect.Descriptor instead.
 func (*Delivered) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{27}
+	return file_ringway_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Delivered) GetReply() []byte {
@@ -2502,7 +2592,7 @@ type Store struct {
 
 func (x *Store) Reset() {
 	*x = Store{}
-	mi := &file_ringway_proto_msgTypes[28]
+	mi := &file_ringway_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2514,7 +2604,7 @@ func (x *Store) String() string {
 func (*Store) ProtoMessage() {}
 
 func (x *Store) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[28]
+	mi := &file_ringway_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2527,7 +2617,7 @@ func (x *Store) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Store.ProtoReflect.Descriptor instead.
 func (*Store) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{28}
+	return file_ringway_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Store) GetRecords() []*Record {
@@ -2555,7 +2645,7 @@ type Stored struct {
 
 func (x *Stored) Reset() {
 	*x = Stored{}
-	mi := &file_ringway_proto_msgTypes[29]
+	mi := &file_ringway_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2567,7 +2657,7 @@ func (x *Stored) String() string {
 func (*Stored) ProtoMessage() {}
 
 func (x *Stored) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[29]
+	mi := &file_ringway_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2580,7 +2670,7 @@ func (x *Stored) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Stored.ProtoReflect.Descriptor instead.
 func (*Stored) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{29}
+	return file_ringway_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Stored) GetSuperseded() bool {
@@ -2616,7 +2706,7 @@ type Pull struct {
 
 func (x *Pull) Reset() {
 	*x = Pull{}
-	mi := &file_ringway_proto_msgTypes[30]
+	mi := &file_ringway_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2628,7 +2718,7 @@ func (x *Pull) String() string {
 func (*Pull) ProtoMessage() {}
 
 func (x *Pull) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[30]
+	mi := &file_ringway_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2641,7 +2731,7 @@ func (x *Pull) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pull.ProtoReflect.Descriptor instead.
 func (*Pull) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{30}
+	return file_ringway_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Pull) GetFrom() []byte {
@@ -2716,7 +2806,7 @@ type Hashes struct {
 
 func (x *Hashes) Reset() {
 	*x = Hashes{}
-	mi := &file_ringway_proto_msgTypes[31]
+	mi := &file_ringway_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2728,7 +2818,7 @@ func (x *Hashes) String() string {
 func (*Hashes) ProtoMessage() {}
 
 func (x *Hashes) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[31]
+	mi := &file_ringway_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2741,7 +2831,7 @@ func (x *Hashes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hashes.ProtoReflect.Descriptor instead.
 func (*Hashes) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{31}
+	return file_ringway_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Hashes) GetEach() []uint64 {
@@ -2765,15 +2855,17 @@ type Pulled struct {
 	// lack the latest writes, so it does not count in a read.
 	Provisional bool `protobuf:"varint,6,opt,name=provisional,proto3" json:"provisional,omitempty"`
 	// With LOST_HOLDERS: who they are, and for how long they have been lost.
-	Lost          []*Peer `protobuf:"bytes,7,rep,name=lost,proto3" json:"lost,omitempty"`
-	LostSeconds   uint32  `protobuf:"varint,8,opt,name=lost_seconds,json=lostSeconds,proto3" json:"lost_seconds,omitempty"`
+	Lost        []*Peer `protobuf:"bytes,7,rep,name=lost,proto3" json:"lost,omitempty"`
+	LostSeconds uint32  `protobuf:"varint,8,opt,name=lost_seconds,json=lostSeconds,proto3" json:"lost_seconds,omitempty"`
+	// With differs: the sender's own digest of the range, unless that has too many entries.
+	Digest        *uint64 `protobuf:"fixed64,9,opt,name=digest,proto3,oneof" json:"digest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Pulled) Reset() {
 	*x = Pulled{}
-	mi := &file_ringway_proto_msgTypes[32]
+	mi := &file_ringway_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2785,7 +2877,7 @@ func (x *Pulled) String() string {
 func (*Pulled) ProtoMessage() {}
 
 func (x *Pulled) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[32]
+	mi := &file_ringway_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2798,7 +2890,7 @@ func (x *Pulled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pulled.ProtoReflect.Descriptor instead.
 func (*Pulled) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{32}
+	return file_ringway_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Pulled) GetDiffers() bool {
@@ -2857,6 +2949,13 @@ func (x *Pulled) GetLostSeconds() uint32 {
 	return 0
 }
 
+func (x *Pulled) GetDigest() uint64 {
+	if x != nil && x.Digest != nil {
+		return *x.Digest
+	}
+	return 0
+}
+
 // An Offer asks the receiver to pull an arc from the sender, and to
 // acknowledge once it has.
 type Offer struct {
@@ -2874,7 +2973,7 @@ type Offer struct {
 
 func (x *Offer) Reset() {
 	*x = Offer{}
-	mi := &file_ringway_proto_msgTypes[33]
+	mi := &file_ringway_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2886,7 +2985,7 @@ func (x *Offer) String() string {
 func (*Offer) ProtoMessage() {}
 
 func (x *Offer) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[33]
+	mi := &file_ringway_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2899,7 +2998,7 @@ func (x *Offer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Offer.ProtoReflect.Descriptor instead.
 func (*Offer) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{33}
+	return file_ringway_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Offer) GetArc() *Arc {
@@ -2942,7 +3041,7 @@ type OverlayMessage struct {
 
 func (x *OverlayMessage) Reset() {
 	*x = OverlayMessage{}
-	mi := &file_ringway_proto_msgTypes[34]
+	mi := &file_ringway_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2954,7 +3053,7 @@ func (x *OverlayMessage) String() string {
 func (*OverlayMessage) ProtoMessage() {}
 
 func (x *OverlayMessage) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[34]
+	mi := &file_ringway_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2967,7 +3066,7 @@ func (x *OverlayMessage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OverlayMessage.ProtoReflect.Descriptor instead.
 func (*OverlayMessage) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{34}
+	return file_ringway_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *OverlayMessage) GetBody() []byte {
@@ -3016,7 +3115,7 @@ type Record struct {
 
 func (x *Record) Reset() {
 	*x = Record{}
-	mi := &file_ringway_proto_msgTypes[35]
+	mi := &file_ringway_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3028,7 +3127,7 @@ func (x *Record) String() string {
 func (*Record) ProtoMessage() {}
 
 func (x *Record) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[35]
+	mi := &file_ringway_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3041,7 +3140,7 @@ func (x *Record) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Record.ProtoReflect.Descriptor instead.
 func (*Record) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{35}
+	return file_ringway_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Record) GetKind() Record_Kind {
@@ -3123,7 +3222,7 @@ type Addresses struct {
 
 func (x *Addresses) Reset() {
 	*x = Addresses{}
-	mi := &file_ringway_proto_msgTypes[36]
+	mi := &file_ringway_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3135,7 +3234,7 @@ func (x *Addresses) String() string {
 func (*Addresses) ProtoMessage() {}
 
 func (x *Addresses) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[36]
+	mi := &file_ringway_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3148,7 +3247,7 @@ func (x *Addresses) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Addresses.ProtoReflect.Descriptor instead.
 func (*Addresses) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{36}
+	return file_ringway_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *Addresses) GetAddrs() [][]byte {
@@ -3169,7 +3268,7 @@ type Whereabouts struct {
 
 func (x *Whereabouts) Reset() {
 	*x = Whereabouts{}
-	mi := &file_ringway_proto_msgTypes[37]
+	mi := &file_ringway_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3181,7 +3280,7 @@ func (x *Whereabouts) String() string {
 func (*Whereabouts) ProtoMessage() {}
 
 func (x *Whereabouts) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[37]
+	mi := &file_ringway_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3194,7 +3293,7 @@ func (x *Whereabouts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Whereabouts.ProtoReflect.Descriptor instead.
 func (*Whereabouts) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{37}
+	return file_ringway_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *Whereabouts) GetPlace() []byte {
@@ -3223,7 +3322,7 @@ type Census_Presence struct {
 
 func (x *Census_Presence) Reset() {
 	*x = Census_Presence{}
-	mi := &file_ringway_proto_msgTypes[38]
+	mi := &file_ringway_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3235,7 +3334,7 @@ func (x *Census_Presence) String() string {
 func (*Census_Presence) ProtoMessage() {}
 
 func (x *Census_Presence) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[38]
+	mi := &file_ringway_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3272,12 +3371,66 @@ func (x *Census_Presence) GetProximity() []byte {
 	return nil
 }
 
+type Moves_Move struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The CRC-32 of the peer's ID, or zero for every peer.
+	Mark uint32 `protobuf:"fixed32,1,opt,name=mark,proto3" json:"mark,omitempty"`
+	// Its records from before this time, in seconds since 1970, may have old addresses.
+	Before        int64 `protobuf:"varint,2,opt,name=before,proto3" json:"before,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Moves_Move) Reset() {
+	*x = Moves_Move{}
+	mi := &file_ringway_proto_msgTypes[40]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Moves_Move) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Moves_Move) ProtoMessage() {}
+
+func (x *Moves_Move) ProtoReflect() protoreflect.Message {
+	mi := &file_ringway_proto_msgTypes[40]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Moves_Move.ProtoReflect.Descriptor instead.
+func (*Moves_Move) Descriptor() ([]byte, []int) {
+	return file_ringway_proto_rawDescGZIP(), []int{13, 0}
+}
+
+func (x *Moves_Move) GetMark() uint32 {
+	if x != nil {
+		return x.Mark
+	}
+	return 0
+}
+
+func (x *Moves_Move) GetBefore() int64 {
+	if x != nil {
+		return x.Before
+	}
+	return 0
+}
+
 var File_ringway_proto protoreflect.FileDescriptor
 
 const file_ringway_proto_rawDesc = "" +
 	"\n" +
 	"\rringway.proto\x12\n" +
-	"ringway.v1\"\xba\x06\n" +
+	"ringway.v1\"\xe5\x06\n" +
 	"\x05Frame\x12\x12\n" +
 	"\x04call\x18\x01 \x01(\rR\x04call\x12\x18\n" +
 	"\aanswers\x18\x02 \x01(\rR\aanswers\x12#\n" +
@@ -3298,7 +3451,8 @@ const file_ringway_proto_rawDesc = "" +
 	"\aoverlay\x18\x10 \x01(\v2\x1a.ringway.v1.OverlayMessageH\x00R\aoverlay\x12&\n" +
 	"\x04hint\x18\x11 \x01(\v2\x10.ringway.v1.HintH\x00R\x04hint\x12)\n" +
 	"\x05relay\x18\x12 \x01(\v2\x11.ringway.v1.RelayH\x00R\x05relay\x12,\n" +
-	"\x06census\x18\x13 \x01(\v2\x12.ringway.v1.CensusH\x00R\x06censusB\x06\n" +
+	"\x06census\x18\x13 \x01(\v2\x12.ringway.v1.CensusH\x00R\x06census\x12)\n" +
+	"\x05moves\x18\x14 \x01(\v2\x11.ringway.v1.MovesH\x00R\x05movesB\x06\n" +
 	"\x04body\"#\n" +
 	"\x03Ack\x12\x1c\n" +
 	"\tproximity\x18\x01 \x01(\fR\tproximity\"\x81\x02\n" +
@@ -3326,7 +3480,7 @@ const file_ringway_proto_rawDesc = "" +
 	"\x05place\x18\x04 \x01(\fR\x05place\")\n" +
 	"\x03Arc\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\fR\x04from\x12\x0e\n" +
-	"\x02to\x18\x02 \x01(\fR\x02to\"\xf2\x02\n" +
+	"\x02to\x18\x02 \x01(\fR\x02to\"\x99\x03\n" +
 	"\x05Hello\x12$\n" +
 	"\x04self\x18\x01 \x01(\v2\x10.ringway.v1.PeerR\x04self\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\aR\x03run\x12\x1d\n" +
@@ -3341,7 +3495,8 @@ const file_ringway_proto_rawDesc = "" +
 	"\x06client\x18\t \x01(\bR\x06client\x12\x1c\n" +
 	"\tproximity\x18\n" +
 	" \x01(\fR\tproximity\x12\x19\n" +
-	"\x05clock\x18\v \x01(\x12H\x00R\x05clock\x88\x01\x01B\b\n" +
+	"\x05clock\x18\v \x01(\x12H\x00R\x05clock\x88\x01\x01\x12%\n" +
+	"\x0eother_gateways\x18\f \x01(\rR\rotherGatewaysB\b\n" +
 	"\x06_clock\"\\\n" +
 	"\x04View\x12\x14\n" +
 	"\x05first\x18\x01 \x01(\fR\x05first\x12\x12\n" +
@@ -3363,10 +3518,15 @@ const file_ringway_proto_rawDesc = "" +
 	"\bPresence\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x16\n" +
 	"\x06absent\x18\x02 \x01(\bR\x06absent\x12\x1c\n" +
-	"\tproximity\x18\x03 \x01(\fR\tproximity\"m\n" +
+	"\tproximity\x18\x03 \x01(\fR\tproximity\"i\n" +
+	"\x05Moves\x12,\n" +
+	"\x05moves\x18\x01 \x03(\v2\x16.ringway.v1.Moves.MoveR\x05moves\x1a2\n" +
+	"\x04Move\x12\x12\n" +
+	"\x04mark\x18\x01 \x01(\aR\x04mark\x12\x16\n" +
+	"\x06before\x18\x02 \x01(\x03R\x06before\"m\n" +
 	"\aGoodbye\x12$\n" +
 	"\x04view\x18\x01 \x01(\v2\x10.ringway.v1.ViewR\x04view\x12<\n" +
-	"\fintroduction\x18\x02 \x01(\v2\x18.ringway.v1.IntroductionR\fintroduction\"\xa7\x02\n" +
+	"\fintroduction\x18\x02 \x01(\v2\x18.ringway.v1.IntroductionR\fintroduction\"\xc5\x02\n" +
 	"\x05Route\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\fR\x06target\x12-\n" +
 	"\arequest\x18\x02 \x01(\v2\x13.ringway.v1.RequestR\arequest\x12\x12\n" +
@@ -3380,7 +3540,8 @@ const file_ringway_proto_rawDesc = "" +
 	"\x06upkeep\x18\t \x01(\bR\x06upkeep\x12\x12\n" +
 	"\x04shun\x18\n" +
 	" \x03(\aR\x04shun\x12\x12\n" +
-	"\x04pair\x18\v \x01(\aR\x04pair\"\xc6\x02\n" +
+	"\x04pair\x18\v \x01(\aR\x04pair\x12\x1c\n" +
+	"\tbootstrap\x18\f \x01(\bR\tbootstrap\"\xc6\x02\n" +
 	"\aRequest\x12,\n" +
 	"\x06locate\x18\x01 \x01(\v2\x12.ringway.v1.LocateH\x00R\x06locate\x12)\n" +
 	"\x05write\x18\x02 \x01(\v2\x11.ringway.v1.WriteH\x00R\x05write\x12&\n" +
@@ -3443,7 +3604,7 @@ const file_ringway_proto_rawDesc = "" +
 	"\x02to\x18\x02 \x01(\fR\x02to\x12+\n" +
 	"\x04kind\x18\x03 \x01(\x0e2\x17.ringway.v1.Record.KindR\x04kind\x12\x1b\n" +
 	"\x06digest\x18\x04 \x01(\x06H\x00R\x06digest\x88\x01\x01B\t\n" +
-	"\a_digest\"\x9e\x01\n" +
+	"\a_digest\"\xb4\x01\n" +
 	"\x04Page\x12,\n" +
 	"\arecords\x18\x01 \x03(\v2\x12.ringway.v1.RecordR\arecords\x12\x12\n" +
 	"\x04next\x18\x02 \x01(\fR\x04next\x12\x1c\n" +
@@ -3451,7 +3612,8 @@ const file_ringway_proto_rawDesc = "" +
 	"\x06digest\x18\x04 \x01(\x06R\x06digest\x12\x1e\n" +
 	"\n" +
 	"incomplete\x18\x05 \x01(\bR\n" +
-	"incomplete\"!\n" +
+	"incomplete\x12\x14\n" +
+	"\x05moved\x18\x06 \x03(\aR\x05moved\"!\n" +
 	"\tDelivered\x12\x14\n" +
 	"\x05reply\x18\x01 \x01(\fR\x05reply\"X\n" +
 	"\x05Store\x12,\n" +
@@ -3471,7 +3633,7 @@ const file_ringway_proto_rawDesc = "" +
 	"page_bytes\x18\x05 \x01(\rR\tpageBytesB\x06\n" +
 	"\x04have\"\x1c\n" +
 	"\x06Hashes\x12\x12\n" +
-	"\x04each\x18\x01 \x03(\x06R\x04each\"\xda\x02\n" +
+	"\x04each\x18\x01 \x03(\x06R\x04each\"\x82\x03\n" +
 	"\x06Pulled\x12\x18\n" +
 	"\adiffers\x18\x01 \x01(\bR\adiffers\x12,\n" +
 	"\arecords\x18\x02 \x03(\v2\x12.ringway.v1.RecordR\arecords\x12\x12\n" +
@@ -3481,11 +3643,13 @@ const file_ringway_proto_rawDesc = "" +
 	"\x06awaits\x18\x05 \x01(\x0e2\x19.ringway.v1.Pulled.AwaitsR\x06awaits\x12 \n" +
 	"\vprovisional\x18\x06 \x01(\bR\vprovisional\x12$\n" +
 	"\x04lost\x18\a \x03(\v2\x10.ringway.v1.PeerR\x04lost\x12!\n" +
-	"\flost_seconds\x18\b \x01(\rR\vlostSeconds\"5\n" +
+	"\flost_seconds\x18\b \x01(\rR\vlostSeconds\x12\x1b\n" +
+	"\x06digest\x18\t \x01(\x06H\x00R\x06digest\x88\x01\x01\"5\n" +
 	"\x06Awaits\x12\v\n" +
 	"\aNOTHING\x10\x00\x12\f\n" +
 	"\bHAND_OFF\x10\x01\x12\x10\n" +
-	"\fLOST_HOLDERS\x10\x02\"\x91\x01\n" +
+	"\fLOST_HOLDERS\x10\x02B\t\n" +
+	"\a_digest\"\x91\x01\n" +
 	"\x05Offer\x12!\n" +
 	"\x03arc\x18\x01 \x01(\v2\x0f.ringway.v1.ArcR\x03arc\x12\x18\n" +
 	"\abequest\x18\x02 \x01(\bR\abequest\x12\x1f\n" +
@@ -3535,7 +3699,7 @@ func file_ringway_proto_rawDescGZIP() []byte {
 }
 
 var file_ringway_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_ringway_proto_msgTypes = make([]protoimpl.MessageInfo, 39)
+var file_ringway_proto_msgTypes = make([]protoimpl.MessageInfo, 41)
 var file_ringway_proto_goTypes = []any{
 	(Refusal_Reason)(0),     // 0: ringway.v1.Refusal.Reason
 	(Pulled_Awaits)(0),      // 1: ringway.v1.Pulled.Awaits
@@ -3553,32 +3717,34 @@ var file_ringway_proto_goTypes = []any{
 	(*Hint)(nil),            // 13: ringway.v1.Hint
 	(*Relay)(nil),           // 14: ringway.v1.Relay
 	(*Census)(nil),          // 15: ringway.v1.Census
-	(*Goodbye)(nil),         // 16: ringway.v1.Goodbye
-	(*Route)(nil),           // 17: ringway.v1.Route
-	(*Request)(nil),         // 18: ringway.v1.Request
-	(*Reply)(nil),           // 19: ringway.v1.Reply
-	(*Result)(nil),          // 20: ringway.v1.Result
-	(*Locate)(nil),          // 21: ringway.v1.Locate
-	(*Located)(nil),         // 22: ringway.v1.Located
-	(*Write)(nil),           // 23: ringway.v1.Write
-	(*Written)(nil),         // 24: ringway.v1.Written
-	(*Receipt)(nil),         // 25: ringway.v1.Receipt
-	(*Read)(nil),            // 26: ringway.v1.Read
-	(*Scan)(nil),            // 27: ringway.v1.Scan
-	(*Watch)(nil),           // 28: ringway.v1.Watch
-	(*Page)(nil),            // 29: ringway.v1.Page
-	(*Delivered)(nil),       // 30: ringway.v1.Delivered
-	(*Store)(nil),           // 31: ringway.v1.Store
-	(*Stored)(nil),          // 32: ringway.v1.Stored
-	(*Pull)(nil),            // 33: ringway.v1.Pull
-	(*Hashes)(nil),          // 34: ringway.v1.Hashes
-	(*Pulled)(nil),          // 35: ringway.v1.Pulled
-	(*Offer)(nil),           // 36: ringway.v1.Offer
-	(*OverlayMessage)(nil),  // 37: ringway.v1.OverlayMessage
-	(*Record)(nil),          // 38: ringway.v1.Record
-	(*Addresses)(nil),       // 39: ringway.v1.Addresses
-	(*Whereabouts)(nil),     // 40: ringway.v1.Whereabouts
-	(*Census_Presence)(nil), // 41: ringway.v1.Census.Presence
+	(*Moves)(nil),           // 16: ringway.v1.Moves
+	(*Goodbye)(nil),         // 17: ringway.v1.Goodbye
+	(*Route)(nil),           // 18: ringway.v1.Route
+	(*Request)(nil),         // 19: ringway.v1.Request
+	(*Reply)(nil),           // 20: ringway.v1.Reply
+	(*Result)(nil),          // 21: ringway.v1.Result
+	(*Locate)(nil),          // 22: ringway.v1.Locate
+	(*Located)(nil),         // 23: ringway.v1.Located
+	(*Write)(nil),           // 24: ringway.v1.Write
+	(*Written)(nil),         // 25: ringway.v1.Written
+	(*Receipt)(nil),         // 26: ringway.v1.Receipt
+	(*Read)(nil),            // 27: ringway.v1.Read
+	(*Scan)(nil),            // 28: ringway.v1.Scan
+	(*Watch)(nil),           // 29: ringway.v1.Watch
+	(*Page)(nil),            // 30: ringway.v1.Page
+	(*Delivered)(nil),       // 31: ringway.v1.Delivered
+	(*Store)(nil),           // 32: ringway.v1.Store
+	(*Stored)(nil),          // 33: ringway.v1.Stored
+	(*Pull)(nil),            // 34: ringway.v1.Pull
+	(*Hashes)(nil),          // 35: ringway.v1.Hashes
+	(*Pulled)(nil),          // 36: ringway.v1.Pulled
+	(*Offer)(nil),           // 37: ringway.v1.Offer
+	(*OverlayMessage)(nil),  // 38: ringway.v1.OverlayMessage
+	(*Record)(nil),          // 39: ringway.v1.Record
+	(*Addresses)(nil),       // 40: ringway.v1.Addresses
+	(*Whereabouts)(nil),     // 41: ringway.v1.Whereabouts
+	(*Census_Presence)(nil), // 42: ringway.v1.Census.Presence
+	(*Moves_Move)(nil),      // 43: ringway.v1.Moves.Move
 }
 var file_ringway_proto_depIdxs = []int32{
 	4,  // 0: ringway.v1.Frame.ack:type_name -> ringway.v1.Ack
@@ -3586,66 +3752,68 @@ var file_ringway_proto_depIdxs = []int32{
 	6,  // 2: ringway.v1.Frame.probe:type_name -> ringway.v1.Probe
 	9,  // 3: ringway.v1.Frame.hello:type_name -> ringway.v1.Hello
 	12, // 4: ringway.v1.Frame.suspicion:type_name -> ringway.v1.Suspicion
-	16, // 5: ringway.v1.Frame.goodbye:type_name -> ringway.v1.Goodbye
-	17, // 6: ringway.v1.Frame.route:type_name -> ringway.v1.Route
-	19, // 7: ringway.v1.Frame.reply:type_name -> ringway.v1.Reply
-	31, // 8: ringway.v1.Frame.store:type_name -> ringway.v1.Store
-	32, // 9: ringway.v1.Frame.stored:type_name -> ringway.v1.Stored
-	33, // 10: ringway.v1.Frame.pull:type_name -> ringway.v1.Pull
-	35, // 11: ringway.v1.Frame.pulled:type_name -> ringway.v1.Pulled
-	36, // 12: ringway.v1.Frame.offer:type_name -> ringway.v1.Offer
-	37, // 13: ringway.v1.Frame.overlay:type_name -> ringway.v1.OverlayMessage
+	17, // 5: ringway.v1.Frame.goodbye:type_name -> ringway.v1.Goodbye
+	18, // 6: ringway.v1.Frame.route:type_name -> ringway.v1.Route
+	20, // 7: ringway.v1.Frame.reply:type_name -> ringway.v1.Reply
+	32, // 8: ringway.v1.Frame.store:type_name -> ringway.v1.Store
+	33, // 9: ringway.v1.Frame.stored:type_name -> ringway.v1.Stored
+	34, // 10: ringway.v1.Frame.pull:type_name -> ringway.v1.Pull
+	36, // 11: ringway.v1.Frame.pulled:type_name -> ringway.v1.Pulled
+	37, // 12: ringway.v1.Frame.offer:type_name -> ringway.v1.Offer
+	38, // 13: ringway.v1.Frame.overlay:type_name -> ringway.v1.OverlayMessage
 	13, // 14: ringway.v1.Frame.hint:type_name -> ringway.v1.Hint
 	14, // 15: ringway.v1.Frame.relay:type_name -> ringway.v1.Relay
 	15, // 16: ringway.v1.Frame.census:type_name -> ringway.v1.Census
-	0,  // 17: ringway.v1.Refusal.reason:type_name -> ringway.v1.Refusal.Reason
-	7,  // 18: ringway.v1.Refusal.links:type_name -> ringway.v1.Peer
-	7,  // 19: ringway.v1.Hello.self:type_name -> ringway.v1.Peer
-	10, // 20: ringway.v1.Hello.view:type_name -> ringway.v1.View
-	11, // 21: ringway.v1.Hello.introduction:type_name -> ringway.v1.Introduction
-	7,  // 22: ringway.v1.Introduction.peers:type_name -> ringway.v1.Peer
-	7,  // 23: ringway.v1.Hint.peer:type_name -> ringway.v1.Peer
-	3,  // 24: ringway.v1.Relay.frame:type_name -> ringway.v1.Frame
-	41, // 25: ringway.v1.Census.providers:type_name -> ringway.v1.Census.Presence
-	10, // 26: ringway.v1.Goodbye.view:type_name -> ringway.v1.View
-	11, // 27: ringway.v1.Goodbye.introduction:type_name -> ringway.v1.Introduction
-	18, // 28: ringway.v1.Route.request:type_name -> ringway.v1.Request
-	21, // 29: ringway.v1.Request.locate:type_name -> ringway.v1.Locate
-	23, // 30: ringway.v1.Request.write:type_name -> ringway.v1.Write
-	26, // 31: ringway.v1.Request.read:type_name -> ringway.v1.Read
-	38, // 32: ringway.v1.Request.deliver:type_name -> ringway.v1.Record
-	27, // 33: ringway.v1.Request.scan:type_name -> ringway.v1.Scan
-	28, // 34: ringway.v1.Request.watch:type_name -> ringway.v1.Watch
-	25, // 35: ringway.v1.Request.receipt:type_name -> ringway.v1.Receipt
-	7,  // 36: ringway.v1.Reply.path:type_name -> ringway.v1.Peer
-	20, // 37: ringway.v1.Reply.result:type_name -> ringway.v1.Result
-	22, // 38: ringway.v1.Result.located:type_name -> ringway.v1.Located
-	24, // 39: ringway.v1.Result.written:type_name -> ringway.v1.Written
-	29, // 40: ringway.v1.Result.page:type_name -> ringway.v1.Page
-	30, // 41: ringway.v1.Result.delivered:type_name -> ringway.v1.Delivered
-	8,  // 42: ringway.v1.Located.arc:type_name -> ringway.v1.Arc
-	7,  // 43: ringway.v1.Located.holders:type_name -> ringway.v1.Peer
-	38, // 44: ringway.v1.Write.records:type_name -> ringway.v1.Record
-	8,  // 45: ringway.v1.Written.arc:type_name -> ringway.v1.Arc
-	2,  // 46: ringway.v1.Read.kind:type_name -> ringway.v1.Record.Kind
-	2,  // 47: ringway.v1.Watch.kind:type_name -> ringway.v1.Record.Kind
-	38, // 48: ringway.v1.Page.records:type_name -> ringway.v1.Record
-	38, // 49: ringway.v1.Store.records:type_name -> ringway.v1.Record
-	8,  // 50: ringway.v1.Store.arc:type_name -> ringway.v1.Arc
-	34, // 51: ringway.v1.Pull.hashes:type_name -> ringway.v1.Hashes
-	38, // 52: ringway.v1.Pulled.records:type_name -> ringway.v1.Record
-	1,  // 53: ringway.v1.Pulled.awaits:type_name -> ringway.v1.Pulled.Awaits
-	7,  // 54: ringway.v1.Pulled.lost:type_name -> ringway.v1.Peer
-	8,  // 55: ringway.v1.Offer.arc:type_name -> ringway.v1.Arc
-	7,  // 56: ringway.v1.Offer.staying:type_name -> ringway.v1.Peer
-	7,  // 57: ringway.v1.OverlayMessage.peers:type_name -> ringway.v1.Peer
-	2,  // 58: ringway.v1.Record.kind:type_name -> ringway.v1.Record.Kind
-	7,  // 59: ringway.v1.Whereabouts.peers:type_name -> ringway.v1.Peer
-	60, // [60:60] is the sub-list for method output_type
-	60, // [60:60] is the sub-list for method input_type
-	60, // [60:60] is the sub-list for extension type_name
-	60, // [60:60] is the sub-list for extension extendee
-	0,  // [0:60] is the sub-list for field type_name
+	16, // 17: ringway.v1.Frame.moves:type_name -> ringway.v1.Moves
+	0,  // 18: ringway.v1.Refusal.reason:type_name -> ringway.v1.Refusal.Reason
+	7,  // 19: ringway.v1.Refusal.links:type_name -> ringway.v1.Peer
+	7,  // 20: ringway.v1.Hello.self:type_name -> ringway.v1.Peer
+	10, // 21: ringway.v1.Hello.view:type_name -> ringway.v1.View
+	11, // 22: ringway.v1.Hello.introduction:type_name -> ringway.v1.Introduction
+	7,  // 23: ringway.v1.Introduction.peers:type_name -> ringway.v1.Peer
+	7,  // 24: ringway.v1.Hint.peer:type_name -> ringway.v1.Peer
+	3,  // 25: ringway.v1.Relay.frame:type_name -> ringway.v1.Frame
+	42, // 26: ringway.v1.Census.providers:type_name -> ringway.v1.Census.Presence
+	43, // 27: ringway.v1.Moves.moves:type_name -> ringway.v1.Moves.Move
+	10, // 28: ringway.v1.Goodbye.view:type_name -> ringway.v1.View
+	11, // 29: ringway.v1.Goodbye.introduction:type_name -> ringway.v1.Introduction
+	19, // 30: ringway.v1.Route.request:type_name -> ringway.v1.Request
+	22, // 31: ringway.v1.Request.locate:type_name -> ringway.v1.Locate
+	24, // 32: ringway.v1.Request.write:type_name -> ringway.v1.Write
+	27, // 33: ringway.v1.Request.read:type_name -> ringway.v1.Read
+	39, // 34: ringway.v1.Request.deliver:type_name -> ringway.v1.Record
+	28, // 35: ringway.v1.Request.scan:type_name -> ringway.v1.Scan
+	29, // 36: ringway.v1.Request.watch:type_name -> ringway.v1.Watch
+	26, // 37: ringway.v1.Request.receipt:type_name -> ringway.v1.Receipt
+	7,  // 38: ringway.v1.Reply.path:type_name -> ringway.v1.Peer
+	21, // 39: ringway.v1.Reply.result:type_name -> ringway.v1.Result
+	23, // 40: ringway.v1.Result.located:type_name -> ringway.v1.Located
+	25, // 41: ringway.v1.Result.written:type_name -> ringway.v1.Written
+	30, // 42: ringway.v1.Result.page:type_name -> ringway.v1.Page
+	31, // 43: ringway.v1.Result.delivered:type_name -> ringway.v1.Delivered
+	8,  // 44: ringway.v1.Located.arc:type_name -> ringway.v1.Arc
+	7,  // 45: ringway.v1.Located.holders:type_name -> ringway.v1.Peer
+	39, // 46: ringway.v1.Write.records:type_name -> ringway.v1.Record
+	8,  // 47: ringway.v1.Written.arc:type_name -> ringway.v1.Arc
+	2,  // 48: ringway.v1.Read.kind:type_name -> ringway.v1.Record.Kind
+	2,  // 49: ringway.v1.Watch.kind:type_name -> ringway.v1.Record.Kind
+	39, // 50: ringway.v1.Page.records:type_name -> ringway.v1.Record
+	39, // 51: ringway.v1.Store.records:type_name -> ringway.v1.Record
+	8,  // 52: ringway.v1.Store.arc:type_name -> ringway.v1.Arc
+	35, // 53: ringway.v1.Pull.hashes:type_name -> ringway.v1.Hashes
+	39, // 54: ringway.v1.Pulled.records:type_name -> ringway.v1.Record
+	1,  // 55: ringway.v1.Pulled.awaits:type_name -> ringway.v1.Pulled.Awaits
+	7,  // 56: ringway.v1.Pulled.lost:type_name -> ringway.v1.Peer
+	8,  // 57: ringway.v1.Offer.arc:type_name -> ringway.v1.Arc
+	7,  // 58: ringway.v1.Offer.staying:type_name -> ringway.v1.Peer
+	7,  // 59: ringway.v1.OverlayMessage.peers:type_name -> ringway.v1.Peer
+	2,  // 60: ringway.v1.Record.kind:type_name -> ringway.v1.Record.Kind
+	7,  // 61: ringway.v1.Whereabouts.peers:type_name -> ringway.v1.Peer
+	62, // [62:62] is the sub-list for method output_type
+	62, // [62:62] is the sub-list for method input_type
+	62, // [62:62] is the sub-list for extension type_name
+	62, // [62:62] is the sub-list for extension extendee
+	0,  // [0:62] is the sub-list for field type_name
 }
 
 func init() { file_ringway_proto_init() }
@@ -3671,9 +3839,10 @@ func file_ringway_proto_init() {
 		(*Frame_Hint)(nil),
 		(*Frame_Relay)(nil),
 		(*Frame_Census)(nil),
+		(*Frame_Moves)(nil),
 	}
 	file_ringway_proto_msgTypes[6].OneofWrappers = []any{}
-	file_ringway_proto_msgTypes[15].OneofWrappers = []any{
+	file_ringway_proto_msgTypes[16].OneofWrappers = []any{
 		(*Request_Locate)(nil),
 		(*Request_Write)(nil),
 		(*Request_Read)(nil),
@@ -3682,24 +3851,25 @@ func file_ringway_proto_init() {
 		(*Request_Watch)(nil),
 		(*Request_Receipt)(nil),
 	}
-	file_ringway_proto_msgTypes[17].OneofWrappers = []any{
+	file_ringway_proto_msgTypes[18].OneofWrappers = []any{
 		(*Result_Located)(nil),
 		(*Result_Written)(nil),
 		(*Result_Page)(nil),
 		(*Result_Delivered)(nil),
 	}
-	file_ringway_proto_msgTypes[25].OneofWrappers = []any{}
-	file_ringway_proto_msgTypes[30].OneofWrappers = []any{
+	file_ringway_proto_msgTypes[26].OneofWrappers = []any{}
+	file_ringway_proto_msgTypes[31].OneofWrappers = []any{
 		(*Pull_Digest)(nil),
 		(*Pull_Hashes)(nil),
 	}
+	file_ringway_proto_msgTypes[33].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ringway_proto_rawDesc), len(file_ringway_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   39,
+			NumMessages:   41,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1,5 +1,5 @@
 // Package peerbook is what Ringway knows and notes about other peers on a libp2p
-// host: their addresses and protocols, and its links' places and protections.
+// host: their addresses and protocols, and its table of links.
 package peerbook
 
 import (
@@ -19,17 +19,16 @@ import (
 
 var log = logging.Logger("ringway")
 
-// linkValue is what a link adds to its peer's worth in the connection manager.
-const linkValue = 20
-
-// A Book is safe for concurrent use, but for the methods that add and remove
-// links, which belong to the event loop.
+// A Book is safe for concurrent use, but for the methods on links,
+// which belong to the event loop.
 type Book struct {
 	store peerstore.Peerstore
 	conns connmgr.ConnManager
 	// tag names Ringway's entries in both.
 	tag   string
-	links map[peer.ID]struct{}
+	links map[peer.ID]overlay.Link
+	// dialable chooses which of a link's addresses go into the peerstore.
+	dialable func([]ma.Multiaddr) []ma.Multiaddr
 
 	mu sync.Mutex
 	// listenAddrs has each connected peer's latest word on its addresses. The
@@ -38,12 +37,13 @@ type Book struct {
 }
 
 // New returns the book of the router that speaks a protocol.
-func New(store peerstore.Peerstore, conns connmgr.ConnManager, id libp2pprotocol.ID) *Book {
+func New(store peerstore.Peerstore, conns connmgr.ConnManager, id libp2pprotocol.ID, dialable func([]ma.Multiaddr) []ma.Multiaddr) *Book {
 	return &Book{
 		store:       store,
 		conns:       conns,
 		tag:         string(id),
-		links:       make(map[peer.ID]struct{}),
+		links:       make(map[peer.ID]overlay.Link),
+		dialable:    dialable,
 		listenAddrs: make(map[peer.ID][]ma.Multiaddr),
 	}
 }
@@ -78,30 +78,6 @@ func (b *Book) Protocols(id peer.ID) []libp2pprotocol.ID {
 	return protocols
 }
 
-// AddLink protects a link's connection, and notes its position in the peerstore.
-func (b *Book) AddLink(id peer.ID, position overlay.Position) {
-	b.links[id] = struct{}{}
-	b.conns.Protect(id, b.tag)
-	b.conns.TagPeer(id, b.tag, linkValue)
-	if err := b.store.Put(id, b.tag+"/position", []byte(position)); err != nil {
-		log.Debugw("cannot write to the peerstore", "peer", id, "err", err)
-	}
-}
-
-// RemoveLink lifts the protection.
-func (b *Book) RemoveLink(id peer.ID) {
-	delete(b.links, id)
-	b.conns.UntagPeer(id, b.tag)
-	b.conns.Unprotect(id, b.tag)
-}
-
-// RemoveLinks leaves nothing protected on a host that outlives its router.
-func (b *Book) RemoveLinks() {
-	for id := range b.links {
-		b.RemoveLink(id)
-	}
-}
-
 // Wanted reports whether anything on the host has protected or tagged a peer.
 func (b *Book) Wanted(id peer.ID) bool {
 	if b.conns.IsProtected(id, "") {
@@ -110,3 +86,6 @@ func (b *Book) Wanted(id peer.ID) bool {
 	tags := b.conns.GetTagInfo(id)
 	return tags != nil && tags.Value > 0
 }
+
+// SameAddrs reports whether two lists have the same addresses in the same order.
+func SameAddrs(a, b []ma.Multiaddr) bool { return slices.EqualFunc(a, b, ma.Multiaddr.Equal) }

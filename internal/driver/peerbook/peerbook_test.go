@@ -14,6 +14,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/protocol"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
 const ours = "/ringway/net/pon/1.0.0"
@@ -29,12 +31,12 @@ func newBook(t *testing.T) *Book {
 		require.NoError(t, store.Close())
 		require.NoError(t, conns.Close())
 	})
-	return New(store, conns, ours)
+	return New(store, conns, ours, slices.Clone)
 }
 
 func TestALinkIsProtectedAndHasItsPositionInThePeerstore(t *testing.T) {
 	b := newBook(t)
-	b.AddLink("link", "place")
+	b.AddLink(overlay.Peer{ID: "link", Position: "place"})
 	require.True(t, b.conns.IsProtected("link", ours))
 	require.Equal(t, linkValue, b.conns.GetTagInfo("link").Value)
 	position, err := b.store.Get("link", ours+"/position")
@@ -47,13 +49,13 @@ func TestALinkIsProtectedAndHasItsPositionInThePeerstore(t *testing.T) {
 
 func TestRemovingLinksLeavesOthersMarksAlone(t *testing.T) {
 	b := newBook(t)
-	b.AddLink("ours", "a")
-	b.AddLink("protected", "b")
-	b.AddLink("tagged", "c")
+	b.AddLink(overlay.Peer{ID: "ours", Position: "a"})
+	b.AddLink(overlay.Peer{ID: "protected", Position: "b"})
+	b.AddLink(overlay.Peer{ID: "tagged", Position: "c"})
 	b.conns.Protect("protected", "application")
 	b.conns.TagPeer("tagged", "application", 1)
 
-	b.RemoveLinks()
+	b.ReleaseLinks()
 	require.False(t, b.Wanted("ours"))
 	require.True(t, b.Wanted("protected"))
 	require.True(t, b.Wanted("tagged"))
@@ -92,4 +94,36 @@ func TestAMismatchRunsRingwayButNotOurNetwork(t *testing.T) {
 	require.False(t, ok)
 	_, ok = find("/ringway/lab/oscar/1.0.0", ours)
 	require.False(t, ok)
+}
+
+func TestTheTableFollowsTheLinksAndOutlivesTheirConnections(t *testing.T) {
+	b := newBook(t)
+	link := overlay.Link{Peer: overlay.Peer{ID: "link", Position: "b", Addrs: addrs, Label: "near"}, RTT: 80 * time.Millisecond}
+	b.AddLink(overlay.Peer{ID: "former", Position: "a", Addrs: addrs})
+	b.AddLink(overlay.Peer{ID: link.ID, Position: link.Position})
+	b.UpdateLink(link)
+	b.RemoveLink("former")
+	require.Equal(t, []overlay.Link{link}, ReadTable(b.store, ours))
+	require.Equal(t, link.RTT, b.store.LatencyEWMA(link.ID))
+	require.Empty(t, ReadTable(b.store, "/ringway/other/pon/1.0.0"))
+
+	b.store.RemovePeer(link.ID)
+	b.store.ClearAddrs(link.ID)
+	b.RefreshLinks()
+	require.Equal(t, []overlay.Link{link}, ReadTable(b.store, ours))
+}
+
+func TestTheNextRouterRecallsThePeerCacheAndTheTable(t *testing.T) {
+	b := newBook(t)
+	require.Nil(t, b.Recall("self"))
+	b.AddLink(overlay.Peer{ID: "cached", Position: "a", Addrs: addrs})
+	b.AddLink(overlay.Peer{ID: "other", Position: "b", Addrs: addrs})
+	b.SavePeerCache("self", &pb.Whereabouts{Place: []byte("here"), Peers: []*pb.Peer{{Id: []byte("cached")}}})
+	b.ReleaseLinks()
+
+	recalled := New(b.store, b.conns, ours, slices.Clone).Recall("self")
+	require.EqualValues(t, "here", recalled.GetPlace())
+	require.Len(t, recalled.GetPeers(), 2)
+	require.EqualValues(t, "other", recalled.GetPeers()[1].GetId())
+	require.Empty(t, ReadTable(b.store, ours), "they are no links of the new router yet")
 }

@@ -14,7 +14,7 @@ func (t *Tracker) Filter(addrs []ma.Multiaddr) []ma.Multiaddr {
 	switch {
 	case t.cfg.Dialable != nil:
 		return ma.FilterAddrs(addrs, t.cfg.Dialable)
-	case t.onInternet.Load():
+	case !t.policy.Load().dialsPrivate:
 		return ma.FilterAddrs(addrs, isPublic)
 	}
 	return addrs

@@ -1,12 +1,12 @@
 // Package reachability works out where a host sits: on the internet, behind a NAT
-// or on a LAN. From that follow its mode, and which addresses it may dial.
+// or on a LAN. From that follow its mode, and which addresses it may dial and give out.
 package reachability
 
 import (
 	"slices"
 	"sync/atomic"
+	"time"
 
-	"github.com/libp2p/go-libp2p/core/event"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
@@ -25,6 +25,7 @@ const (
 
 // Config is what a tracker is made of.
 type Config struct {
+	Self peer.ID
 	Mode Mode
 	// Seeds are the bootstrap peers.
 	Seeds []peer.AddrInfo
@@ -32,31 +33,47 @@ type Config struct {
 	Dialable func(ma.Multiaddr) bool
 	// InterfaceAddrs returns the addresses that the host listens on.
 	InterfaceAddrs func() ([]ma.Multiaddr, error)
-	// SetClient is given the verdict of each review in [ModeAuto], changed or not.
-	SetClient func(client bool)
+	// Alone reports whether the node knows no other.
+	Alone func() bool
+	// Reviewed is given the verdict of each review, changed or not. What [Tracker.Own]
+	// returns may have changed too.
+	Reviewed func(Verdict)
 }
 
-// A Tracker belongs to the event loop, but any goroutine may have it filter addresses.
+// A Verdict is what follows from the host's place.
+type Verdict struct {
+	Client bool
+	// NeedsObservers is set if the host can learn its public address only from its peers.
+	NeedsObservers bool
+}
+
+// A Tracker belongs to the event loop, but any goroutine may have it choose addresses.
 type Tracker struct {
-	cfg     Config
-	started bool
-	seen    evidence
-	// onInternet is set while the host is on the public internet and not on a LAN.
-	onInternet atomic.Bool
+	cfg        Config
+	started    bool
+	seen       evidence
+	interfaces []ma.Multiaddr
+	// contacts has when the last connection with each peer ended, or zero while it lasts.
+	contacts  map[peer.ID]time.Time
+	observers map[peer.ID]ma.Multiaddr
+	unreached []peer.ID
+	policy    atomic.Pointer[policy]
 }
 
-// evidence is what the host has shown of its place in the network.
-type evidence struct {
-	reachability network.Reachability
-	// listens is set if it has an address of its own, and public if one is public.
-	listens, public bool
-	// Of its connections, one was with a public address; one was dialled from such
-	// an address; one reached a bootstrap peer at a private address.
-	metPublic, dialledFromPublic, seedOnLAN bool
+// A policy is as much of the last review as other goroutines need.
+type policy struct {
+	dialsPrivate, sendsPrivate, server bool
+	// observed may be nil.
+	observed ma.Multiaddr
 }
 
 // New returns a tracker that has seen nothing yet.
-func New(cfg Config) *Tracker { return &Tracker{cfg: cfg} }
+func New(cfg Config) *Tracker {
+	t := &Tracker{cfg: cfg, contacts: make(map[peer.ID]time.Time), observers: make(map[peer.ID]ma.Multiaddr)}
+	_, t.seen.dialled = t.seed(cfg.Self)
+	t.policy.Store(&policy{dialsPrivate: true})
+	return t
+}
 
 // Start says that the host has had its time to begin listening.
 func (t *Tracker) Start() {
@@ -64,63 +81,48 @@ func (t *Tracker) Start() {
 	t.review()
 }
 
-// NoteAddrs takes the addresses that the host gives out.
-func (t *Tracker) NoteAddrs(addrs []ma.Multiaddr) {
-	direct := slices.DeleteFunc(slices.Clone(addrs), isRelayed)
-	t.seen.listens = len(direct) > 0
-	if t.started {
-		// By now they may include what peers see of a NAT.
-		direct, _ = t.cfg.InterfaceAddrs()
-	}
-	t.seen.public = t.seen.public || slices.ContainsFunc(direct, manet.IsPublicAddr)
-	t.review()
-}
-
-// NoteConn goes by where a peer turned out to be, since a DNS name does not tell.
-func (t *Tracker) NoteConn(remote peer.ID, addr ma.Multiaddr, direction network.Direction) {
-	before := t.seen
-	switch _, isSeed := t.seed(remote); {
-	case isRelayed(addr):
-	case manet.IsPublicAddr(addr):
-		t.seen.metPublic = true
-		t.seen.dialledFromPublic = t.seen.dialledFromPublic || direction == network.DirInbound
-	case isSeed:
-		t.seen.seedOnLAN = true
-	}
-	if t.seen != before {
-		t.review()
-	}
-}
-
-// NoteReachability takes the verdict of AutoNAT v1, or the user's.
-func (t *Tracker) NoteReachability(r network.Reachability) {
-	t.seen.reachability = r
-	t.review()
-}
-
-// NoteReachableAddrs takes the verdicts of AutoNAT v2. That knows nothing at first,
-// even where v1 or the user does.
-func (t *Tracker) NoteReachableAddrs(e event.EvtHostReachableAddrsChanged) {
-	switch {
-	case len(e.Reachable) > 0:
-		t.NoteReachability(network.ReachabilityPublic)
-	case len(e.Unreachable) > 0 && len(e.Unknown) == 0:
-		t.NoteReachability(network.ReachabilityPrivate)
-	}
-}
-
 func (t *Tracker) review() {
+	verdict := Verdict{Client: t.client(), NeedsObservers: t.seen.listens && t.onInternet() && !t.seen.public}
+	t.policy.Store(&policy{dialsPrivate: !t.onInternet(), sendsPrivate: t.privateRing(), server: !verdict.Client, observed: t.mostObserved()})
+	t.cfg.Reviewed(verdict)
+}
+
+func (t *Tracker) onInternet() bool {
+	return (t.seen.public || t.seen.metPublic) && !t.seen.seedOnLAN
+}
+
+// privateRing reports whether the ring's peers reach each other at private addresses.
+// Before the first has been met, that is a guess.
+func (t *Tracker) privateRing() bool {
+	if seen := t.seen; seen.metPublic || seen.metPrivate {
+		return seen.seedOnLAN || !seen.metPublic
+	}
+	return !t.seen.public && !slices.ContainsFunc(t.cfg.Seeds, func(seed peer.AddrInfo) bool {
+		return slices.ContainsFunc(seed.Addrs, manet.IsPublicAddr)
+	})
+}
+
+// onLAN reports whether the whole ring is on the host's side of the NAT, so that it does
+// not matter what AutoNAT can reach.
+func (t *Tracker) onLAN() bool {
+	if seen := t.seen; seen.metPublic || seen.metPrivate {
+		return seen.metLAN && !seen.metPublic
+	}
+	return len(t.cfg.Seeds) == 0 && !t.seen.public && slices.ContainsFunc(t.interfaces, isLAN)
+}
+
+func (t *Tracker) client() bool {
 	seen := t.seen
-	onInternet := (seen.public || seen.metPublic) && !seen.seedOnLAN
-	t.onInternet.Store(onInternet)
 	switch {
 	case t.cfg.Mode != ModeAuto:
-	case seen.reachability == network.ReachabilityUnknown:
-		behindNAT := onInternet && !seen.public && !seen.dialledFromPublic
-		t.cfg.SetClient(len(t.cfg.Seeds) > 0 && (behindNAT || t.started && !seen.listens))
-	default:
-		t.cfg.SetClient(seen.reachability == network.ReachabilityPrivate)
+		return t.cfg.Mode == ModeClient
+	case seen.reachability != network.ReachabilityUnknown && !t.onLAN():
+		return seen.reachability == network.ReachabilityPrivate
+	case len(t.cfg.Seeds) == 0:
+		return false
 	}
+	undialable := t.onInternet() && !seen.dialled && (!seen.public || len(t.unreached) == maxUnreached)
+	return undialable || t.started && !seen.listens
 }
 
 func (t *Tracker) seed(id peer.ID) (peer.AddrInfo, bool) {

@@ -1,13 +1,18 @@
 package reachability
 
 import (
+	"fmt"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/event"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
 	"github.com/stretchr/testify/require"
+
+	"github.com/ringway-p2p/ringway/protocol"
 )
 
 // These are only ever classified. Nothing here opens a socket.
@@ -22,13 +27,20 @@ func list(addrs ...ma.Multiaddr) []ma.Multiaddr { return addrs }
 
 type host struct {
 	*Tracker
-	client bool
+	Verdict
+	alone bool
+}
+
+// meet is a connection that the ring uses.
+func (h *host) meet(id peer.ID, addr ma.Multiaddr, direction network.Direction) {
+	h.NoteConn(id, addr, direction)
+	h.NoteStream(id, addr)
 }
 
 func start(cfg Config, listening ...ma.Multiaddr) *host {
 	h := new(host)
 	cfg.InterfaceAddrs = func() ([]ma.Multiaddr, error) { return listening, nil }
-	cfg.SetClient = func(client bool) { h.client = client }
+	cfg.Reviewed, cfg.Alone = func(v Verdict) { h.Verdict = v }, func() bool { return h.alone }
 	h.Tracker = New(cfg)
 	h.NoteAddrs(listening)
 	h.Start()
@@ -53,39 +65,39 @@ func TestModeWhileReachabilityIsUnknown(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			h := start(Config{Seeds: c.seeds}, c.listening...)
-			h.NoteConn("seed", c.dialled, network.DirOutbound)
-			require.Equal(t, c.client, h.client)
+			h.meet("seed", c.dialled, network.DirOutbound)
+			require.Equal(t, c.client, h.Client)
 		})
 	}
 }
 
 func TestOnlyADialFromOutsideClearsAHostOfBeingBehindANAT(t *testing.T) {
 	h := start(Config{Seeds: seeds}, private)
-	h.NoteConn("seed", public, network.DirOutbound)
+	h.meet("seed", public, network.DirOutbound)
 	h.NoteAddrs(list(private, public))
-	require.True(t, h.client, "an observed address may be the NAT's")
-	h.NoteConn("stranger", public, network.DirInbound)
-	require.False(t, h.client)
+	require.True(t, h.Client, "an observed address may be the NAT's")
+	h.meet("stranger", public, network.DirInbound)
+	require.False(t, h.Client)
 }
 
 func TestAutoNATHasTheLastWordOnceItKnows(t *testing.T) {
 	h := start(Config{Seeds: seeds}, public)
 	h.NoteReachability(network.ReachabilityPrivate)
-	require.True(t, h.client)
+	require.True(t, h.Client)
 	h.NoteReachableAddrs(event.EvtHostReachableAddrsChanged{Unknown: list(public)})
-	require.True(t, h.client)
+	require.True(t, h.Client)
 	h.NoteReachableAddrs(event.EvtHostReachableAddrsChanged{Reachable: list(public), Unreachable: list(private)})
-	require.False(t, h.client)
+	require.False(t, h.Client)
 	h.NoteReachableAddrs(event.EvtHostReachableAddrsChanged{Unreachable: list(public), Unknown: list(private)})
-	require.False(t, h.client)
+	require.False(t, h.Client)
 	h.NoteReachableAddrs(event.EvtHostReachableAddrsChanged{Unreachable: list(public)})
-	require.True(t, h.client)
+	require.True(t, h.Client)
 }
 
 func TestAForcedModeIsNeverReviewed(t *testing.T) {
 	h := start(Config{Mode: ModeServer, Seeds: seeds})
 	h.NoteReachability(network.ReachabilityPrivate)
-	require.False(t, h.client)
+	require.False(t, h.Client)
 }
 
 func TestAHostOnTheInternetDialsOnlyPublicAddressesAndItsSeeds(t *testing.T) {
@@ -94,13 +106,111 @@ func TestAHostOnTheInternetDialsOnlyPublicAddressesAndItsSeeds(t *testing.T) {
 	require.Equal(t, list(public, relayed), h.DialAddrs("stranger", heard))
 	require.Equal(t, list(seeds[0].Addrs[0], public, relayed), h.DialAddrs("seed", heard))
 
-	h.NoteConn("stranger", private, network.DirInbound)
+	h.meet("stranger", private, network.DirInbound)
 	require.NotContains(t, h.Filter(heard), private)
-	h.NoteConn("seed", private, network.DirOutbound)
+	h.meet("seed", private, network.DirOutbound)
 	require.Equal(t, heard, h.Filter(heard), "a seed at a private address shows a LAN")
 }
 
 func TestTheApplicationsFilterReplacesTheDefault(t *testing.T) {
 	h := start(Config{Dialable: private.Equal}, public)
 	require.Equal(t, list(private), h.Filter(list(private, public)))
+}
+
+func TestAPeerThatTheHostHasJustTalkedToProvesNothingByComingIn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		h := start(Config{Seeds: seeds}, private)
+		h.meet("seed", public, network.DirOutbound)
+		require.True(t, h.NeedsObservers)
+		h.NoteConn("puncher", relayed, network.DirInbound)
+		h.NoteConn("puncher", public, network.DirInbound)
+		h.NoteDisconnected("seed")
+		h.NoteConn("seed", public, network.DirInbound)
+		require.True(t, h.Client)
+
+		h.NoteDisconnected("seed")
+		time.Sleep(mappingLife + time.Second)
+		h.NoteConn("seed", public, network.DirInbound)
+		require.False(t, h.Client)
+	})
+}
+
+func TestABootstrapPeerIsAServer(t *testing.T) {
+	h := start(Config{Seeds: seeds}, private)
+	h.meet("seed", public, network.DirOutbound)
+	h.alone = true
+	h.NoteConn("seed", public, network.DirInbound)
+	require.False(t, h.Client, "the two have dialled each other at once")
+
+	h = start(Config{Self: "self", Seeds: append([]peer.AddrInfo{{ID: "self"}}, seeds...)}, private)
+	h.meet("seed", public, network.DirOutbound)
+	require.False(t, h.Client, "it is on its own list")
+}
+
+func TestAPublicHostThatOthersFailToDialIsFirewalled(t *testing.T) {
+	h := start(Config{Seeds: seeds}, public)
+	h.NoteUnreached("a")
+	h.NoteUnreached("a")
+	require.False(t, h.Client, "the fault may be the other's")
+	h.NoteUnreached("b")
+	require.True(t, h.Client)
+	h.NoteConn("c", public, network.DirInbound)
+	require.False(t, h.Client)
+}
+
+func TestAutoNATHasNoSayOnALAN(t *testing.T) {
+	founder, joiner := start(Config{}, private), start(Config{Seeds: seeds}, private)
+	joiner.NoteConn("seed", private, network.DirOutbound)
+	for _, h := range []*host{founder, joiner} {
+		h.NoteReachability(network.ReachabilityPrivate)
+		require.False(t, h.Client)
+		h.meet("outsider", public, network.DirOutbound)
+		require.True(t, h.Client)
+	}
+}
+
+func TestPrivateAddressesGoOnlyToAPrivateRing(t *testing.T) {
+	own := list(private, relayed)
+	h := start(Config{Seeds: []peer.AddrInfo{{ID: "seed", Addrs: list(ma.StringCast("/dns4/seed.example.org/tcp/1"))}}}, private)
+	require.Equal(t, list(relayed), h.Own(own), "a name may stand for anything")
+	h.meet("seed", private, network.DirOutbound)
+	require.Equal(t, own, h.Own(own))
+
+	h = start(Config{}, private)
+	require.Equal(t, own, h.Own(own))
+	h.meet("stranger", public, network.DirInbound)
+	require.Equal(t, list(relayed), h.Own(own))
+
+	require.Equal(t, list(private), start(Config{Dialable: private.Equal}, public).Own(own))
+}
+
+func TestAServerWithoutAPublicAddressGivesOutWhatMostPeersSee(t *testing.T) {
+	other := ma.StringCast("/ip4/1.2.3.5/tcp/1")
+	h := start(Config{Mode: ModeServer}, private)
+	h.meet("a", public, network.DirOutbound)
+	h.NoteObserved("a", ma.StringCast("/ip4/1.2.3.4/tcp/5555"))
+	require.Empty(t, h.Own(list(private)), "it does not listen on that port")
+	h.NoteObserved("a", other)
+	h.NoteObserved("b", public)
+	require.Equal(t, list(other), h.Own(list(private)))
+	h.NoteDisconnected("a")
+	require.Equal(t, list(public), h.Own(list(private)))
+	require.Equal(t, list(other), h.Own(list(other)), "the host knows better")
+
+	client := start(Config{Mode: ModeClient}, private)
+	client.meet("a", public, network.DirOutbound)
+	client.NoteObserved("a", public)
+	require.Empty(t, client.Own(list(private)))
+}
+
+func TestTheMostUsefulAddressesSurviveTheLimit(t *testing.T) {
+	var crowd []ma.Multiaddr
+	for i := range 2 * protocol.MaxAddrs {
+		crowd = append(crowd, ma.StringCast(fmt.Sprintf("/ip4/172.17.0.%d/tcp/1", i)), ma.StringCast(fmt.Sprintf("/ip6/2a00::%d/tcp/1", i)))
+	}
+	kept := MostUseful(append(crowd, relayed, public, private), private)
+	require.Len(t, kept, protocol.MaxAddrs)
+	require.Subset(t, kept[:4], list(private, public, relayed))
+	require.NotContains(t, kept, crowd[0])
+	require.Equal(t, crowd[:4], MostUseful(crowd[:4], nil))
 }

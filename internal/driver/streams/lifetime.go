@@ -14,6 +14,9 @@ import (
 // quiet interval its streams are closed, and after a second its connection.
 const idleInterval = 10 * time.Second
 
+// briefInterval replaces it on a client, whose passing connections would fill the servers.
+const briefInterval = 2 * time.Second
+
 // inboundIdleChecks counts the quiet intervals for which the peer may keep a
 // stream that it opened. It outlasts a client's pause between greetings.
 const inboundIdleChecks = int(15 * time.Minute / idleInterval)
@@ -54,7 +57,11 @@ func (m *Manager) watchIdleness(s *session) {
 	if s.idle != nil {
 		return
 	}
-	s.idle = m.loop.After(idleInterval, func() {
+	interval := idleInterval
+	if m.cfg.Brief != nil && m.cfg.Brief() {
+		interval = briefInterval
+	}
+	s.idle = m.loop.After(interval, func() {
 		s.idle = nil
 		switch {
 		case s.retained:

@@ -47,6 +47,8 @@ type Config struct {
 	Handler Handler
 	// Opened is told, on the loop, of the connection under each new stream.
 	Opened func(network.Conn)
+	// Brief reports whether sessions should end soon after their traffic. It may be nil.
+	Brief func() bool
 	// Admit may be nil. It is called off the loop.
 	Admit func(peer.ID) bool
 	// PeerRate bounds the calls that one peer makes in a second.

@@ -11,9 +11,14 @@ import (
 )
 
 const (
-	// gatewayCount is how many servers a client keeps to send its requests to.
+	// gatewayCount is how many servers a client keeps to send its requests to, as a rule.
 	gatewayCount = 3
 	gatewayRest  = 10 * time.Minute
+	// A client that has a gateway tries so many known servers beyond those that it lacks.
+	// After it has been sent away, it waits at least declinedPause.
+	spareTries, declinedPause = 2, 30 * time.Second
+	// lastGatewayRetry has a client back within a minute of its line.
+	lastGatewayRetry = 20 * time.Second
 )
 
 // gateways is the state of a client's search for its links.
@@ -23,6 +28,8 @@ type gateways struct {
 	retry time.Duration
 	// compared is set once it has chosen among a sample of the ring, and searched once it has tried to.
 	compared, searched bool
+	// declined is set if a server had no room in this round.
+	declined bool
 }
 
 func (g *gateways) note(p overlay.Peer) {
@@ -30,24 +37,36 @@ func (g *gateways) note(p overlay.Peer) {
 	g.known = append(g.known[max(0, len(g.known)+1-maxCached):], p)
 }
 
+// WantGateways has the node keep at least so many as a client.
+func (m *Member) WantGateways(count int) {
+	if count > m.wantedGateways {
+		if m.wantedGateways = count; m.started && m.ring.Client() && !m.ring.Alone() {
+			m.Hooks.NeedsGateways()
+		}
+	}
+}
+
 // MaintainGateways does for a client what [overlay.Table.Maintain] does for a server.
 func (m *Member) MaintainGateways(t overlay.Task) time.Duration {
 	g := &m.gateways
-	if len(m.ring.Links()) == 0 {
+	defer m.ring.TellGateways()
+	if g.declined = false; len(m.ring.Links()) == 0 {
 		m.addKnownGateways(t, 1)
 	}
-	if count := len(m.ring.Links()); count > 0 && (count < gatewayCount || !g.compared) {
+	if count := len(m.ring.Links()); count > 0 && (count < m.wantedGateways || !g.compared) {
 		m.compareGateways(t)
-		m.addKnownGateways(t, gatewayCount)
+		m.addKnownGateways(t, m.wantedGateways)
 		g.searched = true
 	}
-	if len(m.ring.Links()) >= gatewayCount {
+	if len(m.ring.Links()) >= m.wantedGateways {
 		g.retry = 0
 		return gatewayRest
 	}
 	longest := gatewayRest
 	if len(m.ring.Links()) == 0 {
-		longest = lastSeedRetry
+		longest = lastGatewayRetry
+	} else if g.declined {
+		g.retry = max(g.retry, declinedPause)
 	}
 	g.retry = min(max(2*g.retry, firstSeedRetry), longest)
 	return m.sched.Jitter(g.retry)
@@ -58,7 +77,14 @@ func (m *Member) MaintainGateways(t overlay.Task) time.Duration {
 func (m *Member) addKnownGateways(t overlay.Task, wanted int) {
 	candidates := slices.Clone(m.seeds.all)
 	for _, p := range slices.Backward(m.gateways.known) {
-		candidates = append(candidates, &seed{Peer: p})
+		if m.seeds.find(p.ID) == nil {
+			candidates = append(candidates, &seed{Peer: p})
+		}
+	}
+	if have := len(m.ring.Links()); have > 0 {
+		candidates = slices.DeleteFunc(candidates, func(s *seed) bool { return m.ring.Link(s.ID) != nil })
+		m.sched.Rand.Shuffle(len(candidates), func(i, j int) { candidates[i], candidates[j] = candidates[j], candidates[i] })
+		candidates = candidates[:min(len(candidates), max(0, wanted-have)+spareTries)]
 	}
 	t.Each(len(candidates), func(t overlay.Task, i int) {
 		if len(m.ring.Links()) < wanted {
@@ -69,6 +95,7 @@ func (m *Member) addKnownGateways(t overlay.Task, wanted int) {
 
 func (m *Member) openGateway(t overlay.Task, p overlay.Peer) error {
 	if err := t.Link(p); err != nil {
+		m.gateways.declined = m.gateways.declined || errors.Is(err, membership.ErrDeclined)
 		return err
 	}
 	if m.ring.Link(p.ID).Owns == (overlay.Arc{}) {
@@ -80,16 +107,23 @@ func (m *Member) openGateway(t overlay.Task, p overlay.Peer) error {
 	return nil
 }
 
-// compareGateways keeps the nearest among its links and a random key's holders.
+// compareGateways keeps the nearest among its links and a random key's holders. While it
+// is retrying it only notes those, since a ping takes a connection too.
 func (m *Member) compareGateways(t overlay.Task) {
 	location, err := t.Locate(overlay.At(m.sched.Rand.Uint64()))
-	if m.gateways.compared = err == nil; err != nil {
+	if err != nil {
 		return
 	}
+	for _, p := range location.Holders {
+		m.gateways.note(p)
+	}
+	if m.gateways.compared && m.gateways.retry > 0 {
+		return
+	}
+	m.gateways.compared = true
 	var sample []overlay.Link
 	t.Each(len(location.Holders), func(t overlay.Task, i int) {
-		p := location.Holders[i]
-		if m.gateways.note(p); m.ring.Link(p.ID) == nil {
+		if p := location.Holders[i]; m.ring.Link(p.ID) == nil {
 			if rtt, err := t.Ping(p); err == nil {
 				sample = append(sample, overlay.Link{Peer: p, RTT: rtt})
 			}
@@ -101,7 +135,7 @@ func (m *Member) compareGateways(t overlay.Task) {
 	slices.SortStableFunc(sample, func(a, b overlay.Link) int { return cmp.Compare(a.RTT, b.RTT) })
 	kept := 0
 	for _, l := range sample {
-		if kept < gatewayCount && m.openGateway(t, l.Peer) == nil {
+		if kept < m.wantedGateways && m.openGateway(t, l.Peer) == nil {
 			kept++
 		} else if m.ring.Client() {
 			m.ring.Release(l.ID, membership.Outbound)

@@ -35,7 +35,7 @@ func (m *Member) join() {
 			m.joinThrough(t, s)
 			if s.recalled && m.ring.Link(s.ID) == nil {
 				// After a restart of the whole network it may be on another ring.
-				m.lost.note(s.Peer, m.sched.Now(), true)
+				m.noteLost(s.Peer, true)
 			}
 		})
 	}

@@ -1,7 +1,6 @@
 package lifecycle
 
 import (
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -13,8 +12,11 @@ import (
 const (
 	maxLost    = 32
 	lostMemory = 24 * time.Hour
-	// After eagerFor, the longer a peer has been gone, the less often it is tried.
-	eagerFor = 30 * time.Minute
+	// A lost peer is tried in each round of upkeep, but once the latest loss is older than
+	// eagerFor, only every slowPause.
+	eagerFor, slowPause = 30 * time.Minute, 100 * time.Second
+	// The peers on the far side of a partition are all lost within splitTime.
+	splitTime = 2 * time.Minute
 )
 
 // lostPeers were evicted, and may be the far side of a partition. The oldest is first.
@@ -22,30 +24,80 @@ type lostPeers []lostPeer
 
 type lostPeer struct {
 	overlay.Peer
-	since time.Time
+	since, tried time.Time
 	// recalled is set if it was lost before this run.
 	recalled bool
+	// lasting is set if it is never given up: a bootstrap peer, or one of so many lost at
+	// once that this node may be on the smaller side of a partition.
+	lasting bool
 }
 
-func (ls *lostPeers) note(p overlay.Peer, now time.Time, recalled bool) {
-	lost := slices.DeleteFunc(*ls, func(l lostPeer) bool { return l.ID == p.ID })
-	lost = append(lost, lostPeer{p, now, recalled})
-	*ls = lost[max(0, len(lost)-maxLost):]
+// note takes the number of links that the node has left.
+func (ls *lostPeers) note(p lostPeer, links int) {
+	lost := append(slices.DeleteFunc(*ls, func(l lostPeer) bool { return l.ID == p.ID }), p)
+	recent := lost[slices.IndexFunc(lost, func(l lostPeer) bool { return p.since.Sub(l.since) < splitTime }):]
+	if 2*len(recent) >= min(links, maxLost) {
+		for i := range recent {
+			recent[i].lasting = true
+		}
+	}
+	if len(lost) > maxLost {
+		i := max(0, slices.IndexFunc(lost[:maxLost], func(l lostPeer) bool { return !l.lasting }))
+		lost = slices.Delete(lost, i, i+1)
+	}
+	*ls = lost
 }
 
-func (ls *lostPeers) trim(now time.Time, isBack func(peer.ID) bool) {
-	*ls = slices.DeleteFunc(*ls, func(l lostPeer) bool { return now.Sub(l.since) > lostMemory || isBack(l.ID) })
+func (ls *lostPeers) trim(now time.Time) {
+	*ls = slices.DeleteFunc(*ls, func(l lostPeer) bool { return !l.lasting && now.Sub(l.since) > lostMemory })
+}
+
+// forget reports whether any was back.
+func (ls *lostPeers) forget(isBack func(peer.ID) bool) bool {
+	before := len(*ls)
+	*ls = slices.DeleteFunc(*ls, func(l lostPeer) bool { return isBack(l.ID) })
+	return len(*ls) < before
+}
+
+func (ls lostPeers) has(id peer.ID) bool {
+	return slices.ContainsFunc(ls, func(l lostPeer) bool { return l.ID == id })
 }
 
 func (ls lostPeers) anyInThisRun() bool {
 	return slices.ContainsFunc(ls, func(l lostPeer) bool { return !l.recalled })
 }
 
-// pick draws one to try. Unless the need is urgent, it may pass.
-func (ls lostPeers) pick(r *rand.Rand, now time.Time, urgent bool) (overlay.Peer, bool) {
-	if len(ls) == 0 {
-		return overlay.Peer{}, false
+func (ls lostPeers) due(now time.Time) bool {
+	return len(ls) > 0 && now.Sub(ls[len(ls)-1].since) < eagerFor ||
+		!slices.ContainsFunc(ls, func(l lostPeer) bool { return now.Sub(l.tried) < slowPause })
+}
+
+// next returns up to count to try: those that have waited longest, and of equals the latest lost.
+func (ls lostPeers) next(count int, now time.Time) (peers []overlay.Peer) {
+	for range min(count, len(ls)) {
+		first := len(ls) - 1
+		for i, l := range slices.Backward(ls) {
+			if l.tried.Before(ls[first].tried) {
+				first = i
+			}
+		}
+		if ls[first].tried.Equal(now) {
+			break
+		}
+		ls[first].tried = now
+		peers = append(peers, ls[first].Peer)
 	}
-	chosen := ls[r.IntN(len(ls))]
-	return chosen.Peer, urgent || r.Int64N(int64(now.Sub(chosen.since))+1) < int64(eagerFor)
+	return peers
+}
+
+func (m *Member) noteLost(p overlay.Peer, recalled bool) {
+	s := m.seeds.find(p.ID)
+	m.lost.note(lostPeer{Peer: p, since: m.sched.Now(), recalled: recalled, lasting: s != nil && !s.recalled}, len(m.ring.Links()))
+}
+
+// forgetLost takes off the list those that are on the node's ring again.
+func (m *Member) forgetLost(isBack func(peer.ID) bool) {
+	if m.lost.forget(isBack) {
+		m.Hooks.Reunited()
+	}
 }

@@ -4,6 +4,7 @@ package lifecycle
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
@@ -60,6 +61,10 @@ type Hooks struct {
 	Reviewed func()
 	// Entered follows each join, Departed each goodbye, and Resumed each that is not for good.
 	Entered, Departed, Resumed func()
+	// Reunited follows the return of a lost peer, and so perhaps the end of a partition.
+	Reunited func()
+	// Listed says that the node, a client, is the bootstrap peer of a bootstrap peer of its own.
+	Listed func()
 	// NeedsGateways asks for [Member.MaintainGateways], and GatewayOpened follows its successes.
 	NeedsGateways, GatewayOpened func()
 }
@@ -95,13 +100,15 @@ type Member struct {
 	// if there is to be no next.
 	started, moving, quitting bool
 
-	seeds     seeds
-	seeking   seeking
-	role      role
-	gateways  gateways
-	lost      lostPeers
-	rejoining rejoining
-	selfCheck selfCheck
+	seeds    seeds
+	seeking  seeking
+	role     role
+	gateways gateways
+	// wantedGateways is how many servers it keeps as a client.
+	wantedGateways int
+	lost           lostPeers
+	rejoining      rejoining
+	selfCheck      selfCheck
 }
 
 // New returns a member that does nothing until [Member.Start].
@@ -110,13 +117,15 @@ func New(cfg Config, s *sched.Scheduler, ring *membership.Ring) *Member {
 	m := &Member{
 		Hooks: Hooks{
 			PhaseChanged: func(Phase) {}, Reviewed: nothing, Entered: nothing, Departed: nothing, Resumed: nothing,
-			NeedsGateways: nothing, GatewayOpened: nothing,
+			NeedsGateways: nothing, GatewayOpened: nothing, Reunited: nothing, Listed: nothing,
 		},
 		sched:     s,
 		ring:      ring,
 		records:   cfg.Records,
 		cache:     cfg.Cache,
 		bootstrap: cfg.Bootstrap,
+
+		wantedGateways: gatewayCount,
 	}
 	m.selfCheck.alarm = s.NewAlarm(m.checkSelf)
 	ring.Hooks.Misplaced, ring.Hooks.AdjacentGone = m.misplaced, m.chaseSeed
@@ -132,7 +141,12 @@ func New(cfg Config, s *sched.Scheduler, ring *membership.Ring) *Member {
 		}
 		m.Hooks.Reviewed()
 	}
-	ring.Hooks.Lost = func(p overlay.Peer) { m.lost.note(p, s.Now(), false) }
+	ring.Hooks.Lost = func(p overlay.Peer) { m.noteLost(p, false) }
+	ring.Hooks.Listed = func(by peer.ID) {
+		if s := m.seeds.find(by); s != nil && !s.recalled {
+			m.Hooks.Listed()
+		}
+	}
 	ring.Hooks.PeersChanged = func() {
 		if m.started {
 			m.cache.changed()
@@ -197,6 +211,12 @@ func (m *Member) CutOff() error {
 		return ErrCutOff
 	}
 	return nil
+}
+
+// Stranded reports whether the node has no ring, and every way to one has failed so far.
+func (m *Member) Stranded() bool {
+	untried := func(s *seed) bool { return s.err == nil }
+	return m.started && m.phase == Joining && m.ring.Alone() && !m.moving && !slices.ContainsFunc(m.seeds.all, untried)
 }
 
 // Problem says why the node has no ring to work with, if so.

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
@@ -280,26 +279,30 @@ func TestAClientKeepsTheNearestServersAndCanBecomeOneAgain(t *testing.T) {
 	w.RequireRing(peersOf(nodes)...)
 }
 
-func TestLostPeersAreBoundedAndTriedLessAsTheyAge(t *testing.T) {
+func TestLostPeersAreBoundedAndOnlyTheFarSideOfAPartitionIsKeptForGood(t *testing.T) {
+	const links, farSide = 20, 10
 	var lost lostPeers
-	began, random := time.Unix(0, 0), rand.New(rand.NewPCG(1, 1))
-	for i := range 2 * maxLost {
-		lost.note(overlay.Peer{ID: peer.ID(fmt.Sprint(i))}, began, false)
+	now := time.Unix(0, 0)
+	for i := range 3 * maxLost {
+		if i >= farSide {
+			now = now.Add(splitTime)
+		}
+		lost.note(lostPeer{Peer: overlay.Peer{ID: peer.ID(fmt.Sprint(i))}, since: now}, links)
 	}
 	require.Len(t, lost, maxLost)
-	tries := func(age time.Duration, urgent bool) (count int) {
-		for range 1000 {
-			if _, ok := lost.pick(random, began.Add(age), urgent); ok {
-				count++
-			}
-		}
-		return count
+	now = now.Add(100 * lostMemory)
+	lost.trim(now)
+	require.Len(t, lost, farSide)
+
+	tried := make(map[peer.ID]bool)
+	for range farSide {
+		require.True(t, lost.due(now))
+		tried[lost.next(1, now)[0].ID] = true
+		require.False(t, lost.due(now.Add(slowPause-1)))
+		now = now.Add(slowPause)
 	}
-	require.Equal(t, 1000, tries(eagerFor/2, false))
-	require.InDelta(t, 100, tries(10*eagerFor, false), 30)
-	require.Equal(t, 1000, tries(10*eagerFor, true))
-	lost.trim(began.Add(lostMemory+1), func(peer.ID) bool { return false })
-	require.Zero(t, tries(0, true))
+	require.Len(t, tried, farSide, "they take turns")
+	require.True(t, tried["0"])
 }
 
 func TestARequestHasACutOffNodeRejoinAtOnce(t *testing.T) {

@@ -1,6 +1,7 @@
 package lifecycle
 
 import (
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -41,15 +42,30 @@ func (m *Member) Meet(p overlay.Peer) {
 	}
 }
 
-// LookForLost seeks through one lost peer, and through a seed if nobody else is left.
+// LookForLost seeks through a lost peer, or through several and a seed if nobody else is left.
 func (m *Member) LookForLost() {
 	now := m.sched.Now()
-	m.lost.trim(now, func(id peer.ID) bool { return m.ring.Link(id) != nil })
-	if p, ok := m.lost.pick(m.sched.Rand, now, m.ring.Alone()); ok {
-		m.seekInBackground(p)
+	m.lost.trim(now)
+	m.forgetLost(func(id peer.ID) bool { return m.ring.Link(id) != nil })
+	switch {
+	case m.ring.Alone():
+		m.seekWayBack(m.seeds.proven())
+	case m.lost.due(now):
+		for _, p := range m.lost.next(1, now) {
+			m.seekInBackground(p)
+		}
 	}
-	if m.ring.Alone() && m.seeds.proven() {
-		m.seekInBackground(m.seeds.random(m.sched.Rand))
+}
+
+// seekWayBack seeks through a few lost peers, and if so asked through a seed.
+func (m *Member) seekWayBack(throughSeed bool) {
+	through := m.lost.next(rejoinWidth, m.sched.Now())
+	if throughSeed {
+		seed := m.seeds.random(m.sched.Rand)
+		through = append(slices.DeleteFunc(through, func(p overlay.Peer) bool { return p.ID == seed.ID }), seed)
+	}
+	for _, p := range through {
+		m.seekInBackground(p)
 	}
 }
 
@@ -94,6 +110,11 @@ func (m *Member) seekInBackground(through overlay.Peer) {
 			}()
 		}
 		// A failure leaves the ring as it was, and upkeep looks again.
-		_ = m.seek(t, through)
+		if err := m.seek(t, through); err == nil {
+			m.forgetLost(func(id peer.ID) bool { return id == through.ID })
+		} else if s := m.seeds.find(through.ID); s != nil && !s.recalled && !m.lost.has(s.ID) && m.ring.Link(s.ID) == nil {
+			// It may be all that is left of the far side of a partition.
+			m.noteLost(s.Peer, true)
+		}
 	})
 }

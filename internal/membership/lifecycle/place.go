@@ -89,7 +89,7 @@ func (m *Member) Move(t *sched.Task, place overlay.Position) error {
 		}
 	}
 	for _, guide := range guides {
-		m.lost.note(guide, m.sched.Now(), false)
+		m.noteLost(guide, false)
 	}
 	m.found()
 	return nil

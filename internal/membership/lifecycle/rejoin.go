@@ -16,7 +16,7 @@ const (
 	quietWait, rejoinWait = 3 * time.Second, 8 * time.Second
 	waitPoll              = 20 * time.Millisecond
 	// An attempt goes through a seed and so many lost peers, and the next waits rejoinPause for it.
-	rejoinWidth, rejoinPause = 2, time.Second
+	rejoinWidth, rejoinPause = 3, time.Second
 
 	// Seeks through a bootstrap peer that has gone back off between these.
 	firstChase, lastChase = time.Second, 15 * time.Second
@@ -70,7 +70,7 @@ func (m *Member) findingWayBack() bool {
 
 // Hurry has a node without company look for it now, and not at its own pace.
 func (m *Member) Hurry() {
-	now, random := m.sched.Now(), m.sched.Rand
+	now := m.sched.Now()
 	busy, lately := m.seeking.count > 0, now.Sub(m.rejoining.tried) < rejoinPause
 	if !m.started || !m.ring.Alone() || m.moving || busy && !m.ring.Joined() || lately && (busy || m.ring.Client()) {
 		return
@@ -79,18 +79,7 @@ func (m *Member) Hurry() {
 		m.Hooks.NeedsGateways()
 		return
 	}
-	var through []overlay.Peer
-	if len(m.seeds.all) > 0 {
-		through = append(through, m.seeds.random(random))
-	}
-	for _, i := range random.Perm(len(m.lost))[:min(len(m.lost), rejoinWidth)] {
-		if len(through) == 0 || through[0].ID != m.lost[i].ID {
-			through = append(through, m.lost[i].Peer)
-		}
-	}
-	for _, p := range through {
-		m.seekInBackground(p)
-	}
+	m.seekWayBack(len(m.seeds.all) > 0)
 }
 
 // AwaitGateways gives a new client a moment to find a second server.

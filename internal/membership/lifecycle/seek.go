@@ -129,12 +129,13 @@ func justBefore(p overlay.Position) []byte {
 // lookUpSelf returns a peer that holds the position before the node's, and has
 // just answered. While the node joins it also returns the holders, owner first.
 func (m *Member) lookUpSelf(t *sched.Task, through overlay.Peer) (last overlay.Peer, holders []overlay.Peer, err error) {
-	self := m.ring.Self()
+	self, seed := m.ring.Self(), m.seeds.find(through.ID)
 	frame, err := m.ring.Calls().Ask(t, through, wire.RouteFrame(&pb.Route{
-		Target:  justBefore(self.Position),
-		Request: wire.LocateRequest(!m.ring.Joined()),
-		Avoid:   []byte(self.ID),
-		Upkeep:  true,
+		Target:    justBefore(self.Position),
+		Request:   wire.LocateRequest(!m.ring.Joined()),
+		Avoid:     []byte(self.ID),
+		Upkeep:    true,
+		Bootstrap: seed != nil && !seed.recalled && m.ring.Alone(),
 	}))
 	if err != nil {
 		return last, nil, err

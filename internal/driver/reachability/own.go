@@ -1,0 +1,112 @@
+package reachability
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+	ma "github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
+
+	"github.com/ringway-p2p/ringway/protocol"
+)
+
+// maxObservers bounds the connected peers whose view of the host is kept.
+const maxObservers = 64
+
+// Sendable returns those of a peer's addresses that may be passed on to others.
+func (t *Tracker) Sendable(addrs []ma.Multiaddr) []ma.Multiaddr {
+	switch {
+	case t.cfg.Dialable != nil:
+		return ma.FilterAddrs(addrs, t.cfg.Dialable)
+	case t.policy.Load().sendsPrivate:
+		return addrs
+	}
+	return ma.FilterAddrs(addrs, isPublic)
+}
+
+// Own returns what to give out of the host's addresses.
+func (t *Tracker) Own(addrs []ma.Multiaddr) []ma.Multiaddr {
+	p := t.policy.Load()
+	if p.server && p.observed != nil && isPublicDirect(p.observed) && !slices.ContainsFunc(addrs, isPublicDirect) {
+		// The host waits for four observers, and a smaller ring could not form without this.
+		addrs = append(slices.Clone(addrs), p.observed)
+	}
+	return MostUseful(t.Sendable(addrs), p.observed)
+}
+
+// MostUseful returns as many of the addresses as a record has room for. If that is not all,
+// it takes first those on the IP address that peers have observed, which may be nil, then
+// the public before the private, and one of each kind before a second of any.
+func MostUseful(addrs []ma.Multiaddr, observed ma.Multiaddr) []ma.Multiaddr {
+	if len(protocol.EncodeAddrs(addrs)) == len(addrs) {
+		return addrs
+	}
+	type ranked struct {
+		addr        ma.Multiaddr
+		scope, turn int
+	}
+	all, turns := make([]ranked, len(addrs)), make(map[string]int)
+	for i, addr := range addrs {
+		scope := scopeOf(addr, observed)
+		kind := []rune{rune(scope)}
+		for _, c := range addr {
+			kind = append(kind, rune(c.Code()))
+		}
+		all[i] = ranked{addr, scope, turns[string(kind)]}
+		turns[string(kind)]++
+	}
+	slices.SortStableFunc(all, func(a, b ranked) int { return cmp.Or(a.scope-b.scope, a.turn-b.turn) })
+	sorted := make([]ma.Multiaddr, len(all))
+	for i, r := range all {
+		sorted[i] = r.addr
+	}
+	return protocol.DecodeAddrs(protocol.EncodeAddrs(sorted))
+}
+
+func scopeOf(addr, observed ma.Multiaddr) int {
+	switch {
+	case len(addr) > 0 && len(observed) > 0 && addr[0].Equal(&observed[0]):
+		return 0
+	case isPublic(addr):
+		return 1
+	case isLAN(addr):
+		return 2
+	}
+	return 3
+}
+
+// NoteObserved takes the address at which a connected peer sees the host. It counts only
+// with a port that the host listens on: any other is a NAT's, or an outbound socket's.
+func (t *Tracker) NoteObserved(by peer.ID, addr ma.Multiaddr) {
+	listening := func(own ma.Multiaddr) bool { return len(own) > 1 && own[1:].Equal(addr[1:]) }
+	if len(addr) > 1 && !addr.Equal(t.observers[by]) && len(t.observers) < maxObservers && slices.ContainsFunc(t.interfaces, listening) {
+		t.observers[by] = addr
+		t.review()
+	}
+}
+
+// mostObserved returns nil if there are no observers. A tie goes to the present holder.
+func (t *Tracker) mostObserved() ma.Multiaddr {
+	votes := make(map[string]int)
+	best := t.policy.Load().observed
+	for _, addr := range t.observers {
+		votes[string(addr.Bytes())]++
+	}
+	if votes[string(best.Bytes())] == 0 {
+		best = nil
+	}
+	for _, id := range slices.Sorted(maps.Keys(t.observers)) {
+		if addr := t.observers[id]; votes[string(addr.Bytes())] > votes[string(best.Bytes())] {
+			best = addr
+		}
+	}
+	return best
+}
+
+func isPublicDirect(addr ma.Multiaddr) bool { return !isRelayed(addr) && manet.IsPublicAddr(addr) }
+
+func isLAN(addr ma.Multiaddr) bool {
+	return manet.IsPrivateAddr(addr) && !manet.IsIPLoopback(addr) && !manet.IsIP6LinkLocal(addr)
+}
