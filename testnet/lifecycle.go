@@ -7,12 +7,14 @@ import (
 
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/peer"
 	libp2prouting "github.com/libp2p/go-libp2p/core/routing"
 
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/testnet/fault"
 	"github.com/ringway-p2p/ringway/testnet/internal/disk"
 	"github.com/ringway-p2p/ringway/testnet/internal/rig"
+	"github.com/ringway-p2p/ringway/testnet/internal/wan"
 )
 
 // bootstrapPeers is how many running hosts a new one is told of.
@@ -29,20 +31,60 @@ func (net *Network) AddWith(setup Setup) (*Node, error) {
 	return net.add(setup, slices.DeleteFunc(net.Nodes(), func(node *Node) bool { return node.Router.Status().Client }))
 }
 
-func (net *Network) add(setup Setup, servers []*Node) (*Node, error) {
-	if slices.Contains(setup.Bootstrap, nil) {
-		return nil, errors.New("testnet: Setup.Bootstrap has a nil node")
-	}
+// AddTogether starts hosts on simulated links at one moment, as from one configuration
+// file: each has all of them as bootstrap peers, besides those of its own setup. After an
+// error it returns those that had started.
+func (net *Network) AddTogether(setups ...Setup) ([]*Node, error) {
 	net.starting <- struct{}{}
 	defer func() { <-net.starting }()
 
+	group := make([]peer.AddrInfo, len(setups))
+	for i, setup := range setups {
+		var err error
+		if group[i], err = net.fabric.Foresee(net.started+i, wan.Site(setup.Site)); err != nil {
+			return nil, fmt.Errorf("testnet: AddTogether: %w", err)
+		}
+	}
+	var nodes []*Node
+	for i, setup := range setups {
+		setup.RouterOptions = append(slices.Clip(setup.RouterOptions), routing.WithBootstrapPeers(group...))
+		node, err := net.start(setup)
+		if err != nil {
+			return nodes, err
+		}
+		if nodes = append(nodes, node); node.Host.ID() != group[i].ID {
+			return nodes, fmt.Errorf("testnet: host %d has an identity that the others could not know: drop the Identity option, or use AddWith", node.Index)
+		}
+	}
+	return nodes, nil
+}
+
+func (net *Network) add(setup Setup, servers []*Node) (*Node, error) {
+	net.starting <- struct{}{}
+	defer func() { <-net.starting }()
+	if len(setup.Bootstrap) == 0 {
+		setup.Bootstrap = net.draw(slices.DeleteFunc(slices.Clone(servers), func(server *Node) bool {
+			return !wan.Site(setup.Site).Reaches(wan.Site(server.machine.site))
+		}))
+	}
+	return net.start(setup)
+}
+
+// start needs net.starting.
+func (net *Network) start(setup Setup) (*Node, error) {
+	if slices.Contains(setup.Bootstrap, nil) {
+		return nil, errors.New("testnet: Setup.Bootstrap has a nil node")
+	}
+	relaying, err := net.relayOptions(setup)
+	if err != nil {
+		return nil, err
+	}
 	m := &machine{
 		index:         net.started,
+		site:          setup.Site,
+		fabric:        net.fabric,
 		routerOptions: slices.Concat(net.config.RouterOptions, setup.RouterOptions),
-		hostOptions:   slices.Concat(net.config.HostOptions, setup.HostOptions),
-	}
-	if len(setup.Bootstrap) == 0 {
-		setup.Bootstrap = net.draw(servers)
+		hostOptions:   slices.Concat(relaying, net.config.HostOptions, setup.HostOptions),
 	}
 	for _, seed := range setup.Bootstrap {
 		m.routerOptions = append(m.routerOptions, routing.WithBootstrapPeers(seed.AddrInfo()))
@@ -50,7 +92,9 @@ func (net *Network) add(setup Setup, servers []*Node) (*Node, error) {
 	if m.clock.Shift(setup.ClockOffset); setup.Disk {
 		m.disk = disk.New()
 	}
-	node, err := net.boot(m, net.fabric.NewHost)
+	node, err := net.boot(m, func(options ...libp2p.Option) (host.Host, error) {
+		return net.fabric.NewHostAt(wan.Site(m.site), options...)
+	})
 	if err == nil {
 		net.started++
 	}
@@ -67,8 +111,8 @@ func (net *Network) draw(servers []*Node) (seeds []*Node) {
 }
 
 // Restart starts a node again after [Network.Stop] or [Network.Crash], and returns its
-// new run, which is still joining. That has the same identity, addresses, options,
-// bootstrap peers, clock and disk, and tells no lie.
+// new run, which is still joining. That has the same identity, options, bootstrap
+// peers, clock and disk, the same addresses unless it has moved, and tells no lie.
 func (net *Network) Restart(node *Node) (*Node, error) {
 	net.starting <- struct{}{}
 	defer func() { <-net.starting }()

@@ -6,9 +6,11 @@ import (
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
+	ma "github.com/multiformats/go-multiaddr"
 
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/testnet/internal/disk"
+	"github.com/ringway-p2p/ringway/testnet/internal/fabric"
 	"github.com/ringway-p2p/ringway/testnet/internal/rig"
 )
 
@@ -17,8 +19,14 @@ type Setup struct {
 	// RouterOptions and HostOptions follow the network's own. A restart applies them again.
 	RouterOptions []routing.Option
 	HostOptions   []libp2p.Option
-	// Bootstrap are the nodes to join through. If there are none, the network draws two servers.
+	// Bootstrap are the nodes to join through. If there are none, the network draws two
+	// servers that the host can dial.
 	Bootstrap []*Node
+	Site      Site
+	// Relay runs libp2p's relay service, once AutoNAT has found the host public.
+	Relay bool
+	// Relays are where the host gets relay addresses, once AutoNAT has found it private.
+	Relays []*Node
 	// Disk gives the router a datastore in memory, which outlives a restart and can
 	// be made to fail. It takes the place of any that the options name.
 	Disk bool
@@ -43,6 +51,8 @@ type Node struct {
 // A machine is what a node keeps when it restarts.
 type machine struct {
 	index         int
+	site          Site
+	fabric        *fabric.Fabric
 	routerOptions []routing.Option
 	hostOptions   []libp2p.Option
 	clock         rig.Clock
@@ -50,8 +60,12 @@ type machine struct {
 	disk *disk.Disk
 }
 
-// AddrInfo returns what another host needs to join through the node.
+// AddrInfo returns what another host needs to join through the node. In the cloud that
+// is its public address, which its operator knows before the host does.
 func (n *Node) AddrInfo() peer.AddrInfo {
+	if n.machine.site == Cloud {
+		return peer.AddrInfo{ID: n.Host.ID(), Addrs: []ma.Multiaddr{n.machine.fabric.Addr(n.Index)}}
+	}
 	return peer.AddrInfo{ID: n.Host.ID(), Addrs: n.Host.Addrs()}
 }
 

@@ -6,7 +6,8 @@
 // the network's life takes only the time to compute it.
 //
 // Each host can have options, a clock and a disk of its own, and can be made to lie.
-// Package fault names the lies, and the states of a disk.
+// Package fault names the lies, and the states of a disk. With [Config.Internet], each
+// host also has a [Site]: in the cloud, behind a NAT or a firewall, or on a LAN.
 package testnet
 
 import (
@@ -50,6 +51,10 @@ type Config struct {
 	Latency latency.Model
 	// Seed decides the hosts' identities and whom each joins through.
 	Seed uint64
+	// Internet has hosts on simulated links run libp2p's address discovery, AutoNAT
+	// and its service, relay transport, resource manager and connection manager, all
+	// with their defaults. Without it every host is public, knows so, and has no limits.
+	Internet bool
 	// RouterOptions go to every router. The network adds bootstrap peers itself.
 	RouterOptions []routing.Option
 	// HostOptions go to every host. They may not set transports, listen
@@ -81,7 +86,7 @@ func New(ctx context.Context, config Config) (*Network, error) {
 	if config.Latency != nil && config.Links != SimulatedQUIC && config.Links != InMemory {
 		return nil, errors.New("testnet: loopback links take no latency model: set Links to InMemory or SimulatedQUIC")
 	}
-	links, err := fabric.New(fabric.Config{Kind: fabric.Kind(config.Links), Latency: config.Latency, Seed: config.Seed})
+	links, err := fabric.New(fabric.Config{Kind: fabric.Kind(config.Links), Latency: config.Latency, Seed: config.Seed, Internet: config.Internet})
 	if err != nil {
 		return nil, fmt.Errorf("testnet: %w", err)
 	}

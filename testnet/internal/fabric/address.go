@@ -1,40 +1,51 @@
 package fabric
 
 import (
+	"errors"
 	"fmt"
-	"net"
+	"net/netip"
 
+	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
+
+	"github.com/ringway-p2p/ringway/testnet/internal/wan"
 )
 
-// Simulated addresses look public, because libp2p and its routers treat private
-// ones differently. No packet for them ever reaches a socket.
-const (
-	simulatedNet  = 11
-	simulatedPort = 4001
-)
+// listenPort is where every simulated host listens.
+const listenPort = 4001
 
-// simulatedIP spreads hosts over subnets, so that limits for each subnet do not
-// take them for one machine.
-func simulatedIP(index int) net.IP {
-	return net.IP{simulatedNet, byte(index), byte(index >> 8), byte(index>>16) + 1}
+func listenAddr(ip netip.Addr) ma.Multiaddr { return wan.Multiaddr(netip.AddrPortFrom(ip, listenPort)) }
+
+// Foresee returns the ID and address that host i will have if it starts at a site, on
+// simulated links and with the default identity.
+func (f *Fabric) Foresee(i int, site wan.Site) (peer.AddrInfo, error) {
+	if !f.config.Kind.simulated() {
+		return peer.AddrInfo{}, errors.New("a loopback host's port is not known before it starts: use simulated links")
+	}
+	key, err := defaultKey(f.config.Seed, i)
+	if err != nil {
+		return peer.AddrInfo{}, err
+	}
+	id, err := peer.IDFromPrivateKey(key)
+	return peer.AddrInfo{ID: id, Addrs: []ma.Multiaddr{listenAddr(wan.FirstAddr(i, site))}}, err
 }
 
-// hostAt is the inverse of simulatedIP.
-func hostAt(addr net.Addr) (index int, ok bool) {
-	udp, ok := addr.(*net.UDPAddr)
-	if !ok {
-		return 0, false
-	}
-	ip := udp.IP.To4()
-	if ip == nil || ip[0] != simulatedNet {
-		return 0, false
-	}
-	return int(ip[1]) | int(ip[2])<<8 | int(ip[3]-1)<<16, true
-}
+// Addr returns the address that the operator of a simulated host would hand out. It
+// is of use only to hosts whose site reaches that host's.
+func (f *Fabric) Addr(i int) ma.Multiaddr { return listenAddr(f.wan.Locate(i).Addr) }
 
-// simulatedMultiaddr is a QUIC address on Memory too, so that dials are ranked
-// and records are sized the same on both simulated kinds.
-func simulatedMultiaddr(index int) ma.Multiaddr {
-	return ma.StringCast(fmt.Sprintf("/ip4/%s/udp/%d/quic-v1", simulatedIP(index), simulatedPort))
+// Move gives host i a new address, and leaves its connections silent. Unless its
+// site hides the change from its interface, it must have crashed or been closed.
+func (f *Fabric) Move(i int) error {
+	f.turn <- struct{}{}
+	defer func() { <-f.turn }()
+	switch {
+	case !f.config.Kind.simulated():
+		return errors.New("loopback links have one address: use simulated links")
+	case !f.has(i):
+		return fmt.Errorf("there is no host %d to move", i)
+	}
+	f.wan.Move(i)
+	f.applyAllFaults()
+	return nil
 }

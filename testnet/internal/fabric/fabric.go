@@ -9,14 +9,20 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/host"
 	ma "github.com/multiformats/go-multiaddr"
 
+	"github.com/ringway-p2p/ringway/testnet/internal/wan"
 	"github.com/ringway-p2p/ringway/testnet/latency"
 )
+
+// dialBackTimeout is how long AutoNAT sits out a failed dial-back, even on a closed
+// host. A bubble that ended sooner would report that goroutine as leaked.
+const dialBackTimeout = 15 * time.Second
 
 // Kind is the sort of link between hosts.
 type Kind int
@@ -37,6 +43,8 @@ const (
 	Memory
 )
 
+func (k Kind) simulated() bool { return k == SimulatedQUIC || k == Memory }
+
 // Config describes a fabric.
 type Config struct {
 	Kind Kind
@@ -45,6 +53,9 @@ type Config struct {
 	Latency latency.Model
 	// Seed decides the hosts' identities.
 	Seed uint64
+	// Internet leaves simulated hosts with libp2p's defaults, adds AutoNAT's
+	// service, and allows every site.
+	Internet bool
 }
 
 // medium is what differs between kinds.
@@ -60,7 +71,8 @@ type medium interface {
 // Fabric is a set of hosts and the links between them. It is safe for
 // concurrent use. Its methods ignore a number that names no host.
 type Fabric struct {
-	seed   uint64
+	config Config
+	wan    *wan.Network
 	faults *faults
 	medium medium
 
@@ -86,14 +98,17 @@ func New(cfg Config) (*Fabric, error) {
 	if cfg.Latency == nil {
 		cfg.Latency = latency.Geographic(cfg.Seed)
 	}
-	f := &Fabric{seed: cfg.Seed, faults: newFaults(), turn: make(chan struct{}, 1)}
+	if cfg.Internet && !cfg.Kind.simulated() {
+		return nil, errors.New("loopback links have no NATs or public addresses: use simulated links with Internet")
+	}
+	f := &Fabric{config: cfg, wan: wan.New(), faults: newFaults(), turn: make(chan struct{}, 1)}
 	switch cfg.Kind {
 	case Loopback, LoopbackTCP, LoopbackQUIC:
 		f.medium = newLoopback(cfg.Kind, f.faults)
 	case SimulatedQUIC:
-		f.medium = newSimulatedQUIC(cfg.Latency, f.faults)
+		f.medium = newSimulatedQUIC(cfg, f.wan, f.faults)
 	case Memory:
-		f.medium = newMemory(cfg.Latency, f.faults)
+		f.medium = newMemory(cfg, f.wan, f.faults)
 	default:
 		return nil, fmt.Errorf("unknown kind of link %d; use a loopback kind, SimulatedQUIC or Memory", cfg.Kind)
 	}
@@ -104,12 +119,24 @@ func New(cfg Config) (*Fabric, error) {
 // call that fails takes no number.
 //
 // By default a host has an Ed25519 identity derived from the seed and its
-// number, and no relay or metrics. On the simulated kinds it also has no
-// resource limits and never trims connections. The options override these
-// defaults, but may not choose transports or listen addresses.
+// number, and no metrics. Without Internet it has no relay, and on the simulated
+// kinds no resource limits, address discovery or trimming of connections. The
+// options override these defaults, but may not choose transports or listen addresses.
 func (f *Fabric) NewHost(opts ...libp2p.Option) (host.Host, error) {
+	return f.NewHostAt(wan.Public, opts...)
+}
+
+// NewHostAt is NewHost at any site.
+func (f *Fabric) NewHostAt(site wan.Site, opts ...libp2p.Option) (host.Host, error) {
+	switch {
+	case !site.Valid():
+		return nil, fmt.Errorf("%v is no site: give one of the constants", site)
+	case site != wan.Public && !f.config.Internet:
+		return nil, fmt.Errorf("site %v needs Config.Internet", site)
+	}
 	f.turn <- struct{}{}
 	defer func() { <-f.turn }()
+	f.wan.Place(f.size(), site)
 	h, err := f.build(f.size(), identity{}, opts)
 	if err != nil {
 		return nil, err
@@ -124,8 +151,8 @@ func (f *Fabric) NewHost(opts ...libp2p.Option) (host.Host, error) {
 	return h, nil
 }
 
-// Restart makes host i anew, with the identity and addresses that it had. The
-// old one must have crashed or been closed.
+// Restart makes host i anew, with the identity that it had, and the addresses
+// unless it has moved. The old one must have crashed or been closed.
 func (f *Fabric) Restart(i int, opts ...libp2p.Option) (host.Host, error) {
 	f.turn <- struct{}{}
 	defer func() { <-f.turn }()
@@ -151,15 +178,19 @@ func (f *Fabric) build(index int, was identity, opts []libp2p.Option) (host.Host
 	if f.closed {
 		return nil, errors.New("the network is closed; add hosts before Close")
 	}
+	if f.config.Internet {
+		// libp2p leaves the service to those who ask for it, and then nobody learns their reachability.
+		opts = append([]libp2p.Option{libp2p.EnableNATService()}, opts...)
+	}
 	h, err := libp2p.New(libp2p.ChainOptions(opts...), func(cfg *libp2p.Config) error {
 		if was.key != nil {
 			cfg.PeerKey = was.key
 		}
-		if err := applyDefaults(cfg, f.seed, index); err != nil {
+		if err := applyDefaults(cfg, f.config, index); err != nil {
 			return err
 		}
 		err := f.medium.attach(index, cfg)
-		if was.addrs != nil {
+		if was.addrs != nil && !f.config.Kind.simulated() {
 			cfg.ListenAddrs = was.addrs
 		}
 		return err
@@ -174,6 +205,14 @@ func (f *Fabric) build(index int, was identity, opts []libp2p.Option) (host.Host
 func (f *Fabric) Silence(i int, silent bool) {
 	if f.has(i) {
 		f.faults.silence(i, silent)
+		f.applyFaults(i)
+	}
+}
+
+// SetOffline is Silence for the line instead of the host: it outlasts a restart.
+func (f *Fabric) SetOffline(i int, offline bool) {
+	if f.has(i) {
+		f.faults.setOffline(i, offline)
 		f.applyFaults(i)
 	}
 }
@@ -231,6 +270,9 @@ func (f *Fabric) BytesSent() int64 { return f.medium.bytesSent() }
 func (f *Fabric) Close() error {
 	f.turn <- struct{}{}
 	defer func() { <-f.turn }()
+	if f.config.Internet && !f.closed {
+		defer time.Sleep(dialBackTimeout)
+	}
 	f.closed = true
 
 	var errs []error

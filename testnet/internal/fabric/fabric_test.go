@@ -3,7 +3,6 @@ package fabric
 import (
 	"context"
 	"math/rand/v2"
-	"net"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -54,15 +53,6 @@ func TestLoopbackListensOnLoopbackAlone(t *testing.T) {
 		for _, addr := range addrs {
 			require.True(t, manet.IsIPLoopback(addr), addr)
 		}
-	}
-}
-
-func TestSimulatedAddressesLookPublicAndNameTheirHost(t *testing.T) {
-	for _, index := range []int{0, 1, 255, 256, 999, 100_000} {
-		require.True(t, manet.IsPublicAddr(simulatedMultiaddr(index)))
-		got, ok := hostAt(&net.UDPAddr{IP: simulatedIP(index)})
-		require.True(t, ok)
-		require.Equal(t, index, got)
 	}
 }
 

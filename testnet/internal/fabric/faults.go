@@ -6,12 +6,13 @@ import "sync"
 type faults struct {
 	mu      sync.RWMutex
 	silent  map[int]bool
+	offline map[int]bool    // unlike silent, it outlasts a restart
 	sides   []map[int]bool  // one side of each partition
 	blocked map[[2]int]bool // lower number first
 }
 
 func newFaults() *faults {
-	return &faults{silent: map[int]bool{}, blocked: map[[2]int]bool{}}
+	return &faults{silent: map[int]bool{}, offline: map[int]bool{}, blocked: map[[2]int]bool{}}
 }
 
 // separate reports whether a fault lies between two hosts.
@@ -23,13 +24,19 @@ func (f *faults) separate(a, b int) bool {
 			return true
 		}
 	}
-	return f.silent[a] || f.silent[b] || f.blocked[[2]int{min(a, b), max(a, b)}]
+	return f.silent[a] || f.silent[b] || f.offline[a] || f.offline[b] || f.blocked[[2]int{min(a, b), max(a, b)}]
 }
 
 func (f *faults) silence(i int, silent bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.silent[i] = silent
+}
+
+func (f *faults) setOffline(i int, offline bool) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.offline[i] = offline
 }
 
 func (f *faults) partition(hosts []int) {

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
 
+	"github.com/ringway-p2p/ringway/testnet/internal/wan"
 	"github.com/ringway-p2p/ringway/testnet/latency"
 )
 
@@ -50,7 +51,11 @@ func newFabric(t *testing.T, kind Kind) *Fabric {
 
 // newHost returns a host that echoes.
 func newHost(t *testing.T, f *Fabric, opts ...libp2p.Option) host.Host {
-	h, err := f.NewHost(opts...)
+	return newHostAt(t, f, wan.Public, opts...)
+}
+
+func newHostAt(t *testing.T, f *Fabric, site wan.Site, opts ...libp2p.Option) host.Host {
+	h, err := f.NewHostAt(site, opts...)
 	require.NoError(t, err)
 	h.SetStreamHandler(echoProtocol, func(s network.Stream) {
 		_, _ = io.Copy(s, s)

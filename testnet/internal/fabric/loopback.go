@@ -51,7 +51,7 @@ func (l *loopback) attach(index int, cfg *libp2p.Config) error {
 	if l.kind != LoopbackTCP {
 		listen := func(addr *net.UDPAddr) (net.PacketConn, error) { return net.ListenUDP("udp4", addr) }
 		opts = append(opts,
-			quicOn(net.IPv4(127, 0, 0, 1), listen),
+			quicOn(cfg, net.IPv4(127, 0, 0, 1), listen),
 			libp2p.ListenAddrStrings("/ip4/127.0.0.1/udp/0/quic-v1"))
 	}
 	return cfg.Apply(opts...)

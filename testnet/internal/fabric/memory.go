@@ -1,31 +1,41 @@
 package fabric
 
 import (
+	"net/netip"
+
 	"github.com/libp2p/go-libp2p"
+	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/host"
 
 	"github.com/ringway-p2p/ringway/testnet/internal/memnet"
-	"github.com/ringway-p2p/ringway/testnet/latency"
+	"github.com/ringway-p2p/ringway/testnet/internal/wan"
 )
 
 // memory is the medium of [Memory].
-type memory struct{ net *memnet.Network }
+type memory struct {
+	internet bool
+	wan      *wan.Network
+	net      *memnet.Network
+}
 
-func newMemory(model latency.Model, faults *faults) memory {
-	return memory{net: memnet.New(model, faults.separate)}
+func newMemory(config Config, sites *wan.Network, faults *faults) memory {
+	return memory{internet: config.Internet, wan: sites, net: memnet.New(config.Latency, sites, faults.separate)}
 }
 
 func (m memory) attach(index int, cfg *libp2p.Config) error {
-	if err := applySimulatedDefaults(cfg, index); err != nil {
-		return err
-	}
-	return cfg.Apply(libp2p.Transport(func() (*memnet.Transport, error) {
+	ip := m.wan.Locate(index).Interface
+	return cfg.Apply(libp2p.ListenAddrs(listenAddr(ip)), libp2p.Transport(func(key crypto.PrivKey) (*memnet.Transport, error) {
+		socket := wan.Socket{Host: index, Port: listenPort}
+		if dialsBack(cfg, key) {
+			socket = m.wan.Ephemeral(index)
+		}
 		return m.net.NewTransport(memnet.Host{
-			Index:     index,
-			Addr:      simulatedMultiaddr(index),
-			Key:       cfg.PeerKey.GetPublic(),
-			Resources: cfg.ResourceManager,
-			Gater:     cfg.ConnectionGater,
+			Socket:       socket,
+			Addr:         wan.Multiaddr(netip.AddrPortFrom(ip, socket.Port)),
+			Key:          key.GetPublic(),
+			Resources:    cfg.ResourceManager,
+			Gater:        cfg.ConnectionGater,
+			RefusesEarly: m.internet,
 		})
 	}))
 }

@@ -1,68 +1,73 @@
 package fabric
 
 import (
+	"encoding/binary"
 	"log/slog"
 	"net"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/p2p/transport/quicreuse"
 	"github.com/marcopolo/simnet"
 
-	"github.com/ringway-p2p/ringway/testnet/latency"
+	"github.com/ringway-p2p/ringway/testnet/internal/wan"
 )
 
-const (
-	// linkBitsPerSecond is high enough that only delay matters.
-	linkBitsPerSecond = 2_000_000_000
-
-	firstEphemeralPort = 49152
-	ephemeralPorts     = 16384
-)
+// linkBitsPerSecond is high enough that only delay matters.
+const linkBitsPerSecond = 2_000_000_000
 
 // simulatedQUIC is the medium of [SimulatedQUIC].
 type simulatedQUIC struct {
-	faults *faults
-	sent   atomic.Int64
+	internet bool
+	wan      *wan.Network
+	faults   *faults
+	sent     atomic.Int64
 
-	mu        sync.Mutex // simnet cannot add endpoints concurrently
-	net       *simnet.Simnet
-	endpoints int
+	mu  sync.Mutex // simnet cannot add endpoints concurrently
+	net *simnet.Simnet
+
+	// sources holds, for a sender and a receiver, the address that the receiver sees.
+	sourcesMu sync.Mutex
+	sources   map[[2]wan.Socket]netip.AddrPort
 }
 
-func newSimulatedQUIC(model latency.Model, faults *faults) *simulatedQUIC {
+func newSimulatedQUIC(config Config, sites *wan.Network, faults *faults) *simulatedQUIC {
 	packets := &simnet.Simnet{
 		// It would log each packet to a port that nobody listens on.
 		Logger: slog.New(slog.DiscardHandler),
 		LatencyFunc: func(p *simnet.Packet) time.Duration {
-			from, _ := hostAt(p.From)
-			to, _ := hostAt(p.To)
-			return model.RTT(from, to) / 2
+			return config.Latency.RTT(socketAt(p.From).Host, socketAt(p.To).Host) / 2
 		},
 	}
 	packets.Start()
-	return &simulatedQUIC{faults: faults, net: packets}
+	return &simulatedQUIC{internet: config.Internet, wan: sites, faults: faults, net: packets, sources: map[[2]wan.Socket]netip.AddrPort{}}
 }
 
 func (s *simulatedQUIC) attach(index int, cfg *libp2p.Config) error {
-	if err := applySimulatedDefaults(cfg, index); err != nil {
-		return err
+	var extra []quicreuse.Option
+	if s.internet {
+		extra = append(extra, refuseEarly(cfg))
 	}
-	return cfg.Apply(quicOn(simulatedIP(index), func(addr *net.UDPAddr) (net.PacketConn, error) {
-		return &simulatedSocket{SimConn: s.newEndpoint(addr), medium: s, index: index}, nil
-	}))
+	ip := s.wan.Locate(index).Interface
+	listen := func(addr *net.UDPAddr) (net.PacketConn, error) { return s.open(index, addr), nil }
+	return cfg.Apply(libp2p.ListenAddrs(listenAddr(ip)), quicOn(cfg, ip.AsSlice(), listen, extra...))
 }
 
-func (s *simulatedQUIC) newEndpoint(addr *net.UDPAddr) *simnet.SimConn {
+func (s *simulatedQUIC) open(index int, addr *net.UDPAddr) *simulatedSocket {
+	socket := wan.Socket{Host: index, Port: uint16(addr.Port)}
+	if socket.Port == 0 {
+		socket = s.wan.Ephemeral(index)
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.endpoints++; addr.Port == 0 {
-		addr.Port = firstEphemeralPort + s.endpoints%ephemeralPorts
-	}
 	link := simnet.LinkSettings{BitsPerSecond: linkBitsPerSecond}
-	return s.net.NewEndpoint(addr, simnet.NodeBiDiLinkSettings{Uplink: link, Downlink: link})
+	endpoint := s.net.NewEndpoint(wireAddr(socket), simnet.NodeBiDiLinkSettings{Uplink: link, Downlink: link})
+	endpoint.SetLocalAddr(&net.UDPAddr{IP: addr.IP, Port: int(socket.Port)})
+	return &simulatedSocket{SimConn: endpoint, medium: s, socket: socket}
 }
 
 // applyFaults has nothing to do: sockets consult the faults for every packet.
@@ -72,20 +77,48 @@ func (s *simulatedQUIC) bytesSent() int64 { return s.sent.Load() }
 
 func (s *simulatedQUIC) close() { s.net.Close() }
 
-// simulatedSocket drops the packets that a fault would lose, and counts the rest.
+// wireAddr is a socket's name within simnet, which knows nothing of NATs and moves.
+func wireAddr(s wan.Socket) *net.UDPAddr {
+	return &net.UDPAddr{IP: binary.BigEndian.AppendUint32(nil, uint32(s.Host)), Port: int(s.Port)}
+}
+
+// socketAt is the inverse of wireAddr.
+func socketAt(wire net.Addr) wan.Socket {
+	udp := wire.(*net.UDPAddr)
+	return wan.Socket{Host: int(binary.BigEndian.Uint32(udp.IP)), Port: uint16(udp.Port)}
+}
+
+// simulatedSocket translates addresses, drops the packets that a gateway or a fault
+// would lose, and counts the rest.
 type simulatedSocket struct {
 	*simnet.SimConn
 	medium *simulatedQUIC
-	index  int
+	socket wan.Socket
 }
 
 func (s *simulatedSocket) WriteTo(packet []byte, addr net.Addr) (int, error) {
-	to, ok := hostAt(addr)
 	udp, isUDP := addr.(*net.UDPAddr)
-	if !ok || !isUDP || s.medium.faults.separate(s.index, to) {
+	if !isUDP {
 		return len(packet), nil
 	}
-	s.medium.sent.Add(int64(len(packet)))
-	// simnet tells the 4-byte and 16-byte forms of one address apart.
-	return s.SimConn.WriteTo(packet, &net.UDPAddr{IP: udp.IP.To4(), Port: udp.Port})
+	to, m := udp.AddrPort(), s.medium
+	path, arrives := m.wan.Send(s.socket, netip.AddrPortFrom(to.Addr().Unmap(), to.Port()))
+	if !arrives || m.faults.separate(path.From.Host, path.To.Host) {
+		return len(packet), nil
+	}
+	m.sent.Add(int64(len(packet)))
+	m.sourcesMu.Lock()
+	m.sources[[2]wan.Socket{path.From, path.To}] = path.Source
+	m.sourcesMu.Unlock()
+	return s.SimConn.WriteTo(packet, wireAddr(path.To))
+}
+
+func (s *simulatedSocket) ReadFrom(packet []byte) (int, net.Addr, error) {
+	n, wire, err := s.SimConn.ReadFrom(packet)
+	if err != nil {
+		return 0, nil, err
+	}
+	s.medium.sourcesMu.Lock()
+	defer s.medium.sourcesMu.Unlock()
+	return n, net.UDPAddrFromAddrPort(s.medium.sources[[2]wan.Socket{socketAt(wire), s.socket}]), nil
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 
 	"github.com/ringway-p2p/ringway/testnet/internal/memnet"
+	"github.com/ringway-p2p/ringway/testnet/internal/wan"
 )
 
 // SetUplink bounds what a host on [Memory] sends. Zero means no bound.
@@ -16,7 +17,7 @@ func SetUplink(h host.Host, bitsPerSecond int) error {
 		return fmt.Errorf("an uplink of %d bit/s: give a positive rate, or zero for no bound", bitsPerSecond)
 	}
 	if s, ok := h.Network().(*swarm.Swarm); ok {
-		if t, ok := s.TransportForListening(simulatedMultiaddr(0)).(*memnet.Transport); ok {
+		if t, ok := s.TransportForListening(listenAddr(wan.FirstAddr(0, wan.Public))).(*memnet.Transport); ok {
 			t.SetUplink(bitsPerSecond)
 			return nil
 		}

@@ -2,6 +2,7 @@ package memnet
 
 import (
 	"context"
+	"net/netip"
 	"slices"
 	"sync"
 	"time"
@@ -11,14 +12,20 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/transport"
 	ma "github.com/multiformats/go-multiaddr"
+
+	"github.com/ringway-p2p/ringway/testnet/internal/wan"
 )
 
-// conn is one end of a link. Its unexported methods need the link's mutex.
+// conn is one end of a link. Its unexported methods, openInbound aside, need the
+// link's mutex.
 type conn struct {
-	link      *link
-	transport *Transport
-	remote    *conn
-	scope     network.ConnManagementScope // set before the swarm gets the conn
+	link       *link
+	transport  *Transport
+	remote     *conn
+	scope      network.ConnManagementScope // set before the swarm gets the conn
+	remoteAddr ma.Multiaddr                // as this end sees it
+	// room is the scope that the handshake opened, if any, until the listener takes it.
+	room network.ConnManagementScope
 
 	inbound queue[frame] // bounded by the streams' windows
 	arrival *time.Timer
@@ -31,7 +38,8 @@ type conn struct {
 
 var _ transport.CapableConn = (*conn)(nil)
 
-func (c *conn) init(l *link, t *Transport, remote *conn) {
+func (c *conn) init(l *link, t *Transport, remote *conn, remoteAddr netip.AddrPort) {
+	c.remoteAddr = wan.Multiaddr(remoteAddr)
 	c.link, c.transport, c.remote = l, t, remote
 	c.scope = &network.NullScope{}
 	c.acceptable.L = &l.mu
@@ -69,7 +77,24 @@ func (c *conn) fail(err error) {
 	for _, cond := range c.waiting {
 		cond.Broadcast()
 	}
+	if c.room != nil {
+		c.room.Done()
+	}
 	c.transport.network.removeConn(c)
+	// Keep-alives are not simulated. The last of them decides how long a gateway stays open.
+	c.transport.network.wan.Send(c.transport.host.Socket, wan.AddrPort(c.remoteAddr))
+}
+
+// openInbound returns the scope of a connection that has come in.
+func (c *conn) openInbound() (network.ConnManagementScope, error) {
+	c.link.mu.Lock()
+	room := c.room
+	c.room = nil
+	c.link.mu.Unlock()
+	if room == nil {
+		return c.transport.openScope(network.DirInbound, c.remoteAddr, c.RemotePeer())
+	}
+	return withPeer(room, c.RemotePeer())
 }
 
 func (c *conn) hangUp(code network.ConnErrorCode) {
@@ -122,7 +147,7 @@ func (c *conn) As(any) bool                    { return false }
 func (c *conn) LocalPeer() peer.ID             { return c.transport.id }
 func (c *conn) LocalMultiaddr() ma.Multiaddr   { return c.transport.host.Addr }
 func (c *conn) RemotePeer() peer.ID            { return c.remote.transport.id }
-func (c *conn) RemoteMultiaddr() ma.Multiaddr  { return c.remote.transport.host.Addr }
+func (c *conn) RemoteMultiaddr() ma.Multiaddr  { return c.remoteAddr }
 func (c *conn) RemotePublicKey() crypto.PubKey { return c.remote.transport.host.Key }
 func (c *conn) Scope() network.ConnScope       { return c.scope }
 func (c *conn) Transport() transport.Transport { return c.transport }

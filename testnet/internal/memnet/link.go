@@ -3,6 +3,8 @@ package memnet
 import (
 	"sync"
 	"time"
+
+	"github.com/ringway-p2p/ringway/testnet/internal/wan"
 )
 
 // link carries frames between the two ends of a connection, in order and after
@@ -11,8 +13,9 @@ type link struct {
 	mu    sync.Mutex
 	ends  [2]conn
 	delay time.Duration
+	path  wan.Path // from the dialer
 
-	// silence runs while the hosts are separated, and then ends the connection.
+	// silence runs while the hosts are separated or once one has moved, and then ends the connection.
 	silence *time.Timer
 }
 
@@ -24,11 +27,13 @@ type frame struct {
 
 // connect returns the dialer's end of a new link, and sends the other end to
 // the listener.
-func connect(dialer *Transport, to *listener) *conn {
-	l := &link{delay: dialer.delayTo(to.transport)}
+func connect(dialer *Transport, g greeting) *conn {
+	to := g.listener
+	l := &link{delay: dialer.delayTo(to.transport), path: g.path}
 	near, far := &l.ends[0], &l.ends[1]
-	near.init(l, dialer, far)
-	far.init(l, to.transport, near)
+	near.init(l, dialer, far, g.path.Target)
+	far.init(l, to.transport, near, g.path.Source)
+	far.room = g.room
 	dialer.network.addConn(near)
 	dialer.network.addConn(far)
 	l.recheck()
@@ -80,8 +85,8 @@ func (l *link) deliver(to *conn) {
 func (l *link) recheck() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	a, b := l.ends[0].transport, l.ends[1].transport
-	switch separated := a.network.separated(a.host.Index, b.host.Index); {
+	n := l.ends[0].transport.network
+	switch separated := n.separated(l.path.From.Host, l.path.To.Host) || !n.wan.Stands(l.path); {
 	case separated && l.silence == nil:
 		l.silence = time.AfterFunc(idleTimeout, l.timeOut)
 	case !separated && l.silence != nil:

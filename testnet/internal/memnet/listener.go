@@ -70,7 +70,7 @@ func (l *listener) next() *conn {
 
 // admit asks the resource manager and the gater, and returns why they refuse.
 func (l *listener) admit(c *conn) network.ConnErrorCode {
-	scope, err := l.transport.openScope(network.DirInbound, c.RemoteMultiaddr(), c.RemotePeer())
+	scope, err := c.openInbound()
 	if err != nil {
 		return network.ConnResourceLimitExceeded
 	}

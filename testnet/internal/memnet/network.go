@@ -4,7 +4,7 @@
 //
 // It has no packets, encryption, congestion control or limit on open streams,
 // and after a silence it resends at once where QUIC would wait for its next
-// probe.
+// probe. Both sides of a hole punch dial, so it may leave two connections.
 //
 // It owns no goroutine: frames wait in a queue, and a timer delivers them. All
 // waiting is on a [sync.Cond] or a channel, since a goroutine that waits for a
@@ -18,8 +18,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	ma "github.com/multiformats/go-multiaddr"
-
+	"github.com/ringway-p2p/ringway/testnet/internal/wan"
 	"github.com/ringway-p2p/ringway/testnet/latency"
 )
 
@@ -40,28 +39,30 @@ const (
 // Network joins the transports of a set of numbered hosts.
 type Network struct {
 	model     latency.Model
+	wan       *wan.Network
 	separated func(a, b int) bool
 	sent      atomic.Int64
 
 	// mu may be taken while a link's mutex is held, never the other way round.
 	mu        sync.Mutex
-	listeners map[string]*listener       // by address
+	listeners map[wan.Socket]*listener
 	conns     map[int]map[*conn]struct{} // open ones, by host
 }
 
-// New returns a network with the model's delays, on which two hosts hear
-// nothing of each other while separated says so.
-func New(model latency.Model, separated func(a, b int) bool) *Network {
+// New returns a network with the model's delays between hosts at their sites. Two
+// hosts hear nothing of each other while separated says so.
+func New(model latency.Model, sites *wan.Network, separated func(a, b int) bool) *Network {
 	return &Network{
 		model:     model,
+		wan:       sites,
 		separated: separated,
-		listeners: map[string]*listener{},
+		listeners: map[wan.Socket]*listener{},
 		conns:     map[int]map[*conn]struct{}{},
 	}
 }
 
 // Recheck silences or revives a host's connections. Call it when the host has
-// been separated from another, or joined to it again.
+// moved, been separated from another, or been joined to it again.
 func (n *Network) Recheck(host int) {
 	n.mu.Lock()
 	conns := slices.Collect(maps.Keys(n.conns[host]))
@@ -74,30 +75,30 @@ func (n *Network) Recheck(host int) {
 // BytesSent returns the bytes that all streams have carried to their other end.
 func (n *Network) BytesSent() int64 { return n.sent.Load() }
 
-func (n *Network) listenerAt(addr ma.Multiaddr) *listener {
+func (n *Network) listenerAt(socket wan.Socket) *listener {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return n.listeners[addr.String()]
+	return n.listeners[socket]
 }
 
 func (n *Network) addListener(l *listener) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.listeners[l.Multiaddr().String()] = l
+	n.listeners[l.transport.host.Socket] = l
 }
 
 func (n *Network) removeListener(l *listener) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if addr := l.Multiaddr().String(); n.listeners[addr] == l {
-		delete(n.listeners, addr)
+	if socket := l.transport.host.Socket; n.listeners[socket] == l {
+		delete(n.listeners, socket)
 	}
 }
 
 func (n *Network) addConn(c *conn) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	host := c.transport.host.Index
+	host := c.transport.host.Socket.Host
 	if n.conns[host] == nil {
 		n.conns[host] = map[*conn]struct{}{}
 	}
@@ -107,5 +108,5 @@ func (n *Network) addConn(c *conn) {
 func (n *Network) removeConn(c *conn) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	delete(n.conns[c.transport.host.Index], c)
+	delete(n.conns[c.transport.host.Socket.Host], c)
 }

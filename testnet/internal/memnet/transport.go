@@ -14,6 +14,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/transport"
 	ma "github.com/multiformats/go-multiaddr"
 	"github.com/quic-go/quic-go"
+
+	"github.com/ringway-p2p/ringway/testnet/internal/wan"
 )
 
 var (
@@ -24,11 +26,14 @@ var (
 
 // Host is what a transport needs to know of its host.
 type Host struct {
-	Index     int
-	Addr      ma.Multiaddr // a QUIC address, unique on the network
+	Socket    wan.Socket
+	Addr      ma.Multiaddr // the socket's, on the host's interface
 	Key       crypto.PubKey
 	Resources network.ResourceManager
 	Gater     connmgr.ConnectionGater // may be nil
+	// RefusesEarly has a listener without room fail the dial. Otherwise it closes
+	// the connection after the handshake.
+	RefusesEarly bool
 }
 
 // Transport is one host's access to a [Network].
@@ -63,15 +68,16 @@ func (t *Transport) Dial(ctx context.Context, addr ma.Multiaddr, p peer.ID) (_ t
 		}
 	}()
 
-	l, err := t.handshake(ctx, addr)
+	g, err := t.handshake(ctx, addr)
 	if err != nil {
 		return nil, err
 	}
-	if l.transport.id != p {
-		return nil, sec.ErrPeerIDMismatch{Expected: p, Actual: l.transport.id}
+	if id := g.listener.transport.id; id != p {
+		g.abandon()
+		return nil, sec.ErrPeerIDMismatch{Expected: p, Actual: id}
 	}
 
-	c := connect(t, l)
+	c := connect(t, g)
 	if gater := t.host.Gater; gater != nil && !gater.InterceptSecured(network.DirOutbound, p, c) {
 		_ = c.CloseWithError(network.ConnGated)
 		return nil, errGated
@@ -80,38 +86,8 @@ func (t *Transport) Dial(ctx context.Context, addr ma.Multiaddr, p peer.ID) (_ t
 	return c, nil
 }
 
-// handshake sends hellos until a listener at addr answers one.
-func (t *Transport) handshake(ctx context.Context, addr ma.Multiaddr) (*listener, error) {
-	ctx, cancel := context.WithTimeoutCause(ctx, dialTimeout, errSilence)
-	defer cancel()
-
-	answers := func(l *listener) bool {
-		return l != nil && l == t.network.listenerAt(addr) && !t.network.separated(t.host.Index, l.transport.host.Index)
-	}
-	for resend := firstResend; ctx.Err() == nil; resend *= 2 {
-		if l := t.network.listenerAt(addr); answers(l) {
-			oneWay := t.delayTo(l.transport)
-			if sleep(ctx, oneWay) && answers(l) && sleep(ctx, oneWay) {
-				return l, nil
-			}
-		}
-		sleep(ctx, resend)
-	}
-	return nil, context.Cause(ctx)
-}
-
-// sleep reports whether d passed before the context ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}
-
 func (t *Transport) delayTo(other *Transport) time.Duration {
-	return t.network.model.RTT(t.host.Index, other.host.Index) / 2
+	return t.network.model.RTT(t.host.Socket.Host, other.host.Socket.Host) / 2
 }
 
 func (t *Transport) openScope(dir network.Direction, addr ma.Multiaddr, p peer.ID) (network.ConnManagementScope, error) {
@@ -119,6 +95,10 @@ func (t *Transport) openScope(dir network.Direction, addr ma.Multiaddr, p peer.I
 	if err != nil {
 		return nil, err
 	}
+	return withPeer(scope, p)
+}
+
+func withPeer(scope network.ConnManagementScope, p peer.ID) (network.ConnManagementScope, error) {
 	if err := scope.SetPeer(p); err != nil {
 		scope.Done()
 		return nil, err
