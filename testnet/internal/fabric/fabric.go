@@ -20,10 +20,6 @@ import (
 	"github.com/ringway-p2p/ringway/testnet/latency"
 )
 
-// dialBackTimeout is how long AutoNAT sits out a failed dial-back, even on a closed
-// host. A bubble that ended sooner would report that goroutine as leaked.
-const dialBackTimeout = 15 * time.Second
-
 // Kind is the sort of link between hosts.
 type Kind int
 
@@ -197,6 +193,9 @@ func (f *Fabric) build(index int, was identity, opts []libp2p.Option) (host.Host
 	})
 	if err != nil {
 		return nil, fmt.Errorf("host %d: %w", index, err)
+	}
+	if f.config.Internet {
+		reapAutoNAT(h)
 	}
 	return h, nil
 }
