@@ -1,0 +1,50 @@
+package internet
+
+import (
+	"testing"
+	"time"
+
+	"github.com/ringway-p2p/ringway/routing"
+	"github.com/ringway-p2p/ringway/testnet/internal/wan"
+)
+
+const surveyRounds = 40
+
+// survey has one host after another provide a key for the next to find. It returns the
+// time that both steps took, for each round that worked.
+func (w *world) survey(hosts []*member) (times []time.Duration) {
+	for i := range surveyRounds {
+		provider, seeker, key, start := hosts[i%len(hosts)], hosts[(i+1)%len(hosts)], w.newKey(), time.Now()
+		if provider.provide(key) == nil && seeker.finds(key, provider) {
+			times = append(times, time.Since(start))
+		}
+		time.Sleep(time.Second)
+	}
+	return times
+}
+
+func TestHostsThatCannotBeDialledDoNotDamageLookups(t *testing.T) {
+	for name, s := range map[string]setup{
+		"firewalled":    {site: wan.Firewalled},
+		"forced server": {site: wan.ConeNAT, mode: routing.ModeServer},
+	} {
+		t.Run(name, func(t *testing.T) {
+			withAndWithoutAutoNAT(t, func(w *world, _ bool) {
+				servers := w.found(size(10, 40), setup{})
+				askers := append(w.homes(3, servers[0]), servers[:5]...)
+				before := quantile(w.survey(askers), 0.95)
+
+				s.bootstrap = w.addrs(servers[0])
+				w.startMany(size(5, 20), s)
+				for _, when := range []string{"as they join", "later"} {
+					times := w.survey(askers)
+					p95 := quantile(times, 0.95)
+					w.expect(len(times) == surveyRounds && p95 <= 2*before, "%s, %d of %d rounds work, with a p95 of %v (%v before)", when, len(times), surveyRounds, p95, before)
+					// A newcomer has no connection that they dialled.
+					askers = append(askers, w.homes(2, servers[1])...)
+					time.Sleep(time.Minute)
+				}
+			})
+		})
+	}
+}
