@@ -61,7 +61,7 @@ func TestAProviderIsReachedAtARelayAddressThatCameLater(t *testing.T) {
 func TestAProviderThatRestartsElsewhereIsFollowedAtOneCost(t *testing.T) {
 	forEach(t, func(t *testing.T, c contender) {
 		const few = 2
-		many, cost := size(200, 5000), map[int]int64{}
+		many, cost, followed := size(200, 5000), map[int]int64{}, map[int]bool{}
 		for _, keys := range []int{few, many} {
 			c.inWorld(t, *seed, func(w *world) {
 				servers := w.found(size(6, 30), setup{})
@@ -77,10 +77,10 @@ func TestAProviderThatRestartsElsewhereIsFollowedAtOneCost(t *testing.T) {
 				provider = w.restart(provider)
 				time.Sleep(time.Minute)
 				cost[keys] = w.fabric.BytesSent() - before
-				followed := w.listedAt(seeker, key, provider)
-				w.expect(followed, "with %d keys, dialled at its new address after a minute: %v", keys, followed)
+				followed[keys] = w.listedAt(seeker, key, provider)
 			})
 		}
+		c.expect(t, followed[few] && followed[many], "dialled at its new address after a minute, by number of keys: %v", followed)
 		c.expect(t, cost[many] <= cost[few]*3/2, "the network sends %d bytes in that minute for %d keys, and %d for %d", cost[few], few, cost[many], many)
 	})
 }

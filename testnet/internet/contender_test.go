@@ -63,7 +63,11 @@ func newKad(h host.Host, s setup) (router, error) {
 	if s.filter != nil {
 		options = append(options, dht.AddressFilter(func(addrs []ma.Multiaddr) []ma.Multiaddr { return ma.FilterAddrs(addrs, s.filter) }))
 	}
-	options = append(options, dht.Mode(kadModes[s.mode]))
+	mode := kadModes[s.mode]
+	if s.autoServer {
+		mode = dht.ModeAutoServer
+	}
+	options = append(options, dht.Mode(mode))
 	if !s.dual {
 		d, err := dht.New(h, options...)
 		return kadRouter{d, d, []*dht.IpfsDHT{d}}, err

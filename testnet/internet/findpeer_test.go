@@ -8,6 +8,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/testnet/internal/wan"
 )
 
@@ -60,12 +61,15 @@ func TestConnectByIDWorksRightAfterTheStart(t *testing.T) {
 		t.Run(site.String(), func(t *testing.T) {
 			scenario(t, func(w *world) {
 				servers := w.found(size(4, 30), setup{})
-				target := w.start(setup{bootstrap: w.addrs(servers[1])})
-				caller := w.start(setup{site: site, bootstrap: w.addrs(servers[0])})
-				took, err := caller.connectByID(servers[3].ID())
-				w.expect(err == nil && took <= promptly, "Connect to a server returns %v after %v", err, took)
+				// Joining brings no connection to a client.
+				client := setup{mode: routing.ModeClient, bootstrap: w.addrs(servers[1])}
+				old := w.start(client)
+				time.Sleep(time.Minute)
+				young, caller := w.start(client), w.start(setup{site: site, bootstrap: w.addrs(servers[0])})
+				took, err := caller.connectByID(old.ID())
+				w.expect(err == nil && took <= promptly, "Connect returns %v after %v", err, took)
 				time.Sleep(5*time.Second - took)
-				took, err = caller.connectByID(target.ID())
+				took, err = caller.connectByID(young.ID())
 				w.expect(err == nil && took <= promptly, "Connect to a host that is five seconds old returns %v after %v", err, took)
 			})
 		})

@@ -20,7 +20,7 @@ func TestTwoCloudMachinesThatListEachOtherFormANetwork(t *testing.T) {
 				for i := range 2 {
 					other, err := w.fabric.Foresee(1-i, wan.Cloud)
 					require.NoError(w, err)
-					pair = append(pair, w.start(setup{site: wan.Cloud, bootstrap: []peer.AddrInfo{other}}))
+					pair = append(pair, w.start(setup{site: wan.Cloud, autoServer: true, bootstrap: []peer.AddrInfo{other}}))
 				}
 				time.Sleep(2 * time.Minute)
 				if ready += count(pair, (*member).joined); w.inTouch(pair[0], pair[1]) {

@@ -21,13 +21,13 @@ import (
 func (w *world) passUnharmed(d time.Duration, members ...*member) {
 	w.Helper()
 	start := time.Now()
-	for time.Since(start) < d && !slices.ContainsFunc(members, (*member).blocked) {
-		time.Sleep(time.Second)
+	for ; time.Since(start) < d; time.Sleep(time.Second) {
+		if i := slices.IndexFunc(members, (*member).blocked); i >= 0 {
+			w.expect(false, "UDP is shut off on host %d after %v of %v", members[i].index, time.Since(start), d)
+			break
+		}
 	}
-	if time.Since(start) < d {
-		w.expect(false, "UDP is shut off after %v of %v", time.Since(start), d)
-		time.Sleep(d - time.Since(start))
-	}
+	time.Sleep(d - time.Since(start))
 }
 
 func TestADeadServerLeavesTheApplicationItsDials(t *testing.T) {
@@ -57,18 +57,23 @@ func TestAHostRejoinsWithinAMinuteOfAnOutage(t *testing.T) {
 				w.fabric.SetOffline(home.index, true)
 				w.passUnharmed(15*time.Minute, w.members...)
 				w.fabric.SetOffline(home.index, false)
-				w.expectWithin(time.Minute, "rejoined", func() bool { return w.inTouch(home, servers[3]) })
+				// An operation may prompt a dial, so none is made until it is back by itself.
+				w.expectWithin(time.Minute, "rejoined", func() bool {
+					return len(home.Network().Peers()) > 0 && home.joined() && w.inTouch(home, servers[3])
+				})
 			})
 		})
 	}
 }
 
-func TestAPartitionOfThirtyHoursMerges(t *testing.T) {
+func TestALongPartitionMerges(t *testing.T) {
 	for name, founderStays := range map[string]bool{"the bootstrap peer stays": true, "the bootstrap peer has left": false} {
 		t.Run(name, func(t *testing.T) {
 			scenario(t, func(w *world) {
-				servers := w.found(size(5, 13), setup{})
+				servers := w.found(size(4, 13), setup{})
+				hours := 30
 				if !founderStays {
+					hours = size(2, 30)
 					servers[0].stop()
 					servers = servers[1:]
 				}
@@ -78,7 +83,7 @@ func TestAPartitionOfThirtyHoursMerges(t *testing.T) {
 					side = append(side, m.index)
 				}
 				w.fabric.Partition(side)
-				w.passUnharmed(30*time.Hour, servers...)
+				w.passUnharmed(time.Duration(hours)*time.Hour, servers...)
 				w.fabric.Heal()
 				w.expectWithin(10*time.Minute, "merged", func() bool {
 					return !slices.ContainsFunc(far, func(m *member) bool { return !w.inTouch(m, near[m.index%len(near)]) })

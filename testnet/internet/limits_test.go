@@ -36,11 +36,12 @@ func (w *world) expectServed(clients []*member, provider *member) {
 	w.expect(n == len(clients), "%d of %d clients find a provider", n, len(clients))
 }
 
-func TestClientsSpreadOverServersAtBaseLimits(t *testing.T) {
+func TestClientsSpreadOverServersThatCannotTakeThemAll(t *testing.T) {
 	scenario(t, func(w *world) {
-		limit := rcmgr.DefaultLimits.SystemBaseLimit.ConnsInbound
-		servers := w.found(size(10, 20), setup{options: []libp2p.Option{baseLimits(limit)}})
-		clients := w.homes(size(80, 200), servers[0])
+		// The usual size is a scale model of the base limit.
+		limit := size(24, rcmgr.DefaultLimits.SystemBaseLimit.ConnsInbound)
+		servers := w.found(10, setup{options: []libp2p.Option{baseLimits(limit)}})
+		clients := w.homes(limit*7/4, servers[0])
 		time.Sleep(2 * time.Minute)
 
 		w.expectServed(clients, servers[1])

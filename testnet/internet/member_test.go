@@ -28,6 +28,8 @@ type setup struct {
 	filter            func(ma.Multiaddr) bool
 	// dual has kad-dht run a second table for the LAN, and keep the first to public addresses.
 	dual bool
+	// autoServer has kad-dht serve until AutoNAT says otherwise.
+	autoServer bool
 	// bare is for a host without a router.
 	bare bool
 }

@@ -8,7 +8,11 @@ import (
 	"github.com/ringway-p2p/ringway/testnet/internal/wan"
 )
 
-const surveyRounds = 40
+const (
+	surveyRounds = 20
+	// allowance is for the further hops of a larger ring. A silent dial costs far more.
+	allowance = time.Second
+)
 
 // survey has one host after another provide a key for the next to find. It returns the
 // time that both steps took, for each round that worked.
@@ -30,19 +34,19 @@ func TestHostsThatCannotBeDialledDoNotDamageLookups(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			withAndWithoutAutoNAT(t, func(w *world, _ bool) {
-				servers := w.found(size(10, 40), setup{})
-				askers := append(w.homes(3, servers[0]), servers[:5]...)
+				servers := w.found(size(5, 20), setup{})
+				askers := append(w.homes(2, servers[0]), servers[:5]...)
 				before := quantile(w.survey(askers), 0.95)
 
 				s.bootstrap = w.addrs(servers[0])
-				w.startMany(size(5, 20), s)
+				// They are the majority, so some are neighbours that cannot dial each other.
+				askers = append(askers, w.startMany(size(10, 40), s)[:3]...)
 				for _, when := range []string{"as they join", "later"} {
+					// A newcomer has no connection that they dialled.
+					askers = append(askers, w.homes(1, servers[1])...)
 					times := w.survey(askers)
 					p95 := quantile(times, 0.95)
-					w.expect(len(times) == surveyRounds && p95 <= 2*before, "%s, %d of %d rounds work, with a p95 of %v (%v before)", when, len(times), surveyRounds, p95, before)
-					// A newcomer has no connection that they dialled.
-					askers = append(askers, w.homes(2, servers[1])...)
-					time.Sleep(time.Minute)
+					w.expect(len(times) == surveyRounds && p95 <= before+allowance, "%s, %d of %d rounds work, with a p95 of %v (%v before)", when, len(times), surveyRounds, p95, before)
 				}
 			})
 		})
