@@ -3,7 +3,8 @@
 // that no library package depends on go-libp2p-kad-dht.
 //
 // Each scenario logs its figures under -v. With -kad it also runs on kad-dht as the
-// control, whose misses are logged and fail nothing. -long makes the networks larger.
+// control, whose misses are logged and fail nothing. -long makes the networks larger,
+// and -quic puts them on real QUIC.
 //
 //	go test ./testnet/internet -v -kad
 //

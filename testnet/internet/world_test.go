@@ -21,6 +21,7 @@ import (
 var (
 	withKad = flag.Bool("kad", false, "run each scenario on kad-dht too, as the control")
 	long    = flag.Bool("long", false, "run the scenarios on larger networks")
+	onQUIC  = flag.Bool("quic", false, "run on real QUIC over simulated wires, and not in memory")
 	seed    = flag.Uint64("seed", 1, "decides identities, latencies and the trial's schedule")
 )
 
@@ -58,7 +59,11 @@ func scenario(t *testing.T, play func(*world)) {
 
 func (c contender) inWorld(t *testing.T, seed uint64, play func(*world)) {
 	synctest.Test(t, func(t *testing.T) {
-		f, err := fabric.New(fabric.Config{Kind: fabric.Memory, Seed: seed, Internet: true})
+		kind := fabric.Memory
+		if *onQUIC {
+			kind = fabric.SimulatedQUIC
+		}
+		f, err := fabric.New(fabric.Config{Kind: kind, Seed: seed, Internet: true})
 		require.NoError(t, err)
 		w := &world{T: t, contender: c, fabric: f}
 		defer func() {

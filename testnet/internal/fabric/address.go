@@ -34,8 +34,9 @@ func (f *Fabric) Foresee(i int, site wan.Site) (peer.AddrInfo, error) {
 // is of use only to hosts whose site reaches that host's.
 func (f *Fabric) Addr(i int) ma.Multiaddr { return listenAddr(f.wan.Locate(i).Addr) }
 
-// Move gives host i a new address, and leaves its connections silent. Unless its
-// site hides the change from its interface, it must have crashed or been closed.
+// Move gives host i a new address. Its connections fall silent, except that real QUIC
+// carries over those that it dialled. Unless its site hides the change from its
+// interface, it must have crashed or been closed.
 func (f *Fabric) Move(i int) error {
 	f.turn <- struct{}{}
 	defer func() { <-f.turn }()
