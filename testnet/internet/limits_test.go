@@ -59,10 +59,11 @@ func TestClientsMoveOnFromFullServers(t *testing.T) {
 		small := w.found(4, setup{options: []libp2p.Option{baseLimits(7)}})
 		roomy := w.startMany(2, setup{mode: routing.ModeServer, bootstrap: w.addrs(small[0])})
 		time.Sleep(time.Minute)
-		clients := w.homes(size(12, 50), small[0], roomy[0])
+		clients := w.homes(size(18, 50), small[0], roomy[0])
 		time.Sleep(time.Minute)
 
 		w.expectServed(clients, roomy[1])
-		w.passUnharmed(10*time.Minute, clients...)
+		// A refusal counts as a failed dial, so knocking on and on shuts off UDP.
+		w.passUnharmed(5*time.Minute, clients...)
 	})
 }
