@@ -13,7 +13,7 @@ import (
 // layers are in the order in which they may import each other. Those that share a row may not.
 var layers = [][]string{
 	{"store"}, {"sched"}, {"nettime"}, {"wire"}, {"rpc"}, {"membership"}, {"membership/lifecycle"}, {"forward"}, {"storage"},
-	{"antientropy"}, {"quorum"}, {"witness"}, {"providers", "watch", "messaging"}, {"overlayhost"}, {"node"},
+	{"antientropy"}, {"quorum"}, {"witness"}, {"providers", "watch", "messaging", "moves"}, {"overlayhost"}, {"node"},
 }
 
 func TestALayerKnowsOnlyThoseBeforeIt(t *testing.T) {

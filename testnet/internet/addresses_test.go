@@ -51,7 +51,11 @@ func TestAProviderIsReachedAtARelayAddressThatCameLater(t *testing.T) {
 				require.False(w, provider.hasRelayAddr())
 				w.mustAwait("a relay address", provider.hasRelayAddr)
 				time.Sleep(time.Minute)
-				n := countAtOnce(seekers, func(m *member) bool { return m.reaches(key, provider) })
+				n := count(seekers, func(m *member) bool {
+					// The provider's resource manager takes only eight connections from the relay's address.
+					defer func() { _ = m.Network().ClosePeer(provider.ID()) }()
+					return m.reaches(key, provider)
+				})
 				w.expect(n == 9, "%d of 9 seekers reach it a minute after it has a relay address", n)
 			})
 		})

@@ -5,6 +5,7 @@ package dial
 import (
 	"context"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -136,5 +137,5 @@ func (d *Dialer) HangUp(id peer.ID) bool {
 // isForeign reports whether a stream is more than Ringway's and libp2p's housekeeping.
 func (d *Dialer) isForeign(stream network.Stream) bool {
 	housekeeping := []protocol.ID{"", d.cfg.Protocol, ping.ID, identify.ID, identify.IDPush}
-	return !slices.Contains(housekeeping, stream.Protocol())
+	return !slices.Contains(housekeeping, stream.Protocol()) && !strings.HasPrefix(string(stream.Protocol()), "/libp2p/autonat/")
 }
