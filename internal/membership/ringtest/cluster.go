@@ -23,6 +23,8 @@ type Peer struct {
 	*membership.Ring
 	*rpctest.Port
 	Sched *sched.Scheduler
+	// Crowding is what its host says.
+	Crowding membership.Crowding
 }
 
 // Contact returns what it takes to reach the peer.
@@ -60,7 +62,8 @@ func New(t testing.TB, size, holders int) *Cluster {
 func (c *Cluster) NewPeer() *Peer {
 	p := &Peer{Port: c.NewPort(), Sched: c.Scheduler(c.t)}
 	var err error
-	p.Ring, err = membership.New(membership.Config{ID: p.ID, Holders: c.holders, Neighbours: c.holders}, p.Sched, p.Port)
+	crowding := func() membership.Crowding { return p.Crowding }
+	p.Ring, err = membership.New(membership.Config{ID: p.ID, Holders: c.holders, Neighbours: c.holders, Crowding: crowding}, p.Sched, p.Port)
 	require.NoError(c.t, err)
 	p.Port.Receive = p.Ring.Receive
 	return p
