@@ -1,7 +1,6 @@
 package debruijn
 
 import (
-	"encoding/binary"
 	"math"
 	"math/bits"
 
@@ -17,48 +16,6 @@ const (
 	// maxDigits bounds the random digits of a two-phase route.
 	maxDigits = 48
 )
-
-// The ways in which a request travels.
-const (
-	direct byte = iota
-	// outward and inward are the two phases: to a random point, and on from it.
-	outward
-	inward
-)
-
-// A journey is a request's state.
-type journey struct {
-	Way byte
-	// Steps is the hops left at most on a direct route, and else the number of
-	// random digits in front of both points.
-	Steps   byte
-	Detours byte
-	// Reach belongs to a direct route. It is the distance from the target within
-	// which a peer is taken to have a holder for its neighbour.
-	Reach uint64
-	// Source and Target belong to the two phases.
-	Source, Target uint64
-}
-
-func (j journey) encode() []byte {
-	state := append(make([]byte, 0, 19), j.Way, j.Steps, j.Detours)
-	if j.Way == direct {
-		return binary.BigEndian.AppendUint64(state, j.Reach)
-	}
-	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(state, j.Source), j.Target)
-}
-
-func decodeJourney(state []byte) (j journey, ok bool) {
-	switch {
-	case len(state) == 11 && state[0] == direct:
-		return journey{Steps: state[1], Detours: state[2], Reach: binary.BigEndian.Uint64(state[3:])}, true
-	case len(state) == 19 && (state[0] == outward || state[0] == inward):
-		j = journey{Way: state[0], Steps: state[1], Detours: state[2]}
-		j.Source, j.Target = binary.BigEndian.Uint64(state[3:]), binary.BigEndian.Uint64(state[11:])
-		return j, true
-	}
-	return j, false
-}
 
 // NextHops implements [overlay.Table].
 func (d *table) NextHops(route overlay.Route) []overlay.Hop {
@@ -78,16 +35,46 @@ func (d *table) NextHops(route overlay.Route) []overlay.Hop {
 	}
 	fresh.Detours = j.Detours
 	// The two phases allow one hop only. If that fails, the rest is direct.
-	return append(d.twoPhaseHop(route, j), d.directHops(route, fresh)...)
+	if j.Steps < byHolders {
+		if hop := d.twoPhaseHop(route, j); hop != nil {
+			return append(hop, d.ownerHops(route, fresh)...)
+		}
+	}
+	return append(d.outwardByHolders(route, j), d.directHops(route, fresh)...)
+}
+
+// directHops counts digits from held arcs, unless the node or the request goes by owned ones.
+func (d *table) directHops(route overlay.Route, j journey) []overlay.Hop {
+	if j.Steps >= byHolders && !d.byOwners(d.node.Self()) {
+		return d.holderHops(route, j)
+	}
+	return d.ownerHops(route, j)
+}
+
+// outwardByHolders stands in for the first phase among peers that link to holders. That
+// goes against the links, and few of those lead to this node; so this goes along them.
+func (d *table) outwardByHolders(route overlay.Route, j journey) []overlay.Hop {
+	self := d.node.Self()
+	if j.Way != outward || j.Detours > 0 || self.Holds == self.Owns {
+		return nil
+	}
+	if j.Steps < byHolders {
+		j.Steps, j.Source = math.MaxUint8, d.node.Rand().Uint64()
+	}
+	if route.Target, route.ToOwner = overlay.At(j.Source), false; route.EndsAt(&self) {
+		return nil
+	}
+	hops := d.holderHops(route, j)
+	return hops[:min(len(hops), 1)]
 }
 
 func (d *table) viaRandomPoint(route overlay.Route, detours byte) journey {
 	return journey{Way: outward, Detours: detours, Source: d.node.Self().Position.Fraction() + 1, Target: route.Target.Fraction()}
 }
 
-// directHops looks one step ahead, and takes the link from whose arc the fewest
-// digits must be dropped. There is always one with a digit less than this node.
-func (d *table) directHops(route overlay.Route, j journey) []overlay.Hop {
+// ownerHops looks one step ahead, and takes the link from whose arc the fewest
+// digits must be dropped. A node that links to owners has one with a digit less.
+func (d *table) ownerHops(route overlay.Route, j journey) []overlay.Hop {
 	target := fraction.Point(route.Target)
 	near := fraction.Stretch{First: target.First - j.Reach, Last: target.Last + j.Reach}
 	left := func(l *overlay.Link) uint64 {
@@ -104,6 +91,10 @@ func (d *table) directHops(route overlay.Route, j journey) []overlay.Hop {
 				choices, stuck = append(choices, c), stuck && c.Left >= uint64(j.Steps)
 			}
 		}
+	}
+	if stuck && j.Detours < maxDetours && !d.byOwners(d.node.Self()) {
+		// The request has come by owners, and this node has no link to the next.
+		return d.holderHops(route, journey{Steps: math.MaxUint8, Detours: j.Detours + 1, Reach: j.Reach})
 	}
 	if stuck {
 		for i, c := range choices {
