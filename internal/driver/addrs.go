@@ -9,9 +9,6 @@ import (
 	"github.com/ringway-p2p/ringway/internal/driver/reachability"
 )
 
-// observerGateways is one more than the peers that must agree before libp2p adopts an address.
-const observerGateways = 5
-
 // Addrs returns the addresses that the node gives out.
 func (d *Driver) Addrs() []ma.Multiaddr { return d.reachability.Own(d.host.Addrs()) }
 
@@ -40,8 +37,8 @@ func (d *Driver) follow(verdict reachability.Verdict) {
 		d.node.SetAddrs(addrs)
 		signal(d.addrsChanged)
 	}
-	if verdict.NeedsObservers {
-		d.node.WantGateways(observerGateways)
+	if verdict.BehindNAT {
+		d.node.BehindNAT()
 	}
 	d.setClient(verdict.Client)
 }

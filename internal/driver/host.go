@@ -24,7 +24,7 @@ func (d nodeHost) Unreached(by peer.ID) { d.loop.After(0, func() { d.reachabilit
 func (d nodeHost) Listed()              { d.loop.After(0, d.reachability.NoteListed) }
 
 // From these shares of its limits on, a host makes room for the application and for other servers.
-const crowdedShare, fullShare = 0.75, 0.875
+const busyShare, crowdedShare, fullShare = 0.5, 0.75, 0.875
 
 // Crowding goes by the resource manager's limits on connections and inbound streams.
 // A manager that does not tell its limits has room.
@@ -49,6 +49,8 @@ func (d nodeHost) Crowding() membership.Crowding {
 		return membership.Full
 	case share >= crowdedShare:
 		return membership.Crowded
+	case share >= busyShare:
+		return membership.Busy
 	}
 	return membership.Roomy
 }

@@ -123,7 +123,7 @@ func (r *Ring) greeted(by overlay.Peer, said, answer *pb.Hello) error {
 		return errors.New("the peer answered a greeting with something else")
 	}
 	if l, _ := r.absorbHello(by.ID, answer); l != nil {
-		if !l.roundTrips.Sampled() {
+		if l.Roomy = answer.GetRoomy(); !l.roundTrips.Sampled() {
 			r.probe(l)
 		}
 		if said != r.self.hello {

@@ -32,6 +32,8 @@ type Link struct {
 	heard                 time.Time
 	// untold is what the peer has yet to hear of this node.
 	untold news
+	// Roomy is set if it had room to spare when it last answered this client.
+	Roomy bool
 	// toldGateways is how many other gateways a client last said that it has.
 	toldGateways int
 	// welcomed is when this node answered its greeting, until its probe arrives.

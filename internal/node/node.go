@@ -110,8 +110,8 @@ func (n *Node) Meet(id peer.ID) { n.member.Meet(overlay.Peer{ID: id}) }
 // SetClient is [lifecycle.Member.SetClient].
 func (n *Node) SetClient(client bool) { n.member.SetClient(client) }
 
-// WantGateways is [lifecycle.Member.WantGateways].
-func (n *Node) WantGateways(count int) { n.member.WantGateways(count) }
+// BehindNAT is [lifecycle.Member.BehindNAT].
+func (n *Node) BehindNAT() { n.member.BehindNAT() }
 
 // Stranded is [lifecycle.Member.Stranded].
 func (n *Node) Stranded() bool { return n.member.Stranded() }

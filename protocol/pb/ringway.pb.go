@@ -890,6 +890,8 @@ type Hello struct {
 	// From a client: how many gateways it has beside the receiver. A server that is short
 	// of connections declines those that can do without it.
 	OtherGateways uint32 `protobuf:"varint,12,opt,name=other_gateways,json=otherGateways,proto3" json:"other_gateways,omitempty"`
+	// To a client: the sender has room even for clients that have enough gateways.
+	Roomy         bool `protobuf:"varint,13,opt,name=roomy,proto3" json:"roomy,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1006,6 +1008,13 @@ func (x *Hello) GetOtherGateways() uint32 {
 		return x.OtherGateways
 	}
 	return 0
+}
+
+func (x *Hello) GetRoomy() bool {
+	if x != nil {
+		return x.Roomy
+	}
+	return false
 }
 
 // A View is the stretch of ring, ends included, in which a peer believes that
@@ -3480,7 +3489,7 @@ const file_ringway_proto_rawDesc = "" +
 	"\x05place\x18\x04 \x01(\fR\x05place\")\n" +
 	"\x03Arc\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\fR\x04from\x12\x0e\n" +
-	"\x02to\x18\x02 \x01(\fR\x02to\"\x99\x03\n" +
+	"\x02to\x18\x02 \x01(\fR\x02to\"\xaf\x03\n" +
 	"\x05Hello\x12$\n" +
 	"\x04self\x18\x01 \x01(\v2\x10.ringway.v1.PeerR\x04self\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\aR\x03run\x12\x1d\n" +
@@ -3496,7 +3505,8 @@ const file_ringway_proto_rawDesc = "" +
 	"\tproximity\x18\n" +
 	" \x01(\fR\tproximity\x12\x19\n" +
 	"\x05clock\x18\v \x01(\x12H\x00R\x05clock\x88\x01\x01\x12%\n" +
-	"\x0eother_gateways\x18\f \x01(\rR\rotherGatewaysB\b\n" +
+	"\x0eother_gateways\x18\f \x01(\rR\rotherGateways\x12\x14\n" +
+	"\x05roomy\x18\r \x01(\bR\x05roomyB\b\n" +
 	"\x06_clock\"\\\n" +
 	"\x04View\x12\x14\n" +
 	"\x05first\x18\x01 \x01(\fR\x05first\x12\x12\n" +

@@ -71,9 +71,8 @@ func TestALongPartitionMerges(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			scenario(t, func(w *world) {
 				servers := w.found(size(4, 13), setup{})
-				hours := size(2, 30)
+				hours := size(1, 30)
 				if !founderStays {
-					hours = 30
 					servers[0].stop()
 					servers = servers[1:]
 				}

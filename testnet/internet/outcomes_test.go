@@ -17,6 +17,8 @@ type outcome struct {
 	// up is reachable unless it is behind a NAT and has no relay.
 	up, reachable bool
 	site          wan.Site
+	// warm is set if the two hosts had a connection before the lookup.
+	warm bool
 	// These are set if that host has lately had a mishap.
 	seekerTroubled, providerTroubled bool
 
@@ -75,6 +77,8 @@ func (all outcomes) String() string {
 	row("All", all)
 	row("Up", all.where(func(o *outcome) bool { return o.up }))
 	row("Reachable", all.reachable())
+	row("Reachable, connected already", all.reachable().where(func(o *outcome) bool { return o.warm }))
+	row("Reachable, not connected yet", all.reachable().where(func(o *outcome) bool { return !o.warm }))
 	for _, site := range []wan.Site{wan.Public, wan.Cloud, wan.ConeNAT, wan.SymmetricNAT} {
 		row(fmt.Sprint("Reachable, ", site), all.reachable().where(func(o *outcome) bool { return o.site == site }))
 	}

@@ -128,6 +128,7 @@ func (w *world) play(s *schedule) (results outcomes) {
 				seekerTroubled: s.troubled(e.host, e.at-lately, e.at), providerTroubled: s.troubled(e.provider, e.at-lately, e.at),
 			}
 			o.reachable = o.up && w.dialable(provider)
+			o.warm = m.Network().Connectedness(provider.ID()) != network.NotConnected
 			results = append(results, o)
 			busy.Go(func() { o.took, o.failure = m.fetch(provider) })
 		}

@@ -40,13 +40,15 @@ func TestHostsThatCannotBeDialledDoNotDamageLookups(t *testing.T) {
 
 				s.bootstrap = w.addrs(servers[0])
 				// They are the majority, so some are neighbours that cannot dial each other.
-				askers = append(askers, w.startMany(size(10, 40), s)[:3]...)
+				undialable := w.startMany(size(10, 40), s)
 				for _, when := range []string{"as they join", "later"} {
 					// A newcomer has no connection that they dialled.
 					askers = append(askers, w.homes(1, servers[1])...)
 					times := w.survey(askers)
 					p95 := quantile(times, 0.95)
 					w.expect(len(times) == surveyRounds && p95 <= before+allowance, "%s, %d of %d rounds work, with a p95 of %v (%v before)", when, len(times), surveyRounds, p95, before)
+					// Their own requests wait while they turn into clients.
+					askers = append(askers, undialable[:3]...)
 				}
 			})
 		})

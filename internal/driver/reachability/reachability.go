@@ -43,8 +43,8 @@ type Config struct {
 // A Verdict is what follows from the host's place.
 type Verdict struct {
 	Client bool
-	// NeedsObservers is set if the host can learn its public address only from its peers.
-	NeedsObservers bool
+	// BehindNAT is set if the host can learn its public address only from its peers.
+	BehindNAT bool
 }
 
 // A Tracker belongs to the event loop, but any goroutine may have it choose addresses.
@@ -82,7 +82,7 @@ func (t *Tracker) Start() {
 }
 
 func (t *Tracker) review() {
-	verdict := Verdict{Client: t.client(), NeedsObservers: t.seen.listens && t.onInternet() && !t.seen.public}
+	verdict := Verdict{Client: t.client(), BehindNAT: t.seen.listens && t.onInternet() && !t.seen.public}
 	t.policy.Store(&policy{dialsPrivate: !t.onInternet(), sendsPrivate: t.privateRing(), server: !verdict.Client, observed: t.mostObserved()})
 	t.cfg.Reviewed(verdict)
 }

@@ -121,7 +121,7 @@ func TestAPeerThatTheHostHasJustTalkedToProvesNothingByComingIn(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		h := start(Config{Seeds: seeds}, private)
 		h.meet("seed", public, network.DirOutbound)
-		require.True(t, h.NeedsObservers)
+		require.True(t, h.BehindNAT)
 		h.NoteConn("puncher", relayed, network.DirInbound)
 		h.NoteConn("puncher", public, network.DirInbound)
 		h.NoteDisconnected("seed")

@@ -30,6 +30,8 @@ type gateways struct {
 	compared, searched bool
 	// declined is set if a server had no room in this round.
 	declined bool
+	// nextCover is when to see again whether the ring is small.
+	nextCover time.Time
 }
 
 func (g *gateways) note(p overlay.Peer) {
@@ -37,10 +39,11 @@ func (g *gateways) note(p overlay.Peer) {
 	g.known = append(g.known[max(0, len(g.known)+1-maxCached):], p)
 }
 
-// WantGateways has the node keep at least so many as a client.
-func (m *Member) WantGateways(count int) {
-	if count > m.wantedGateways {
-		if m.wantedGateways = count; m.started && m.ring.Client() && !m.ring.Alone() {
+// BehindNAT has the node keep more gateways as a client. They tell its host its public
+// address, and can reach it without a relay.
+func (m *Member) BehindNAT() {
+	if m.wantedGateways != membership.EnoughGateways {
+		if m.wantedGateways = membership.EnoughGateways; m.started && m.ring.Client() && !m.ring.Alone() {
 			m.Hooks.NeedsGateways()
 		}
 	}
@@ -60,6 +63,7 @@ func (m *Member) MaintainGateways(t overlay.Task) time.Duration {
 	}
 	if len(m.ring.Links()) >= m.wantedGateways {
 		g.retry = 0
+		m.coverSmallRing(t)
 		return gatewayRest
 	}
 	longest := gatewayRest

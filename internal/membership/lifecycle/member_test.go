@@ -387,3 +387,21 @@ func TestANodeWhoseLookupsAreRefusedJoinsBesideANeighbourThatHasARing(t *testing
 	require.True(t, n.Joined())
 	require.Len(t, n.Neighbours(), len(ring))
 }
+
+func TestAClientBehindANATCoversOnlyASmallRingAndOnlyWhereThereIsRoom(t *testing.T) {
+	for size, want := range map[int]int{10: 9, smallRing + 1: membership.EnoughGateways} {
+		w := newWorld(t)
+		servers := w.grow(size, nil)
+		servers[size-1].Crowding = membership.Busy
+		client := w.equip(w.NewPeer(), nil, servers[0].Peer)
+		w.SetDelay(client.ID, servers[size-1].ID, 200*time.Millisecond)
+		client.SetClient(true)
+		client.BehindNAT()
+		client.Start()
+		require.NoError(t, w.Do(t, client.Sched, func(task *sched.Task) error {
+			client.MaintainGateways(clientTask{task: task, n: client, sample: servers})
+			return client.Problem()
+		}))
+		require.Len(t, client.Links(), want)
+	}
+}
