@@ -178,9 +178,10 @@ type Mode int
 
 const (
 	// ModeAuto follows libp2p's reachability events: a public host is a server, and
-	// a private one a client. While that is unknown it is a server, unless it has
-	// bootstrap peers and either listens nowhere or seems to be behind a NAT: on
-	// the internet, with no public address, and not dialled from one.
+	// a private one a client, unless the whole ring is on its LAN. While that is unknown
+	// it is a server, unless it has bootstrap peers and either listens nowhere or seems
+	// undialable: on the internet, nobody's bootstrap peer and never dialled by a stranger,
+	// it has no public address or two peers have failed to reach it there.
 	ModeAuto = Mode(driver.ModeAuto)
 	// ModeClient stays off the ring and holds no records, but has every operation.
 	// It need not be dialable.

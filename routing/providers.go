@@ -50,7 +50,8 @@ func (r *Router) Unprovide(ctx context.Context, c cid.Cid) error {
 // addresses, and then closes the channel. A count of 0 means all of them. The
 // nearest holder answers at once; a majority is asked only if that is not enough.
 //
-// The first 256 come nearest first, by estimated round trip. Those that were found
+// A provider that may have moved since it provided takes one more lookup, for its present
+// addresses. The first 256 come nearest first, by estimated round trip. Those that were found
 // to be gone come last: a lookup has the holders check, for the next one's sake.
 func (r *Router) FindProvidersAsync(ctx context.Context, c cid.Cid, count int) <-chan peer.AddrInfo {
 	out := make(chan peer.AddrInfo)

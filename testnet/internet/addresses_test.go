@@ -94,7 +94,10 @@ func TestAProviderWhoseAddressChangesAsItRunsIsFollowed(t *testing.T) {
 		servers := w.found(size(6, 30), setup{})
 		seeker := w.homes(1, servers[0])[0]
 		provider, key := w.provider(setup{site: wan.Cloud, bootstrap: w.addrs(servers[0])}, 1)
-		time.Sleep(3 * time.Minute)
+		time.Sleep(2 * time.Minute)
+		// On real QUIC only a connection that it did not dial ends with the move, and so lets it learn of that.
+		w.start(setup{bootstrap: w.addrs(servers[0])})
+		time.Sleep(time.Minute)
 		require.NoError(w, w.fabric.Move(provider.index))
 		// The host can learn of the change only once its connections have timed out.
 		time.Sleep(30 * time.Second)

@@ -29,9 +29,18 @@ func (t *Tracker) Sendable(addrs []ma.Multiaddr) []ma.Multiaddr {
 // Own returns what to give out of the host's addresses.
 func (t *Tracker) Own(addrs []ma.Multiaddr) []ma.Multiaddr {
 	p := t.policy.Load()
-	if p.server && p.observed != nil && isPublicDirect(p.observed) && !slices.ContainsFunc(addrs, isPublicDirect) {
+	add := func(observed ma.Multiaddr) {
+		if observed != nil && isPublicDirect(observed) && !ma.Contains(addrs, observed) {
+			addrs = append(slices.Clone(addrs), observed)
+		}
+	}
+	if p.server && !slices.ContainsFunc(addrs, isPublicDirect) {
 		// The host waits for four observers, and a smaller ring could not form without this.
-		addrs = append(slices.Clone(addrs), p.observed)
+		add(p.observed)
+	}
+	if p.server && p.latest != nil && ma.Contains(addrs, p.observed) {
+		// QUIC carries connections over a change of address, and their peers go on naming the old one.
+		add(p.latest)
 	}
 	return MostUseful(t.Sendable(addrs), p.observed)
 }
@@ -82,9 +91,17 @@ func scopeOf(addr, observed ma.Multiaddr) int {
 func (t *Tracker) NoteObserved(by peer.ID, addr ma.Multiaddr) {
 	listening := func(own ma.Multiaddr) bool { return len(own) > 1 && own[1:].Equal(addr[1:]) }
 	if len(addr) > 1 && !addr.Equal(t.observers[by]) && len(t.observers) < maxObservers && slices.ContainsFunc(t.interfaces, listening) {
-		t.observers[by] = addr
+		t.observers[by], t.lastObserver = addr, by
 		t.review()
 	}
+}
+
+// latestObserved returns the last observer's word, if that names another IP address than most do.
+func (t *Tracker) latestObserved(most ma.Multiaddr) ma.Multiaddr {
+	if latest := t.observers[t.lastObserver]; latest != nil && !t.seen.public && latest[1:].Equal(most[1:]) && !latest.Equal(most) {
+		return latest
+	}
+	return nil
 }
 
 // mostObserved returns nil if there are no observers. A tie goes to the present holder.

@@ -54,17 +54,18 @@ type Tracker struct {
 	seen       evidence
 	interfaces []ma.Multiaddr
 	// contacts has when the last connection with each peer ended, or zero while it lasts.
-	contacts  map[peer.ID]time.Time
-	observers map[peer.ID]ma.Multiaddr
-	unreached []peer.ID
-	policy    atomic.Pointer[policy]
+	contacts     map[peer.ID]time.Time
+	observers    map[peer.ID]ma.Multiaddr
+	lastObserver peer.ID
+	unreached    []peer.ID
+	policy       atomic.Pointer[policy]
 }
 
 // A policy is as much of the last review as other goroutines need.
 type policy struct {
 	dialsPrivate, sendsPrivate, server bool
-	// observed may be nil.
-	observed ma.Multiaddr
+	// These are the address that most peers see, and another that the last one does. Either may be nil.
+	observed, latest ma.Multiaddr
 }
 
 // New returns a tracker that has seen nothing yet.
@@ -83,7 +84,9 @@ func (t *Tracker) Start() {
 
 func (t *Tracker) review() {
 	verdict := Verdict{Client: t.client(), BehindNAT: t.seen.listens && t.onInternet() && !t.seen.public}
-	t.policy.Store(&policy{dialsPrivate: !t.onInternet(), sendsPrivate: t.privateRing(), server: !verdict.Client, observed: t.mostObserved()})
+	p := &policy{dialsPrivate: !t.onInternet(), sendsPrivate: t.privateRing(), server: !verdict.Client, observed: t.mostObserved()}
+	p.latest = t.latestObserved(p.observed)
+	t.policy.Store(p)
 	t.cfg.Reviewed(verdict)
 }
 

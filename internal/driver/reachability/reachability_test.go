@@ -192,7 +192,7 @@ func TestAServerWithoutAPublicAddressGivesOutWhatMostPeersSee(t *testing.T) {
 	require.Empty(t, h.Own(list(private)), "it does not listen on that port")
 	h.NoteObserved("a", other)
 	h.NoteObserved("b", public)
-	require.Equal(t, list(other), h.Own(list(private)))
+	require.Equal(t, list(other, public), h.Own(list(private)), "it may just have moved")
 	h.NoteDisconnected("a")
 	require.Equal(t, list(public), h.Own(list(private)))
 	require.Equal(t, list(other), h.Own(list(other)), "the host knows better")
