@@ -57,8 +57,8 @@ func (o *table) Place(t overlay.Task, member overlay.Peer) (overlay.Position, er
 	var heaviest overlay.Peer
 	everywhere := overlay.Arc{From: member.Position, To: member.Position}
 	t.Each(loadWalks, func(t overlay.Task, _ int) {
-		if p, _, err := walkFrom(t, member, newWalk(wire.Walk_LOAD, "", everywhere, loadWalk)); err == nil && fuller(p, heaviest) {
-			heaviest = p
+		if end, _, err := walkFrom(t, member, newWalk(wire.Walk_LOAD, "", everywhere, loadWalk)); err == nil && fuller(end[0], heaviest) {
+			heaviest = end[0]
 		}
 	})
 	if heaviest.ID == "" {

@@ -4,8 +4,9 @@
 // Names are not hashed, so they bunch up on the ring, and Oscar's peers go where
 // the names are. A distance on such a ring says little, so each peer measures
 // in peers instead: by random walks it finds the median peer, the median of the
-// nearer half, and so on. It links to random peers in those partitions, which
-// keeps lookups short however the names are skewed.
+// nearer half, and so on. It links to the nearest of a few random peers in
+// each of those partitions, which keeps lookups short and quick however the names
+// are skewed.
 //
 // Peers choose their positions, and so can choose which keys to hold. Run Oscar
 // among peers that you trust.
@@ -39,7 +40,7 @@ type settings struct {
 
 // WithDegree sets how many long links the peer seeks, and how many it accepts at
 // most, up to 256. Links count whichever end asked for them; ring neighbours do
-// not. The default is 13 and 20.
+// not. The default is 36 and 48.
 func WithDegree(preferred, limit int) Option {
 	return func(s *settings) { s.preferred, s.limit = preferred, limit }
 }
@@ -71,7 +72,7 @@ func WithPlace(name string) Option {
 
 // New returns the overlay. A bad setting is reported by routing.New.
 func New(options ...Option) overlay.Overlay {
-	s := settings{preferred: 13, limit: 20, capacity: 1, samples: 9, copying: 0.9}
+	s := settings{preferred: 36, limit: 48, capacity: 1, samples: 9, copying: 0.9}
 	for _, option := range options {
 		option(&s)
 	}

@@ -13,62 +13,89 @@ import (
 
 const (
 	// maxCloser bounds the links ranked on each side of a target.
-	maxCloser = 4
+	maxCloser = 8
 	// halvingsPerHop is how often a usual hop halves the distance left.
-	halvingsPerHop = 3
+	halvingsPerHop = 4
+	// lastHops is what a request still needs, in usual hops, from the link that is
+	// nearest to its target and cannot answer. The last hop has few links to choose from.
+	lastHops = 1.5
 	// jitter is the least difference in round trips that counts.
 	jitter = 5 * time.Millisecond
 )
 
+// An option is a link that a request could take.
+type option struct {
+	link *overlay.Link
+	// distance is how far it is from the target, or nil if it can answer.
+	distance []byte
+	// cost is the time to the answer, in usual hops.
+	cost float64
+}
+
 // NextHops implements [overlay.Table]. A request only ever gets nearer to its target,
 // on either side, so it cannot loop. The paper takes the link that gets nearest;
-// this takes a lesser step where the time saved outweighs the progress lost.
+// this takes a lesser step where the time saved outweighs the progress lost. The
+// whole ranking is by time, since a witness takes the second link or a later one.
 func (o *table) NextHops(route overlay.Route) []overlay.Hop {
-	type option struct {
-		link     *overlay.Link
-		distance []byte
-		cost     float64
-	}
 	links := slices.DeleteFunc(slices.Collect(o.node.LinksBefore(route.Target)), func(l *overlay.Link) bool {
 		return l.Suspect || l.Owns == (overlay.Arc{})
 	})
-	var (
-		choices []rank.Choice
-		options []option
-	)
-	own, usual := distance(o.node.Self().Position, route.Target), usualRTT(links)
+	var options []option
+	own, usual, nearest := distance(o.node.Self().Position, route.Target), usualRTT(links), math.Inf(1)
 	for i, l := range links {
+		delay := float64(cmp.Or(l.RTT, usual)) / float64(usual)
 		if route.EndsAt(l) {
-			choices = append(choices, rank.Choice{Link: l})
+			options = append(options, option{l, nil, delay})
 		} else if i < maxCloser || i >= len(links)-maxCloser {
 			if d := distance(l.Position, route.Target); bytes.Compare(d, own) < 0 {
-				hops := float64(cmp.Or(l.RTT, usual)) / float64(usual)
-				options = append(options, option{l, d, hops + log2(d)/halvingsPerHop})
+				left := log2(d) / halvingsPerHop
+				options, nearest = append(options, option{l, d, delay + lastHops + left}), min(nearest, left)
 			}
 		}
 	}
-	slices.SortFunc(options, func(a, b option) int {
+	// On a skewed ring only the ratio of two distances says anything.
+	for i := range options {
+		if options[i].distance != nil {
+			options[i].cost -= nearest
+		}
+	}
+	slices.SortStableFunc(options, func(a, b option) int {
 		return cmp.Or(cmp.Compare(a.cost, b.cost), bytes.Compare(a.distance, b.distance))
 	})
-	for i, closer := range options {
-		choices = append(choices, rank.Choice{Link: closer.link, Left: uint64(i + 1)})
+	hops := make([]overlay.Hop, min(len(options), rank.Limit))
+	for i := range hops {
+		hops[i].To = options[i].link.ID
 	}
-	return rank.Hops(choices)
+	return hops
 }
 
-// usualRTT is the mean round trip, padded so that on a LAN the links all count alike.
+// usualRTT is the round trip of a hop that is chosen for being quick: the lower
+// quartile, padded so that on a LAN the links all count alike.
 func usualRTT(links []*overlay.Link) time.Duration {
-	var sum time.Duration
-	for _, l := range links {
-		sum += l.RTT
+	rtts := roundTrips(links)
+	if len(rtts) == 0 {
+		return jitter
 	}
-	return sum/time.Duration(max(len(links), 1)) + jitter
+	return rtts[len(rtts)/4] + jitter
+}
+
+// roundTrips returns those that are measured, shortest first.
+func roundTrips(links []*overlay.Link) []time.Duration {
+	rtts := make([]time.Duration, 0, len(links))
+	for _, l := range links {
+		if l.RTT > 0 {
+			rtts = append(rtts, l.RTT)
+		}
+	}
+	slices.Sort(rtts)
+	return rtts
 }
 
 // log2 takes the logarithm of a fraction that may be far too small for a float64.
+// It is finite even for zero.
 func log2(fraction []byte) float64 {
 	digits := bytes.TrimLeft(fraction, "\x00")
-	return math.Log2(float64(overlay.Position(digits).Fraction())) - float64(64+8*(len(fraction)-len(digits)))
+	return math.Log2(float64(max(overlay.Position(digits).Fraction(), 1))) - float64(64+8*(len(fraction)-len(digits)))
 }
 
 // distance is the shorter way round between two positions, as the digits of a

@@ -146,8 +146,8 @@ func (o *table) sample(t overlay.Task, arc overlay.Arc, walks, steps int) (peers
 		return known
 	}
 	t.Each(walks, func(t overlay.Task, _ int) {
-		if p, _, err := o.walk(t, newWalk(wire.Walk_SAMPLE, "", arc, steps)); err == nil && arc.Contains(p.Position) {
-			peers = append(peers, p)
+		if end, _, err := o.walk(t, newWalk(wire.Walk_SAMPLE, "", arc, steps)); err == nil && arc.Contains(end[0].Position) {
+			peers = append(peers, end[0])
 		}
 	})
 	return peers

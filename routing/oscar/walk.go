@@ -1,10 +1,12 @@
 package oscar
 
 import (
+	"cmp"
 	"errors"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/ringway-p2p/ringway/routing/internal/rank"
 	"github.com/ringway-p2p/ringway/routing/oscar/internal/wire"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -25,8 +27,9 @@ func newWalk(goal wire.Walk_Goal, origin peer.ID, arc overlay.Arc, steps int) *w
 	}
 }
 
-// walk starts a walk on an arc that this node is not on, and returns where it ended.
-func (o *table) walk(t overlay.Task, w *wire.Walk) (overlay.Peer, *wire.Answer, error) {
+// walk starts a walk on an arc that this node is not on. It returns the peer where
+// that ended, and then any referrals.
+func (o *table) walk(t overlay.Task, w *wire.Walk) ([]overlay.Peer, *wire.Answer, error) {
 	first := o.approach(arcOf(w))
 	if w.GetGoal() == wire.Walk_SAMPLE {
 		// Most links are near, and a short walk from those would bias the median.
@@ -37,19 +40,16 @@ func (o *table) walk(t overlay.Task, w *wire.Walk) (overlay.Peer, *wire.Answer, 
 		}
 	}
 	if first == nil {
-		return overlay.Peer{}, nil, errEmptyArc
+		return nil, nil, errEmptyArc
 	}
 	// On a chain of peers, a fixed number of steps would reach only every other.
 	w.Steps += o.node.Rand().Uint32N(2)
 	return walkFrom(t, first.Peer, w)
 }
 
-func walkFrom(t overlay.Task, first overlay.Peer, w *wire.Walk) (overlay.Peer, *wire.Answer, error) {
+func walkFrom(t overlay.Task, first overlay.Peer, w *wire.Walk) ([]overlay.Peer, *wire.Answer, error) {
 	answer, peers, err := ask(t, first, &wire.Question{Kind: &wire.Question_Walk{Walk: w}}, 1)
-	if err != nil {
-		return overlay.Peer{}, nil, err
-	}
-	return peers[0], answer, nil
+	return peers[:min(len(peers), 1+int(w.GetReferrals()))], answer, err
 }
 
 func arcOf(w *wire.Walk) overlay.Arc {
@@ -77,14 +77,30 @@ func (o *table) step(w *wire.Walk) (overlay.Answer, error) {
 	if next != nil {
 		return overlay.Answer{Message: encode(&wire.Question{Kind: &wire.Question_Walk{Walk: w}}), Relay: next.ID}, nil
 	}
-	answer := new(wire.Answer)
+	answer, peers := new(wire.Answer), []overlay.Peer{self}
 	switch w.GetGoal() {
 	case wire.Walk_VACANCY:
 		answer.Room = int32(o.roomFor(peer.ID(w.GetOrigin())))
+		peers = append(peers, o.referrals(arc, int(min(w.GetReferrals(), maxReferrals)))...)
 	case wire.Walk_LOAD:
-		self = o.mostLoaded()
+		peers[0] = o.mostLoaded()
 	}
-	return overlay.Answer{Message: encode(answer, self)}, nil
+	return overlay.Answer{Message: encode(answer, peers...)}, nil
+}
+
+// referrals returns the nearest few links on an arc. A peer that is near this node
+// is likely to be near them too.
+func (o *table) referrals(arc overlay.Arc, count int) (peers []overlay.Peer) {
+	var nearest []*overlay.Link
+	for l := range o.node.Links() {
+		if l.RTT > 0 && !l.Suspect && arc.Contains(l.Position) {
+			nearest = rank.Keep(nearest, count, l, func(a, b *overlay.Link) int { return cmp.Compare(a.RTT, b.RTT) })
+		}
+	}
+	for _, l := range nearest {
+		peers = append(peers, l.Peer)
+	}
+	return peers
 }
 
 // approach returns a link on an arc, or else one that is on the way to it.

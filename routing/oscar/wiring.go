@@ -2,23 +2,19 @@ package oscar
 
 import (
 	"maps"
-	"math"
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/ringway-p2p/ringway/routing/oscar/internal/wire"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
 const (
-	// A search for a link takes linkWalk steps in its partition, and up to
-	// spareSteps more to get past peers that are full.
-	linkWalk, spareSteps = 3, 2
-	// A peer with spareRoom for links may be chosen for being near.
-	spareRoom = 3
 	// tenure is how long a new link is safe from being displaced.
 	tenure = 5 * time.Second
+	// rewireBatch is how many links a node does without while it rewires.
+	rewireBatch = 6
 	// lastTopUp is the longest pause between searches that find nobody.
 	lastTopUp = 10 * time.Minute
 )
@@ -29,8 +25,6 @@ type wiring struct {
 	since map[peer.ID]time.Time
 	// linking counts those that the node has asked for and not yet got.
 	linking int
-	// searching counts the searches under way in each partition.
-	searching [maxPartitions]int
 	// Until settled it seeks only half of its links, and leaves the rest to others.
 	settled time.Time
 	// lastDegree is the degree after the last search.
@@ -111,7 +105,7 @@ func (o *table) topUp(t overlay.Task) {
 		wanted = min(wanted, own)
 	}
 	if wanted > 0 && !now.Before(o.wiring.retry.due) {
-		t.Each(wanted, func(t overlay.Task, _ int) { o.addLink(t, false) })
+		o.addLinks(t, wanted, false)
 		if o.degree() <= degree {
 			o.wiring.retry.fail(now, lastTopUp)
 		}
@@ -127,84 +121,73 @@ func (o *table) rewire(t overlay.Task) {
 			old = append(old, l.ID)
 		}
 	}
-	for _, id := range old {
-		o.node.Unlink(id)
-		o.addLink(t, true)
+	for batch := range slices.Chunk(old, rewireBatch) {
+		for _, id := range batch {
+			o.node.Unlink(id)
+		}
+		o.addLinks(t, len(batch), true)
 	}
 }
 
-// addLink links to a peer in a partition. A full one must drop a link for it.
-// Unless it insists, the node asks that only while it is two short, so that the
-// one who loses out need not do the same.
-func (o *table) addLink(t overlay.Task, insist bool) {
-	i, ok := o.emptiestPartition()
-	if !ok {
-		return
-	}
-	arc := o.partition(i)
-	o.searching[i]++
-	defer func() { o.searching[i]-- }()
-	best, room := o.betterOfTwo(t, arc)
-	short := o.preferred - o.degree()
-	if room < 0 || short < 1 || room == 0 && short < 2 && !insist || o.node.Link(best.ID) != nil {
-		return
+// addLinks seeks so many links, with one search for each partition that gets any.
+// A full peer must drop a link for it. Unless it insists, the node asks that only
+// while it is two short, so that the one who loses out need not do the same.
+func (o *table) addLinks(t overlay.Task, count int, insist bool) {
+	mayDisplace := func() bool { return insist || o.preferred-o.degree() >= 2 }
+	quotas := o.quotas(count)
+	t.Each(len(quotas), func(t overlay.Task, i int) {
+		if quotas[i] == 0 || o.degree() >= o.preferred {
+			return
+		}
+		for _, c := range o.candidates(t, o.partition(i), quotas[i], mayDisplace()) {
+			if quotas[i] > 0 && (c.room > 0 || mayDisplace()) && o.link(t, c.Peer) {
+				quotas[i]--
+			}
+		}
+	})
+}
+
+// link reports whether the node was short of a link, and has made this one.
+func (o *table) link(t overlay.Task, p overlay.Peer) bool {
+	if o.degree() >= o.preferred || o.node.Link(p.ID) != nil {
+		return false
 	}
 	o.linking++
-	if t.Link(best) == nil {
-		o.since[best.ID] = o.node.Now()
+	defer func() { o.linking-- }()
+	if t.Link(p) != nil {
+		return false
 	}
-	o.linking--
+	o.since[p.ID] = o.node.Now()
+	return true
 }
 
-// betterOfTwo draws two random peers on an arc, and returns the emptier with its
-// room, or -1. If both have room to spare, it returns one that is clearly nearer.
-func (o *table) betterOfTwo(t overlay.Task, arc overlay.Arc) (overlay.Peer, int32) {
-	var peers [2]overlay.Peer
-	rooms := [2]int32{-1, -1}
-	for i := range peers {
-		w := newWalk(wire.Walk_VACANCY, o.node.Self().ID, arc, linkWalk)
-		w.Spare = spareSteps
-		if p, answer, err := o.walk(t, w); err == nil {
-			peers[i], rooms[i] = p, answer.GetRoom()
-		} else {
-			o.failedWalks++
-		}
-	}
-	emptier, other := 0, 1
-	if rooms[other] > rooms[emptier] {
-		emptier, other = other, emptier
-	}
-	if rooms[other] >= spareRoom && peers[other].ID != peers[emptier].ID {
-		var rtts [2]time.Duration
-		t.Each(len(peers), func(t overlay.Task, i int) { rtts[i], _ = t.Ping(peers[i]) })
-		if rtts[other] > 0 && rtts[other]+jitter < rtts[emptier] {
-			return peers[other], rooms[other]
-		}
-	}
-	return peers[emptier], rooms[emptier]
-}
-
-// emptiestPartition picks at random among those with the fewest links. The paper
-// picks among all, but links drift outwards as the network grows round them. It
-// leaves out the innermost partitions if all their peers are links.
-func (o *table) emptiestPartition() (chosen int, ok bool) {
-	count := len(o.boundaries)
-	for ; count > 0; count-- {
-		if _, all := o.knownOn(o.partition(count - 1)); !all {
+// quotas shares out new links among the partitions, each to a random one of those
+// with the fewest. The paper picks among all, but links drift outwards as the network
+// grows round them. It leaves out the innermost partitions if all their peers are links.
+func (o *table) quotas(count int) []int {
+	open := len(o.boundaries)
+	for ; open > 0; open-- {
+		if _, all := o.knownOn(o.partition(open - 1)); !all {
 			break
 		}
 	}
-	fewest := math.MaxInt
-	for _, i := range o.node.Rand().Perm(count) {
-		links, arc := o.searching[i], o.partition(i)
+	if open == 0 {
+		return nil
+	}
+	links, quotas := make([]int, open), make([]int, open)
+	for i := range links {
+		arc := o.partition(i)
 		for l := range o.node.Links() {
-			if isLong(l) && arc.Contains(l.Position) {
-				links++
+			// Neighbours ahead serve their partitions. Those behind are at the far end of the first.
+			if (isLong(l) || i > 0) && arc.Contains(l.Position) {
+				links[i]++
 			}
 		}
-		if links < fewest {
-			chosen, fewest = i, links
-		}
 	}
-	return chosen, count > 0
+	for range count {
+		emptiest := slices.MinFunc(o.node.Rand().Perm(open), func(a, b int) int { return links[a] - links[b] })
+		links[emptiest]++
+		quotas[emptiest]++
+	}
+	return quotas
 }

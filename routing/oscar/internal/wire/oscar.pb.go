@@ -261,7 +261,10 @@ type Walk struct {
 	Steps    uint32 `protobuf:"varint,5,opt,name=steps,proto3" json:"steps,omitempty"`
 	Spare    uint32 `protobuf:"varint,6,opt,name=spare,proto3" json:"spare,omitempty"`
 	// The peer that began it.
-	Origin        []byte `protobuf:"bytes,7,opt,name=origin,proto3" json:"origin,omitempty"`
+	Origin []byte `protobuf:"bytes,7,opt,name=origin,proto3" json:"origin,omitempty"`
+	// For VACANCY: how many of its links on the arc the last peer may name after
+	// itself, nearest first. The first release names none.
+	Referrals     uint32 `protobuf:"varint,8,opt,name=referrals,proto3" json:"referrals,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -343,6 +346,13 @@ func (x *Walk) GetOrigin() []byte {
 		return x.Origin
 	}
 	return nil
+}
+
+func (x *Walk) GetReferrals() uint32 {
+	if x != nil {
+		return x.Referrals
+	}
+	return 0
 }
 
 // A Share is the records that a peer owns, and its declared capacity.
@@ -526,7 +536,7 @@ const file_oscar_proto_rawDesc = "" +
 	"\x05leave\x18\x04 \x01(\v2\x17.ringway.oscar.v1.EmptyH\x00R\x05leave\x12/\n" +
 	"\x05split\x18\x05 \x01(\v2\x17.ringway.oscar.v1.SplitH\x00R\x05splitB\x06\n" +
 	"\x04kind\"\a\n" +
-	"\x05Empty\"\xe6\x01\n" +
+	"\x05Empty\"\x84\x02\n" +
 	"\x04Walk\x12/\n" +
 	"\x04goal\x18\x01 \x01(\x0e2\x1b.ringway.oscar.v1.Walk.GoalR\x04goal\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\fR\x04from\x12\x0e\n" +
@@ -534,7 +544,8 @@ const file_oscar_proto_rawDesc = "" +
 	"\bapproach\x18\x04 \x01(\rR\bapproach\x12\x14\n" +
 	"\x05steps\x18\x05 \x01(\rR\x05steps\x12\x14\n" +
 	"\x05spare\x18\x06 \x01(\rR\x05spare\x12\x16\n" +
-	"\x06origin\x18\a \x01(\fR\x06origin\")\n" +
+	"\x06origin\x18\a \x01(\fR\x06origin\x12\x1c\n" +
+	"\treferrals\x18\b \x01(\rR\treferrals\")\n" +
 	"\x04Goal\x12\n" +
 	"\n" +
 	"\x06SAMPLE\x10\x00\x12\v\n" +
