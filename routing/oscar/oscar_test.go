@@ -69,7 +69,8 @@ func TestARunningNetworkSharesOutNamesAndHidesNoneMeanwhile(t *testing.T) {
 	names := numbered(strings.Repeat("x", 200), peers*each)
 	for seed, holders := range []int{1, 2, 9} {
 		t.Run(fmt.Sprint(holders, " holders"), func(t *testing.T) {
-			net := grown(t, sim.Config{Overlay: oscar.New(), Holders: holders, Seed: uint64(seed)}, peers)
+			// At the default degree so few peers would all be linked.
+			net := grown(t, sim.Config{Overlay: oscar.New(oscar.WithDegree(13, 20)), Holders: holders, Seed: uint64(seed)}, peers)
 			require.NoError(t, net.Publish(0, names...))
 			for i := range peers {
 				requireAll(t, net, i, names)
