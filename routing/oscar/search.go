@@ -45,7 +45,8 @@ func (o *table) candidates(t overlay.Task, arc overlay.Arc, links int, mayDispla
 	s := &search{table: o, arc: arc}
 	switch {
 	case o.equidistant():
-		s.draw(t, links+1, linkWalk, spareSteps)
+		// These are the paper's two choices for each link.
+		s.draw(t, 2*links, linkWalk, spareSteps)
 	case mayDisplace:
 		s.draw(t, searchWalks, shortWalk, 0)
 		s.closeIn(t, min(links+1, maxReferrers))
