@@ -15,8 +15,8 @@ const (
 	// A walk takes linkWalk steps in its partition, or shortWalk if its end is only
 	// a start for referrals. It may take spareSteps more to get past full peers.
 	linkWalk, shortWalk, spareSteps = 3, 1, 2
-	// A search pings the ends of searchWalks walks, and then up to maxReferrals peers
-	// for each of maxReferrers that it asks: 18 in all.
+	// A search pings the ends of up to searchWalks walks, and then maxReferrals peers
+	// for each of up to maxReferrers that it asks: 18 at most.
 	searchWalks, maxReferrers, maxReferrals = 3, 3, 5
 )
 
@@ -48,8 +48,8 @@ func (o *table) candidates(t overlay.Task, arc overlay.Arc, links int, mayDispla
 		// These are the paper's two choices for each link.
 		s.draw(t, 2*links, linkWalk, spareSteps)
 	case mayDisplace:
-		s.draw(t, searchWalks, shortWalk, 0)
-		s.closeIn(t, min(links+1, maxReferrers))
+		s.draw(t, min(links+1, searchWalks), shortWalk, 0)
+		s.closeIn(t, min(links, maxReferrers))
 	default:
 		// Where all are full this search is repeated, so it must fail cheaply.
 		s.draw(t, searchWalks, shortWalk, spareSteps)

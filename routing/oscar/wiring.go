@@ -13,6 +13,8 @@ import (
 const (
 	// tenure is how long a new link is safe from being displaced.
 	tenure = 5 * time.Second
+	// A node with room to spare may stay short of one link in toleratedShare.
+	toleratedShare = 9
 	// rewireBatch is how many links a node does without while it rewires.
 	rewireBatch = 6
 	// lastTopUp is the longest pause between searches that find nobody.
@@ -104,7 +106,9 @@ func (o *table) topUp(t overlay.Task) {
 	if own := (o.preferred+1)/2 - o.outbound(); now.Before(o.settled) {
 		wanted = min(wanted, own)
 	}
-	if wanted > 0 && !now.Before(o.wiring.retry.due) {
+	// Newcomers soon fill a small gap, which saves a search for each link that is lost.
+	tolerated := min(o.limit-o.preferred, o.preferred/toleratedShare)
+	if wanted > tolerated && !now.Before(o.wiring.retry.due) {
 		o.addLinks(t, wanted, false)
 		if o.degree() <= degree {
 			o.wiring.retry.fail(now, lastTopUp)
