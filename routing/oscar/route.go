@@ -14,8 +14,9 @@ import (
 const (
 	// maxCloser bounds the links ranked on each side of a target.
 	maxCloser = 8
-	// halvingsPerHop is how often a usual hop halves the distance left.
-	halvingsPerHop = 4
+	// halvingsPerDoubling is how much more often a usual hop halves the distance left
+	// among twice the links. That makes four halvings at the default degree.
+	halvingsPerDoubling = 2.0 / 3
 	// lastHops is what a request still needs, in usual hops, from the link that is
 	// nearest to its target and cannot answer. The last hop has few links to choose from.
 	lastHops = 1.5
@@ -41,6 +42,7 @@ func (o *table) NextHops(route overlay.Route) []overlay.Hop {
 		return l.Suspect || l.Owns == (overlay.Arc{})
 	})
 	var options []option
+	halvingsPerHop := halvingsPerDoubling * math.Log2(float64(len(links)+1))
 	own, usual, nearest := distance(o.node.Self().Position, route.Target), usualRTT(links), math.Inf(1)
 	for i, l := range links {
 		delay := float64(cmp.Or(l.RTT, usual)) / float64(usual)
