@@ -41,7 +41,7 @@ type settings struct {
 // WithDegree sets how many long links the peer seeks, and how many it accepts at
 // most, up to 256. Links count whichever end asked for them; ring neighbours do
 // not. The default is 36 and 48. Where the limit is the higher, the peer leaves a
-// gap of up to a ninth of its links for others to fill.
+// gap of up to a sixth of its links for others to fill.
 func WithDegree(preferred, limit int) Option {
 	return func(s *settings) { s.preferred, s.limit = preferred, limit }
 }

@@ -14,7 +14,7 @@ const (
 	// tenure is how long a new link is safe from being displaced.
 	tenure = 5 * time.Second
 	// A node with room to spare may stay short of one link in toleratedShare.
-	toleratedShare = 9
+	toleratedShare = 6
 	// rewireBatch is how many links a node does without while it rewires.
 	rewireBatch = 6
 	// lastTopUp is the longest pause between searches that find nobody.
