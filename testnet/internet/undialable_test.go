@@ -10,8 +10,9 @@ import (
 
 const (
 	surveyRounds = 20
-	// allowance is for the further hops of a larger ring. A silent dial costs far more.
-	allowance = time.Second
+	// These allow for the further hops of a larger ring, and for a hedge or two while peers
+	// join and leave it. A silent dial costs five seconds.
+	hopAllowance, churnAllowance = time.Second, 4 * time.Second
 )
 
 // survey has one host after another provide a key for the next to find. It returns the
@@ -41,15 +42,18 @@ func TestHostsThatCannotBeDialledDoNotDamageLookups(t *testing.T) {
 				s.bootstrap = w.addrs(servers[0])
 				// They are the majority, so some are neighbours that cannot dial each other.
 				undialable := w.startMany(size(10, 40), s)
-				for _, when := range []string{"as they join", "later"} {
+				check := func(when string, allowance time.Duration) {
 					// A newcomer has no connection that they dialled.
 					askers = append(askers, w.homes(1, servers[1])...)
 					times := w.survey(askers)
 					p95 := quantile(times, 0.95)
 					w.expect(len(times) == surveyRounds && p95 <= before+allowance, "%s, %d of %d rounds work, with a p95 of %v (%v before)", when, len(times), surveyRounds, p95, before)
-					// Their own requests wait while they turn into clients.
-					askers = append(askers, undialable[:3]...)
 				}
+				check("as they join", churnAllowance)
+				// Their own requests wait while they turn into clients.
+				time.Sleep(2 * time.Minute)
+				askers = append(askers, undialable[:3]...)
+				check("later", hopAllowance)
 			})
 		})
 	}

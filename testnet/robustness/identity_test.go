@@ -77,12 +77,13 @@ func TestAPublicNodeKeepsNoPrivateAddress(t *testing.T) {
 	simulate(t, func(w *world) {
 		w.grow(3)
 		leaky := w.newHost(libp2p.AddrsFactory(func(own []ma.Multiaddr) []ma.Multiaddr { return append(own, private) }))
-		require.NoError(w, w.route(leaky, routing.WithMode(routing.ModeClient)).WaitReady(w.ctx))
+		allowAll := routing.WithAddressFilter(func(ma.Multiaddr) bool { return true })
+		require.NoError(w, w.route(leaky, routing.WithMode(routing.ModeClient), allowAll).WaitReady(w.ctx))
 		require.NoError(w, leaky.Provide(w.ctx, fixture.CID("x"), true))
 
 		for want, asker := range map[int]*node{
 			1: w.addClient(),
-			2: w.addClient(routing.WithAddressFilter(func(ma.Multiaddr) bool { return true })),
+			2: w.addClient(allowAll),
 		} {
 			found, err := asker.FindPeer(w.ctx, leaky.host.ID())
 			require.NoError(w, err)
