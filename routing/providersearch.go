@@ -112,15 +112,19 @@ func (s *providerSearch) needsAddrs(record *pb.Record, page *pb.Page) bool {
 	if id == s.router.host.ID() || len(s.router.currentAddrs(id)) > 0 {
 		return false
 	}
-	return slices.Contains(page.GetMoved(), wire.Mark(id)) || len(s.router.driver.Filter(protocol.AuthorAddrs(record))) == 0
+	return slices.Contains(page.GetMoved(), wire.Mark(id)) || !s.dialable(record)
 }
 
-// latestAddrs returns the author's address record, or failing that the provider record.
+func (s *providerSearch) dialable(record *pb.Record) bool {
+	return len(s.router.driver.Filter(protocol.AuthorAddrs(record))) > 0
+}
+
+// latestAddrs returns the author's address record, unless the provider record is of more use.
 func (s *providerSearch) latestAddrs(ctx context.Context, provider *pb.Record) *pb.Record {
 	ctx, cancel := context.WithTimeout(ctx, addrsTimeout)
 	defer cancel()
 	found, err := s.router.findAddressRecord(ctx, peer.ID(provider.GetAuthor()), false)
-	if err != nil || len(protocol.AuthorAddrs(found)) == 0 {
+	if err != nil || !s.dialable(found) || s.dialable(provider) && provider.GetCreated() > found.GetCreated() {
 		return provider
 	}
 	return found

@@ -117,7 +117,7 @@ func (r *Replica) tellAwaited(pulled *pb.Pulled) {
 	}
 	pulled.LostSeconds = uint32(r.sched.Now().Sub(r.losses.last).Seconds())
 	for _, lost := range r.losses.peers {
-		pulled.Lost = append(pulled.Lost, wire.EncodePeer(overlay.Peer{ID: lost.ID, Position: lost.Position, Addrs: lost.Addrs}))
+		pulled.Lost = append(pulled.Lost, r.ring.EncodePeer(overlay.Peer{ID: lost.ID, Position: lost.Position, Addrs: lost.Addrs}))
 	}
 }
 

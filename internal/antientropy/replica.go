@@ -30,6 +30,7 @@ type Ring interface {
 	SetSynced(overlay.Arc)
 	Holders() int
 	FindHeirs(*sched.Task) iter.Seq[[]overlay.Peer]
+	EncodePeer(overlay.Peer) *pb.Peer
 	DecodePeers([]*pb.Peer) []overlay.Peer
 }
 

@@ -37,6 +37,10 @@ func (d *Driver) follow(verdict reachability.Verdict) {
 		d.node.SetAddrs(addrs)
 		signal(d.addrsChanged)
 	}
+	if verdict.PrivateRing != d.privateRing {
+		d.privateRing = verdict.PrivateRing
+		d.node.ReviewAddrs()
+	}
 	if verdict.BehindNAT {
 		d.node.BehindNAT()
 	}

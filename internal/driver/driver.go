@@ -109,6 +109,8 @@ type Driver struct {
 	hostAddrs []ma.Multiaddr
 	refresh   *eventloop.Timer
 	started   bool
+	// privateRing is as it was at the last review of the host's place.
+	privateRing bool
 	// serving is set while the host has a handler for the protocol.
 	serving bool
 	// drained keeps it a client, whatever the host's reachability.
@@ -137,9 +139,10 @@ func Start(h host.Host, cfg Config) (*Driver, error) {
 		addrRecordChanged: make(chan struct{}, 1),
 	}
 	d.noteLeap()
-	d.observeHost()
+	d.peers = peerbook.New(h.Peerstore(), h.ConnManager(), cfg.Protocol, d.Filter)
 	// An earlier router on this host has run since the datastore was opened.
 	cfg.Node.PeerCache = cmp.Or(d.peers.Recall(h.ID()), cfg.Node.PeerCache)
+	d.observeHost(cfg.Node.PeerCache.GetClient())
 	cfg.Node.Durable, cfg.Node.Host = true, nodeHost{d}
 	cfg.Node.TimeChanged, cfg.Node.HealthChanged = d.noteLeap, d.logHealth
 	var err error
@@ -161,19 +164,18 @@ func Start(h host.Host, cfg Config) (*Driver, error) {
 	return d, nil
 }
 
-// observeHost makes the parts that the node needs from its start.
-func (d *Driver) observeHost() {
+func (d *Driver) observeHost(wasClient bool) {
 	h, cfg := d.host, d.cfg
 	d.reachability = reachability.New(reachability.Config{
 		Self:           h.ID(),
 		Mode:           cfg.Mode,
 		Seeds:          cfg.Node.Seeds,
+		WasClient:      wasClient,
 		Dialable:       cfg.Dialable,
 		InterfaceAddrs: h.Network().InterfaceListenAddresses,
 		Alone:          func() bool { return d.node.Alone() },
 		Reviewed:       d.follow,
 	})
-	d.peers = peerbook.New(h.Peerstore(), h.ConnManager(), cfg.Protocol, d.reachability.Filter)
 }
 
 // connect makes the other parts, each from those before it.

@@ -56,7 +56,7 @@ func (e env) Ping(to overlay.Peer, done func(time.Duration, error)) {
 func (d *Driver) ping(to overlay.Peer) (time.Duration, error) {
 	ctx, cancel := context.WithTimeout(d.loop.Context(), dial.Timeout)
 	defer cancel()
-	if err := d.dialer.Connect(ctx, to.ID, to.Addrs); errors.Is(err, dial.ErrRelayNotTried) {
+	if err := d.dialer.Connect(ctx, to.ID, to.Addrs); errors.Is(err, dial.ErrNotAllTried) {
 		return 0, fmt.Errorf("%w: %w", rpc.ErrNoPing, err)
 	} else if err != nil {
 		return 0, err

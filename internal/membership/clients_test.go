@@ -45,3 +45,13 @@ func TestACrowdedServerSendsAwayTheClientsThatCanDoWithoutIt(t *testing.T) {
 		require.Len(t, p.Links(), 1, "sent away by all at once, it keeps the last")
 	}
 }
+
+func TestAServerThatLeavesTellsItsClients(t *testing.T) {
+	c := ringtest.New(t, 2, 2)
+	server, client := c.Peers[0], c.NewPeer()
+	client.SetClient(true)
+	require.NoError(t, c.Do(t, client.Sched, func(task *sched.Task) error { return client.Claim(task, server.Contact(), membership.Outbound) }))
+	server.SayGoodbye()
+	c.Run(time.Second)
+	require.Empty(t, client.Links())
+}

@@ -6,13 +6,18 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
-// SayGoodbye has every link drop this node.
+// SayGoodbye has every link and client drop this node.
 func (r *Ring) SayGoodbye() {
 	for _, l := range Responsive(r.links.clockwise) {
 		r.calls.Send(l.Peer, &pb.Frame{Body: &pb.Frame_Goodbye{Goodbye: r.goodbye(l)}})
 	}
+	for _, id := range r.Clients() {
+		r.calls.Send(overlay.Peer{ID: id}, &pb.Frame{Body: &pb.Frame_Goodbye{Goodbye: new(pb.Goodbye)}})
+	}
+	clear(r.clients)
 }
 
 // goodbye introduces a neighbour to the peer that comes into its view in place

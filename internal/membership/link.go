@@ -95,6 +95,23 @@ func Responsive(links []*Link) []*Link {
 	return slices.DeleteFunc(slices.Clone(links), func(l *Link) bool { return l.Suspect })
 }
 
+// ReviewAddrs follows a change in what [Hooks.Sendable] returns.
+func (r *Ring) ReviewAddrs() {
+	for _, l := range r.links.clockwise {
+		if l.said != nil {
+			l.Addrs = r.Describe(l.ID, l.said).Addrs
+		}
+		l.Addrs, l.encoded = r.Hooks.Sendable(l.Addrs), nil
+		r.Hooks.LinkChanged(l.Link)
+	}
+}
+
+// EncodePeer names to others a peer that need be no link.
+func (r *Ring) EncodePeer(p overlay.Peer) *pb.Peer {
+	p.Addrs = r.Hooks.Sendable(p.Addrs)
+	return wire.EncodePeer(p)
+}
+
 // Link returns the link to a peer, or nil.
 func (r *Ring) Link(id peer.ID) *Link { return r.links.byID[id] }
 

@@ -230,3 +230,19 @@ func TestTheSearchForAnHeirGoesPastLinksThatAreLeavingToo(t *testing.T) {
 		return nil
 	}))
 }
+
+func TestALinksAddressesFollowWhatMayBePassedOn(t *testing.T) {
+	c := ringtest.New(t, 2, 1)
+	p, addrs := c.Peers[0], []ma.Multiaddr{ma.StringCast("/ip4/127.0.0.1/tcp/1")}
+	c.Peers[1].SetAddrs(addrs)
+	c.Run(time.Minute)
+	link, everything := p.Links()[0], p.Hooks.Sendable
+
+	p.Hooks.Sendable = func([]ma.Multiaddr) []ma.Multiaddr { return nil }
+	require.Empty(t, p.EncodePeer(link.Peer).GetAddrs())
+	p.ReviewAddrs()
+	require.Empty(t, link.Encoded().GetAddrs())
+	p.Hooks.Sendable = everything
+	p.ReviewAddrs()
+	require.Equal(t, addrs, link.Addrs)
+}

@@ -119,6 +119,9 @@ func (n *Node) Stranded() bool { return n.member.Stranded() }
 // SetAddrs sets the addresses that the node gives out.
 func (n *Node) SetAddrs(addrs []ma.Multiaddr) { n.ring.SetAddrs(addrs) }
 
+// ReviewAddrs follows a change in what [Host.Sendable] returns.
+func (n *Node) ReviewAddrs() { n.ring.ReviewAddrs() }
+
 // Self describes the node as its links see it.
 func (n *Node) Self() overlay.Link { return n.ring.Self() }
 

@@ -3268,9 +3268,11 @@ func (x *Addresses) GetAddrs() [][]byte {
 
 // Whereabouts are the peer cache, which is never sent. A peer stores it to find its way back after a restart.
 type Whereabouts struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Place         []byte                 `protobuf:"bytes,1,opt,name=place,proto3" json:"place,omitempty"`
-	Peers         []*Peer                `protobuf:"bytes,2,rep,name=peers,proto3" json:"peers,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Place []byte                 `protobuf:"bytes,1,opt,name=place,proto3" json:"place,omitempty"`
+	Peers []*Peer                `protobuf:"bytes,2,rep,name=peers,proto3" json:"peers,omitempty"`
+	// client is set if the peer was one, and so is no founder that others join through.
+	Client        bool `protobuf:"varint,3,opt,name=client,proto3" json:"client,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3317,6 +3319,13 @@ func (x *Whereabouts) GetPeers() []*Peer {
 		return x.Peers
 	}
 	return nil
+}
+
+func (x *Whereabouts) GetClient() bool {
+	if x != nil {
+		return x.Client
+	}
+	return false
 }
 
 type Census_Presence struct {
@@ -3691,10 +3700,11 @@ const file_ringway_proto_rawDesc = "" +
 	"\aMESSAGE\x10\x04\x12\b\n" +
 	"\x04NAME\x10\x05\"!\n" +
 	"\tAddresses\x12\x14\n" +
-	"\x05addrs\x18\x01 \x03(\fR\x05addrs\"K\n" +
+	"\x05addrs\x18\x01 \x03(\fR\x05addrs\"c\n" +
 	"\vWhereabouts\x12\x14\n" +
 	"\x05place\x18\x01 \x01(\fR\x05place\x12&\n" +
-	"\x05peers\x18\x02 \x03(\v2\x10.ringway.v1.PeerR\x05peersB,Z*github.com/ringway-p2p/ringway/protocol/pbb\x06proto3"
+	"\x05peers\x18\x02 \x03(\v2\x10.ringway.v1.PeerR\x05peers\x12\x16\n" +
+	"\x06client\x18\x03 \x01(\bR\x06clientB,Z*github.com/ringway-p2p/ringway/protocol/pbb\x06proto3"
 
 var (
 	file_ringway_proto_rawDescOnce sync.Once

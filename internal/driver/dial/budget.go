@@ -14,6 +14,8 @@ const (
 	// maxCredit is by how much Ringway's failed dials may outnumber those that worked.
 	// It takes 96 failures in 100 to trip the detector.
 	maxCredit = 32
+	// nameReserve is as much again for DNS names, which cannot be probed.
+	nameReserve = 32
 	// maxStake bounds the addresses of one dial, since all but one may fail though it works.
 	maxStake = 8
 	// maxFailed bounds the peers that are remembered to have failed.
@@ -47,6 +49,19 @@ func (b *budget) unstake(addrs int, lost bool) {
 	if b.staked -= addrs; lost {
 		b.spent += addrs
 	}
+}
+
+// hasReserve reports whether a name may be dialled, and spend follows each failure of one.
+func (b *budget) hasReserve() bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.spent+b.staked < maxCredit+nameReserve
+}
+
+func (b *budget) spend() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.spent = min(b.spent+1, maxCredit+nameReserve)
 }
 
 // earn follows a success that the detector has counted.

@@ -22,8 +22,8 @@ import (
 // in so many through, and a success resets it.
 const detectorWindow = 100
 
-// ErrRelayNotTried means that a peer may well be reachable through a relay.
-var ErrRelayNotTried = errors.New("too many dials have failed of late to try its relays")
+// ErrNotAllTried means that a peer may well be reachable.
+var ErrNotAllTried = errors.New("too many dials have failed of late to try its relays and DNS names")
 
 // A Swarm is what a guard needs of a [swarm.Swarm].
 type Swarm interface {
@@ -63,7 +63,9 @@ func (g *guard) dial(ctx context.Context, id peer.ID, preferred []ma.Multiaddr) 
 		g.budget.noteFailure(id, g.swarm.Peerstore().Addrs(id))
 		return nil, err
 	}
-	if g.budget.noteFailure(id, nil); g.counts(conn.RemoteMultiaddr()) && conn.Stat().Direction == network.DirOutbound {
+	g.budget.noteFailure(id, nil)
+	// The swarm hands out a relayed connection that it has, and dials nothing.
+	if stat := conn.Stat(); g.counts(conn.RemoteMultiaddr()) && stat.Direction == network.DirOutbound && !stat.Limited {
 		g.budget.earn()
 	}
 	return conn, nil
@@ -82,20 +84,39 @@ func (g *guard) dialProbed(ctx context.Context, id peer.ID, addrs []ma.Multiaddr
 		return g.swarm.DialPeer(ctx, id)
 	case len(literal) < len(addrs):
 		// A name may have come to stand for another address.
-		if conn, nameErr := g.dialExcept(ctx, id, literal); nameErr == nil || len(literal) == 0 {
+		if conn, nameErr := g.dialNames(ctx, id, literal); nameErr == nil || len(literal) == 0 {
 			return conn, nameErr
 		}
 	case slices.ContainsFunc(addrs, isRelayed):
-		err = errors.Join(err, ErrRelayNotTried)
+		err = errors.Join(err, ErrNotAllTried)
 	}
 	return nil, err
+}
+
+// dialNames dials what a peer's names stand for, but for the addresses that were probed.
+// Only the swarm can resolve a name, so this has a reserve beyond the budget.
+func (g *guard) dialNames(ctx context.Context, id peer.ID, probed []ma.Multiaddr) (network.Conn, error) {
+	// A name that has been resolved before seldom leads to anything new.
+	if len(probed) == 0 && !g.budget.hasReserve() {
+		return nil, ErrNotAllTried
+	}
+	conn, err := g.dialExcept(ctx, id, probed)
+	if failure := new(swarm.DialError); errors.As(err, &failure) {
+		for _, e := range failure.DialErrors {
+			if g.counts(e.Address) && !isName(e.Address) && !errors.Is(e.Cause, swarm.ErrDialBackoff) {
+				g.budget.spend()
+			}
+		}
+	}
+	return conn, err
 }
 
 // dialLive dials an address that has answered. If others have tripped the detector, it
 // asks until its turn comes, and so resets it for them too.
 func (g *guard) dialLive(ctx context.Context, id peer.ID, live ma.Multiaddr, all []ma.Multiaddr) (conn network.Conn, err error) {
 	g.swarm.Peerstore().AddAddr(id, live, Timeout)
-	others := slices.DeleteFunc(slices.Clone(all), live.Equal)
+	// Of two transports on one port the swarm dials only the one that it prefers.
+	others := slices.DeleteFunc(slices.Clone(all), func(addr ma.Multiaddr) bool { return !isRelayed(addr) && samePort(addr, live) })
 	for range detectorWindow {
 		conn, err = g.dialExcept(ctx, id, others)
 		var failure *swarm.DialError
@@ -146,6 +167,8 @@ func (g *guard) hasIPv6() bool {
 func has(addr ma.Multiaddr, codes ...int) bool {
 	return slices.ContainsFunc(addr, func(c ma.Component) bool { return slices.Contains(codes, c.Code()) })
 }
+
+func samePort(a, b ma.Multiaddr) bool { return a[:min(len(a), 2)].Equal(b[:min(len(b), 2)]) }
 
 func isName(addr ma.Multiaddr) bool    { return has(addr, ma.P_DNS, ma.P_DNS4, ma.P_DNS6, ma.P_DNSADDR) }
 func isRelayed(addr ma.Multiaddr) bool { return has(addr, ma.P_CIRCUIT) }

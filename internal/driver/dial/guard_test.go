@@ -152,6 +152,16 @@ func TestNoRunOfFailuresTripsTheDetector(t *testing.T) {
 	}
 }
 
+func TestManyDeadNamesDoNotTripTheDetector(t *testing.T) {
+	onStage(t, func(s *stage) {
+		for i := range 2 * detectorWindow {
+			s.resolved = addrOf(i)
+			require.Error(s, s.connect(peer.ID(fmt.Sprint(i)), ma.StringCast("/dns4/peer.example.org/udp/1/quic-v1")))
+			require.False(s, s.tripped())
+		}
+	})
+}
+
 func TestALivePeerCostsOneHandshakeAndAFailureLeavesNoBackOff(t *testing.T) {
 	onStage(t, func(s *stage) {
 		require.Error(s, s.connect("late", addrOf(0)))

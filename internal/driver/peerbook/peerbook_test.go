@@ -111,6 +111,11 @@ func TestTheTableFollowsTheLinksAndOutlivesTheirConnections(t *testing.T) {
 	b.store.ClearAddrs(link.ID)
 	b.RefreshLinks()
 	require.Equal(t, []overlay.Link{link}, ReadTable(b.store, ours))
+
+	b.store.RemovePeer(link.ID)
+	b.RemoveLink(link.ID)
+	_, err := b.store.Get(link.ID, ours+positionKey)
+	require.ErrorIs(t, err, peerstore.ErrNotFound)
 }
 
 func TestTheNextRouterRecallsThePeerCacheAndTheTable(t *testing.T) {

@@ -93,8 +93,10 @@ func (b *Book) write(l overlay.Link) {
 
 // RemoveLink lifts the protection, and takes the link out of the table.
 func (b *Book) RemoveLink(id peer.ID) {
-	b.unprotect(id)
-	put(b, id, positionKey, []byte{})
+	// If the peerstore has dropped the peer, it would keep a new entry for good.
+	if b.unprotect(id); len(get[[]byte](b.store, id, b.tag+positionKey)) > 0 {
+		put(b, id, positionKey, []byte{})
+	}
 }
 
 // ReleaseLinks leaves nothing protected on a host that outlives its router. The table

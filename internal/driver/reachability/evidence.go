@@ -91,8 +91,7 @@ func (t *Tracker) NoteDisconnected(id peer.ID) {
 	if _, known := t.contacts[id]; known {
 		t.contacts[id] = time.Now()
 	}
-	if t.observers[id] != nil {
-		delete(t.observers, id)
+	if t.observations.remove(id) {
 		t.review()
 	}
 }

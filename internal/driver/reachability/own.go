@@ -2,18 +2,13 @@ package reachability
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 
-	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
 
 	"github.com/ringway-p2p/ringway/protocol"
 )
-
-// maxObservers bounds the connected peers whose view of the host is kept.
-const maxObservers = 64
 
 // Sendable returns those of a peer's addresses that may be passed on to others.
 func (t *Tracker) Sendable(addrs []ma.Multiaddr) []ma.Multiaddr {
@@ -30,15 +25,15 @@ func (t *Tracker) Sendable(addrs []ma.Multiaddr) []ma.Multiaddr {
 func (t *Tracker) Own(addrs []ma.Multiaddr) []ma.Multiaddr {
 	p := t.policy.Load()
 	add := func(observed ma.Multiaddr) {
-		if observed != nil && isPublicDirect(observed) && !ma.Contains(addrs, observed) {
+		if observed != nil && !ma.Contains(addrs, observed) {
 			addrs = append(slices.Clone(addrs), observed)
 		}
 	}
 	if p.server && !slices.ContainsFunc(addrs, isPublicDirect) {
 		// The host waits for four observers, and a smaller ring could not form without this.
-		add(p.observed)
+		add(p.public)
 	}
-	if p.server && p.latest != nil && ma.Contains(addrs, p.observed) {
+	if p.server && ma.Contains(addrs, p.public) {
 		// QUIC carries connections over a change of address, and their peers go on naming the old one.
 		add(p.latest)
 	}
@@ -84,42 +79,6 @@ func scopeOf(addr, observed ma.Multiaddr) int {
 		return 2
 	}
 	return 3
-}
-
-// NoteObserved takes the address at which a connected peer sees the host. It counts only
-// with a port that the host listens on: any other is a NAT's, or an outbound socket's.
-func (t *Tracker) NoteObserved(by peer.ID, addr ma.Multiaddr) {
-	listening := func(own ma.Multiaddr) bool { return len(own) > 1 && own[1:].Equal(addr[1:]) }
-	if len(addr) > 1 && !addr.Equal(t.observers[by]) && len(t.observers) < maxObservers && slices.ContainsFunc(t.interfaces, listening) {
-		t.observers[by], t.lastObserver = addr, by
-		t.review()
-	}
-}
-
-// latestObserved returns the last observer's word, if that names another IP address than most do.
-func (t *Tracker) latestObserved(most ma.Multiaddr) ma.Multiaddr {
-	if latest := t.observers[t.lastObserver]; latest != nil && !t.seen.public && latest[1:].Equal(most[1:]) && !latest.Equal(most) {
-		return latest
-	}
-	return nil
-}
-
-// mostObserved returns nil if there are no observers. A tie goes to the present holder.
-func (t *Tracker) mostObserved() ma.Multiaddr {
-	votes := make(map[string]int)
-	best := t.policy.Load().observed
-	for _, addr := range t.observers {
-		votes[string(addr.Bytes())]++
-	}
-	if votes[string(best.Bytes())] == 0 {
-		best = nil
-	}
-	for _, id := range slices.Sorted(maps.Keys(t.observers)) {
-		if addr := t.observers[id]; votes[string(addr.Bytes())] > votes[string(best.Bytes())] {
-			best = addr
-		}
-	}
-	return best
 }
 
 func isPublicDirect(addr ma.Multiaddr) bool { return !isRelayed(addr) && manet.IsPublicAddr(addr) }

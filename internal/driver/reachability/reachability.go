@@ -29,6 +29,8 @@ type Config struct {
 	Mode Mode
 	// Seeds are the bootstrap peers.
 	Seeds []peer.AddrInfo
+	// WasClient is set if the host's last router was one, and has left peers to join through.
+	WasClient bool
 	// Dialable, unless nil, replaces the tracker's own judgement of addresses.
 	Dialable func(ma.Multiaddr) bool
 	// InterfaceAddrs returns the addresses that the host listens on.
@@ -45,6 +47,8 @@ type Verdict struct {
 	Client bool
 	// BehindNAT is set if the host can learn its public address only from its peers.
 	BehindNAT bool
+	// PrivateRing is set if [Tracker.Sendable] lets private addresses pass.
+	PrivateRing bool
 }
 
 // A Tracker belongs to the event loop, but any goroutine may have it choose addresses.
@@ -55,8 +59,7 @@ type Tracker struct {
 	interfaces []ma.Multiaddr
 	// contacts has when the last connection with each peer ended, or zero while it lasts.
 	contacts     map[peer.ID]time.Time
-	observers    map[peer.ID]ma.Multiaddr
-	lastObserver peer.ID
+	observations observations
 	unreached    []peer.ID
 	policy       atomic.Pointer[policy]
 }
@@ -64,13 +67,14 @@ type Tracker struct {
 // A policy is as much of the last review as other goroutines need.
 type policy struct {
 	dialsPrivate, sendsPrivate, server bool
-	// These are the address that most peers see, and another that the last one does. Either may be nil.
-	observed, latest ma.Multiaddr
+	// These are the address that most peers see, the public one that most do, and a public one that
+	// some have come to see since. Each may be nil.
+	observed, public, latest ma.Multiaddr
 }
 
 // New returns a tracker that has seen nothing yet.
 func New(cfg Config) *Tracker {
-	t := &Tracker{cfg: cfg, contacts: make(map[peer.ID]time.Time), observers: make(map[peer.ID]ma.Multiaddr)}
+	t := &Tracker{cfg: cfg, contacts: make(map[peer.ID]time.Time)}
 	_, t.seen.dialled = t.seed(cfg.Self)
 	t.policy.Store(&policy{dialsPrivate: true})
 	return t
@@ -83,9 +87,12 @@ func (t *Tracker) Start() {
 }
 
 func (t *Tracker) review() {
-	verdict := Verdict{Client: t.client(), BehindNAT: t.seen.listens && t.onInternet() && !t.seen.public}
-	p := &policy{dialsPrivate: !t.onInternet(), sendsPrivate: t.privateRing(), server: !verdict.Client, observed: t.mostObserved()}
-	p.latest = t.latestObserved(p.observed)
+	verdict := Verdict{Client: t.client(), BehindNAT: t.seen.listens && t.onInternet() && !t.seen.public, PrivateRing: t.privateRing()}
+	last, public := t.policy.Load(), t.observations.public()
+	p := &policy{dialsPrivate: !t.onInternet(), sendsPrivate: verdict.PrivateRing, server: !verdict.Client}
+	if p.observed, p.public = t.observations.commonest(last.observed), public.commonest(last.public); !t.seen.public {
+		p.latest = public.newerThan(p.public)
+	}
 	t.policy.Store(p)
 	t.cfg.Reviewed(verdict)
 }
@@ -100,7 +107,7 @@ func (t *Tracker) privateRing() bool {
 	if seen := t.seen; seen.metPublic || seen.metPrivate {
 		return seen.seedOnLAN || !seen.metPublic
 	}
-	return !t.seen.public && !slices.ContainsFunc(t.cfg.Seeds, func(seed peer.AddrInfo) bool {
+	return !t.seen.public && !t.cfg.WasClient && !slices.ContainsFunc(t.cfg.Seeds, func(seed peer.AddrInfo) bool {
 		return slices.ContainsFunc(seed.Addrs, manet.IsPublicAddr)
 	})
 }
@@ -111,8 +118,11 @@ func (t *Tracker) onLAN() bool {
 	if seen := t.seen; seen.metPublic || seen.metPrivate {
 		return seen.metLAN && !seen.metPublic
 	}
-	return len(t.cfg.Seeds) == 0 && !t.seen.public && slices.ContainsFunc(t.interfaces, isLAN)
+	return t.founder() && !t.seen.public && slices.ContainsFunc(t.interfaces, isLAN)
 }
+
+// founder reports whether the host has no ring to join, so that others must join its own.
+func (t *Tracker) founder() bool { return len(t.cfg.Seeds) == 0 && !t.cfg.WasClient }
 
 func (t *Tracker) client() bool {
 	seen := t.seen
@@ -121,7 +131,7 @@ func (t *Tracker) client() bool {
 		return t.cfg.Mode == ModeClient
 	case seen.reachability != network.ReachabilityUnknown && !t.onLAN():
 		return seen.reachability == network.ReachabilityPrivate
-	case len(t.cfg.Seeds) == 0:
+	case t.founder():
 		return false
 	}
 	undialable := t.onInternet() && !seen.dialled && (!seen.public || len(t.unreached) == maxUnreached)

@@ -214,3 +214,38 @@ func TestTheMostUsefulAddressesSurviveTheLimit(t *testing.T) {
 	require.NotContains(t, kept, crowd[0])
 	require.Equal(t, crowd[:4], MostUseful(crowd[:4], nil))
 }
+
+func TestPeersOnItsSubnetDoNotOutvoteAServersPublicAddress(t *testing.T) {
+	h := start(Config{Mode: ModeServer}, private)
+	h.meet("outside", public, network.DirInbound)
+	h.NoteObserved("outside", public)
+	h.NoteObserved("a", private)
+	h.NoteObserved("b", private)
+	require.Equal(t, list(public), h.Own(list(private)))
+}
+
+func TestANewAddressIsGivenOutUntilItHasReplacedTheOld(t *testing.T) {
+	moved := ma.StringCast("/ip4/1.2.3.5/tcp/1")
+	h := start(Config{Mode: ModeServer}, private)
+	h.meet("a", public, network.DirOutbound)
+	observe := func(group string, count int, addr ma.Multiaddr) {
+		for i := range count {
+			h.NoteObserved(peer.ID(fmt.Sprint(group, i)), addr)
+		}
+	}
+	observe("old", 2*maxObservers, public)
+	observe("new", 1, moved)
+	observe("late", 1, public)
+	require.Equal(t, list(public, moved), h.Own(list(private)))
+	h.NoteDisconnected("late0")
+	observe("new", maxObservers/2+1, moved)
+	require.Equal(t, list(moved), h.Own(list(private)))
+}
+
+func TestAClientThatStartsAgainWithoutBootstrapPeersIsNoFounder(t *testing.T) {
+	for _, wasClient := range []bool{false, true} {
+		h := start(Config{WasClient: wasClient}, private)
+		h.meet("recalled", public, network.DirOutbound)
+		require.Equal(t, wasClient, h.Client)
+	}
+}

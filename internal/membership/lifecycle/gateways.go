@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -104,7 +105,7 @@ func (m *Member) openGateway(t overlay.Task, p overlay.Peer) error {
 	}
 	if m.ring.Link(p.ID).Owns == (overlay.Arc{}) {
 		m.ring.Release(p.ID, membership.Outbound)
-		return errors.New("it has not joined a ring yet")
+		return wire.Joining(0)
 	}
 	m.reviewPhase()
 	m.Hooks.GatewayOpened()

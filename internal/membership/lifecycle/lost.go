@@ -27,10 +27,14 @@ type lostPeer struct {
 	since, tried time.Time
 	// recalled is set if it was lost before this run.
 	recalled bool
-	// lasting is set if it is never given up: a bootstrap peer, or one of so many lost at
-	// once that this node may be on the smaller side of a partition.
-	lasting bool
+	// split is set if so many were lost with it that this node may be on the smaller
+	// side of a partition.
+	split     bool
+	bootstrap bool
 }
+
+// lasting peers are never given up.
+func (l lostPeer) lasting() bool { return l.split || l.bootstrap }
 
 // note takes the number of links that the node has left.
 func (ls *lostPeers) note(p lostPeer, links int) {
@@ -38,33 +42,37 @@ func (ls *lostPeers) note(p lostPeer, links int) {
 	recent := lost[slices.IndexFunc(lost, func(l lostPeer) bool { return p.since.Sub(l.since) < splitTime }):]
 	if 2*len(recent) >= min(links, maxLost) {
 		for i := range recent {
-			recent[i].lasting = true
+			recent[i].split = true
 		}
 	}
 	if len(lost) > maxLost {
-		i := max(0, slices.IndexFunc(lost[:maxLost], func(l lostPeer) bool { return !l.lasting }))
+		i := max(0, slices.IndexFunc(lost[:maxLost], func(l lostPeer) bool { return !l.lasting() }))
 		lost = slices.Delete(lost, i, i+1)
 	}
 	*ls = lost
 }
 
 func (ls *lostPeers) trim(now time.Time) {
-	*ls = slices.DeleteFunc(*ls, func(l lostPeer) bool { return !l.lasting && now.Sub(l.since) > lostMemory })
+	*ls = slices.DeleteFunc(*ls, func(l lostPeer) bool { return !l.lasting() && now.Sub(l.since) > lostMemory })
 }
 
-// forget reports whether any was back.
-func (ls *lostPeers) forget(isBack func(peer.ID) bool) bool {
-	before := len(*ls)
-	*ls = slices.DeleteFunc(*ls, func(l lostPeer) bool { return isBack(l.ID) })
-	return len(*ls) < before
+// forget reports whether a partition may have ended.
+func (ls *lostPeers) forget(isBack func(peer.ID) bool) (reunited bool) {
+	*ls = slices.DeleteFunc(*ls, func(l lostPeer) bool {
+		back := isBack(l.ID)
+		reunited = reunited || back && l.split
+		return back
+	})
+	return reunited
 }
 
 func (ls lostPeers) has(id peer.ID) bool {
 	return slices.ContainsFunc(ls, func(l lostPeer) bool { return l.ID == id })
 }
 
-func (ls lostPeers) anyInThisRun() bool {
-	return slices.ContainsFunc(ls, func(l lostPeer) bool { return !l.recalled })
+// anyMissed reports whether this run has lost a peer that may still be expected back.
+func (ls lostPeers) anyMissed(now time.Time) bool {
+	return slices.ContainsFunc(ls, func(l lostPeer) bool { return !l.recalled && now.Sub(l.since) <= lostMemory })
 }
 
 func (ls lostPeers) due(now time.Time) bool {
@@ -92,7 +100,7 @@ func (ls lostPeers) next(count int, now time.Time) (peers []overlay.Peer) {
 
 func (m *Member) noteLost(p overlay.Peer, recalled bool) {
 	s := m.seeds.find(p.ID)
-	m.lost.note(lostPeer{Peer: p, since: m.sched.Now(), recalled: recalled, lasting: s != nil && !s.recalled}, len(m.ring.Links()))
+	m.lost.note(lostPeer{Peer: p, since: m.sched.Now(), recalled: recalled, bootstrap: s != nil && !s.recalled}, len(m.ring.Links()))
 }
 
 // forgetLost takes off the list those that are on the node's ring again.

@@ -10,6 +10,8 @@ import (
 
 	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -61,7 +63,7 @@ type Hooks struct {
 	Reviewed func()
 	// Entered follows each join, Departed each goodbye, and Resumed each that is not for good.
 	Entered, Departed, Resumed func()
-	// Reunited follows the return of a lost peer, and so perhaps the end of a partition.
+	// Reunited follows what may have been the end of a partition.
 	Reunited func()
 	// Listed says that the node, a client, is the bootstrap peer of a bootstrap peer of its own.
 	Listed func()
@@ -207,7 +209,7 @@ func (m *Member) reviewPhase() {
 
 // CutOff returns an error if the node is alone against its will.
 func (m *Member) CutOff() error {
-	if m.ring.Alone() && (m.seeds.anyBootstrap() || m.lost.anyInThisRun()) {
+	if m.ring.Alone() && (m.seeds.anyBootstrap() || m.lost.anyMissed(m.sched.Now())) {
 		return ErrCutOff
 	}
 	return nil
@@ -215,8 +217,8 @@ func (m *Member) CutOff() error {
 
 // Stranded reports whether the node has no ring, and every way to one has failed so far.
 func (m *Member) Stranded() bool {
-	untried := func(s *seed) bool { return s.err == nil }
-	return m.started && m.phase == Joining && m.ring.Alone() && !m.moving && !slices.ContainsFunc(m.seeds.all, untried)
+	promising := func(s *seed) bool { return s.err == nil || wire.ReasonOf(s.err) == pb.Refusal_JOINING }
+	return m.started && m.phase == Joining && m.ring.Alone() && !m.moving && !slices.ContainsFunc(m.seeds.all, promising)
 }
 
 // Problem says why the node has no ring to work with, if so.

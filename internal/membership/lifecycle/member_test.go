@@ -405,3 +405,29 @@ func TestAClientBehindANATCoversOnlyASmallRingAndOnlyWhereThereIsRoom(t *testing
 		require.Len(t, client.Links(), want)
 	}
 }
+
+func TestOnlyTheReturnOfManyPeersEndsAPartitionAndNoneIsMissedForEver(t *testing.T) {
+	var lost lostPeers
+	now, everyone := time.Unix(0, 0), func(peer.ID) bool { return true }
+	lost.note(lostPeer{Peer: overlay.Peer{ID: "seed"}, since: now, bootstrap: true}, 20)
+	require.False(t, lost.forget(everyone))
+
+	lost.note(lostPeer{Peer: overlay.Peer{ID: "last"}, since: now}, 0)
+	require.True(t, lost.anyMissed(now.Add(lostMemory)))
+	require.False(t, lost.anyMissed(now.Add(lostMemory+1)))
+	require.True(t, lost.forget(everyone))
+}
+
+func TestANodeIsNotStrandedWhileItsSeedIsJoining(t *testing.T) {
+	w := newWorld(t)
+	seed := w.equip(w.NewPeer(), nil)
+	seed.moving = true
+	n := w.equip(w.NewPeer(), nil, seed.Peer)
+	n.Start()
+	w.Run(time.Second)
+	require.Equal(t, pb.Refusal_JOINING, wire.ReasonOf(n.seeds.all[0].err))
+	require.False(t, n.Stranded())
+	seed.Down = true
+	w.Run(time.Minute)
+	require.True(t, n.Stranded())
+}

@@ -72,7 +72,7 @@ func (c *PeerCache) write() {
 	// Neighbours come first. Distant links help if all of those have gone.
 	distant := slices.DeleteFunc(slices.Clone(c.ring.Links()), func(l *membership.Link) bool { return l.Neighbour })
 	links := slices.Concat(c.ring.Neighbours(), distant)
-	saved := &pb.Whereabouts{Place: c.ring.EncodedSelf().GetPlace()}
+	saved := &pb.Whereabouts{Place: c.ring.EncodedSelf().GetPlace(), Client: c.ring.Client()}
 	for _, p := range c.awaited {
 		saved.Peers = append(saved.Peers, wire.EncodePeer(p))
 	}
