@@ -49,3 +49,14 @@ func (r *Ring) announce(least news) {
 		}
 	}
 }
+
+// Missed notes that a record did not reach the link, which will be told to pull it.
+func (l *Link) Missed() {
+	l.missed++
+	l.retell()
+}
+
+func (l *Link) retell() {
+	l.untold = max(l.untold, newDescription)
+	l.ring.announcement.Set(announceDelay)
+}

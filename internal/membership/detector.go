@@ -104,7 +104,10 @@ func (r *Ring) heardFrom(l *Link) {
 	l.heard = r.sched.Now()
 	if l.Suspect {
 		l.Suspect = false
-		l.inquiry.Stop()
+		if l.inquiry.Stop(); l.missed > 0 {
+			// Word of that may have been lost as well.
+			l.retell()
+		}
 	}
 }
 

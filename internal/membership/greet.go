@@ -31,8 +31,9 @@ func (r *Ring) hello(to peer.ID) *pb.Hello { return r.helloFor(to, r.links.byID[
 
 // helloFor takes the link to the peer, if there is one.
 func (r *Ring) helloFor(to peer.ID, l *Link) *pb.Hello {
+	var missed uint32
 	if l != nil {
-		l.untold = noNews
+		l.untold, missed = noNews, l.missed
 	}
 	common := r.self.common()
 	var clock *int64
@@ -47,6 +48,7 @@ func (r *Ring) helloFor(to peer.ID, l *Link) *pb.Hello {
 		HoldsUntil:    common.GetHoldsUntil(),
 		Proximity:     common.GetProximity(),
 		Client:        r.client,
+		Missed:        missed,
 		OtherGateways: r.otherGateways(l),
 		Linked:        l != nil && (l.Outbound || l.Pinned) || len(r.claiming) > 0 && r.claiming[to] > 0,
 	}

@@ -115,9 +115,9 @@ func (r *Ring) updateLink(l *Link, p overlay.Peer, hello *pb.Hello, inbound bool
 		// A Hello of ours may have crossed the refusal, and won the link back.
 		r.tell(l.Peer)
 	}
-	if l.run != hello.GetRun() {
-		// It restarted, perhaps with records that it had kept.
-		l.run = hello.GetRun()
+	// A peer that restarted may have kept records.
+	if l.run != hello.GetRun() || l.missedHere < hello.GetMissed() {
 		r.Hooks.Diverged(l)
 	}
+	l.run, l.missedHere = hello.GetRun(), hello.GetMissed()
 }

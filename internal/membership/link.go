@@ -32,6 +32,8 @@ type Link struct {
 	heard                 time.Time
 	// untold is what the peer has yet to hear of this node.
 	untold news
+	// missed counts the copies that did not reach it, and missedHere, by its word, those that did not come from it.
+	missed, missedHere uint32
 	// Roomy is set if it had room to spare when it last answered this client.
 	Roomy bool
 	// toldGateways is how many other gateways a client last said that it has.

@@ -75,8 +75,8 @@ type Hooks struct {
 	// ClockHeard gets the clock in each Hello of a link.
 	ClockHeard func(peer.ID, time.Time)
 
-	// Diverged names a link that is a new neighbour or has restarted, so that its
-	// records may differ from this node's.
+	// Diverged names a link that is a new neighbour, has restarted, or has failed to
+	// bring a copy here, so that its records may differ from this node's.
 	Diverged func(*Link)
 	// HoldsChanged follows a change of the arc that the node holds.
 	HoldsChanged func(before overlay.Arc)

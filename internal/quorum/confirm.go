@@ -82,9 +82,9 @@ func (c *Coordinator) confirm(target overlay.Position, slots store.Range, ofValu
 		heard    int
 		ownFault error
 	)
-	r.ask = func(holder overlay.Peer, answered func(error)) {
+	r.ask = func(holder *voter, answered func(error)) {
 		c.sched.Go(func(t *sched.Task) {
-			theirs, err := c.replica.Fetch(t, holder, slots, ofValue)
+			theirs, err := c.replica.Fetch(t, holder.Peer, slots, ofValue)
 			if antientropy.IsOwnFault(err) {
 				ownFault = err
 			} else if err == nil {

@@ -8,9 +8,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/antientropy"
+	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/membership/ringtest"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
@@ -211,4 +213,21 @@ func TestANodeKeepsNoOwnWriteWhoseDateNobodyVouchesFor(t *testing.T) {
 	}
 	_, err := w.write(w.nodes[1], false, w.value("a"))
 	require.NoError(t, err, "another's write has been dated by another clock")
+}
+
+func TestAHolderThatMissedACopyIsToldToPull(t *testing.T) {
+	w := newWorld(t)
+	n, deaf := w.nodes[0], w.nodes[4]
+	var told []peer.ID
+	deaf.Hooks.Diverged = func(l *membership.Link) { told = append(told, l.ID) }
+	_, err := w.write(n, false, w.value("a"))
+	require.NoError(t, err)
+	w.Run(time.Minute)
+	require.Empty(t, told)
+
+	deaf.Hooks.Handle = func(rpc.Caller, *pb.Frame) {}
+	_, err = w.write(n, false, w.value("b"))
+	require.NoError(t, err)
+	w.Run(time.Minute)
+	require.Equal(t, []peer.ID{n.ID}, told)
 }

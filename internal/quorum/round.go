@@ -39,7 +39,7 @@ type round struct {
 	voters []*voter
 	needed int
 	// ask starts the exchange with one of them.
-	ask func(to overlay.Peer, answered func(error))
+	ask func(to *voter, answered func(error))
 	// timeout is how long silence is waited out, beyond the slowest round trip.
 	timeout time.Duration
 	// insist keeps it waiting, however long they are silent, for one answer.
@@ -85,7 +85,7 @@ func (r *round) start(clock sched.Clock) {
 	r.began, r.waiting = clock.Now(), slices.Clone(r.voters)
 	r.timer = clock.After(r.timeout+slowest, r.timeOut)
 	for _, v := range r.voters {
-		r.ask(v.Peer, func(err error) { r.count(v, err) })
+		r.ask(v, func(err error) { r.count(v, err) })
 	}
 	r.review()
 }

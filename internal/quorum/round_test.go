@@ -14,7 +14,6 @@ import (
 	"github.com/ringway-p2p/ringway/internal/sched/schedtest"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
-	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
 // A script has each of four other holders answer in its own time, or never.
@@ -50,7 +49,7 @@ func TestWhenARoundEnds(t *testing.T) {
 			r, began, asked := test.round, c.Now(), 0
 			r.voters, r.timeout, r.needed = votersOf(coordinator.Links()), timeout, cmp.Or(r.needed, majorityOf(4))
 			r.voters[3].required = test.lastRequired
-			r.ask = func(_ overlay.Peer, answered func(error)) {
+			r.ask = func(_ *voter, answered func(error)) {
 				if line := test.script[asked]; line.after != never {
 					c.After(line.after, func() { answered(line.err) })
 				}

@@ -42,10 +42,12 @@ func (c *Coordinator) Write(target overlay.Position, write *pb.Write, isOwn bool
 			r.needed = max(r.needed, min(2, len(holders.Others)))
 		}
 		var claims []claim
-		r.ask = func(holder overlay.Peer, answered func(error)) {
-			c.calls.Call(holder, &pb.Frame{Body: &pb.Frame_Store{Store: copied}}, &rpc.Call{Done: func(answer *pb.Frame, err error) {
+		r.ask = func(holder *voter, answered func(error)) {
+			c.calls.Call(holder.Peer, &pb.Frame{Body: &pb.Frame_Store{Store: copied}}, &rpc.Call{Done: func(answer *pb.Frame, err error) {
 				if stored := answer.GetStored(); stored.GetSuperseded() {
-					claims = append(claims, claim{holder, stored.GetSupersededAt()})
+					claims = append(claims, claim{holder.Peer, stored.GetSupersededAt()})
+				} else if err != nil && !wire.IsRefusal(err) {
+					holder.link.Missed()
 				}
 				answered(err)
 			}})

@@ -891,7 +891,10 @@ type Hello struct {
 	// of connections declines those that can do without it.
 	OtherGateways uint32 `protobuf:"varint,12,opt,name=other_gateways,json=otherGateways,proto3" json:"other_gateways,omitempty"`
 	// To a client: the sender has room even for clients that have enough gateways.
-	Roomy         bool `protobuf:"varint,13,opt,name=roomy,proto3" json:"roomy,omitempty"`
+	Roomy bool `protobuf:"varint,13,opt,name=roomy,proto3" json:"roomy,omitempty"`
+	// How many copies of writes the sender has failed to bring to the receiver, while
+	// they have been linked. When it grows, the receiver pulls from the sender.
+	Missed        uint32 `protobuf:"varint,14,opt,name=missed,proto3" json:"missed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1015,6 +1018,13 @@ func (x *Hello) GetRoomy() bool {
 		return x.Roomy
 	}
 	return false
+}
+
+func (x *Hello) GetMissed() uint32 {
+	if x != nil {
+		return x.Missed
+	}
+	return 0
 }
 
 // A View is the stretch of ring, ends included, in which a peer believes that
@@ -3498,7 +3508,7 @@ const file_ringway_proto_rawDesc = "" +
 	"\x05place\x18\x04 \x01(\fR\x05place\")\n" +
 	"\x03Arc\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\fR\x04from\x12\x0e\n" +
-	"\x02to\x18\x02 \x01(\fR\x02to\"\xaf\x03\n" +
+	"\x02to\x18\x02 \x01(\fR\x02to\"\xc7\x03\n" +
 	"\x05Hello\x12$\n" +
 	"\x04self\x18\x01 \x01(\v2\x10.ringway.v1.PeerR\x04self\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\aR\x03run\x12\x1d\n" +
@@ -3515,7 +3525,8 @@ const file_ringway_proto_rawDesc = "" +
 	" \x01(\fR\tproximity\x12\x19\n" +
 	"\x05clock\x18\v \x01(\x12H\x00R\x05clock\x88\x01\x01\x12%\n" +
 	"\x0eother_gateways\x18\f \x01(\rR\rotherGateways\x12\x14\n" +
-	"\x05roomy\x18\r \x01(\bR\x05roomyB\b\n" +
+	"\x05roomy\x18\r \x01(\bR\x05roomy\x12\x16\n" +
+	"\x06missed\x18\x0e \x01(\rR\x06missedB\b\n" +
 	"\x06_clock\"\\\n" +
 	"\x04View\x12\x14\n" +
 	"\x05first\x18\x01 \x01(\fR\x05first\x12\x12\n" +

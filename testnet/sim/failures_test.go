@@ -175,7 +175,7 @@ func TestPairsThatCannotConnectChangeNoAnswer(t *testing.T) {
 		keys := putAll(t, net, r, size, "version 2")
 		share, _ := readAll(net, func() int { return anyLive(net, r) }, keys, 2, "version 2")
 		require.EqualValues(t, 1, share)
-		requirePlacement(t, net, keys)
+		requireWhole(t, net, keys, 30*time.Second)
 	})
 }
 
