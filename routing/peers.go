@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
@@ -62,7 +63,7 @@ func (r *Router) findConnected(ctx context.Context, id peer.ID) peer.AddrInfo {
 		ctx, cancel := context.WithTimeout(ctx, startGrace)
 		defer cancel()
 		listed, _ := r.lookUpPeer(ctx, id)
-		found.Addrs = append(listed.Addrs, r.currentAddrs(id)...)
+		found.Addrs = slices.Concat(listed.Addrs, r.currentAddrs(id))
 	}
 	return peer.AddrInfo{ID: id, Addrs: ma.Unique(found.Addrs)}
 }

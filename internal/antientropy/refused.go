@@ -65,11 +65,9 @@ type pause struct {
 
 func (p *pause) over(now time.Time) bool { return !now.Before(p.until) }
 
-// extend returns how long the pause now is.
-func (p *pause) extend(now time.Time) time.Duration {
+func (p *pause) extend(now time.Time) {
 	if p.until.IsZero() {
 		p.retry = sched.Backoff{Pause: firstRefusedRetry, Max: lastRefusedRetry}
 	}
 	p.until = now.Add(p.retry.Next())
-	return p.until.Sub(now)
 }

@@ -12,9 +12,10 @@ import (
 // Addrs returns the addresses that the node gives out.
 func (d *Driver) Addrs() []ma.Multiaddr { return d.reachability.Own(d.host.Addrs()) }
 
-// AddrsChanged gets a value when those may have changed, and AddrRecordChanged when the
-// network says that the host's address record has. Each is for one reader.
-func (d *Driver) AddrsChanged() <-chan struct{}      { return d.addrsChanged }
+// AddrsChanged gets a value when those may have changed. It is for one reader.
+func (d *Driver) AddrsChanged() <-chan struct{} { return d.addrsChanged }
+
+// AddrRecordChanged does the same when the network says that the host's address record has.
 func (d *Driver) AddrRecordChanged() <-chan struct{} { return d.addrRecordChanged }
 
 func signal(c chan<- struct{}) {

@@ -30,7 +30,7 @@ const busyShare, crowdedShare, fullShare = 0.5, 0.75, 0.875
 // A manager that does not tell its limits has room.
 func (d nodeHost) Crowding() membership.Crowding {
 	var share float64
-	measure := func(scope network.ResourceScope) error {
+	measure := func(scope network.ResourceScope) {
 		if limiter, ok := scope.(rcmgr.ResourceScopeLimiter); ok {
 			limit, used := limiter.Limit(), scope.Stat()
 			of := func(used, limit int) float64 { return float64(used) / float64(max(limit, 1)) }
@@ -39,11 +39,10 @@ func (d nodeHost) Crowding() membership.Crowding {
 				of(used.NumConnsInbound+used.NumConnsOutbound, limit.GetConnTotalLimit()),
 				of(used.NumStreamsInbound, limit.GetStreamLimit(network.DirInbound)))
 		}
-		return nil
 	}
 	resources := d.host.Network().ResourceManager()
-	_ = resources.ViewSystem(measure)
-	_ = resources.ViewProtocol(d.cfg.Protocol, func(scope network.ProtocolScope) error { return measure(scope) })
+	_ = resources.ViewSystem(func(scope network.ResourceScope) error { measure(scope); return nil })
+	_ = resources.ViewProtocol(d.cfg.Protocol, func(scope network.ProtocolScope) error { measure(scope); return nil })
 	switch {
 	case share >= fullShare:
 		return membership.Full
