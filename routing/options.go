@@ -24,6 +24,7 @@ import (
 const (
 	maxBootstrapPeers = 256
 	minLifetime       = time.Minute
+	minRepairRate     = 8 << 10
 )
 
 type config struct {
@@ -41,6 +42,7 @@ type config struct {
 	paths                int
 	storeLimit           int64
 	peerRate, authorRate int
+	repairRate           int
 	tracers              []Tracer
 }
 
@@ -146,6 +148,19 @@ func WithHolders(n int) Option {
 			return fmt.Errorf("WithHolders: %d is out of range: give 1 to %d", n, membership.MaxNeighbours)
 		}
 		c.holders = n
+		return nil
+	}
+}
+
+// WithRepairBandwidth caps the records that the router sends for repair and hand-off, and
+// those that it fetches for them, at so many bytes a second each: at least 8 KiB. A join,
+// a drain and a recovery then take longer. By default they use what the line has to spare.
+func WithRepairBandwidth(bytesPerSecond int) Option {
+	return func(c *config) error {
+		if bytesPerSecond < minRepairRate {
+			return fmt.Errorf("WithRepairBandwidth: %d bytes a second are too few: give at least %d, or leave the option out", bytesPerSecond, minRepairRate)
+		}
+		c.repairRate = bytesPerSecond
 		return nil
 	}
 }

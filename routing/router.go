@@ -140,6 +140,7 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 			PeerCache:  state.PeerCache,
 			Paths:      cfg.paths,
 			AuthorRate: cfg.authorRate,
+			RepairRate: cfg.repairRate,
 			// Nothing secret is drawn from it, and in virtual time it repeats.
 			Rand: rand.New(rand.NewPCG(overlay.Hash(h.ID()).Fraction(), uint64(r.created.UnixNano()))),
 		},

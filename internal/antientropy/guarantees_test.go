@@ -191,7 +191,7 @@ func TestAPullThatLeadsOnWithoutBringingAnythingEnds(t *testing.T) {
 		liar.Calls().Answer(c, &pb.Frame{Body: &pb.Frame_Pulled{Pulled: &pb.Pulled{Next: append(frame.GetPull().GetFrom(), 0)}}})
 	}
 	require.ErrorContains(t, w.Do(t, n.Sched, func(task *sched.Task) error {
-		_, err := n.Fetch(task, liar.Contact(), store.Range{}, false)
+		_, err := n.Fetch(task, liar.Contact(), store.Range{}, false, func() {})
 		return err
 	}), "never ended")
 	require.Equal(t, maxFruitless, pulls)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/storage"
 	"github.com/ringway-p2p/ringway/internal/store"
@@ -20,9 +21,11 @@ const (
 	maxPullRounds = 1 << 18
 	// maxFruitless does the same for pages in a row that bring nothing new.
 	maxFruitless = 64
-	// Pages start at minPageBytes, and double for as long as one takes under pageTime
-	// more than the quickest. So a narrow line is never silent for long.
-	minPageBytes, pageTime = 16 << 10, 250 * time.Millisecond
+	// Pages start at minPageBytes, and double for as long as one takes under pageTime. A
+	// released peer sends a page whole, and is silent meanwhile.
+	minPageBytes, pageTime = 32 << 10, time.Second
+	// tentativeBytes bounds a page that may come from several peers at once.
+	tentativeBytes = 4 << 10
 )
 
 // An intakeError is this node's failure to take records that it was sent.
@@ -52,18 +55,20 @@ type haul struct {
 	gaps    []uint64
 
 	pageBytes int
-	quickest  time.Duration
+	// forRead is set if a read waits for it, and bulky once the peer has withheld a page.
+	forRead, bulky bool
+	// turn is the one that it has, if any.
+	turn *turn
+	// onMoving is told that it waits for bytes that are moving.
+	onMoving func()
 }
 
-func newHaul(from overlay.Peer) *haul {
-	return &haul{synced: overlay.Arc{From: from.Position, To: from.Position}, pageBytes: minPageBytes}
+func newHaul(from overlay.Peer, moving func()) *haul {
+	return &haul{synced: overlay.Arc{From: from.Position, To: from.Position}, pageBytes: minPageBytes, onMoving: moving}
 }
 
 func (h *haul) pace(took time.Duration) {
-	if h.quickest == 0 || took < h.quickest {
-		h.quickest = took
-	}
-	if took < min(h.quickest+pageTime, 2*pageTime) {
+	if took < pageTime {
 		h.pageBytes = min(2*h.pageBytes, wire.PageBytes)
 	} else if took > 2*pageTime {
 		h.pageBytes = max(h.pageBytes/2, minPageBytes)
@@ -73,17 +78,17 @@ func (h *haul) pace(took time.Duration) {
 // Prefetch pulls an arc before the node joins, and returns what the peer had synced.
 // If it fails, the first repair tries the other holders.
 func (r *Replica) Prefetch(t *sched.Task, from overlay.Peer, arc overlay.Arc) overlay.Arc {
-	if got, err := r.pullArc(t, from, arc, nil); err == nil {
+	if got, err := r.pullArc(t, from, arc, nil, func() {}); err == nil {
 		return got.synced
 	}
 	return overlay.Arc{}
 }
 
 // Fetch pulls a range for a read, and returns what the peer had synced throughout. A
-// read of a value fails if the node cannot judge that.
-func (r *Replica) Fetch(t *sched.Task, from overlay.Peer, slots store.Range, ofValue bool) (overlay.Arc, error) {
-	got := newHaul(from)
-	got.pageBytes = wire.PageBytes
+// read of a value fails if the node cannot judge that. moving is as in [rpc.Call].
+func (r *Replica) Fetch(t *sched.Task, from overlay.Peer, slots store.Range, ofValue bool, moving func()) (overlay.Arc, error) {
+	got := newHaul(from, moving)
+	got.pageBytes, got.forRead = wire.PageBytes, true
 	err := r.pull(t, from, slots, got)
 	if got.provisional {
 		got.synced = overlay.Arc{}
@@ -95,8 +100,8 @@ func (r *Replica) Fetch(t *sched.Task, from overlay.Peer, slots store.Range, ofV
 }
 
 // pullArc fetches what a peer has on an arc and this node lacks.
-func (r *Replica) pullArc(t *sched.Task, from overlay.Peer, arc overlay.Arc, known *gaps) (*haul, error) {
-	got := newHaul(from)
+func (r *Replica) pullArc(t *sched.Task, from overlay.Peer, arc overlay.Arc, known *gaps, moving func()) (*haul, error) {
+	got := newHaul(from, moving)
 	got.known = known
 	for _, slots := range store.ArcRanges(arc) {
 		if err := r.pull(t, from, slots, got); err != nil {
@@ -119,20 +124,14 @@ func shorter(a, b overlay.Arc) overlay.Arc {
 // digest; elsewhere, its hashes and the missing records.
 func (r *Replica) pull(t *sched.Task, from overlay.Peer, slots store.Range, got *haul) error {
 	for round, fruitless := 0, 0; round < maxPullRounds && fruitless < maxFruitless; round++ {
-		own, added := chunk{slots: slots}, got.added
-		if err := r.scan(t, slots, own.add); err != nil {
-			return intakeError{err}
-		}
-		pulled, err := r.pullChunk(t, from, own, got)
+		added := got.added
+		own, pulled, err := r.pullPage(t, from, slots, got)
 		if err != nil {
 			return err
 		}
-		got.synced, got.last = shorter(got.synced, wire.ArcUntil(from.Position, pulled.GetHoldsUntil())), pulled
-		got.provisional = got.provisional || pulled.GetProvisional()
-		if err := r.take(t, pulled.GetRecords(), own.slots, got); err != nil {
-			return err
-		}
 		switch next := store.Slot(pulled.GetNext()); {
+		case pulled.GetWithheld():
+			got.bulky, fruitless = true, fruitless+1
 		case next > own.slots.From && own.slots.Contains(next):
 			if slots.From, fruitless = next, fruitless+1; got.added > added {
 				fruitless = 0
@@ -144,6 +143,28 @@ func (r *Replica) pull(t *sched.Task, from overlay.Peer, slots store.Range, got 
 		}
 	}
 	return errors.New("the peer's records never ended")
+}
+
+// pullPage asks about the first chunk of a range, and takes what comes.
+func (r *Replica) pullPage(t *sched.Task, from overlay.Peer, slots store.Range, got *haul) (own chunk, pulled *pb.Pulled, err error) {
+	if got.bulky {
+		got.turn = r.takeTurn(t, slots, got)
+		defer r.endTurn(got.turn)
+	}
+	own.slots = slots
+	if err := r.scan(t, slots, own.add); err != nil {
+		return own, nil, intakeError{err}
+	}
+	if pulled, err = r.pullChunk(t, from, own, got); err != nil {
+		return own, nil, err
+	}
+	got.synced, got.last = shorter(got.synced, wire.ArcUntil(from.Position, pulled.GetHoldsUntil())), pulled
+	got.provisional = got.provisional || pulled.GetProvisional()
+	err = r.take(t, pulled.GetRecords(), own.slots, got)
+	r.keepToCap(t, wire.SizeOf(pulled.GetRecords()), got)
+	// Where little is missing, the pull goes on beside the others.
+	got.bulky = got.bulky && len(pulled.GetRecords()) > 0
+	return own, pulled, err
 }
 
 // take passes over records that are invalid here, which must not keep out those after them.
@@ -187,7 +208,9 @@ func (c *chunk) add(e *store.Entry) bool {
 func (r *Replica) pullChunk(t *sched.Task, from overlay.Peer, own chunk, got *haul) (*pb.Pulled, error) {
 	send := func(pull *pb.Pull) (*pb.Pulled, error) {
 		pull.From, pull.To = []byte(own.slots.From), []byte(own.slots.To)
-		answer, err := r.calls.Ask(t, from, &pb.Frame{Body: &pb.Frame_Pull{Pull: pull}})
+		answer, err := sched.Await(t, func(done func(*pb.Frame, error)) {
+			r.calls.Call(from, &pb.Frame{Body: &pb.Frame_Pull{Pull: pull}}, &rpc.Call{Done: done, Moving: func() { r.noteMoving(got) }})
+		})
 		return answer.GetPulled(), err
 	}
 	if len(own.hashes) > fewEntries || got.known != nil {
@@ -202,7 +225,7 @@ func (r *Replica) pullChunk(t *sched.Task, from overlay.Peer, own chunk, got *ha
 			}
 		}
 	}
-	pull := &pb.Pull{Have: &pb.Pull_Hashes{Hashes: &pb.Hashes{Each: own.hashes}}}
+	pull := &pb.Pull{Have: &pb.Pull_Hashes{Hashes: &pb.Hashes{Each: own.hashes}}, Tentative: !got.bulky, ForRead: got.forRead}
 	if got.pageBytes < wire.PageBytes {
 		pull.PageBytes = uint32(got.pageBytes)
 	}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -103,8 +104,8 @@ func (r *Replica) pullFrom(t *sched.Task, l *membership.Link) {
 	}
 	r.repair.source(l).due = false
 	arc, known := r.sharedArc(l), r.gapsWith(l)
-	r.whileTalking(t, l, func(t *sched.Task) {
-		got, err := r.pullArc(t, l.Peer, arc, known)
+	r.whileTalking(t, l, func(t *sched.Task, moving func()) {
+		got, err := r.pullArc(t, l.Peer, arc, known, moving)
 		s := r.repair.source(l)
 		switch {
 		case IsOwnFault(err):
@@ -130,17 +131,18 @@ func (r *Replica) pullFrom(t *sched.Task, l *membership.Link) {
 }
 
 // whileTalking runs an exchange with a link, and waits for it only as long as
-// the link keeps talking. One dead neighbour then cannot stall a repair.
-func (r *Replica) whileTalking(t *sched.Task, l *membership.Link, exchange func(*sched.Task)) {
+// the link keeps talking, or bytes move. One dead neighbour then cannot stall a repair.
+func (r *Replica) whileTalking(t *sched.Task, l *membership.Link, exchange func(t *sched.Task, moving func())) {
 	t.Wait(func(wake func()) {
 		var (
 			timer sched.Timer
 			rearm func()
+			moved time.Time
 		)
 		rearm = func() {
 			since := r.sched.Now()
 			timer = r.sched.After(silenceTimeout+l.Timeout(), func() {
-				if l.Heard().After(since) {
+				if l.Heard().After(since) || r.sched.Now().Sub(moved) < rpc.ReportValidity {
 					rearm()
 					return
 				}
@@ -150,7 +152,7 @@ func (r *Replica) whileTalking(t *sched.Task, l *membership.Link, exchange func(
 		}
 		rearm()
 		r.sched.Go(func(t *sched.Task) {
-			exchange(t)
+			exchange(t, func() { moved = r.sched.Now() })
 			timer.Stop()
 			wake()
 		})

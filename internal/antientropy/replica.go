@@ -5,6 +5,7 @@ package antientropy
 
 import (
 	"iter"
+	"time"
 
 	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/rpc"
@@ -48,6 +49,9 @@ type Config struct {
 	Records Records
 	// Locate looks up who keeps a position.
 	Locate func(*sched.Task, overlay.Position) (overlay.Location, error)
+	// Rate caps the records that repairs and hand-offs bring, and those that they send, in bytes
+	// a second. Zero means no cap.
+	Rate int
 }
 
 // Hooks are a replica's dealings with the node's lifecycle. Those that are not
@@ -88,11 +92,16 @@ type Replica struct {
 	heirs     []overlay.Peer
 	scouted   bool
 	offerings []*offering
+	turns     []*turn
+	// At the rate, the records that it has pulled will have come by paidUntil.
+	rate      int
+	paidUntil time.Time
 }
 
 // New returns a replica that has synced nothing.
 func New(cfg Config, s *sched.Scheduler, calls *rpc.Endpoint) *Replica {
-	r := &Replica{sched: s, calls: calls, ring: cfg.Ring, records: cfg.Records, locate: cfg.Locate}
+	r := &Replica{sched: s, calls: calls, ring: cfg.Ring, records: cfg.Records, locate: cfg.Locate, rate: cfg.Rate}
+	calls.CapRepair(cfg.Rate)
 	r.Hooks = Hooks{
 		BeginRepair: func() func() { return func() {} }, CutOff: func() error { return nil },
 		Meet: func(overlay.Peer) {}, Awaiting: func([]overlay.Peer) {},

@@ -166,7 +166,7 @@ func TestAPullPassesOverInvalidRecordsButNotOverAFailingDisk(t *testing.T) {
 	b.disk.Put(forged, sound)
 	fetch := func() error {
 		return w.Do(t, a.Sched, func(task *sched.Task) error {
-			_, err := a.Fetch(task, b.Contact(), store.Range{}, false)
+			_, err := a.Fetch(task, b.Contact(), store.Range{}, false, func() {})
 			return err
 		})
 	}

@@ -1,6 +1,8 @@
 package antientropy
 
 import (
+	"cmp"
+
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/wire"
@@ -26,13 +28,32 @@ func (r *Replica) HandlePull(c rpc.Caller, pull *pb.Pull) {
 		}
 		pulled.HoldsUntil, pulled.Provisional = []byte(synced.To), provisional
 		r.tellAwaited(pulled)
-		r.calls.Answer(c, &pb.Frame{Body: &pb.Frame_Pulled{Pulled: pulled}})
+		if pull.GetTentative() && wire.SizeOf(pulled.GetRecords()) > tentativeBytes {
+			pulled.Records, pulled.Next, pulled.Withheld = nil, nil, true
+		}
+		if frame := (&pb.Frame{Body: &pb.Frame_Pulled{Pulled: pulled}}); pull.GetForRead() {
+			r.calls.Answer(c, frame)
+		} else {
+			r.calls.AnswerRepair(c, frame)
+		}
 	}
 	if slots := wire.DecodeRange(pull); pull.GetHashes() != nil {
-		r.readMissing(slots, pull.GetHashes().GetEach(), int(pull.GetPageBytes()), answer)
+		r.readMissing(slots, pull.GetHashes().GetEach(), r.pageBytes(pull), answer)
 	} else {
 		r.compare(slots, pull.GetDigest(), answer)
 	}
+}
+
+// pageBytes keeps a repair's page to a second's worth of the cap, since a released peer would not wait long.
+func (r *Replica) pageBytes(pull *pb.Pull) int {
+	size := cmp.Or(int(pull.GetPageBytes()), wire.PageBytes)
+	if r.rate > 0 && !pull.GetForRead() {
+		size = min(size, r.rate)
+	}
+	if pull.GetTentative() {
+		size = min(size, tentativeBytes+1)
+	}
+	return size
 }
 
 func (r *Replica) compare(slots store.Range, digest uint64, done func(*pb.Pulled, error)) {

@@ -17,7 +17,7 @@ func TestANewcomerCountsInNoReadUntilItHasPulledFromItsNeighbours(t *testing.T) 
 	newcomer, reader := w.nodes[0], w.nodes[1]
 	fetch := func() (theirs overlay.Arc) {
 		require.NoError(t, w.Do(t, reader.Sched, func(task *sched.Task) (err error) {
-			theirs, err = reader.Fetch(task, newcomer.Contact(), store.Range{}, false)
+			theirs, err = reader.Fetch(task, newcomer.Contact(), store.Range{}, false, func() {})
 			return err
 		}))
 		return theirs

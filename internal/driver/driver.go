@@ -40,8 +40,8 @@ import (
 var log = logging.Logger("ringway")
 
 const (
-	// maxRequests bounds the application's requests in flight; more wait their turn.
-	maxRequests = 4096
+	// maxRequests bounds the application's requests that the node knows of; more wait their turn.
+	maxRequests = 1 << 16
 	// maxWatches bounds those that wait for news; more are refused.
 	maxWatches = 4096
 	// idleCoroutines bounds those that are kept for the node's tasks.

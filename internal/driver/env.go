@@ -32,6 +32,8 @@ func (e env) After(delay time.Duration, job func()) sched.Timer { return e.loop.
 
 func (e env) Send(to overlay.Peer, frame *pb.Frame) { e.streams.Send(to, frame) }
 
+func (e env) TakesPieces(id peer.ID) bool { return e.streams.TakesPieces(id) }
+
 func (e env) Retain(p overlay.Peer) {
 	e.streams.Retain(p)
 	e.peers.AddLink(p)

@@ -22,7 +22,7 @@ var errNoRoute = errors.New("no link leads towards the key")
 
 // carry serves a request or sends it on. In the second case it returns the hop,
 // which may be over already.
-func (f *Forwarder) carry(from peer.ID, route *pb.Route, done func(*pb.Reply, error)) *hop {
+func (f *Forwarder) carry(from peer.ID, route *pb.Route, moving func(), done func(*pb.Reply, error)) *hop {
 	goal := overlay.Route{
 		Target:  overlay.Position(route.GetTarget()),
 		State:   route.GetState(),
@@ -41,15 +41,15 @@ func (f *Forwarder) carry(from peer.ID, route *pb.Route, done func(*pb.Reply, er
 	self := f.ring.Self()
 	standIns, standsAside := f.standIns(route, goal)
 	if goal.EndsAt(&self) && !led && !standsAside {
-		f.serve(goal.Target, route, func(result *pb.Result, err error) {
+		f.serve(goal.Target, route, moving, func(result *pb.Result, err error) {
 			if err != nil && from == "" {
 				err = wire.Via(self.ID, err)
 			}
-			done(&pb.Reply{Result: result}, err)
+			done(&pb.Reply{Result: withholdIfFar(route, result)}, err)
 		})
 		return nil
 	}
-	h := &hop{Forwarder: f, route: route, goal: goal, done: done, hedged: goal.AnyCopy && !led && f.cfg.Hedge}
+	h := &hop{Forwarder: f, route: route, goal: goal, moving: moving, done: done, hedged: goal.AnyCopy && !led && f.cfg.Hedge}
 	switch {
 	case standsAside:
 		h.ranked, h.exhaustive, h.standsAside = standIns, true, true
@@ -63,7 +63,7 @@ func (f *Forwarder) carry(from peer.ID, route *pb.Route, done func(*pb.Reply, er
 	case f.flooder != nil && !goal.Upkeep && f.ring.Joined():
 		if route.GetFallbacks() == 0 {
 			h.flood(f.flooder.Flood(goal))
-			return nil
+			return h
 		}
 	case route.GetFallbacks() < maxFallbacks && f.ring.Joined():
 		h.ranked = f.table.NextHops(goal)

@@ -62,7 +62,7 @@ func newWorld(t *testing.T) *world {
 
 func (w *world) equip(p *ringtest.Peer) *testNode {
 	n := &testNode{Peer: p, serve: func(done func(*pb.Result, error)) { done(page("served"), nil) }}
-	serve := func(_ overlay.Position, _ *pb.Route, done func(*pb.Result, error)) { n.serve(done) }
+	serve := func(_ overlay.Position, _ *pb.Route, _ func(), done func(*pb.Result, error)) { n.serve(done) }
 	n.Forwarder = New(Config{Serve: serve, Hedge: true}, p.Sched, p.Calls(), p.Ring)
 	n.UseTable(n)
 	p.Hooks.Handle = func(c rpc.Caller, frame *pb.Frame) { n.HandleRoute(c, frame.GetRoute()) }

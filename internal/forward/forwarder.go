@@ -31,8 +31,9 @@ type Ring interface {
 	DecodeLocation(*pb.Result) (overlay.Location, error)
 }
 
-// A Server carries out a request whose target this node holds. It calls done once.
-type Server func(target overlay.Position, route *pb.Route, done func(*pb.Result, error))
+// A Server carries out a request whose target this node holds. It calls done once, and until
+// then moving as [rpc.Call] does.
+type Server func(target overlay.Position, route *pb.Route, moving func(), done func(*pb.Result, error))
 
 // Config is what a forwarder is made of.
 type Config struct {
@@ -114,7 +115,9 @@ func (f *Forwarder) HandleRoute(c rpc.Caller, route *pb.Route) {
 	}
 	answered, began := false, f.sched.Now()
 	f.countCarried(pair, +1)
-	f.carry(c.ID, route, func(reply *pb.Reply, err error) {
+	var onward *hop
+	cancel := func() { onward.cancel() }
+	onward = f.carry(c.ID, route, func() { f.calls.Report(c, cancel) }, func(reply *pb.Reply, err error) {
 		answered = true
 		f.countCarried(pair, -1)
 		if err != nil {

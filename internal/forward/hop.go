@@ -26,7 +26,9 @@ type hop struct {
 	*Forwarder
 	route *pb.Route
 	goal  overlay.Route
-	done  func(*pb.Reply, error)
+	// moving is as in [rpc.Call].
+	moving func()
+	done   func(*pb.Reply, error)
 
 	ranked []overlay.Hop
 	// exhaustive is set if ring order has nothing to add to the ranking.
@@ -39,6 +41,12 @@ type hop struct {
 	tried   []peer.ID
 	pending int
 	over    bool
+	// attempts are the calls that it has made, and mover the first that is moving bulk.
+	attempts []*rpc.Call
+	mover    *rpc.Call
+	// flooded is set if it took all its links at once, and racing once the origin has
+	// waited long enough for the mover.
+	flooded, racing bool
 }
 
 // tryNext reports whether there was another link to try.
@@ -54,8 +62,14 @@ func (h *hop) tryNext() bool {
 	}
 	h.tried = append(h.tried, l.ID)
 	replaced := false
-	replace := func() { replaced = replaced || h.tryNext() }
-	c := &rpc.Call{Silent: replace}
+	c := new(rpc.Call)
+	replace := func() {
+		if h.mover == c {
+			h.mover = nil
+		}
+		replaced = replaced || h.tryNext()
+	}
+	c.Silent = replace
 	if h.hedged {
 		c.Overdue = replace
 	}
@@ -83,6 +97,7 @@ func (h *hop) hedgeIfFar() {
 
 // flood takes all the links at once.
 func (h *hop) flood(hops []overlay.Hop) {
+	h.flooded = true
 	deadEnd := func() {
 		if began := h.goal.State == nil; h.pending == 0 && began && !h.over {
 			h.flooder.Missed(h.goal.Target)
@@ -112,14 +127,18 @@ func (h *hop) send(l *membership.Link, state []byte, isFallback bool, c *rpc.Cal
 	if self := h.ring.Self().ID; h.standsAside && !shuns(h.route, self) {
 		shun = append([]uint32{wire.Mark(self)}, shun[:min(len(shun), wire.MaxShunned-1)]...)
 	}
+	h.attempts, c.Moving = append(h.attempts, c), func() { h.noteMoving(c) }
 	c.Done = func(frame *pb.Frame, err error) {
+		if h.mover == c {
+			h.mover = nil
+		}
 		if h.pending--; err == nil {
 			err = wire.CheckReply(h.route.GetRequest(), frame)
 		}
 		if err != nil {
 			err = wire.Via(l.ID, err)
 		}
-		if err != nil && !wire.IsFinal(err) {
+		if err != nil && !wire.IsFinal(err) && h.mover == nil {
 			failed()
 		}
 		if err == nil || wire.IsFinal(err) || h.pending == 0 {
@@ -128,6 +147,9 @@ func (h *hop) send(l *membership.Link, state []byte, isFallback bool, c *rpc.Cal
 	}
 	if c.LongPoll = h.route.GetRequest().GetWatch() != nil; c.LongPoll || h.goal.ToOwner {
 		c.Timeout = RequestTimeout
+	} else if wire.Weight(h.route.GetRequest()) > wire.LargeSize {
+		// A released holder does not say that it is still making copies.
+		c.AckedTimeout = RequestTimeout
 	}
 	h.calls.Call(l.Peer, wire.RouteFrame(&pb.Route{
 		Target:     h.route.GetTarget(),
@@ -141,7 +163,28 @@ func (h *hop) send(l *membership.Link, state []byte, isFallback bool, c *rpc.Cal
 		Upkeep:     h.route.GetUpkeep(),
 		Shun:       shun,
 		Pair:       h.route.GetPair(),
+		Direct:     h.route.GetDirect(),
 	}), c)
+}
+
+// noteMoving lets one link at a time move bulk for the request, since two would only
+// slow each other down.
+func (h *hop) noteMoving(c *rpc.Call) {
+	if h.mover == nil {
+		h.mover = c
+	}
+	if h.mover == c {
+		h.moving()
+	} else if !h.racing {
+		h.calls.Withdraw(c)
+	}
+}
+
+// cancel ends a hop that nobody waits for any more. It may be nil.
+func (h *hop) cancel() {
+	if h != nil {
+		h.finish(nil, rpc.ErrCancelled)
+	}
 }
 
 func (h *hop) count(isFallback bool) {
@@ -186,6 +229,9 @@ func (h *hop) finish(reply *pb.Reply, err error) {
 		return
 	}
 	h.over = true
+	for _, c := range h.attempts {
+		h.calls.Withdraw(c)
+	}
 	h.done(reply, err)
 	if h.observer != nil && err == nil && h.ring.Joined() {
 		h.observer.Observe(h.ring.DecodePeers(reply.GetPath()))

@@ -29,15 +29,15 @@ type fanOut struct {
 	over   bool
 }
 
-func (f *Forwarder) requestByPaths(target overlay.Position, body *pb.Request, done func(*pb.Reply, error)) (cancel func()) {
+func (f *Forwarder) requestByPaths(target overlay.Position, body *pb.Request, moving func(), done func(*pb.Reply, error)) (cancel func()) {
 	o := &fanOut{read: body.GetRead(), done: done, pending: f.cfg.Paths}
 	o.grace = f.sched.NewAlarm(func() { o.finish(o.pooled, nil) })
 	for path := range f.cfg.Paths {
-		route := &pb.Route{Target: []byte(target), Request: body}
+		route := newRoute(target, body)
 		if path > 0 {
 			route.Variant = f.sched.Rand.Uint32()&^3 | uint32(path)&3
 		}
-		o.cancels = append(o.cancels, f.start(route, Way{}, o.answered).Cancel)
+		o.cancels = append(o.cancels, f.start(route, Way{Moving: moving}, o.answered).Cancel)
 	}
 	return o.end
 }

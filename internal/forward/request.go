@@ -17,12 +17,19 @@ import (
 )
 
 const (
-	// RequestTimeout ends an origin's retries.
+	// RequestTimeout ends an origin's retries, so long after bytes last moved for it.
 	RequestTimeout = 30 * time.Second
 	// The hedge doubles each time that a request needs it. Where requests usually
 	// take long, the first waits longer too.
 	firstHedge, maxHedge  = time.Second, 4 * time.Second
 	firstRetry, lastRetry = 50 * time.Millisecond, 2 * time.Second
+	// Word that bytes are moving holds off the hedge, but may be a lie. So it does only for
+	// firstDoubt, and for as long as the request takes at doubtfulRate bytes a second.
+	firstDoubt, doubtfulRate = 20 * time.Second, 2 << 10
+	// copyTime is how many times as long as a large write took to arrive its copies may take.
+	copyTime = 10
+	// backlogRetry paces a request that a full line has turned away.
+	backlogRetry = 5 * time.Second
 )
 
 // A Way is how a request is to go. The zero Way is the best one.
@@ -33,6 +40,8 @@ type Way struct {
 	Pair uint32
 	// Timeout replaces [RequestTimeout].
 	Timeout time.Duration
+	// Moving is as in [rpc.Call], and may be nil.
+	Moving func()
 }
 
 // A Flight is a request under way.
@@ -48,14 +57,19 @@ type Flight struct {
 // Send routes a request to the peers that keep target. The reply's path is empty if
 // this node served it.
 func (f *Forwarder) Send(target overlay.Position, body *pb.Request, way Way, done func(*pb.Reply, error)) Flight {
-	route := &pb.Route{Target: []byte(target), Request: body}
+	route := newRoute(target, body)
 	if poll := body.GetWatch(); poll != nil && poll.Digest != nil {
 		// No one peer gets every poll, and so none can keep the news back for good.
 		route.Variant = f.sched.Rand.Uint32()
 	} else if f.cfg.Paths > 1 && poll == nil && len(way.Shun) == 0 && !f.ring.Self().Holds.Contains(target) {
-		return Flight{Cancel: f.requestByPaths(target, body, done)}
+		return Flight{Cancel: f.requestByPaths(target, body, way.Moving, done)}
 	}
 	return f.start(route, way, done)
+}
+
+func newRoute(target overlay.Position, body *pb.Request) *pb.Route {
+	read := body.GetRead()
+	return &pb.Route{Target: []byte(target), Request: body, Direct: read.GetKind() == pb.Record_VALUE && !read.GetWitness()}
 }
 
 // Upkeep is Send for the node's own needs.
@@ -82,13 +96,17 @@ type request struct {
 	route *pb.Route
 	done  func(*pb.Reply, error)
 
-	way   Way
-	began time.Time
+	way Way
+	// moved is when bytes last moved for it, and at first when it began. At doubt it
+	// hedges in spite of that.
+	began, moved, doubt time.Time
 	// next starts another attempt, or gives up.
-	next              sched.Alarm
-	hedge             time.Duration
-	retry             sched.Backoff
-	latest            *hop
+	next  sched.Alarm
+	hedge time.Duration
+	retry sched.Backoff
+	hops  []*hop
+	// direct is its call to a holder that has withheld a page, if any.
+	direct            *rpc.Call
 	attempts, pending int
 	lastErr           error
 	// failedAt is the path of the last attempt, if that failed.
@@ -104,6 +122,8 @@ func (f *Forwarder) start(route *pb.Route, way Way, done func(*pb.Reply, error))
 		done:      done,
 		way:       way,
 		began:     f.sched.Now(),
+		moved:     f.sched.Now(),
+		doubt:     f.sched.Now().Add(firstDoubt + time.Duration(wire.Weight(route.GetRequest()))*time.Second/doubtfulRate),
 		hedge:     min(max(2*f.usualRequest, firstHedge), maxHedge),
 		retry:     sched.Backoff{Pause: firstRetry, Max: lastRetry},
 		lastErr:   rpc.ErrTimeout,
@@ -117,14 +137,42 @@ func (f *Forwarder) start(route *pb.Route, way Way, done func(*pb.Reply, error))
 	r.next = f.sched.NewAlarm(r.attempt)
 	r.attempt()
 	flight := Flight{Usual: f.usualRequest, Cancel: r.end}
-	if r.latest != nil && len(r.latest.tried) == 1 {
-		flight.FirstHop = r.latest.tried[0]
+	if h := r.latest(); h != nil && len(h.tried) == 1 {
+		flight.FirstHop = h.tried[0]
 	}
 	return flight
 }
 
+// latest returns the hop of the last attempt, if that has one link to go on from.
+func (r *request) latest() *hop {
+	if n := len(r.hops); n > 0 && r.hops[n-1] != nil && !r.hops[n-1].flooded {
+		return r.hops[n-1]
+	}
+	return nil
+}
+
+// noteMoving holds off the hedge, which would only add to the load.
+func (r *request) noteMoving() {
+	if body := r.route.GetRequest(); r.over || body.GetLocate() != nil || body.GetReceipt() != nil {
+		// These move no bulk, so that would be a lie.
+		return
+	}
+	r.moved = r.sched.Now()
+	wait := rpc.ReportValidity
+	if r.route.GetRequest().GetWrite() != nil {
+		// A released holder sends no word, and has several times as much to send as came to it.
+		wait = min(max(wait, copyTime*r.moved.Sub(r.began)), RequestTimeout/2)
+	}
+	r.next.Clear()
+	r.next.Set(min(wait, r.doubt.Sub(r.moved)))
+	if r.way.Moving != nil {
+		r.way.Moving()
+	}
+}
+
 func (r *request) attempt() {
-	left := r.way.Timeout - r.sched.Now().Sub(r.began)
+	now := r.sched.Now()
+	left := r.way.Timeout - now.Sub(r.moved)
 	if left <= 0 {
 		r.finish(nil, fmt.Errorf("gave up after %v: %w", r.way.Timeout, r.lastErr))
 		return
@@ -140,24 +188,47 @@ func (r *request) attempt() {
 		r.route.Variant = r.sched.Rand.Uint32()
 	}
 	r.route.Shun = r.shunned()
-	if r.latest != nil && r.latest.tryNext() {
-		return
+	doubted := !now.Before(r.doubt)
+	if doubted {
+		r.doubt = now.Add(2 * now.Sub(r.began))
+	}
+	if h := r.latest(); h != nil {
+		// A mover that has not been heard of for so long is none.
+		if h.racing = doubted; !doubted {
+			h.mover = nil
+		}
+		if h.tryNext() {
+			return
+		}
 	}
 	r.pending++
-	r.latest = r.carry("", r.route, func(reply *pb.Reply, err error) {
-		if r.pending--; err == nil && r.cameBack(reply) {
-			err = errCameBack
+	r.hops = slices.DeleteFunc(r.hops, func(h *hop) bool { return h == nil || h.over })
+	h := r.carry("", r.route, r.noteMoving, r.answered)
+	r.hops = append(r.hops, h)
+}
+
+// answered takes the outcome of one attempt.
+func (r *request) answered(reply *pb.Reply, err error) {
+	if r.pending--; err == nil && r.cameBack(reply) {
+		err = errCameBack
+	}
+	switch {
+	case r.over:
+	case err == nil && reply.GetResult().GetPage().GetWithheld():
+		r.fetchDirectly(reply)
+	case err == nil || wire.IsFinal(err):
+		r.finish(reply, err)
+	case wire.IsBacklog(err):
+		r.failedAt, r.lastErr = wire.PathOf(err), err
+		r.noteMoving()
+		r.next.Set(r.sched.Jitter(backlogRetry))
+	default:
+		// That there is no way round a peer says less than what the peer said.
+		if r.failedAt = wire.PathOf(err); !errors.Is(err, errNoRoute) || errors.Is(r.lastErr, rpc.ErrTimeout) {
+			r.lastErr = err
 		}
-		if err == nil || wire.IsFinal(err) {
-			r.finish(reply, err)
-		} else if !r.over {
-			// That there is no way round a peer says less than what the peer said.
-			if r.failedAt = wire.PathOf(err); !errors.Is(err, errNoRoute) || errors.Is(r.lastErr, rpc.ErrTimeout) {
-				r.lastErr = err
-			}
-			r.next.Set(r.sched.Jitter(r.retry.Next()))
-		}
-	})
+		r.next.Set(r.sched.Jitter(r.retry.Next()))
+	}
 }
 
 // isTestimony reports whether a request and its answer are both small, so that it is cheap to hedge.
@@ -191,8 +262,9 @@ func (r *request) finish(reply *pb.Reply, err error) {
 	if r.over {
 		return
 	}
-	// A message waits for the application, a watch for news, and a witness has less to do.
-	if body := r.route.GetRequest(); err == nil && len(reply.GetPath()) > 0 && body.GetDeliver() == nil && body.GetWatch() == nil && !isTestimony(body) {
+	// A message waits for the application, a watch for news, bulk for the line, and a witness has less to do.
+	body, quick := r.route.GetRequest(), r.moved.Equal(r.began)
+	if err == nil && quick && len(reply.GetPath()) > 0 && body.GetDeliver() == nil && body.GetWatch() == nil && !isTestimony(body) {
 		r.usualRequest += (r.sched.Now().Sub(r.began) - r.usualRequest) / 4
 	}
 	r.end()
@@ -202,4 +274,10 @@ func (r *request) finish(reply *pb.Reply, err error) {
 func (r *request) end() {
 	r.over = true
 	r.next.Clear()
+	for _, h := range r.hops {
+		h.cancel()
+	}
+	if r.direct != nil {
+		r.calls.Withdraw(r.direct)
+	}
 }

@@ -9,7 +9,7 @@ import (
 )
 
 // serve ends a request's way.
-func (f *Forwarder) serve(target overlay.Position, route *pb.Route, done func(*pb.Result, error)) {
+func (f *Forwarder) serve(target overlay.Position, route *pb.Route, moving func(), done func(*pb.Result, error)) {
 	request := route.GetRequest()
 	if err := wire.CheckRequest(request); err != nil {
 		done(nil, err)
@@ -17,7 +17,7 @@ func (f *Forwarder) serve(target overlay.Position, route *pb.Route, done func(*p
 	}
 	if request.GetWatch() != nil {
 		// Watches wait for long, and have a bound of their own.
-		f.cfg.Serve(target, route, done)
+		f.cfg.Serve(target, route, moving, done)
 		return
 	}
 	if err := f.calls.BeginJob(); err != nil {
@@ -32,7 +32,7 @@ func (f *Forwarder) serve(target overlay.Position, route *pb.Route, done func(*p
 	if locate := request.GetLocate(); locate != nil {
 		finish(f.locate(target, locate), nil)
 	} else {
-		f.cfg.Serve(target, route, finish)
+		f.cfg.Serve(target, route, moving, finish)
 	}
 }
 

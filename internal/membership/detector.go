@@ -88,6 +88,11 @@ func (r *Ring) inquire(l *Link, unanswered int, firstHand bool) {
 		r.evict(l)
 		return
 	}
+	if r.calls.Blocked(l.ID) {
+		// A greeting would wait behind a large frame.
+		l.inquiry = r.sched.After(inquiryPauses[0], func() { r.inquire(l, unanswered, firstHand) })
+		return
+	}
 	if unanswered == warnAfter && firstHand && l.Neighbour {
 		for _, other := range Responsive(r.neighbours) {
 			r.calls.Send(other.Peer, &pb.Frame{Body: &pb.Frame_Suspicion{Suspicion: &pb.Suspicion{Id: []byte(l.ID)}}})

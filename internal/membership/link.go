@@ -48,6 +48,9 @@ type Link struct {
 // Contact implements [rpc.Link].
 func (l *Link) Contact() overlay.Peer { return l.Peer }
 
+// Path implements [rpc.Link].
+func (l *Link) Path() time.Duration { return l.RTT }
+
 // Timeout implements [rpc.Link].
 func (l *Link) Timeout() time.Duration { return l.roundTrips.Timeout() }
 

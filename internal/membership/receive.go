@@ -18,6 +18,14 @@ func (r *Ring) Receive(from peer.ID, frame *pb.Frame) {
 	r.receive(from, frame)
 }
 
+// Arriving is told, about once a second, that a large frame is coming in whole.
+func (r *Ring) Arriving(from peer.ID) {
+	if l := r.links.byID[from]; l != nil {
+		r.heardFrom(l)
+	}
+	r.calls.Arriving(from)
+}
+
 func (r *Ring) receive(from peer.ID, frame *pb.Frame) {
 	l := r.links.byID[from]
 	if l != nil {
@@ -33,6 +41,10 @@ func (r *Ring) receive(from peer.ID, frame *pb.Frame) {
 	switch {
 	case frame.GetAnswers() != 0:
 		r.calls.HandleAnswer(from, frame)
+	case frame.GetPiece() != nil:
+		r.calls.HandlePiece(c, frame.GetPiece())
+	case frame.GetProgress() != nil:
+		r.calls.HandleProgress(from, frame.GetProgress())
 	case r.client && !concernsClient(l, frame):
 		if frame.GetRoute().GetBootstrap() {
 			r.Hooks.Listed(from)

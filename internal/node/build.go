@@ -10,6 +10,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/ringway-p2p/ringway/internal/admission"
 	"github.com/ringway-p2p/ringway/internal/antientropy"
 	"github.com/ringway-p2p/ringway/internal/forward"
 	"github.com/ringway-p2p/ringway/internal/membership"
@@ -64,6 +65,8 @@ type Config struct {
 	// AuthorRate bounds the records and messages that one author has this node
 	// take in each second. Zero means no bound.
 	AuthorRate int
+	// RepairRate is as in [antientropy.Config].
+	RepairRate int
 	// Bare leaves out what only speeds providers: proximity measurements, and hedged hops.
 	Bare bool
 	// Holders is the number of peers that keep each record.
@@ -106,15 +109,16 @@ func New(cfg Config, env Env) (n *Node, err error) {
 	}, n.sched, calls, n.ring)
 	n.rates = storage.NewAuthorRates(env, cfg.AuthorRate)
 	n.records = storage.New(storage.Config{Index: cfg.Store, Verifier: env, Disk: env, Rates: n.rates}, n.clock)
-	n.replica = antientropy.New(antientropy.Config{Ring: n.ring, Records: n.records, Locate: n.forwarder.Locate}, n.sched, calls)
+	n.replica = antientropy.New(antientropy.Config{Ring: n.ring, Records: n.records, Locate: n.forwarder.Locate, Rate: cfg.RepairRate}, n.sched, calls)
 	n.member = lifecycle.New(lifecycle.Config{Bootstrap: cfg.Seeds, Records: n.replica, Cache: n.cache}, n.sched, n.ring)
 	n.coordinator = quorum.New(quorum.Config{
 		Ring: n.ring, Records: n.records, Replica: n.replica, CutOff: n.member.CutOff, TimeDisputed: n.clock.Disputed,
 	}, n.sched, calls)
-	n.asker = witness.New(witness.Config{
+	asker := witness.New(witness.Config{
 		Forwarder: n.forwarder, Member: n.member, Ring: n.ring, Pooled: cfg.Paths > 1,
 		Verifier: env, Rank: cfg.Store.Ranking(), Now: n.clock.Now,
 	}, n.sched)
+	n.gate = admission.New(n.sched, asker)
 	n.watches = watch.New(n.sched, n.records, n.coordinator)
 	n.inbox = messaging.New(messaging.Config{Application: env, Verifier: env, Rates: n.rates}, n.clock)
 	n.host, err = overlayhost.New(overlayhost.Config{

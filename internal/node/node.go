@@ -6,6 +6,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
 
+	"github.com/ringway-p2p/ringway/internal/admission"
 	"github.com/ringway-p2p/ringway/internal/antientropy"
 	"github.com/ringway-p2p/ringway/internal/forward"
 	"github.com/ringway-p2p/ringway/internal/membership"
@@ -21,7 +22,6 @@ import (
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/watch"
 	"github.com/ringway-p2p/ringway/internal/wire"
-	"github.com/ringway-p2p/ringway/internal/witness"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -38,7 +38,7 @@ type Node struct {
 	records     *storage.Storage
 	replica     *antientropy.Replica
 	coordinator *quorum.Coordinator
-	asker       *witness.Asker
+	gate        *admission.Gate
 	ranker      *providers.Ranker
 	own         *providers.Own
 	moves       *moves.Log
@@ -83,20 +83,24 @@ func (n *Node) Stop() {
 	n.clock.Stop()
 	n.records.Stop()
 	n.ring.Stop()
+	n.ring.Calls().Stop()
 	n.member.Stop()
 	n.replica.Stop()
 	n.host.Stop()
 	n.moves.Stop()
 }
 
-// Request is [witness.Asker.Request].
+// Request is [admission.Gate.Request].
 func (n *Node) Request(target overlay.Position, body *pb.Request, done func(*pb.Reply, error)) (cancel func()) {
 	n.clock.Review()
-	return n.asker.Request(target, body, n.own.Follow(body.GetWrite(), done))
+	return n.gate.Request(target, body, n.own.Follow(body.GetWrite(), done))
 }
 
 // Receive handles a frame from an authenticated peer.
 func (n *Node) Receive(from peer.ID, frame *pb.Frame) { n.ring.Receive(from, frame) }
+
+// Arriving is [membership.Ring.Arriving].
+func (n *Node) Arriving(from peer.ID) { n.ring.Arriving(from) }
 
 // Unreachable is [membership.Ring.Unreachable].
 func (n *Node) Unreachable(id peer.ID, err error) { n.ring.Unreachable(id, err) }

@@ -28,7 +28,9 @@ func (c *Coordinator) weighClaims(write *pb.Write, written *pb.Written, claims [
 	arc := wire.DecodeArc(written.GetArc())
 	c.sched.Go(func(t *sched.Task) {
 		// If the record does not come, the claim is worth nothing.
-		t.Within(writeTimeout, func(t *sched.Task) { _, _ = c.replica.Fetch(t, claims[0].by, slotsOn(arc, write.GetRecords()), false) })
+		t.Within(writeTimeout, func(t *sched.Task) {
+			_, _ = c.replica.Fetch(t, claims[0].by, slotsOn(arc, write.GetRecords()), false, func() {})
+		})
 		c.records.Accept(write.GetRecords(), storage.OnArc(arc, storage.Unlimited), func(got storage.Outcome, _ error) {
 			written.Superseded, written.SupersededAt = got.Rival != nil, got.Rival.GetCreated()
 			done()

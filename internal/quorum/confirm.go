@@ -56,7 +56,7 @@ func (c *Coordinator) current(target overlay.Position, slots store.Range) bool {
 // confirm pulls slots of the target's arc from a majority of its holders, which
 // repairs this node's copy too. One that has not synced the arc yet is asked as well,
 // but does not count. One whose records have diverged from this node's is waited for.
-func (c *Coordinator) confirm(target overlay.Position, slots store.Range, ofValue bool, done func(Certainty, error)) {
+func (c *Coordinator) confirm(target overlay.Position, slots store.Range, ofValue bool, moving func(), done func(Certainty, error)) {
 	if c.replica.SoleHeir() {
 		done(Complete, nil)
 		return
@@ -84,7 +84,7 @@ func (c *Coordinator) confirm(target overlay.Position, slots store.Range, ofValu
 	)
 	r.ask = func(holder *voter, answered func(error)) {
 		c.sched.Go(func(t *sched.Task) {
-			theirs, err := c.replica.Fetch(t, holder.Peer, slots, ofValue)
+			theirs, err := c.replica.Fetch(t, holder.Peer, slots, ofValue, moving)
 			if antientropy.IsOwnFault(err) {
 				ownFault = err
 			} else if err == nil {

@@ -5,6 +5,8 @@ package quorum
 import (
 	"iter"
 
+	"github.com/libp2p/go-libp2p/core/peer"
+
 	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
@@ -19,6 +21,7 @@ type Ring interface {
 	Self() overlay.Link
 	Joined() bool
 	Alone() bool
+	Link(peer.ID) *membership.Link
 	Holders() int
 	InLeafSet(overlay.Position) bool
 	HoldersOf(overlay.Position) membership.Holders
@@ -37,7 +40,7 @@ type Replica interface {
 	Orphaned() bool
 	SoleHeir() bool
 	HandOffs() iter.Seq2[overlay.Peer, overlay.Arc]
-	Fetch(t *sched.Task, from overlay.Peer, slots store.Range, ofValue bool) (theirs overlay.Arc, err error)
+	Fetch(t *sched.Task, from overlay.Peer, slots store.Range, ofValue bool, moving func()) (theirs overlay.Arc, err error)
 }
 
 // Config is what a coordinator is made of.
@@ -62,6 +65,7 @@ type Coordinator struct {
 	timeDisputed func() bool
 
 	receipts map[store.Slot][]*receipt
+	kept     kept
 }
 
 // New returns a coordinator.

@@ -71,14 +71,14 @@ func (w *world) value(value string) *pb.Record {
 
 func (w *world) write(n *testNode, isOwn bool, record *pb.Record) (*pb.Written, error) {
 	result, err := schedtest.Await(w.t, w.Clock, func(done func(*pb.Result, error)) {
-		n.Write(overlay.Hash(w.key), &pb.Write{Records: []*pb.Record{record}}, isOwn, done)
+		n.Write(overlay.Hash(w.key), &pb.Write{Records: []*pb.Record{record}}, isOwn, func() {}, done)
 	})
 	return result.GetWritten(), err
 }
 
 func (w *world) read(n *testNode, confirm bool) (*pb.Page, error) {
 	result, err := schedtest.Await(w.t, w.Clock, func(done func(*pb.Result, error)) {
-		n.Read(overlay.Hash(w.key), &pb.Read{Kind: pb.Record_VALUE, Key: []byte(w.key), Confirm: confirm}, n.InSlotOrder, done)
+		n.Read(overlay.Hash(w.key), &pb.Read{Kind: pb.Record_VALUE, Key: []byte(w.key), Confirm: confirm}, n.InSlotOrder, func() {}, done)
 	})
 	return result.GetPage(), err
 }
@@ -178,7 +178,7 @@ func TestAScanListsEveryNameThoughEachHolderLacksSome(t *testing.T) {
 	for cursor := NewCursor("", ""); !cursor.Done(); {
 		target, request := cursor.Request()
 		n := w.nodes[slices.IndexFunc(w.nodes, func(n *testNode) bool { return n.Self().Holds.Contains(target) })]
-		result, err := schedtest.Await(t, w.Clock, func(done func(*pb.Result, error)) { n.Scan(target, request.GetScan(), done) })
+		result, err := schedtest.Await(t, w.Clock, func(done func(*pb.Result, error)) { n.Scan(target, request.GetScan(), func() {}, done) })
 		require.NoError(t, err)
 		entries, err := cursor.Advance(result)
 		require.NoError(t, err)
@@ -193,8 +193,8 @@ func TestWhatBelongsElsewhereIsRefused(t *testing.T) {
 	w := newWorld(t)
 	n := w.nodes[0]
 	refused := func(_ *pb.Result, err error) { require.Equal(t, pb.Refusal_INVALID, wire.ReasonOf(err)) }
-	n.Read("elsewhere", &pb.Read{Key: []byte(w.key)}, n.InSlotOrder, refused)
-	n.Scan("elsewhere", new(pb.Scan), refused)
+	n.Read("elsewhere", &pb.Read{Key: []byte(w.key)}, n.InSlotOrder, func() {}, refused)
+	n.Scan("elsewhere", new(pb.Scan), func() {}, refused)
 
 	require.EqualError(t, w.Do(t, n.Sched, func(task *sched.Task) error {
 		copied := &pb.Store{Records: []*pb.Record{w.value("a")}}

@@ -76,7 +76,7 @@ func TestAWitnessAnswersAloneAndWithADigest(t *testing.T) {
 	n.disk.Put(record)
 	n.Down = true
 	result, err := schedtest.Await(t, w.Clock, func(done func(*pb.Result, error)) {
-		n.Read(overlay.Hash(w.key), &pb.Read{Kind: pb.Record_VALUE, Key: []byte(w.key), Witness: true}, n.InSlotOrder, done)
+		n.Read(overlay.Hash(w.key), &pb.Read{Kind: pb.Record_VALUE, Key: []byte(w.key), Witness: true}, n.InSlotOrder, func() {}, done)
 	})
 	require.NoError(t, err)
 	require.Empty(t, result.GetPage().GetRecords())
@@ -95,7 +95,7 @@ func TestAReceiptIsGivenOnlyForTheRecordThatCame(t *testing.T) {
 		return err
 	}
 	record := w.value("a")
-	w.nodes[0].Write(overlay.Hash(w.key), &pb.Write{Records: []*pb.Record{record}}, false, func(*pb.Result, error) {})
+	w.nodes[0].Write(overlay.Hash(w.key), &pb.Write{Records: []*pb.Record{record}}, false, func() {}, func(*pb.Result, error) {})
 	require.NoError(t, receipt(record), "it is on its way")
 	require.NoError(t, receipt(record), "it is here")
 	require.ErrorIs(t, receipt(w.value("a")), errNotReceived, "a later one")

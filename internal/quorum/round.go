@@ -20,6 +20,8 @@ type voter struct {
 	link *membership.Link
 	// required is set if no majority will do without it.
 	required bool
+	// slow is set while its part waits for a narrow line, so that its silence means nothing.
+	slow bool
 }
 
 func votersOf(holders []*membership.Link) []*voter {
@@ -106,7 +108,7 @@ func (r *round) count(v *voter, err error) {
 func (r *round) timeOut() {
 	r.timedOut = true
 	for _, v := range slices.Clone(r.waiting) {
-		if v.link != nil && !r.spoke(v) {
+		if v.link != nil && !r.spoke(v) && !v.slow {
 			v.link.Silent()
 		}
 	}
@@ -120,7 +122,7 @@ func (r *round) worthWaitingFor(v *voter) bool {
 	if r.answers >= r.needed {
 		return v.required && !r.timedOut
 	}
-	return !r.timedOut || r.spoke(v) || r.insist && r.answers == 0
+	return !r.timedOut || r.spoke(v) || v.slow || r.insist && r.answers == 0
 }
 
 func (r *round) review() {

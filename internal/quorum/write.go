@@ -17,8 +17,8 @@ import (
 const writeTimeout = time.Second
 
 // Write stores records here and on a majority of their holders. isOwn is set if
-// this node made the request, so that its own copy proves nothing.
-func (c *Coordinator) Write(target overlay.Position, write *pb.Write, isOwn bool, done func(*pb.Result, error)) {
+// this node made the request, so that its own copy proves nothing. moving is as in [rpc.Call].
+func (c *Coordinator) Write(target overlay.Position, write *pb.Write, isOwn bool, moving func(), done func(*pb.Result, error)) {
 	if isOwn {
 		if err := c.admitOwn(); err != nil {
 			done(nil, err)
@@ -42,15 +42,20 @@ func (c *Coordinator) Write(target overlay.Position, write *pb.Write, isOwn bool
 			r.needed = max(r.needed, min(2, len(holders.Others)))
 		}
 		var claims []claim
+		copies := c.newSpread(copied, func() {
+			if !r.over {
+				moving()
+			}
+		})
 		r.ask = func(holder *voter, answered func(error)) {
-			c.calls.Call(holder.Peer, &pb.Frame{Body: &pb.Frame_Store{Store: copied}}, &rpc.Call{Done: func(answer *pb.Frame, err error) {
-				if stored := answer.GetStored(); stored.GetSuperseded() {
+			copies.send(holder, func(stored *pb.Stored, err error) {
+				if stored.GetSuperseded() {
 					claims = append(claims, claim{holder.Peer, stored.GetSupersededAt()})
-				} else if err != nil && !wire.IsRefusal(err) {
+				} else if err != nil && (!wire.IsRefusal(err) || wire.IsBacklog(err)) {
 					holder.link.Missed()
 				}
 				answered(err)
-			}})
+			})
 		}
 		r.done = func(t tally) {
 			if err := c.judgeWrite(t, isOwn); err != nil {
@@ -118,7 +123,8 @@ func (c *Coordinator) HandleStore(caller rpc.Caller, s *pb.Store) {
 			c.calls.Refuse(caller, err)
 			return
 		}
-		c.calls.Answer(caller, &pb.Frame{Body: &pb.Frame_Stored{Stored: &pb.Stored{Superseded: got.Rival != nil, SupersededAt: got.Rival.GetCreated()}}})
+		stored := &pb.Stored{Superseded: got.Rival != nil, SupersededAt: got.Rival.GetCreated(), Kept: c.keep(s)}
+		c.calls.Answer(caller, &pb.Frame{Body: &pb.Frame_Stored{Stored: stored}})
 	})
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/ringway-p2p/ringway/internal/rpc/flow"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -25,7 +26,11 @@ type Call struct {
 	Silent func()
 	// Overdue runs before that: as soon as the answer is later than usual.
 	Overdue func()
+	// Moving runs, at least every [ReportInterval], while the call or its answer waits for
+	// bytes that are moving, here or further on.
+	Moving func()
 	// Timeout replaces [CallTimeout], and AckedTimeout does once the peer has acknowledged.
+	// They count from when bytes last moved.
 	Timeout, AckedTimeout time.Duration
 	// Via passes the frame on.
 	Via Link
@@ -35,11 +40,26 @@ type Call struct {
 	id uint32
 	to peer.ID
 	// link is set if the call measures one.
-	link     Link
-	sent     time.Time
-	timer    sched.Timer
-	twoStage bool
-	acked    bool
+	link Link
+	// parcel is nil if the frame is urgent.
+	parcel *flow.Parcel
+	// moved is when the peer last showed progress, and at first when the call was sent.
+	sent, moved time.Time
+	timer       sched.Timer
+	twoStage    bool
+	acked       bool
+	// reported is set once the peer has a slow answer that could be cancelled.
+	reported, unwanted bool
+}
+
+// Unsent reports whether all of the call is still waiting for the line.
+func (c *Call) Unsent() bool { return c.parcel.Unsent() }
+
+func (c *Call) lastMoved(now time.Time) time.Time {
+	if moved := c.parcel.Moved(now); moved.After(c.moved) {
+		return moved
+	}
+	return c.moved
 }
 
 // Acked reports whether the peer has promised an answer.
@@ -52,14 +72,14 @@ func (e *Endpoint) Call(to overlay.Peer, frame *pb.Frame, c *Call) {
 		return
 	}
 	for c.id == 0 || e.pending[c.id] != nil {
-		e.lastCall++
+		e.lastCall += 2
 		c.id = e.lastCall
 	}
 	if c.Timeout == 0 {
 		c.Timeout = CallTimeout
 	}
 	c.to, c.sent, c.twoStage = to.ID, e.sched.Now(), wire.AckedFirst(frame)
-	e.pending[c.id] = c
+	c.moved, e.pending[c.id] = c.sent, c
 	if c.Silent != nil {
 		c.link = e.link(to.ID)
 	}
@@ -72,10 +92,11 @@ func (e *Endpoint) Call(to overlay.Peer, frame *pb.Frame, c *Call) {
 		e.watchForSilence(c, maxExtensions)
 	}
 	frame.Call = c.id
-	if c.Via != nil {
-		e.sendVia(c.Via, to.ID, frame)
-	} else {
-		e.Send(to, frame)
+	var err error
+	if c.parcel, err = e.send(to, c.Via, frame, false); err != nil {
+		e.sched.After(0, func() { e.end(c, nil, err) })
+	} else if c.parcel.UnderWay() {
+		e.follow(c.parcel, func() { e.noteMoving(c) }, func() {})
 	}
 }
 
@@ -96,6 +117,10 @@ func (e *Endpoint) watchForLateness(c *Call) {
 func (e *Endpoint) watchForSilence(c *Call, extensions int) {
 	since := e.sched.Now()
 	c.timer = e.sched.After(c.link.Timeout(), func() {
+		if c.lastMoved(e.sched.Now()).After(since) {
+			e.watchForSilence(c, extensions)
+			return
+		}
 		// A peer that is still sending is busy, not gone. Routing round it
 		// would only add to the load.
 		if c.link.Heard().After(since) && extensions > 0 {
@@ -109,8 +134,16 @@ func (e *Endpoint) watchForSilence(c *Call, extensions int) {
 }
 
 func (e *Endpoint) watchForTimeout(c *Call) {
-	c.timer = e.sched.After(c.Timeout-e.sched.Now().Sub(c.sent), func() {
-		if l := e.link(c.to); l != nil && !c.acked && l.Heard().Before(c.sent.Add(c.Timeout/2)) {
+	since := c.lastMoved(e.sched.Now())
+	c.timer = e.sched.After(c.Timeout-e.sched.Now().Sub(since), func() {
+		if now := e.sched.Now(); e.flow.Blocked(c.to) && now.Sub(c.sent) < maxHearsay {
+			c.moved = now
+		}
+		if c.lastMoved(e.sched.Now()).After(since) {
+			e.watchForTimeout(c)
+			return
+		}
+		if l := e.link(c.to); l != nil && !c.acked && l.Heard().Before(since.Add(c.Timeout/2)) {
 			l.Silent()
 		}
 		e.end(c, nil, ErrTimeout)
@@ -121,18 +154,23 @@ func (e *Endpoint) watchForTimeout(c *Call) {
 func (e *Endpoint) Extend(c *Call, d time.Duration) {
 	if e.pending[c.id] == c {
 		c.timer.Stop()
-		c.Timeout = e.sched.Now().Sub(c.sent) + d
+		c.sent, c.moved, c.Timeout = e.sched.Now(), e.sched.Now(), d
 		e.watchForTimeout(c)
 	}
 }
 
 // HandleAnswer takes a frame that answers a call.
 func (e *Endpoint) HandleAnswer(from peer.ID, frame *pb.Frame) {
+	if flow.IsMark(frame.GetAnswers()) {
+		e.flow.HandleAnswer(from, frame)
+		return
+	}
 	c := e.pending[frame.GetAnswers()]
 	if c == nil || c.to != from {
 		return
 	}
-	if c.link != nil && !c.acked {
+	// The time that bulk takes says nothing of the link's round trip.
+	if c.link != nil && !c.acked && !c.lastMoved(e.sched.Now()).After(c.sent) {
 		c.link.Measured(e.sched.Now().Sub(c.sent))
 	}
 	switch {
@@ -153,11 +191,13 @@ func (e *Endpoint) end(c *Call, answer *pb.Frame, err error) {
 	}
 	delete(e.pending, c.id)
 	c.timer.Stop()
+	e.flow.Withdraw(c.parcel)
 	c.Done(answer, err)
 }
 
-// Cancel ends the direct calls to a peer.
+// Cancel ends the direct calls to a peer, and drops what is waiting to go to it.
 func (e *Endpoint) Cancel(to peer.ID, err error) {
+	e.flow.Drop(to)
 	e.cancel(func(c *Call) bool { return c.to == to && c.Via == nil }, err)
 }
 
@@ -166,16 +206,19 @@ func (e *Endpoint) CancelLongPolls(err error) {
 	e.cancel(func(c *Call) bool { return c.LongPoll }, err)
 }
 
-// cancel goes in the order in which the calls were made.
 func (e *Endpoint) cancel(which func(*Call) bool, err error) {
-	var doomed []*Call
-	for _, c := range e.pending {
-		if which(c) {
-			doomed = append(doomed, c)
-		}
-	}
-	slices.SortFunc(doomed, func(a, b *Call) int { return int(int32(a.id - b.id)) })
-	for _, c := range doomed {
+	for _, c := range e.calls(which) {
 		e.end(c, nil, err)
 	}
+}
+
+// calls returns some that are pending, in the order in which they were made.
+func (e *Endpoint) calls(which func(*Call) bool) (found []*Call) {
+	for _, c := range e.pending {
+		if which(c) {
+			found = append(found, c)
+		}
+	}
+	slices.SortFunc(found, func(a, b *Call) int { return int(int32(a.id - b.id)) })
+	return found
 }

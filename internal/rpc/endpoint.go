@@ -1,6 +1,7 @@
 // Package rpc turns frames into calls and answers. It alone answers "may I send
 // this now, and is the answer late?": it bounds the calls that a node makes and
-// the work that it takes on, and fits time-outs to each link's round trips.
+// the work that it takes on, fits time-outs to each link's round trips, and lets no call
+// time out while its bytes are moving. Package flow paces all but its urgent frames.
 package rpc
 
 import (
@@ -9,6 +10,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/ringway-p2p/ringway/internal/rpc/flow"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -28,16 +30,17 @@ var (
 	ErrTimeout = errors.New("no answer in time")
 	// ErrBusy refuses work that there is no room for.
 	ErrBusy = wire.Busy("the peer is too busy")
+	// ErrCancelled ends a call whose answer was no longer wanted.
+	ErrCancelled = wire.Unavailable("the call was cancelled")
+	errBacklog   = wire.Backlog("a peer's line has too much waiting for it")
 	// ErrNoPing is what a [Pinger] gives for a peer that was reached but not pinged.
 	ErrNoPing = errors.New("the peer does not answer pings")
 )
 
 // A Transport carries frames. Send makes one attempt, does not block, and keeps the
 // order of frames to one peer while their stream lasts. Neither side may change
-// the frame afterwards.
-type Transport interface {
-	Send(to overlay.Peer, frame *pb.Frame)
-}
+// the frame afterwards. A piece that comes in is passed on, and after the last, its frame.
+type Transport = flow.Transport
 
 // A Pinger measures the round trip to any host. It calls done once, after it has returned.
 type Pinger interface {
@@ -47,7 +50,8 @@ type Pinger interface {
 // A Link is a peer whose round trips and silences are kept track of.
 type Link interface {
 	Contact() overlay.Peer
-	// Timeout and UsualWait are as in [Estimator].
+	// Path, Timeout and UsualWait are as in [Estimator], where the first is RTT.
+	Path() time.Duration
 	Timeout() time.Duration
 	UsualWait() time.Duration
 	// Heard is when any frame last came from the peer.
@@ -62,17 +66,33 @@ type Endpoint struct {
 	sched     *sched.Scheduler
 	transport Transport
 	link      func(peer.ID) Link
+	flow      *flow.Sender
 
 	lastCall uint32
 	pending  map[uint32]*Call
 	jobs     int
+	progress progress
 	// relays name the link through which a peer is reached, if not directly.
 	relays map[peer.ID]peer.ID
 }
 
 // New returns an endpoint. link returns nil for a stranger.
 func New(s *sched.Scheduler, transport Transport, link func(peer.ID) Link) *Endpoint {
-	return &Endpoint{sched: s, transport: transport, link: link, lastCall: s.Rand.Uint32(), pending: make(map[uint32]*Call)}
+	e := &Endpoint{
+		sched: s, transport: transport, link: link, flow: flow.NewSender(s, transport),
+		lastCall: s.Rand.Uint32() &^ 1, pending: make(map[uint32]*Call),
+	}
+	e.progress.alarm = s.NewAlarm(e.sendProgress)
+	return e
+}
+
+// CapRepair is [flow.Sender.CapRepair].
+func (e *Endpoint) CapRepair(rate int) { e.flow.CapRepair(rate) }
+
+// Stop ends the timers that would go on by themselves.
+func (e *Endpoint) Stop() {
+	e.flow.Stop()
+	e.progress.alarm.Clear()
 }
 
 // Crowded reports whether calls that wait for long must now be turned away, to
@@ -100,10 +120,22 @@ type Caller struct {
 }
 
 // Answer does nothing for a caller that wants no answer.
-func (e *Endpoint) Answer(c Caller, frame *pb.Frame) {
-	if c.Call != 0 {
-		frame.Answers = c.Call
-		e.Send(overlay.Peer{ID: c.ID}, frame)
+func (e *Endpoint) Answer(c Caller, frame *pb.Frame) { e.answer(c, frame, false) }
+
+// AnswerRepair is Answer for the records of a repair or a hand-off.
+func (e *Endpoint) AnswerRepair(c Caller, frame *pb.Frame) { e.answer(c, frame, true) }
+
+func (e *Endpoint) answer(c Caller, frame *pb.Frame, repair bool) {
+	if c.Call == 0 {
+		return
+	}
+	delete(e.progress.slow, c)
+	frame.Answers = c.Call
+	parcel, err := e.send(overlay.Peer{ID: c.ID}, nil, frame, repair)
+	if err != nil {
+		e.Refuse(c, err)
+	} else if parcel.UnderWay() {
+		e.followAnswer(c, parcel)
 	}
 }
 

@@ -37,6 +37,7 @@ type link struct {
 }
 
 func (l *link) Contact() overlay.Peer      { return overlay.Peer{ID: "link"} }
+func (l *link) Path() time.Duration        { return l.RTT() }
 func (l *link) Heard() time.Time           { return l.heard }
 func (l *link) Measured(rtt time.Duration) { l.Sample(rtt) }
 func (l *link) Silent()                    { l.silences++ }
@@ -44,6 +45,8 @@ func (l *link) Silent()                    { l.silences++ }
 type recorder struct{ *fixture }
 
 func (r recorder) Send(to overlay.Peer, frame *pb.Frame) { r.sent = append(r.sent, sent{to.ID, frame}) }
+
+func (recorder) TakesPieces(peer.ID) bool { return true }
 
 func newFixture(t *testing.T) *fixture {
 	f := &fixture{clock: schedtest.NewClock(), link: new(link)}

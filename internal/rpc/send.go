@@ -5,6 +5,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/ringway-p2p/ringway/internal/rpc/flow"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -12,22 +13,40 @@ import (
 // maxRelayed bounds the peers that are reached through a third.
 const maxRelayed = 256
 
-// Send passes a frame to a peer, through its relay if it has one.
-func (e *Endpoint) Send(to overlay.Peer, frame *pb.Frame) {
-	if e.Relaying() {
-		if via := e.link(e.relays[to.ID]); via != nil {
-			e.sendVia(via, to.ID, frame)
-			return
-		}
-	}
-	e.transport.Send(to, frame)
-}
+// Send passes a frame to a peer, through its relay if it has one. If there is no room
+// for it, it is lost, as any frame may be.
+func (e *Endpoint) Send(to overlay.Peer, frame *pb.Frame) { _, _ = e.send(to, nil, frame, false) }
 
 // SendDirect is Send without any relay.
-func (e *Endpoint) SendDirect(to overlay.Peer, frame *pb.Frame) { e.transport.Send(to, frame) }
+func (e *Endpoint) SendDirect(to overlay.Peer, frame *pb.Frame) {
+	_, _ = e.sendDirect(to, frame, false)
+}
 
-func (e *Endpoint) sendVia(via Link, to peer.ID, frame *pb.Frame) {
-	e.transport.Send(via.Contact(), &pb.Frame{Body: &pb.Frame_Relay{Relay: &pb.Relay{To: []byte(to), Frame: frame}}})
+// send returns a parcel unless the frame is urgent. via may be nil.
+func (e *Endpoint) send(to overlay.Peer, via Link, frame *pb.Frame, repair bool) (*flow.Parcel, error) {
+	if via == nil && e.Relaying() {
+		via = e.link(e.relays[to.ID])
+	}
+	if via != nil {
+		to, frame = via.Contact(), &pb.Frame{Body: &pb.Frame_Relay{Relay: &pb.Relay{To: []byte(to.ID), Frame: frame}}}
+	}
+	return e.sendDirect(to, frame, repair)
+}
+
+func (e *Endpoint) sendDirect(to overlay.Peer, frame *pb.Frame, repair bool) (*flow.Parcel, error) {
+	lane, size := laneOf(frame, repair)
+	if lane == flow.Urgent {
+		e.transport.Send(to, frame)
+		return nil, nil
+	}
+	parcel := &flow.Parcel{To: to, Frame: frame, Size: size, Lane: lane}
+	if l := e.link(to.ID); l != nil {
+		parcel.RTT = l.Path()
+	}
+	if e.flow.Send(parcel) != nil {
+		return nil, errBacklog
+	}
+	return parcel, nil
 }
 
 // RelayOf returns the link through which a peer is reached, or the empty ID.

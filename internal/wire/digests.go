@@ -63,3 +63,13 @@ func ReceiptRequest(e *store.Entry) *pb.Request {
 func ReceiptSlot(target overlay.Position, receipt *pb.Receipt) store.Slot {
 	return store.FirstSlot(target) + store.Slot(receipt.GetSlot())
 }
+
+// StoreDigest is as [pb.Store] defines it. It is nil for a message that cannot be encoded.
+func StoreDigest(s *pb.Store) []byte {
+	encoded, err := proto.MarshalOptions{Deterministic: true}.Marshal(&pb.Store{Records: s.GetRecords(), Arc: s.GetArc()})
+	if err != nil {
+		return nil
+	}
+	sum := sha256.Sum256(encoded)
+	return sum[:]
+}

@@ -19,3 +19,12 @@ func RouteFrame(r *pb.Route) *pb.Frame { return &pb.Frame{Body: &pb.Frame_Route{
 
 // AckedFirst reports whether an Ack to a call is only the promise of its answer.
 func AckedFirst(call *pb.Frame) bool { return call.GetRoute() != nil || call.GetOverlay() != nil }
+
+// PieceFrame carries part of a large frame.
+func PieceFrame(p *pb.Piece) *pb.Frame { return &pb.Frame{Body: &pb.Frame_Piece{Piece: p}} }
+
+// StoreFrame carries the copy of a write.
+func StoreFrame(s *pb.Store) *pb.Frame { return &pb.Frame{Body: &pb.Frame_Store{Store: s}} }
+
+// CopyFrame asks for a Store to be fetched.
+func CopyFrame(c *pb.Copy) *pb.Frame { return &pb.Frame{Body: &pb.Frame_Copy{Copy: c}} }

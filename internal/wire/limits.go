@@ -31,6 +31,9 @@ const (
 	pageRecords = 256
 	PageBytes   = 256 << 10
 
+	// LargeSize is where records begin to be worth a round trip that saves sending them.
+	LargeSize = 16 << 10
+
 	// MaxHashes bounds the entries that one Pull speaks of.
 	MaxHashes = 1024
 )

@@ -19,6 +19,8 @@ type refusal struct {
 	ringDistance uint32
 	// links are those of a peer that is leaving.
 	links []*pb.Peer
+	// backlog goes with BUSY.
+	backlog bool
 }
 
 func (r *refusal) Error() string { return r.detail }
@@ -30,6 +32,14 @@ func Unavailable(detail string) error {
 
 // Busy tells the sender to slow down.
 func Busy(detail string) error { return &refusal{reason: pb.Refusal_BUSY, detail: detail} }
+
+// Backlog is Busy for a line that has too much waiting for it.
+func Backlog(detail string) error {
+	return &refusal{reason: pb.Refusal_BUSY, detail: detail, backlog: true}
+}
+
+// IsBacklog reports whether an error is one of [Backlog]'s.
+func IsBacklog(err error) bool { return refusalOf(err).backlog }
 
 // Invalid is for what is malformed or forged.
 func Invalid(detail string) error { return &refusal{reason: pb.Refusal_INVALID, detail: detail} }
@@ -80,7 +90,7 @@ func IsFinal(err error) bool {
 // EncodeRefusal takes any error.
 func EncodeRefusal(err error) *pb.Refusal {
 	r := refusalOf(err)
-	encoded := &pb.Refusal{Reason: r.reason, Detail: Printable(err.Error()), RingDistance: r.ringDistance, Links: r.links}
+	encoded := &pb.Refusal{Reason: r.reason, Detail: Printable(err.Error()), RingDistance: r.ringDistance, Links: r.links, Backlog: r.backlog}
 	for _, id := range PathOf(err) {
 		encoded.Path = append(encoded.Path, []byte(id))
 	}
@@ -89,7 +99,7 @@ func EncodeRefusal(err error) *pb.Refusal {
 
 // DecodeRefusal is the inverse of [EncodeRefusal].
 func DecodeRefusal(r *pb.Refusal) error {
-	var err error = &refusal{r.GetReason(), Printable(r.GetDetail()), r.GetRingDistance(), r.GetLinks()}
+	var err error = &refusal{r.GetReason(), Printable(r.GetDetail()), r.GetRingDistance(), r.GetLinks(), r.GetBacklog()}
 	for _, encoded := range slices.Backward(r.GetPath()[:min(len(r.GetPath()), MaxShunned)]) {
 		if id, ok := DecodeID(encoded); ok {
 			err = Via(id, err)

@@ -64,6 +64,22 @@ func OnePerKey(kind pb.Record_Kind) bool { return kind == pb.Record_VALUE || kin
 // PageResult is the result of a Read, a Scan or a Watch.
 func PageResult(page *pb.Page) *pb.Result { return &pb.Result{Kind: &pb.Result_Page{Page: page}} }
 
+// SizeOf is about the encoded size of some records.
+func SizeOf(records []*pb.Record) (size int) {
+	for _, r := range records {
+		size += store.RecordSize(r)
+	}
+	return size
+}
+
+// Weight is the size of the records that a request carries.
+func Weight(r *pb.Request) int {
+	if message := r.GetDeliver(); message != nil {
+		return store.RecordSize(message)
+	}
+	return SizeOf(r.GetWrite().GetRecords())
+}
+
 // A Batch gathers as many records as go in one frame.
 type Batch struct {
 	Records []*pb.Record

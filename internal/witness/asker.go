@@ -61,9 +61,9 @@ type Asker struct {
 func New(cfg Config, s *sched.Scheduler) *Asker { return &Asker{cfg, s} }
 
 // Request routes a request to the peers that keep target. The reply's path is empty if
-// this node served it. After cancel, done is not called.
-func (a *Asker) Request(target overlay.Position, body *pb.Request, done func(*pb.Reply, error)) (cancel func()) {
-	q := &inquiry{Asker: a, target: target, body: body}
+// this node served it. moving is as in [forward.Way]. After cancel, done is not called.
+func (a *Asker) Request(target overlay.Position, body *pb.Request, moving func(), done func(*pb.Reply, error)) (cancel func()) {
+	q := &inquiry{Asker: a, target: target, body: body, moving: moving}
 	if body.GetWatch() != nil {
 		// A watch believes only signed records, and makes no claim to have them all.
 		return a.cfg.Forwarder.Send(target, body, forward.Way{}, done).Cancel

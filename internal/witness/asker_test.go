@@ -84,7 +84,7 @@ func (w *world) Send(_ overlay.Position, body *pb.Request, way forward.Way, done
 }
 
 func (w *world) request(body *pb.Request) (*pb.Result, error) {
-	reply, err := schedtest.Await(w.t, w.Clock, func(done func(*pb.Reply, error)) { w.Request(overlay.Hash("key"), body, done) })
+	reply, err := schedtest.Await(w.t, w.Clock, func(done func(*pb.Reply, error)) { w.Request(overlay.Hash("key"), body, nil, done) })
 	return reply.GetResult(), err
 }
 
@@ -221,7 +221,7 @@ func TestAnIncompletePageProvesNoAbsence(t *testing.T) {
 
 func TestACancelledRequestAsksNoMore(t *testing.T) {
 	w := newWorld(t, having(), refusing, refusing)
-	w.Request(overlay.Hash("key"), getValue, func(*pb.Reply, error) { t.Error("it was answered") })()
+	w.Request(overlay.Hash("key"), getValue, nil, func(*pb.Reply, error) { t.Error("it was answered") })()
 	w.Run(time.Minute)
 	require.Equal(t, 2, w.asked)
 }

@@ -40,9 +40,11 @@ type inquiry struct {
 	task    *sched.Task
 	target  overlay.Position
 	body    *pb.Request
+	moving  func()
 	flights []*flight
-	// refused is set if the first answer came only after one holder's refusal.
-	refused, over bool
+	// refused is set if the first answer came only after one holder's refusal, and slow
+	// if any has had to wait for a line.
+	refused, slow, over bool
 }
 
 // A flight is one routed request of an inquiry.
@@ -81,7 +83,11 @@ func (q *inquiry) launch(body *pb.Request, way forward.Way) *flight {
 		f.end(nil, errCancelled)
 		return f
 	}
-	q.flights = append(q.flights, f)
+	q.flights, way.Moving = append(q.flights, f), func() {
+		if q.slow = true; q.moving != nil {
+			q.moving()
+		}
+	}
 	f.Flight = q.cfg.Forwarder.Send(q.target, body, way, f.end)
 	return f
 }
@@ -166,7 +172,13 @@ func (q *inquiry) run() (*pb.Reply, error) {
 func (q *inquiry) askWitness(testimony *pb.Request, first *flight) *flight {
 	timeout := q.timeoutFor(first.reply)
 	ask := func(shunned []peer.ID) *flight { return q.askAround(testimony, shunned, timeout) }
-	f := ask(first.path())
+	shunned := first.path()
+	f := ask(shunned)
+	// A slow write's last copies are still on their way, but most holders have theirs.
+	for lacking := 1; q.slow && testimony.GetReceipt() != nil && wire.IsFinal(f.err) && lacking <= q.cfg.Ring.Holders()/2; lacking++ {
+		shunned = slices.Concat(shunned, f.path()[max(len(f.path())-1, 0):])
+		f = ask(shunned)
+	}
 	if f.err == nil || wire.IsFinal(f.err) || timeout == briefTimeout {
 		return f
 	}

@@ -81,7 +81,7 @@ func (x Refusal_Reason) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Refusal_Reason.Descriptor instead.
 func (Refusal_Reason) EnumDescriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{2, 0}
+	return file_ringway_proto_rawDescGZIP(), []int{4, 0}
 }
 
 // Why the sender will not take what it has for all there is, if so.
@@ -133,7 +133,7 @@ func (x Pulled_Awaits) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Pulled_Awaits.Descriptor instead.
 func (Pulled_Awaits) EnumDescriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{33, 0}
+	return file_ringway_proto_rawDescGZIP(), []int{36, 0}
 }
 
 type Record_Kind int32
@@ -196,7 +196,7 @@ func (x Record_Kind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Record_Kind.Descriptor instead.
 func (Record_Kind) EnumDescriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{36, 0}
+	return file_ringway_proto_rawDescGZIP(), []int{39, 0}
 }
 
 // A Frame is one message on a stream.
@@ -226,7 +226,12 @@ type Frame struct {
 	//	*Frame_Relay
 	//	*Frame_Census
 	//	*Frame_Moves
-	Body          isFrame_Body `protobuf_oneof:"body"`
+	//	*Frame_Piece
+	//	*Frame_Progress
+	//	*Frame_Copy
+	Body isFrame_Body `protobuf_oneof:"body"`
+	// In the first frame that a peer writes to a stream: it takes Pieces.
+	TakesPieces   bool `protobuf:"varint,24,opt,name=takes_pieces,json=takesPieces,proto3" json:"takes_pieces,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -444,6 +449,40 @@ func (x *Frame) GetMoves() *Moves {
 	return nil
 }
 
+func (x *Frame) GetPiece() *Piece {
+	if x != nil {
+		if x, ok := x.Body.(*Frame_Piece); ok {
+			return x.Piece
+		}
+	}
+	return nil
+}
+
+func (x *Frame) GetProgress() *Progress {
+	if x != nil {
+		if x, ok := x.Body.(*Frame_Progress); ok {
+			return x.Progress
+		}
+	}
+	return nil
+}
+
+func (x *Frame) GetCopy() *Copy {
+	if x != nil {
+		if x, ok := x.Body.(*Frame_Copy); ok {
+			return x.Copy
+		}
+	}
+	return nil
+}
+
+func (x *Frame) GetTakesPieces() bool {
+	if x != nil {
+		return x.TakesPieces
+	}
+	return false
+}
+
 type isFrame_Body interface {
 	isFrame_Body()
 }
@@ -520,6 +559,18 @@ type Frame_Moves struct {
 	Moves *Moves `protobuf:"bytes,20,opt,name=moves,proto3,oneof"`
 }
 
+type Frame_Piece struct {
+	Piece *Piece `protobuf:"bytes,21,opt,name=piece,proto3,oneof"`
+}
+
+type Frame_Progress struct {
+	Progress *Progress `protobuf:"bytes,22,opt,name=progress,proto3,oneof"`
+}
+
+type Frame_Copy struct {
+	Copy *Copy `protobuf:"bytes,23,opt,name=copy,proto3,oneof"`
+}
+
 func (*Frame_Ack) isFrame_Body() {}
 
 func (*Frame_Refusal) isFrame_Body() {}
@@ -556,19 +607,163 @@ func (*Frame_Census) isFrame_Body() {}
 
 func (*Frame_Moves) isFrame_Body() {}
 
+func (*Frame_Piece) isFrame_Body() {}
+
+func (*Frame_Progress) isFrame_Body() {}
+
+func (*Frame_Copy) isFrame_Body() {}
+
+// A Piece is part of a large frame, so that other frames can pass that. An Ack answers it.
+type Piece struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// From 1 to 5. Each lane carries one frame at a time.
+	Lane uint32 `protobuf:"varint,1,opt,name=lane,proto3" json:"lane,omitempty"`
+	// The length of the whole encoded frame. Zero drops the lane's unfinished one.
+	Size   uint32 `protobuf:"varint,2,opt,name=size,proto3" json:"size,omitempty"`
+	Offset uint32 `protobuf:"varint,3,opt,name=offset,proto3" json:"offset,omitempty"`
+	Data   []byte `protobuf:"bytes,4,opt,name=data,proto3" json:"data,omitempty"`
+	// The call that the whole frame answers.
+	Answers       uint32 `protobuf:"varint,5,opt,name=answers,proto3" json:"answers,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Piece) Reset() {
+	*x = Piece{}
+	mi := &file_ringway_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Piece) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Piece) ProtoMessage() {}
+
+func (x *Piece) ProtoReflect() protoreflect.Message {
+	mi := &file_ringway_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Piece.ProtoReflect.Descriptor instead.
+func (*Piece) Descriptor() ([]byte, []int) {
+	return file_ringway_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Piece) GetLane() uint32 {
+	if x != nil {
+		return x.Lane
+	}
+	return 0
+}
+
+func (x *Piece) GetSize() uint32 {
+	if x != nil {
+		return x.Size
+	}
+	return 0
+}
+
+func (x *Piece) GetOffset() uint32 {
+	if x != nil {
+		return x.Offset
+	}
+	return 0
+}
+
+func (x *Piece) GetData() []byte {
+	if x != nil {
+		return x.Data
+	}
+	return nil
+}
+
+func (x *Piece) GetAnswers() uint32 {
+	if x != nil {
+		return x.Answers
+	}
+	return 0
+}
+
+// Progress keeps calls alive across narrow lines, and ends those that are not needed any
+// more. It wants no answer, and a peer that does not know it ignores it.
+type Progress struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Calls of the receiver's whose answers wait for bytes that are moving.
+	Moving []uint32 `protobuf:"fixed32,1,rep,packed,name=moving,proto3" json:"moving,omitempty"`
+	// Calls of the sender's whose answers it no longer wants.
+	Cancelled     []uint32 `protobuf:"fixed32,2,rep,packed,name=cancelled,proto3" json:"cancelled,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Progress) Reset() {
+	*x = Progress{}
+	mi := &file_ringway_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Progress) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Progress) ProtoMessage() {}
+
+func (x *Progress) ProtoReflect() protoreflect.Message {
+	mi := &file_ringway_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Progress.ProtoReflect.Descriptor instead.
+func (*Progress) Descriptor() ([]byte, []int) {
+	return file_ringway_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Progress) GetMoving() []uint32 {
+	if x != nil {
+		return x.Moving
+	}
+	return nil
+}
+
+func (x *Progress) GetCancelled() []uint32 {
+	if x != nil {
+		return x.Cancelled
+	}
+	return nil
+}
+
 // Ack answers a Probe or an Offer, and precedes a Reply or an OverlayMessage that
 // takes time.
 type Ack struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The sender's proximity label, if a Probe asked for it.
-	Proximity     []byte `protobuf:"bytes,1,opt,name=proximity,proto3" json:"proximity,omitempty"`
+	Proximity []byte `protobuf:"bytes,1,opt,name=proximity,proto3" json:"proximity,omitempty"`
+	// When a Piece came, in microseconds by any steady clock of the sender's.
+	Arrived       *uint32 `protobuf:"fixed32,2,opt,name=arrived,proto3,oneof" json:"arrived,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Ack) Reset() {
 	*x = Ack{}
-	mi := &file_ringway_proto_msgTypes[1]
+	mi := &file_ringway_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -580,7 +775,7 @@ func (x *Ack) String() string {
 func (*Ack) ProtoMessage() {}
 
 func (x *Ack) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[1]
+	mi := &file_ringway_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -593,7 +788,7 @@ func (x *Ack) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ack.ProtoReflect.Descriptor instead.
 func (*Ack) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{1}
+	return file_ringway_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Ack) GetProximity() []byte {
@@ -601,6 +796,13 @@ func (x *Ack) GetProximity() []byte {
 		return x.Proximity
 	}
 	return nil
+}
+
+func (x *Ack) GetArrived() uint32 {
+	if x != nil && x.Arrived != nil {
+		return *x.Arrived
+	}
+	return 0
 }
 
 // A Refusal answers any call.
@@ -615,14 +817,16 @@ type Refusal struct {
 	// the one that failed.
 	Path [][]byte `protobuf:"bytes,4,rep,name=path,proto3" json:"path,omitempty"`
 	// The links of a leaving peer, if a Probe asked for them.
-	Links         []*Peer `protobuf:"bytes,5,rep,name=links,proto3" json:"links,omitempty"`
+	Links []*Peer `protobuf:"bytes,5,rep,name=links,proto3" json:"links,omitempty"`
+	// With BUSY: a peer's line has too much waiting for it. Trying again will work in the end.
+	Backlog       bool `protobuf:"varint,6,opt,name=backlog,proto3" json:"backlog,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_ringway_proto_msgTypes[2]
+	mi := &file_ringway_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -634,7 +838,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[2]
+	mi := &file_ringway_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -647,7 +851,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{2}
+	return file_ringway_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Refusal) GetReason() Refusal_Reason {
@@ -685,6 +889,13 @@ func (x *Refusal) GetLinks() []*Peer {
 	return nil
 }
 
+func (x *Refusal) GetBacklog() bool {
+	if x != nil {
+		return x.Backlog
+	}
+	return false
+}
+
 // A Probe measures the round trip on a warm stream.
 type Probe struct {
 	state          protoimpl.MessageState `protogen:"open.v1"`
@@ -697,7 +908,7 @@ type Probe struct {
 
 func (x *Probe) Reset() {
 	*x = Probe{}
-	mi := &file_ringway_proto_msgTypes[3]
+	mi := &file_ringway_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -709,7 +920,7 @@ func (x *Probe) String() string {
 func (*Probe) ProtoMessage() {}
 
 func (x *Probe) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[3]
+	mi := &file_ringway_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -722,7 +933,7 @@ func (x *Probe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Probe.ProtoReflect.Descriptor instead.
 func (*Probe) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{3}
+	return file_ringway_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Probe) GetWantsProximity() bool {
@@ -753,7 +964,7 @@ type Peer struct {
 
 func (x *Peer) Reset() {
 	*x = Peer{}
-	mi := &file_ringway_proto_msgTypes[4]
+	mi := &file_ringway_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -765,7 +976,7 @@ func (x *Peer) String() string {
 func (*Peer) ProtoMessage() {}
 
 func (x *Peer) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[4]
+	mi := &file_ringway_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -778,7 +989,7 @@ func (x *Peer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Peer.ProtoReflect.Descriptor instead.
 func (*Peer) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{4}
+	return file_ringway_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Peer) GetId() []byte {
@@ -820,7 +1031,7 @@ type Arc struct {
 
 func (x *Arc) Reset() {
 	*x = Arc{}
-	mi := &file_ringway_proto_msgTypes[5]
+	mi := &file_ringway_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -832,7 +1043,7 @@ func (x *Arc) String() string {
 func (*Arc) ProtoMessage() {}
 
 func (x *Arc) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[5]
+	mi := &file_ringway_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -845,7 +1056,7 @@ func (x *Arc) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Arc.ProtoReflect.Descriptor instead.
 func (*Arc) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{5}
+	return file_ringway_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Arc) GetFrom() []byte {
@@ -901,7 +1112,7 @@ type Hello struct {
 
 func (x *Hello) Reset() {
 	*x = Hello{}
-	mi := &file_ringway_proto_msgTypes[6]
+	mi := &file_ringway_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -913,7 +1124,7 @@ func (x *Hello) String() string {
 func (*Hello) ProtoMessage() {}
 
 func (x *Hello) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[6]
+	mi := &file_ringway_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -926,7 +1137,7 @@ func (x *Hello) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hello.ProtoReflect.Descriptor instead.
 func (*Hello) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{6}
+	return file_ringway_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Hello) GetSelf() *Peer {
@@ -1043,7 +1254,7 @@ type View struct {
 
 func (x *View) Reset() {
 	*x = View{}
-	mi := &file_ringway_proto_msgTypes[7]
+	mi := &file_ringway_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1055,7 +1266,7 @@ func (x *View) String() string {
 func (*View) ProtoMessage() {}
 
 func (x *View) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[7]
+	mi := &file_ringway_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1068,7 +1279,7 @@ func (x *View) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use View.ProtoReflect.Descriptor instead.
 func (*View) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{7}
+	return file_ringway_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *View) GetFirst() []byte {
@@ -1109,7 +1320,7 @@ type Introduction struct {
 
 func (x *Introduction) Reset() {
 	*x = Introduction{}
-	mi := &file_ringway_proto_msgTypes[8]
+	mi := &file_ringway_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1121,7 +1332,7 @@ func (x *Introduction) String() string {
 func (*Introduction) ProtoMessage() {}
 
 func (x *Introduction) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[8]
+	mi := &file_ringway_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1134,7 +1345,7 @@ func (x *Introduction) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Introduction.ProtoReflect.Descriptor instead.
 func (*Introduction) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{8}
+	return file_ringway_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Introduction) GetPeers() []*Peer {
@@ -1154,7 +1365,7 @@ type Suspicion struct {
 
 func (x *Suspicion) Reset() {
 	*x = Suspicion{}
-	mi := &file_ringway_proto_msgTypes[9]
+	mi := &file_ringway_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1166,7 +1377,7 @@ func (x *Suspicion) String() string {
 func (*Suspicion) ProtoMessage() {}
 
 func (x *Suspicion) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[9]
+	mi := &file_ringway_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1179,7 +1390,7 @@ func (x *Suspicion) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Suspicion.ProtoReflect.Descriptor instead.
 func (*Suspicion) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{9}
+	return file_ringway_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Suspicion) GetId() []byte {
@@ -1200,7 +1411,7 @@ type Hint struct {
 
 func (x *Hint) Reset() {
 	*x = Hint{}
-	mi := &file_ringway_proto_msgTypes[10]
+	mi := &file_ringway_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1212,7 +1423,7 @@ func (x *Hint) String() string {
 func (*Hint) ProtoMessage() {}
 
 func (x *Hint) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[10]
+	mi := &file_ringway_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1225,7 +1436,7 @@ func (x *Hint) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hint.ProtoReflect.Descriptor instead.
 func (*Hint) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{10}
+	return file_ringway_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Hint) GetPeer() *Peer {
@@ -1248,7 +1459,7 @@ type Relay struct {
 
 func (x *Relay) Reset() {
 	*x = Relay{}
-	mi := &file_ringway_proto_msgTypes[11]
+	mi := &file_ringway_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1260,7 +1471,7 @@ func (x *Relay) String() string {
 func (*Relay) ProtoMessage() {}
 
 func (x *Relay) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[11]
+	mi := &file_ringway_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1273,7 +1484,7 @@ func (x *Relay) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Relay.ProtoReflect.Descriptor instead.
 func (*Relay) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{11}
+	return file_ringway_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Relay) GetTo() []byte {
@@ -1307,7 +1518,7 @@ type Census struct {
 
 func (x *Census) Reset() {
 	*x = Census{}
-	mi := &file_ringway_proto_msgTypes[12]
+	mi := &file_ringway_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1319,7 +1530,7 @@ func (x *Census) String() string {
 func (*Census) ProtoMessage() {}
 
 func (x *Census) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[12]
+	mi := &file_ringway_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1332,7 +1543,7 @@ func (x *Census) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Census.ProtoReflect.Descriptor instead.
 func (*Census) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{12}
+	return file_ringway_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Census) GetProviders() []*Census_Presence {
@@ -1353,7 +1564,7 @@ type Moves struct {
 
 func (x *Moves) Reset() {
 	*x = Moves{}
-	mi := &file_ringway_proto_msgTypes[13]
+	mi := &file_ringway_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1365,7 +1576,7 @@ func (x *Moves) String() string {
 func (*Moves) ProtoMessage() {}
 
 func (x *Moves) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[13]
+	mi := &file_ringway_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1378,7 +1589,7 @@ func (x *Moves) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Moves.ProtoReflect.Descriptor instead.
 func (*Moves) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{13}
+	return file_ringway_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Moves) GetMoves() []*Moves_Move {
@@ -1399,7 +1610,7 @@ type Goodbye struct {
 
 func (x *Goodbye) Reset() {
 	*x = Goodbye{}
-	mi := &file_ringway_proto_msgTypes[14]
+	mi := &file_ringway_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1411,7 +1622,7 @@ func (x *Goodbye) String() string {
 func (*Goodbye) ProtoMessage() {}
 
 func (x *Goodbye) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[14]
+	mi := &file_ringway_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1424,7 +1635,7 @@ func (x *Goodbye) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Goodbye.ProtoReflect.Descriptor instead.
 func (*Goodbye) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{14}
+	return file_ringway_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Goodbye) GetView() *View {
@@ -1465,14 +1676,16 @@ type Route struct {
 	// is carrying the first refuses the second.
 	Pair uint32 `protobuf:"fixed32,11,opt,name=pair,proto3" json:"pair,omitempty"`
 	// The sender is joining, and has the receiver for a bootstrap peer.
-	Bootstrap     bool `protobuf:"varint,12,opt,name=bootstrap,proto3" json:"bootstrap,omitempty"`
+	Bootstrap bool `protobuf:"varint,12,opt,name=bootstrap,proto3" json:"bootstrap,omitempty"`
+	// The origin would rather ask the holder itself than have a large page passed back.
+	Direct        bool `protobuf:"varint,13,opt,name=direct,proto3" json:"direct,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Route) Reset() {
 	*x = Route{}
-	mi := &file_ringway_proto_msgTypes[15]
+	mi := &file_ringway_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1484,7 +1697,7 @@ func (x *Route) String() string {
 func (*Route) ProtoMessage() {}
 
 func (x *Route) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[15]
+	mi := &file_ringway_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1497,7 +1710,7 @@ func (x *Route) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Route.ProtoReflect.Descriptor instead.
 func (*Route) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{15}
+	return file_ringway_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Route) GetTarget() []byte {
@@ -1584,6 +1797,13 @@ func (x *Route) GetBootstrap() bool {
 	return false
 }
 
+func (x *Route) GetDirect() bool {
+	if x != nil {
+		return x.Direct
+	}
+	return false
+}
+
 type Request struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Kind:
@@ -1602,7 +1822,7 @@ type Request struct {
 
 func (x *Request) Reset() {
 	*x = Request{}
-	mi := &file_ringway_proto_msgTypes[16]
+	mi := &file_ringway_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1614,7 +1834,7 @@ func (x *Request) String() string {
 func (*Request) ProtoMessage() {}
 
 func (x *Request) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[16]
+	mi := &file_ringway_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1627,7 +1847,7 @@ func (x *Request) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Request.ProtoReflect.Descriptor instead.
 func (*Request) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{16}
+	return file_ringway_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Request) GetKind() isRequest_Kind {
@@ -1761,7 +1981,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_ringway_proto_msgTypes[17]
+	mi := &file_ringway_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1773,7 +1993,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[17]
+	mi := &file_ringway_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1786,7 +2006,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{17}
+	return file_ringway_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Reply) GetPath() []*Peer {
@@ -1825,7 +2045,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_ringway_proto_msgTypes[18]
+	mi := &file_ringway_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1837,7 +2057,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[18]
+	mi := &file_ringway_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1850,7 +2070,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{18}
+	return file_ringway_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Result) GetKind() isResult_Kind {
@@ -1935,7 +2155,7 @@ type Locate struct {
 
 func (x *Locate) Reset() {
 	*x = Locate{}
-	mi := &file_ringway_proto_msgTypes[19]
+	mi := &file_ringway_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1947,7 +2167,7 @@ func (x *Locate) String() string {
 func (*Locate) ProtoMessage() {}
 
 func (x *Locate) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[19]
+	mi := &file_ringway_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1960,7 +2180,7 @@ func (x *Locate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Locate.ProtoReflect.Descriptor instead.
 func (*Locate) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{19}
+	return file_ringway_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Locate) GetListHolders() bool {
@@ -1989,7 +2209,7 @@ type Located struct {
 
 func (x *Located) Reset() {
 	*x = Located{}
-	mi := &file_ringway_proto_msgTypes[20]
+	mi := &file_ringway_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2001,7 +2221,7 @@ func (x *Located) String() string {
 func (*Located) ProtoMessage() {}
 
 func (x *Located) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[20]
+	mi := &file_ringway_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2014,7 +2234,7 @@ func (x *Located) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Located.ProtoReflect.Descriptor instead.
 func (*Located) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{20}
+	return file_ringway_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Located) GetArc() *Arc {
@@ -2042,7 +2262,7 @@ type Write struct {
 
 func (x *Write) Reset() {
 	*x = Write{}
-	mi := &file_ringway_proto_msgTypes[21]
+	mi := &file_ringway_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2054,7 +2274,7 @@ func (x *Write) String() string {
 func (*Write) ProtoMessage() {}
 
 func (x *Write) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[21]
+	mi := &file_ringway_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2067,7 +2287,7 @@ func (x *Write) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Write.ProtoReflect.Descriptor instead.
 func (*Write) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{21}
+	return file_ringway_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Write) GetRecords() []*Record {
@@ -2091,7 +2311,7 @@ type Written struct {
 
 func (x *Written) Reset() {
 	*x = Written{}
-	mi := &file_ringway_proto_msgTypes[22]
+	mi := &file_ringway_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2103,7 +2323,7 @@ func (x *Written) String() string {
 func (*Written) ProtoMessage() {}
 
 func (x *Written) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[22]
+	mi := &file_ringway_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2116,7 +2336,7 @@ func (x *Written) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Written.ProtoReflect.Descriptor instead.
 func (*Written) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{22}
+	return file_ringway_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Written) GetArc() *Arc {
@@ -2156,7 +2376,7 @@ type Receipt struct {
 
 func (x *Receipt) Reset() {
 	*x = Receipt{}
-	mi := &file_ringway_proto_msgTypes[23]
+	mi := &file_ringway_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2168,7 +2388,7 @@ func (x *Receipt) String() string {
 func (*Receipt) ProtoMessage() {}
 
 func (x *Receipt) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[23]
+	mi := &file_ringway_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2181,7 +2401,7 @@ func (x *Receipt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receipt.ProtoReflect.Descriptor instead.
 func (*Receipt) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{23}
+	return file_ringway_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Receipt) GetSlot() []byte {
@@ -2231,7 +2451,7 @@ type Read struct {
 
 func (x *Read) Reset() {
 	*x = Read{}
-	mi := &file_ringway_proto_msgTypes[24]
+	mi := &file_ringway_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2243,7 +2463,7 @@ func (x *Read) String() string {
 func (*Read) ProtoMessage() {}
 
 func (x *Read) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[24]
+	mi := &file_ringway_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2256,7 +2476,7 @@ func (x *Read) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Read.ProtoReflect.Descriptor instead.
 func (*Read) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{24}
+	return file_ringway_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Read) GetKind() Record_Kind {
@@ -2338,7 +2558,7 @@ type Scan struct {
 
 func (x *Scan) Reset() {
 	*x = Scan{}
-	mi := &file_ringway_proto_msgTypes[25]
+	mi := &file_ringway_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2350,7 +2570,7 @@ func (x *Scan) String() string {
 func (*Scan) ProtoMessage() {}
 
 func (x *Scan) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[25]
+	mi := &file_ringway_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2363,7 +2583,7 @@ func (x *Scan) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Scan.ProtoReflect.Descriptor instead.
 func (*Scan) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{25}
+	return file_ringway_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Scan) GetFrom() []byte {
@@ -2409,7 +2629,7 @@ type Watch struct {
 
 func (x *Watch) Reset() {
 	*x = Watch{}
-	mi := &file_ringway_proto_msgTypes[26]
+	mi := &file_ringway_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2421,7 +2641,7 @@ func (x *Watch) String() string {
 func (*Watch) ProtoMessage() {}
 
 func (x *Watch) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[26]
+	mi := &file_ringway_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2434,7 +2654,7 @@ func (x *Watch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Watch.ProtoReflect.Descriptor instead.
 func (*Watch) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{26}
+	return file_ringway_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Watch) GetFrom() []byte {
@@ -2478,14 +2698,16 @@ type Page struct {
 	// No complete copy could be reached, so the page proves no absence.
 	Incomplete bool `protobuf:"varint,5,opt,name=incomplete,proto3" json:"incomplete,omitempty"`
 	// The CRC-32 of the ID of each provider whose record may have old addresses.
-	Moved         []uint32 `protobuf:"fixed32,6,rep,packed,name=moved,proto3" json:"moved,omitempty"`
+	Moved []uint32 `protobuf:"fixed32,6,rep,packed,name=moved,proto3" json:"moved,omitempty"`
+	// In answer to `direct`: the page is large, and has been left out.
+	Withheld      bool `protobuf:"varint,7,opt,name=withheld,proto3" json:"withheld,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_ringway_proto_msgTypes[27]
+	mi := &file_ringway_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2497,7 +2719,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[27]
+	mi := &file_ringway_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2510,7 +2732,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{27}
+	return file_ringway_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Page) GetRecords() []*Record {
@@ -2555,6 +2777,13 @@ func (x *Page) GetMoved() []uint32 {
 	return nil
 }
 
+func (x *Page) GetWithheld() bool {
+	if x != nil {
+		return x.Withheld
+	}
+	return false
+}
+
 type Delivered struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Reply         []byte                 `protobuf:"bytes,1,opt,name=reply,proto3" json:"reply,omitempty"`
@@ -2564,7 +2793,7 @@ type Delivered struct {
 
 func (x *Delivered) Reset() {
 	*x = Delivered{}
-	mi := &file_ringway_proto_msgTypes[28]
+	mi := &file_ringway_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2576,7 +2805,7 @@ func (x *Delivered) String() string {
 func (*Delivered) ProtoMessage() {}
 
 func (x *Delivered) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[28]
+	mi := &file_ringway_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2589,7 +2818,7 @@ func (x *Delivered) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Delivered.ProtoReflect.Descriptor instead.
 func (*Delivered) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{28}
+	return file_ringway_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Delivered) GetReply() []byte {
@@ -2604,14 +2833,17 @@ type Store struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Records []*Record              `protobuf:"bytes,1,rep,name=records,proto3" json:"records,omitempty"`
 	// It may be left out for one record with one key.
-	Arc           *Arc `protobuf:"bytes,2,opt,name=arc,proto3" json:"arc,omitempty"`
+	Arc *Arc `protobuf:"bytes,2,opt,name=arc,proto3" json:"arc,omitempty"`
+	// For a large one: the SHA-256 of this message without the digest. The holder keeps
+	// the message for a moment, so that others can fetch it with a Copy.
+	Digest        []byte `protobuf:"bytes,3,opt,name=digest,proto3" json:"digest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Store) Reset() {
 	*x = Store{}
-	mi := &file_ringway_proto_msgTypes[29]
+	mi := &file_ringway_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2623,7 +2855,7 @@ func (x *Store) String() string {
 func (*Store) ProtoMessage() {}
 
 func (x *Store) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[29]
+	mi := &file_ringway_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2636,7 +2868,7 @@ func (x *Store) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Store.ProtoReflect.Descriptor instead.
 func (*Store) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{29}
+	return file_ringway_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Store) GetRecords() []*Record {
@@ -2653,18 +2885,81 @@ func (x *Store) GetArc() *Arc {
 	return nil
 }
 
+func (x *Store) GetDigest() []byte {
+	if x != nil {
+		return x.Digest
+	}
+	return nil
+}
+
+// A Copy with a source has the receiver fetch a Store from that neighbour and take it as
+// the sender's, and Stored answers it. Without a source it is that fetch, and the Store answers it.
+type Copy struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Digest        []byte                 `protobuf:"bytes,1,opt,name=digest,proto3" json:"digest,omitempty"`
+	Source        []byte                 `protobuf:"bytes,2,opt,name=source,proto3" json:"source,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Copy) Reset() {
+	*x = Copy{}
+	mi := &file_ringway_proto_msgTypes[32]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Copy) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Copy) ProtoMessage() {}
+
+func (x *Copy) ProtoReflect() protoreflect.Message {
+	mi := &file_ringway_proto_msgTypes[32]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Copy.ProtoReflect.Descriptor instead.
+func (*Copy) Descriptor() ([]byte, []int) {
+	return file_ringway_proto_rawDescGZIP(), []int{32}
+}
+
+func (x *Copy) GetDigest() []byte {
+	if x != nil {
+		return x.Digest
+	}
+	return nil
+}
+
+func (x *Copy) GetSource() []byte {
+	if x != nil {
+		return x.Source
+	}
+	return nil
+}
+
 type Stored struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// As in Written.
-	Superseded    bool  `protobuf:"varint,1,opt,name=superseded,proto3" json:"superseded,omitempty"`
-	SupersededAt  int64 `protobuf:"fixed64,2,opt,name=superseded_at,json=supersededAt,proto3" json:"superseded_at,omitempty"`
+	Superseded   bool  `protobuf:"varint,1,opt,name=superseded,proto3" json:"superseded,omitempty"`
+	SupersededAt int64 `protobuf:"fixed64,2,opt,name=superseded_at,json=supersededAt,proto3" json:"superseded_at,omitempty"`
+	// The holder can be the source of a Copy.
+	Kept          bool `protobuf:"varint,3,opt,name=kept,proto3" json:"kept,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Stored) Reset() {
 	*x = Stored{}
-	mi := &file_ringway_proto_msgTypes[30]
+	mi := &file_ringway_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2676,7 +2971,7 @@ func (x *Stored) String() string {
 func (*Stored) ProtoMessage() {}
 
 func (x *Stored) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[30]
+	mi := &file_ringway_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2689,7 +2984,7 @@ func (x *Stored) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Stored.ProtoReflect.Descriptor instead.
 func (*Stored) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{30}
+	return file_ringway_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Stored) GetSuperseded() bool {
@@ -2706,6 +3001,13 @@ func (x *Stored) GetSupersededAt() int64 {
 	return 0
 }
 
+func (x *Stored) GetKept() bool {
+	if x != nil {
+		return x.Kept
+	}
+	return false
+}
+
 // A Pull asks for the records that the sender lacks in a range of slots.
 type Pull struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -2718,14 +3020,18 @@ type Pull struct {
 	//	*Pull_Hashes
 	Have isPull_Have `protobuf_oneof:"have"`
 	// If not zero, the page closes once it has so many bytes.
-	PageBytes     uint32 `protobuf:"varint,5,opt,name=page_bytes,json=pageBytes,proto3" json:"page_bytes,omitempty"`
+	PageBytes uint32 `protobuf:"varint,5,opt,name=page_bytes,json=pageBytes,proto3" json:"page_bytes,omitempty"`
+	// Leave out a page of over 4 KiB: the sender may be getting the same from another peer.
+	Tentative bool `protobuf:"varint,6,opt,name=tentative,proto3" json:"tentative,omitempty"`
+	// A read is waiting for the answer, so that is no repair.
+	ForRead       bool `protobuf:"varint,7,opt,name=for_read,json=forRead,proto3" json:"for_read,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Pull) Reset() {
 	*x = Pull{}
-	mi := &file_ringway_proto_msgTypes[31]
+	mi := &file_ringway_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2737,7 +3043,7 @@ func (x *Pull) String() string {
 func (*Pull) ProtoMessage() {}
 
 func (x *Pull) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[31]
+	mi := &file_ringway_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2750,7 +3056,7 @@ func (x *Pull) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pull.ProtoReflect.Descriptor instead.
 func (*Pull) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{31}
+	return file_ringway_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Pull) GetFrom() []byte {
@@ -2799,6 +3105,20 @@ func (x *Pull) GetPageBytes() uint32 {
 	return 0
 }
 
+func (x *Pull) GetTentative() bool {
+	if x != nil {
+		return x.Tentative
+	}
+	return false
+}
+
+func (x *Pull) GetForRead() bool {
+	if x != nil {
+		return x.ForRead
+	}
+	return false
+}
+
 type isPull_Have interface {
 	isPull_Have()
 }
@@ -2825,7 +3145,7 @@ type Hashes struct {
 
 func (x *Hashes) Reset() {
 	*x = Hashes{}
-	mi := &file_ringway_proto_msgTypes[32]
+	mi := &file_ringway_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2837,7 +3157,7 @@ func (x *Hashes) String() string {
 func (*Hashes) ProtoMessage() {}
 
 func (x *Hashes) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[32]
+	mi := &file_ringway_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2850,7 +3170,7 @@ func (x *Hashes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hashes.ProtoReflect.Descriptor instead.
 func (*Hashes) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{32}
+	return file_ringway_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *Hashes) GetEach() []uint64 {
@@ -2877,14 +3197,16 @@ type Pulled struct {
 	Lost        []*Peer `protobuf:"bytes,7,rep,name=lost,proto3" json:"lost,omitempty"`
 	LostSeconds uint32  `protobuf:"varint,8,opt,name=lost_seconds,json=lostSeconds,proto3" json:"lost_seconds,omitempty"`
 	// With differs: the sender's own digest of the range, unless that has too many entries.
-	Digest        *uint64 `protobuf:"fixed64,9,opt,name=digest,proto3,oneof" json:"digest,omitempty"`
+	Digest *uint64 `protobuf:"fixed64,9,opt,name=digest,proto3,oneof" json:"digest,omitempty"`
+	// The page has been left out, as `tentative` asks.
+	Withheld      bool `protobuf:"varint,10,opt,name=withheld,proto3" json:"withheld,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Pulled) Reset() {
 	*x = Pulled{}
-	mi := &file_ringway_proto_msgTypes[33]
+	mi := &file_ringway_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2896,7 +3218,7 @@ func (x *Pulled) String() string {
 func (*Pulled) ProtoMessage() {}
 
 func (x *Pulled) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[33]
+	mi := &file_ringway_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2909,7 +3231,7 @@ func (x *Pulled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pulled.ProtoReflect.Descriptor instead.
 func (*Pulled) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{33}
+	return file_ringway_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Pulled) GetDiffers() bool {
@@ -2975,6 +3297,13 @@ func (x *Pulled) GetDigest() uint64 {
 	return 0
 }
 
+func (x *Pulled) GetWithheld() bool {
+	if x != nil {
+		return x.Withheld
+	}
+	return false
+}
+
 // An Offer asks the receiver to pull an arc from the sender, and to
 // acknowledge once it has.
 type Offer struct {
@@ -2992,7 +3321,7 @@ type Offer struct {
 
 func (x *Offer) Reset() {
 	*x = Offer{}
-	mi := &file_ringway_proto_msgTypes[34]
+	mi := &file_ringway_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3004,7 +3333,7 @@ func (x *Offer) String() string {
 func (*Offer) ProtoMessage() {}
 
 func (x *Offer) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[34]
+	mi := &file_ringway_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3017,7 +3346,7 @@ func (x *Offer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Offer.ProtoReflect.Descriptor instead.
 func (*Offer) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{34}
+	return file_ringway_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *Offer) GetArc() *Arc {
@@ -3060,7 +3389,7 @@ type OverlayMessage struct {
 
 func (x *OverlayMessage) Reset() {
 	*x = OverlayMessage{}
-	mi := &file_ringway_proto_msgTypes[35]
+	mi := &file_ringway_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3072,7 +3401,7 @@ func (x *OverlayMessage) String() string {
 func (*OverlayMessage) ProtoMessage() {}
 
 func (x *OverlayMessage) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[35]
+	mi := &file_ringway_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3085,7 +3414,7 @@ func (x *OverlayMessage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OverlayMessage.ProtoReflect.Descriptor instead.
 func (*OverlayMessage) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{35}
+	return file_ringway_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *OverlayMessage) GetBody() []byte {
@@ -3134,7 +3463,7 @@ type Record struct {
 
 func (x *Record) Reset() {
 	*x = Record{}
-	mi := &file_ringway_proto_msgTypes[36]
+	mi := &file_ringway_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3146,7 +3475,7 @@ func (x *Record) String() string {
 func (*Record) ProtoMessage() {}
 
 func (x *Record) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[36]
+	mi := &file_ringway_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3159,7 +3488,7 @@ func (x *Record) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Record.ProtoReflect.Descriptor instead.
 func (*Record) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{36}
+	return file_ringway_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *Record) GetKind() Record_Kind {
@@ -3241,7 +3570,7 @@ type Addresses struct {
 
 func (x *Addresses) Reset() {
 	*x = Addresses{}
-	mi := &file_ringway_proto_msgTypes[37]
+	mi := &file_ringway_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3253,7 +3582,7 @@ func (x *Addresses) String() string {
 func (*Addresses) ProtoMessage() {}
 
 func (x *Addresses) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[37]
+	mi := &file_ringway_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3266,7 +3595,7 @@ func (x *Addresses) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Addresses.ProtoReflect.Descriptor instead.
 func (*Addresses) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{37}
+	return file_ringway_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *Addresses) GetAddrs() [][]byte {
@@ -3289,7 +3618,7 @@ type Whereabouts struct {
 
 func (x *Whereabouts) Reset() {
 	*x = Whereabouts{}
-	mi := &file_ringway_proto_msgTypes[38]
+	mi := &file_ringway_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3301,7 +3630,7 @@ func (x *Whereabouts) String() string {
 func (*Whereabouts) ProtoMessage() {}
 
 func (x *Whereabouts) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[38]
+	mi := &file_ringway_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3314,7 +3643,7 @@ func (x *Whereabouts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Whereabouts.ProtoReflect.Descriptor instead.
 func (*Whereabouts) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{38}
+	return file_ringway_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *Whereabouts) GetPlace() []byte {
@@ -3350,7 +3679,7 @@ type Census_Presence struct {
 
 func (x *Census_Presence) Reset() {
 	*x = Census_Presence{}
-	mi := &file_ringway_proto_msgTypes[39]
+	mi := &file_ringway_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3362,7 +3691,7 @@ func (x *Census_Presence) String() string {
 func (*Census_Presence) ProtoMessage() {}
 
 func (x *Census_Presence) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[39]
+	mi := &file_ringway_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3375,7 +3704,7 @@ func (x *Census_Presence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Census_Presence.ProtoReflect.Descriptor instead.
 func (*Census_Presence) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{12, 0}
+	return file_ringway_proto_rawDescGZIP(), []int{14, 0}
 }
 
 func (x *Census_Presence) GetId() []byte {
@@ -3411,7 +3740,7 @@ type Moves_Move struct {
 
 func (x *Moves_Move) Reset() {
 	*x = Moves_Move{}
-	mi := &file_ringway_proto_msgTypes[40]
+	mi := &file_ringway_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3423,7 +3752,7 @@ func (x *Moves_Move) String() string {
 func (*Moves_Move) ProtoMessage() {}
 
 func (x *Moves_Move) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[40]
+	mi := &file_ringway_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3436,7 +3765,7 @@ func (x *Moves_Move) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Moves_Move.ProtoReflect.Descriptor instead.
 func (*Moves_Move) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{13, 0}
+	return file_ringway_proto_rawDescGZIP(), []int{15, 0}
 }
 
 func (x *Moves_Move) GetMark() uint32 {
@@ -3458,7 +3787,7 @@ var File_ringway_proto protoreflect.FileDescriptor
 const file_ringway_proto_rawDesc = "" +
 	"\n" +
 	"\rringway.proto\x12\n" +
-	"ringway.v1\"\xe5\x06\n" +
+	"ringway.v1\"\x8f\b\n" +
 	"\x05Frame\x12\x12\n" +
 	"\x04call\x18\x01 \x01(\rR\x04call\x12\x18\n" +
 	"\aanswers\x18\x02 \x01(\rR\aanswers\x12#\n" +
@@ -3480,16 +3809,33 @@ const file_ringway_proto_rawDesc = "" +
 	"\x04hint\x18\x11 \x01(\v2\x10.ringway.v1.HintH\x00R\x04hint\x12)\n" +
 	"\x05relay\x18\x12 \x01(\v2\x11.ringway.v1.RelayH\x00R\x05relay\x12,\n" +
 	"\x06census\x18\x13 \x01(\v2\x12.ringway.v1.CensusH\x00R\x06census\x12)\n" +
-	"\x05moves\x18\x14 \x01(\v2\x11.ringway.v1.MovesH\x00R\x05movesB\x06\n" +
-	"\x04body\"#\n" +
+	"\x05moves\x18\x14 \x01(\v2\x11.ringway.v1.MovesH\x00R\x05moves\x12)\n" +
+	"\x05piece\x18\x15 \x01(\v2\x11.ringway.v1.PieceH\x00R\x05piece\x122\n" +
+	"\bprogress\x18\x16 \x01(\v2\x14.ringway.v1.ProgressH\x00R\bprogress\x12&\n" +
+	"\x04copy\x18\x17 \x01(\v2\x10.ringway.v1.CopyH\x00R\x04copy\x12!\n" +
+	"\ftakes_pieces\x18\x18 \x01(\bR\vtakesPiecesB\x06\n" +
+	"\x04body\"u\n" +
+	"\x05Piece\x12\x12\n" +
+	"\x04lane\x18\x01 \x01(\rR\x04lane\x12\x12\n" +
+	"\x04size\x18\x02 \x01(\rR\x04size\x12\x16\n" +
+	"\x06offset\x18\x03 \x01(\rR\x06offset\x12\x12\n" +
+	"\x04data\x18\x04 \x01(\fR\x04data\x12\x18\n" +
+	"\aanswers\x18\x05 \x01(\rR\aanswers\"@\n" +
+	"\bProgress\x12\x16\n" +
+	"\x06moving\x18\x01 \x03(\aR\x06moving\x12\x1c\n" +
+	"\tcancelled\x18\x02 \x03(\aR\tcancelled\"N\n" +
 	"\x03Ack\x12\x1c\n" +
-	"\tproximity\x18\x01 \x01(\fR\tproximity\"\x81\x02\n" +
+	"\tproximity\x18\x01 \x01(\fR\tproximity\x12\x1d\n" +
+	"\aarrived\x18\x02 \x01(\aH\x00R\aarrived\x88\x01\x01B\n" +
+	"\n" +
+	"\b_arrived\"\x9b\x02\n" +
 	"\aRefusal\x122\n" +
 	"\x06reason\x18\x01 \x01(\x0e2\x1a.ringway.v1.Refusal.ReasonR\x06reason\x12\x16\n" +
 	"\x06detail\x18\x02 \x01(\tR\x06detail\x12#\n" +
 	"\rring_distance\x18\x03 \x01(\rR\fringDistance\x12\x12\n" +
 	"\x04path\x18\x04 \x03(\fR\x04path\x12&\n" +
-	"\x05links\x18\x05 \x03(\v2\x10.ringway.v1.PeerR\x05links\"I\n" +
+	"\x05links\x18\x05 \x03(\v2\x10.ringway.v1.PeerR\x05links\x12\x18\n" +
+	"\abacklog\x18\x06 \x01(\bR\abacklog\"I\n" +
 	"\x06Reason\x12\x0f\n" +
 	"\vUNAVAILABLE\x10\x00\x12\v\n" +
 	"\aJOINING\x10\x01\x12\v\n" +
@@ -3556,7 +3902,7 @@ const file_ringway_proto_rawDesc = "" +
 	"\x06before\x18\x02 \x01(\x03R\x06before\"m\n" +
 	"\aGoodbye\x12$\n" +
 	"\x04view\x18\x01 \x01(\v2\x10.ringway.v1.ViewR\x04view\x12<\n" +
-	"\fintroduction\x18\x02 \x01(\v2\x18.ringway.v1.IntroductionR\fintroduction\"\xc5\x02\n" +
+	"\fintroduction\x18\x02 \x01(\v2\x18.ringway.v1.IntroductionR\fintroduction\"\xdd\x02\n" +
 	"\x05Route\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\fR\x06target\x12-\n" +
 	"\arequest\x18\x02 \x01(\v2\x13.ringway.v1.RequestR\arequest\x12\x12\n" +
@@ -3571,7 +3917,8 @@ const file_ringway_proto_rawDesc = "" +
 	"\x04shun\x18\n" +
 	" \x03(\aR\x04shun\x12\x12\n" +
 	"\x04pair\x18\v \x01(\aR\x04pair\x12\x1c\n" +
-	"\tbootstrap\x18\f \x01(\bR\tbootstrap\"\xc6\x02\n" +
+	"\tbootstrap\x18\f \x01(\bR\tbootstrap\x12\x16\n" +
+	"\x06direct\x18\r \x01(\bR\x06direct\"\xc6\x02\n" +
 	"\aRequest\x12,\n" +
 	"\x06locate\x18\x01 \x01(\v2\x12.ringway.v1.LocateH\x00R\x06locate\x12)\n" +
 	"\x05write\x18\x02 \x01(\v2\x11.ringway.v1.WriteH\x00R\x05write\x12&\n" +
@@ -3634,7 +3981,7 @@ const file_ringway_proto_rawDesc = "" +
 	"\x02to\x18\x02 \x01(\fR\x02to\x12+\n" +
 	"\x04kind\x18\x03 \x01(\x0e2\x17.ringway.v1.Record.KindR\x04kind\x12\x1b\n" +
 	"\x06digest\x18\x04 \x01(\x06H\x00R\x06digest\x88\x01\x01B\t\n" +
-	"\a_digest\"\xb4\x01\n" +
+	"\a_digest\"\xd0\x01\n" +
 	"\x04Page\x12,\n" +
 	"\arecords\x18\x01 \x03(\v2\x12.ringway.v1.RecordR\arecords\x12\x12\n" +
 	"\x04next\x18\x02 \x01(\fR\x04next\x12\x1c\n" +
@@ -3643,27 +3990,35 @@ const file_ringway_proto_rawDesc = "" +
 	"\n" +
 	"incomplete\x18\x05 \x01(\bR\n" +
 	"incomplete\x12\x14\n" +
-	"\x05moved\x18\x06 \x03(\aR\x05moved\"!\n" +
+	"\x05moved\x18\x06 \x03(\aR\x05moved\x12\x1a\n" +
+	"\bwithheld\x18\a \x01(\bR\bwithheld\"!\n" +
 	"\tDelivered\x12\x14\n" +
-	"\x05reply\x18\x01 \x01(\fR\x05reply\"X\n" +
+	"\x05reply\x18\x01 \x01(\fR\x05reply\"p\n" +
 	"\x05Store\x12,\n" +
 	"\arecords\x18\x01 \x03(\v2\x12.ringway.v1.RecordR\arecords\x12!\n" +
-	"\x03arc\x18\x02 \x01(\v2\x0f.ringway.v1.ArcR\x03arc\"M\n" +
+	"\x03arc\x18\x02 \x01(\v2\x0f.ringway.v1.ArcR\x03arc\x12\x16\n" +
+	"\x06digest\x18\x03 \x01(\fR\x06digest\"6\n" +
+	"\x04Copy\x12\x16\n" +
+	"\x06digest\x18\x01 \x01(\fR\x06digest\x12\x16\n" +
+	"\x06source\x18\x02 \x01(\fR\x06source\"a\n" +
 	"\x06Stored\x12\x1e\n" +
 	"\n" +
 	"superseded\x18\x01 \x01(\bR\n" +
 	"superseded\x12#\n" +
-	"\rsuperseded_at\x18\x02 \x01(\x10R\fsupersededAt\"\x99\x01\n" +
+	"\rsuperseded_at\x18\x02 \x01(\x10R\fsupersededAt\x12\x12\n" +
+	"\x04kept\x18\x03 \x01(\bR\x04kept\"\xd2\x01\n" +
 	"\x04Pull\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\fR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\fR\x02to\x12\x18\n" +
 	"\x06digest\x18\x03 \x01(\x06H\x00R\x06digest\x12,\n" +
 	"\x06hashes\x18\x04 \x01(\v2\x12.ringway.v1.HashesH\x00R\x06hashes\x12\x1d\n" +
 	"\n" +
-	"page_bytes\x18\x05 \x01(\rR\tpageBytesB\x06\n" +
+	"page_bytes\x18\x05 \x01(\rR\tpageBytes\x12\x1c\n" +
+	"\ttentative\x18\x06 \x01(\bR\ttentative\x12\x19\n" +
+	"\bfor_read\x18\a \x01(\bR\aforReadB\x06\n" +
 	"\x04have\"\x1c\n" +
 	"\x06Hashes\x12\x12\n" +
-	"\x04each\x18\x01 \x03(\x06R\x04each\"\x82\x03\n" +
+	"\x04each\x18\x01 \x03(\x06R\x04each\"\x9e\x03\n" +
 	"\x06Pulled\x12\x18\n" +
 	"\adiffers\x18\x01 \x01(\bR\adiffers\x12,\n" +
 	"\arecords\x18\x02 \x03(\v2\x12.ringway.v1.RecordR\arecords\x12\x12\n" +
@@ -3674,7 +4029,9 @@ const file_ringway_proto_rawDesc = "" +
 	"\vprovisional\x18\x06 \x01(\bR\vprovisional\x12$\n" +
 	"\x04lost\x18\a \x03(\v2\x10.ringway.v1.PeerR\x04lost\x12!\n" +
 	"\flost_seconds\x18\b \x01(\rR\vlostSeconds\x12\x1b\n" +
-	"\x06digest\x18\t \x01(\x06H\x00R\x06digest\x88\x01\x01\"5\n" +
+	"\x06digest\x18\t \x01(\x06H\x00R\x06digest\x88\x01\x01\x12\x1a\n" +
+	"\bwithheld\x18\n" +
+	" \x01(\bR\bwithheld\"5\n" +
 	"\x06Awaits\x12\v\n" +
 	"\aNOTHING\x10\x00\x12\f\n" +
 	"\bHAND_OFF\x10\x01\x12\x10\n" +
@@ -3730,121 +4087,127 @@ func file_ringway_proto_rawDescGZIP() []byte {
 }
 
 var file_ringway_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_ringway_proto_msgTypes = make([]protoimpl.MessageInfo, 41)
+var file_ringway_proto_msgTypes = make([]protoimpl.MessageInfo, 44)
 var file_ringway_proto_goTypes = []any{
 	(Refusal_Reason)(0),     // 0: ringway.v1.Refusal.Reason
 	(Pulled_Awaits)(0),      // 1: ringway.v1.Pulled.Awaits
 	(Record_Kind)(0),        // 2: ringway.v1.Record.Kind
 	(*Frame)(nil),           // 3: ringway.v1.Frame
-	(*Ack)(nil),             // 4: ringway.v1.Ack
-	(*Refusal)(nil),         // 5: ringway.v1.Refusal
-	(*Probe)(nil),           // 6: ringway.v1.Probe
-	(*Peer)(nil),            // 7: ringway.v1.Peer
-	(*Arc)(nil),             // 8: ringway.v1.Arc
-	(*Hello)(nil),           // 9: ringway.v1.Hello
-	(*View)(nil),            // 10: ringway.v1.View
-	(*Introduction)(nil),    // 11: ringway.v1.Introduction
-	(*Suspicion)(nil),       // 12: ringway.v1.Suspicion
-	(*Hint)(nil),            // 13: ringway.v1.Hint
-	(*Relay)(nil),           // 14: ringway.v1.Relay
-	(*Census)(nil),          // 15: ringway.v1.Census
-	(*Moves)(nil),           // 16: ringway.v1.Moves
-	(*Goodbye)(nil),         // 17: ringway.v1.Goodbye
-	(*Route)(nil),           // 18: ringway.v1.Route
-	(*Request)(nil),         // 19: ringway.v1.Request
-	(*Reply)(nil),           // 20: ringway.v1.Reply
-	(*Result)(nil),          // 21: ringway.v1.Result
-	(*Locate)(nil),          // 22: ringway.v1.Locate
-	(*Located)(nil),         // 23: ringway.v1.Located
-	(*Write)(nil),           // 24: ringway.v1.Write
-	(*Written)(nil),         // 25: ringway.v1.Written
-	(*Receipt)(nil),         // 26: ringway.v1.Receipt
-	(*Read)(nil),            // 27: ringway.v1.Read
-	(*Scan)(nil),            // 28: ringway.v1.Scan
-	(*Watch)(nil),           // 29: ringway.v1.Watch
-	(*Page)(nil),            // 30: ringway.v1.Page
-	(*Delivered)(nil),       // 31: ringway.v1.Delivered
-	(*Store)(nil),           // 32: ringway.v1.Store
-	(*Stored)(nil),          // 33: ringway.v1.Stored
-	(*Pull)(nil),            // 34: ringway.v1.Pull
-	(*Hashes)(nil),          // 35: ringway.v1.Hashes
-	(*Pulled)(nil),          // 36: ringway.v1.Pulled
-	(*Offer)(nil),           // 37: ringway.v1.Offer
-	(*OverlayMessage)(nil),  // 38: ringway.v1.OverlayMessage
-	(*Record)(nil),          // 39: ringway.v1.Record
-	(*Addresses)(nil),       // 40: ringway.v1.Addresses
-	(*Whereabouts)(nil),     // 41: ringway.v1.Whereabouts
-	(*Census_Presence)(nil), // 42: ringway.v1.Census.Presence
-	(*Moves_Move)(nil),      // 43: ringway.v1.Moves.Move
+	(*Piece)(nil),           // 4: ringway.v1.Piece
+	(*Progress)(nil),        // 5: ringway.v1.Progress
+	(*Ack)(nil),             // 6: ringway.v1.Ack
+	(*Refusal)(nil),         // 7: ringway.v1.Refusal
+	(*Probe)(nil),           // 8: ringway.v1.Probe
+	(*Peer)(nil),            // 9: ringway.v1.Peer
+	(*Arc)(nil),             // 10: ringway.v1.Arc
+	(*Hello)(nil),           // 11: ringway.v1.Hello
+	(*View)(nil),            // 12: ringway.v1.View
+	(*Introduction)(nil),    // 13: ringway.v1.Introduction
+	(*Suspicion)(nil),       // 14: ringway.v1.Suspicion
+	(*Hint)(nil),            // 15: ringway.v1.Hint
+	(*Relay)(nil),           // 16: ringway.v1.Relay
+	(*Census)(nil),          // 17: ringway.v1.Census
+	(*Moves)(nil),           // 18: ringway.v1.Moves
+	(*Goodbye)(nil),         // 19: ringway.v1.Goodbye
+	(*Route)(nil),           // 20: ringway.v1.Route
+	(*Request)(nil),         // 21: ringway.v1.Request
+	(*Reply)(nil),           // 22: ringway.v1.Reply
+	(*Result)(nil),          // 23: ringway.v1.Result
+	(*Locate)(nil),          // 24: ringway.v1.Locate
+	(*Located)(nil),         // 25: ringway.v1.Located
+	(*Write)(nil),           // 26: ringway.v1.Write
+	(*Written)(nil),         // 27: ringway.v1.Written
+	(*Receipt)(nil),         // 28: ringway.v1.Receipt
+	(*Read)(nil),            // 29: ringway.v1.Read
+	(*Scan)(nil),            // 30: ringway.v1.Scan
+	(*Watch)(nil),           // 31: ringway.v1.Watch
+	(*Page)(nil),            // 32: ringway.v1.Page
+	(*Delivered)(nil),       // 33: ringway.v1.Delivered
+	(*Store)(nil),           // 34: ringway.v1.Store
+	(*Copy)(nil),            // 35: ringway.v1.Copy
+	(*Stored)(nil),          // 36: ringway.v1.Stored
+	(*Pull)(nil),            // 37: ringway.v1.Pull
+	(*Hashes)(nil),          // 38: ringway.v1.Hashes
+	(*Pulled)(nil),          // 39: ringway.v1.Pulled
+	(*Offer)(nil),           // 40: ringway.v1.Offer
+	(*OverlayMessage)(nil),  // 41: ringway.v1.OverlayMessage
+	(*Record)(nil),          // 42: ringway.v1.Record
+	(*Addresses)(nil),       // 43: ringway.v1.Addresses
+	(*Whereabouts)(nil),     // 44: ringway.v1.Whereabouts
+	(*Census_Presence)(nil), // 45: ringway.v1.Census.Presence
+	(*Moves_Move)(nil),      // 46: ringway.v1.Moves.Move
 }
 var file_ringway_proto_depIdxs = []int32{
-	4,  // 0: ringway.v1.Frame.ack:type_name -> ringway.v1.Ack
-	5,  // 1: ringway.v1.Frame.refusal:type_name -> ringway.v1.Refusal
-	6,  // 2: ringway.v1.Frame.probe:type_name -> ringway.v1.Probe
-	9,  // 3: ringway.v1.Frame.hello:type_name -> ringway.v1.Hello
-	12, // 4: ringway.v1.Frame.suspicion:type_name -> ringway.v1.Suspicion
-	17, // 5: ringway.v1.Frame.goodbye:type_name -> ringway.v1.Goodbye
-	18, // 6: ringway.v1.Frame.route:type_name -> ringway.v1.Route
-	20, // 7: ringway.v1.Frame.reply:type_name -> ringway.v1.Reply
-	32, // 8: ringway.v1.Frame.store:type_name -> ringway.v1.Store
-	33, // 9: ringway.v1.Frame.stored:type_name -> ringway.v1.Stored
-	34, // 10: ringway.v1.Frame.pull:type_name -> ringway.v1.Pull
-	36, // 11: ringway.v1.Frame.pulled:type_name -> ringway.v1.Pulled
-	37, // 12: ringway.v1.Frame.offer:type_name -> ringway.v1.Offer
-	38, // 13: ringway.v1.Frame.overlay:type_name -> ringway.v1.OverlayMessage
-	13, // 14: ringway.v1.Frame.hint:type_name -> ringway.v1.Hint
-	14, // 15: ringway.v1.Frame.relay:type_name -> ringway.v1.Relay
-	15, // 16: ringway.v1.Frame.census:type_name -> ringway.v1.Census
-	16, // 17: ringway.v1.Frame.moves:type_name -> ringway.v1.Moves
-	0,  // 18: ringway.v1.Refusal.reason:type_name -> ringway.v1.Refusal.Reason
-	7,  // 19: ringway.v1.Refusal.links:type_name -> ringway.v1.Peer
-	7,  // 20: ringway.v1.Hello.self:type_name -> ringway.v1.Peer
-	10, // 21: ringway.v1.Hello.view:type_name -> ringway.v1.View
-	11, // 22: ringway.v1.Hello.introduction:type_name -> ringway.v1.Introduction
-	7,  // 23: ringway.v1.Introduction.peers:type_name -> ringway.v1.Peer
-	7,  // 24: ringway.v1.Hint.peer:type_name -> ringway.v1.Peer
-	3,  // 25: ringway.v1.Relay.frame:type_name -> ringway.v1.Frame
-	42, // 26: ringway.v1.Census.providers:type_name -> ringway.v1.Census.Presence
-	43, // 27: ringway.v1.Moves.moves:type_name -> ringway.v1.Moves.Move
-	10, // 28: ringway.v1.Goodbye.view:type_name -> ringway.v1.View
-	11, // 29: ringway.v1.Goodbye.introduction:type_name -> ringway.v1.Introduction
-	19, // 30: ringway.v1.Route.request:type_name -> ringway.v1.Request
-	22, // 31: ringway.v1.Request.locate:type_name -> ringway.v1.Locate
-	24, // 32: ringway.v1.Request.write:type_name -> ringway.v1.Write
-	27, // 33: ringway.v1.Request.read:type_name -> ringway.v1.Read
-	39, // 34: ringway.v1.Request.deliver:type_name -> ringway.v1.Record
-	28, // 35: ringway.v1.Request.scan:type_name -> ringway.v1.Scan
-	29, // 36: ringway.v1.Request.watch:type_name -> ringway.v1.Watch
-	26, // 37: ringway.v1.Request.receipt:type_name -> ringway.v1.Receipt
-	7,  // 38: ringway.v1.Reply.path:type_name -> ringway.v1.Peer
-	21, // 39: ringway.v1.Reply.result:type_name -> ringway.v1.Result
-	23, // 40: ringway.v1.Result.located:type_name -> ringway.v1.Located
-	25, // 41: ringway.v1.Result.written:type_name -> ringway.v1.Written
-	30, // 42: ringway.v1.Result.page:type_name -> ringway.v1.Page
-	31, // 43: ringway.v1.Result.delivered:type_name -> ringway.v1.Delivered
-	8,  // 44: ringway.v1.Located.arc:type_name -> ringway.v1.Arc
-	7,  // 45: ringway.v1.Located.holders:type_name -> ringway.v1.Peer
-	39, // 46: ringway.v1.Write.records:type_name -> ringway.v1.Record
-	8,  // 47: ringway.v1.Written.arc:type_name -> ringway.v1.Arc
-	2,  // 48: ringway.v1.Read.kind:type_name -> ringway.v1.Record.Kind
-	2,  // 49: ringway.v1.Watch.kind:type_name -> ringway.v1.Record.Kind
-	39, // 50: ringway.v1.Page.records:type_name -> ringway.v1.Record
-	39, // 51: ringway.v1.Store.records:type_name -> ringway.v1.Record
-	8,  // 52: ringway.v1.Store.arc:type_name -> ringway.v1.Arc
-	35, // 53: ringway.v1.Pull.hashes:type_name -> ringway.v1.Hashes
-	39, // 54: ringway.v1.Pulled.records:type_name -> ringway.v1.Record
-	1,  // 55: ringway.v1.Pulled.awaits:type_name -> ringway.v1.Pulled.Awaits
-	7,  // 56: ringway.v1.Pulled.lost:type_name -> ringway.v1.Peer
-	8,  // 57: ringway.v1.Offer.arc:type_name -> ringway.v1.Arc
-	7,  // 58: ringway.v1.Offer.staying:type_name -> ringway.v1.Peer
-	7,  // 59: ringway.v1.OverlayMessage.peers:type_name -> ringway.v1.Peer
-	2,  // 60: ringway.v1.Record.kind:type_name -> ringway.v1.Record.Kind
-	7,  // 61: ringway.v1.Whereabouts.peers:type_name -> ringway.v1.Peer
-	62, // [62:62] is the sub-list for method output_type
-	62, // [62:62] is the sub-list for method input_type
-	62, // [62:62] is the sub-list for extension type_name
-	62, // [62:62] is the sub-list for extension extendee
-	0,  // [0:62] is the sub-list for field type_name
+	6,  // 0: ringway.v1.Frame.ack:type_name -> ringway.v1.Ack
+	7,  // 1: ringway.v1.Frame.refusal:type_name -> ringway.v1.Refusal
+	8,  // 2: ringway.v1.Frame.probe:type_name -> ringway.v1.Probe
+	11, // 3: ringway.v1.Frame.hello:type_name -> ringway.v1.Hello
+	14, // 4: ringway.v1.Frame.suspicion:type_name -> ringway.v1.Suspicion
+	19, // 5: ringway.v1.Frame.goodbye:type_name -> ringway.v1.Goodbye
+	20, // 6: ringway.v1.Frame.route:type_name -> ringway.v1.Route
+	22, // 7: ringway.v1.Frame.reply:type_name -> ringway.v1.Reply
+	34, // 8: ringway.v1.Frame.store:type_name -> ringway.v1.Store
+	36, // 9: ringway.v1.Frame.stored:type_name -> ringway.v1.Stored
+	37, // 10: ringway.v1.Frame.pull:type_name -> ringway.v1.Pull
+	39, // 11: ringway.v1.Frame.pulled:type_name -> ringway.v1.Pulled
+	40, // 12: ringway.v1.Frame.offer:type_name -> ringway.v1.Offer
+	41, // 13: ringway.v1.Frame.overlay:type_name -> ringway.v1.OverlayMessage
+	15, // 14: ringway.v1.Frame.hint:type_name -> ringway.v1.Hint
+	16, // 15: ringway.v1.Frame.relay:type_name -> ringway.v1.Relay
+	17, // 16: ringway.v1.Frame.census:type_name -> ringway.v1.Census
+	18, // 17: ringway.v1.Frame.moves:type_name -> ringway.v1.Moves
+	4,  // 18: ringway.v1.Frame.piece:type_name -> ringway.v1.Piece
+	5,  // 19: ringway.v1.Frame.progress:type_name -> ringway.v1.Progress
+	35, // 20: ringway.v1.Frame.copy:type_name -> ringway.v1.Copy
+	0,  // 21: ringway.v1.Refusal.reason:type_name -> ringway.v1.Refusal.Reason
+	9,  // 22: ringway.v1.Refusal.links:type_name -> ringway.v1.Peer
+	9,  // 23: ringway.v1.Hello.self:type_name -> ringway.v1.Peer
+	12, // 24: ringway.v1.Hello.view:type_name -> ringway.v1.View
+	13, // 25: ringway.v1.Hello.introduction:type_name -> ringway.v1.Introduction
+	9,  // 26: ringway.v1.Introduction.peers:type_name -> ringway.v1.Peer
+	9,  // 27: ringway.v1.Hint.peer:type_name -> ringway.v1.Peer
+	3,  // 28: ringway.v1.Relay.frame:type_name -> ringway.v1.Frame
+	45, // 29: ringway.v1.Census.providers:type_name -> ringway.v1.Census.Presence
+	46, // 30: ringway.v1.Moves.moves:type_name -> ringway.v1.Moves.Move
+	12, // 31: ringway.v1.Goodbye.view:type_name -> ringway.v1.View
+	13, // 32: ringway.v1.Goodbye.introduction:type_name -> ringway.v1.Introduction
+	21, // 33: ringway.v1.Route.request:type_name -> ringway.v1.Request
+	24, // 34: ringway.v1.Request.locate:type_name -> ringway.v1.Locate
+	26, // 35: ringway.v1.Request.write:type_name -> ringway.v1.Write
+	29, // 36: ringway.v1.Request.read:type_name -> ringway.v1.Read
+	42, // 37: ringway.v1.Request.deliver:type_name -> ringway.v1.Record
+	30, // 38: ringway.v1.Request.scan:type_name -> ringway.v1.Scan
+	31, // 39: ringway.v1.Request.watch:type_name -> ringway.v1.Watch
+	28, // 40: ringway.v1.Request.receipt:type_name -> ringway.v1.Receipt
+	9,  // 41: ringway.v1.Reply.path:type_name -> ringway.v1.Peer
+	23, // 42: ringway.v1.Reply.result:type_name -> ringway.v1.Result
+	25, // 43: ringway.v1.Result.located:type_name -> ringway.v1.Located
+	27, // 44: ringway.v1.Result.written:type_name -> ringway.v1.Written
+	32, // 45: ringway.v1.Result.page:type_name -> ringway.v1.Page
+	33, // 46: ringway.v1.Result.delivered:type_name -> ringway.v1.Delivered
+	10, // 47: ringway.v1.Located.arc:type_name -> ringway.v1.Arc
+	9,  // 48: ringway.v1.Located.holders:type_name -> ringway.v1.Peer
+	42, // 49: ringway.v1.Write.records:type_name -> ringway.v1.Record
+	10, // 50: ringway.v1.Written.arc:type_name -> ringway.v1.Arc
+	2,  // 51: ringway.v1.Read.kind:type_name -> ringway.v1.Record.Kind
+	2,  // 52: ringway.v1.Watch.kind:type_name -> ringway.v1.Record.Kind
+	42, // 53: ringway.v1.Page.records:type_name -> ringway.v1.Record
+	42, // 54: ringway.v1.Store.records:type_name -> ringway.v1.Record
+	10, // 55: ringway.v1.Store.arc:type_name -> ringway.v1.Arc
+	38, // 56: ringway.v1.Pull.hashes:type_name -> ringway.v1.Hashes
+	42, // 57: ringway.v1.Pulled.records:type_name -> ringway.v1.Record
+	1,  // 58: ringway.v1.Pulled.awaits:type_name -> ringway.v1.Pulled.Awaits
+	9,  // 59: ringway.v1.Pulled.lost:type_name -> ringway.v1.Peer
+	10, // 60: ringway.v1.Offer.arc:type_name -> ringway.v1.Arc
+	9,  // 61: ringway.v1.Offer.staying:type_name -> ringway.v1.Peer
+	9,  // 62: ringway.v1.OverlayMessage.peers:type_name -> ringway.v1.Peer
+	2,  // 63: ringway.v1.Record.kind:type_name -> ringway.v1.Record.Kind
+	9,  // 64: ringway.v1.Whereabouts.peers:type_name -> ringway.v1.Peer
+	65, // [65:65] is the sub-list for method output_type
+	65, // [65:65] is the sub-list for method input_type
+	65, // [65:65] is the sub-list for extension type_name
+	65, // [65:65] is the sub-list for extension extendee
+	0,  // [0:65] is the sub-list for field type_name
 }
 
 func init() { file_ringway_proto_init() }
@@ -3871,9 +4234,13 @@ func file_ringway_proto_init() {
 		(*Frame_Relay)(nil),
 		(*Frame_Census)(nil),
 		(*Frame_Moves)(nil),
+		(*Frame_Piece)(nil),
+		(*Frame_Progress)(nil),
+		(*Frame_Copy)(nil),
 	}
-	file_ringway_proto_msgTypes[6].OneofWrappers = []any{}
-	file_ringway_proto_msgTypes[16].OneofWrappers = []any{
+	file_ringway_proto_msgTypes[3].OneofWrappers = []any{}
+	file_ringway_proto_msgTypes[8].OneofWrappers = []any{}
+	file_ringway_proto_msgTypes[18].OneofWrappers = []any{
 		(*Request_Locate)(nil),
 		(*Request_Write)(nil),
 		(*Request_Read)(nil),
@@ -3882,25 +4249,25 @@ func file_ringway_proto_init() {
 		(*Request_Watch)(nil),
 		(*Request_Receipt)(nil),
 	}
-	file_ringway_proto_msgTypes[18].OneofWrappers = []any{
+	file_ringway_proto_msgTypes[20].OneofWrappers = []any{
 		(*Result_Located)(nil),
 		(*Result_Written)(nil),
 		(*Result_Page)(nil),
 		(*Result_Delivered)(nil),
 	}
-	file_ringway_proto_msgTypes[26].OneofWrappers = []any{}
-	file_ringway_proto_msgTypes[31].OneofWrappers = []any{
+	file_ringway_proto_msgTypes[28].OneofWrappers = []any{}
+	file_ringway_proto_msgTypes[34].OneofWrappers = []any{
 		(*Pull_Digest)(nil),
 		(*Pull_Hashes)(nil),
 	}
-	file_ringway_proto_msgTypes[33].OneofWrappers = []any{}
+	file_ringway_proto_msgTypes[36].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ringway_proto_rawDesc), len(file_ringway_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   41,
+			NumMessages:   44,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

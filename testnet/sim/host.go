@@ -9,6 +9,7 @@ import (
 
 	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/internal/node"
+	"github.com/ringway-p2p/ringway/internal/rpc/flow"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -41,7 +42,10 @@ type host struct {
 	// liar is nil while it is honest.
 	liar *liar.Liar
 	clock
-	phase lifecycle.Phase
+	line line
+	// pieces are the unfinished frames from each host.
+	pieces map[*host]*flow.Assembler
+	phase  lifecycle.Phase
 	// store and peerCache outlive a crash, as a datastore does. Only once a disk
 	// may fail does it need contents of its own.
 	store     *store.Store
@@ -94,7 +98,8 @@ func (h *host) Send(to overlay.Peer, frame *pb.Frame) {
 		return
 	}
 	delay := max(h.net.config.Latency.RTT(h.index, other.index)/2, minDelay)
-	if f := h.net.faults; f.Loss > 0 || f.Delay > 0 {
+	delay = h.transmit(other, frame, delay)
+	if f := h.net.faults; (f.Loss > 0 || f.Delay > 0) && !pacesBulk(frame) {
 		if h.rand.Float64() < f.Loss {
 			return
 		}
@@ -115,6 +120,9 @@ func (h *host) receive(from *host, frame *pb.Frame) {
 	}
 	if frame != nil {
 		h.node.Receive(from.id, frame)
+	}
+	if piece := frame.GetPiece(); piece != nil {
+		h.assemble(from, piece)
 	}
 }
 
@@ -157,6 +165,6 @@ func (h *host) stop() {
 		h.shard.traffic.add(h.node.Counters())
 		h.resume()
 		h.node.Stop()
-		h.node = nil
+		h.node, h.pieces = nil, nil
 	}
 }

@@ -1,8 +1,9 @@
 // Package sim runs Ringway's core and overlays as discrete events for networks too
 // large for real hosts. The same seed gives the same run, on any number of cores.
 //
-// Frames take half the model's round trip, and at least half a millisecond. Left
-// out are dials, bandwidth, processing time and signatures; package testnet has those.
+// Frames take half the model's round trip, at least half a millisecond, and whatever their
+// sender's line adds. Left out are dials, the transport's congestion control, processing
+// time and signatures; package testnet has those.
 package sim
 
 import (
@@ -27,6 +28,7 @@ import (
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/routing/pon"
+	"github.com/ringway-p2p/ringway/testnet/fault"
 	"github.com/ringway-p2p/ringway/testnet/internal/ringcheck"
 	"github.com/ringway-p2p/ringway/testnet/latency"
 )
@@ -46,6 +48,8 @@ type Config struct {
 	// CountBytes fills in [Traffic.Bytes], at some cost in speed. Each peer then
 	// gives out a TCP and a QUIC address.
 	CountBytes bool
+	// Line is every peer's, unless its [Setup] has another.
+	Line fault.Line
 }
 
 // A Network is a set of simulated peers, numbered from 0 in order of joining.
@@ -97,7 +101,10 @@ func (net *Network) JoinWith(setup Setup, through ...int) (int, error) {
 	}
 	h := &host{net: net, index: len(net.hosts), id: net.peerID(len(net.hosts)), setup: setup, seeds: seeds}
 	h.shard = net.shards[h.index%len(net.shards)]
-	h.offset = setup.ClockOffset
+	h.offset, h.line.Line = setup.ClockOffset, cmp.Or(setup.Line, net.config.Line)
+	if err := h.line.Validate(); err != nil {
+		return 0, fmt.Errorf("sim: %w", err)
+	}
 	if err := h.start(); err != nil {
 		return 0, err
 	}

@@ -7,6 +7,7 @@ import (
 	libp2precord "github.com/libp2p/go-libp2p-record"
 
 	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/testnet/fault"
 )
 
 // A Setup is what one peer may have differently from the others. The zero Setup is a
@@ -22,6 +23,8 @@ type Setup struct {
 	NoDisk bool
 	// ClockOffset is how far ahead of [Network.Now] its clock starts; behind, if negative.
 	ClockOffset time.Duration
+	// Line replaces [Config.Line], unless it is zero.
+	Line fault.Line
 }
 
 var errNoValidator = fmt.Errorf("%w: the peer was set up with NoValidator", libp2precord.ErrInvalidRecordType)

@@ -28,6 +28,10 @@ func (t *Traffic) add(c forward.Counters) {
 
 func (t *Traffic) count(frame *pb.Frame) {
 	t.Bytes += int64(protowire.SizeBytes(proto.Size(frame)))
+	t.countRecords(frame)
+}
+
+func (t *Traffic) countRecords(frame *pb.Frame) {
 	for _, record := range frame.GetPulled().GetRecords() {
 		t.RecordBytes += int64(proto.Size(record))
 	}

@@ -1,6 +1,7 @@
 package streams
 
 import (
+	"cmp"
 	"maps"
 	"time"
 
@@ -18,7 +19,7 @@ const (
 	// peerLoad bounds the weight of one peer's calls that await their answers,
 	// and totalLoad that of all peers' beyond fairLoad each.
 	peerLoad, totalLoad, fairLoad = 4 << 10, 64 << 10, 64
-	// answerTimeout outlasts every call.
+	// answerTimeout outlasts every call that does not wait for a narrow line.
 	answerTimeout = 2 * time.Minute
 )
 
@@ -53,6 +54,10 @@ type load struct {
 // admit takes on a peer's call, unless it is asking too much, or has left too
 // great a backlog of bytes unread.
 func (l *load) admit(a *allowance, frame *pb.Frame, weight, backlog int) bool {
+	// A piece is answered at once, and counts as part of its frame.
+	if frame.GetPiece() != nil {
+		return true
+	}
 	now := time.Now()
 	if !a.calls.AllowN(now, weight) {
 		return false
@@ -77,8 +82,9 @@ func (l *load) admit(a *allowance, frame *pb.Frame, weight, backlog int) bool {
 
 // answered is told of each frame that goes to a peer.
 func (l *load) answered(a *allowance, frame *pb.Frame) {
-	if c, ok := a.open[frame.GetAnswers()]; ok && (!c.acknowledged || frame.GetAck() == nil) {
-		delete(a.open, frame.GetAnswers())
+	call := cmp.Or(frame.GetAnswers(), frame.GetPiece().GetAnswers())
+	if c, ok := a.open[call]; ok && (!c.acknowledged || frame.GetAck() == nil) {
+		delete(a.open, call)
 		a.weight -= c.weight
 		l.weight -= c.weight
 	}

@@ -123,6 +123,7 @@ func (r *rig) HangUp(peer.ID) bool { return !r.busy }
 func (r *rig) Receive(_ peer.ID, frame *pb.Frame) {
 	r.events = append(r.events, fmt.Sprint("call ", frame.GetCall()))
 }
+func (r *rig) Arriving(peer.ID)     { r.events = append(r.events, "arriving") }
 func (r *rig) Disconnected(peer.ID) { r.events = append(r.events, "disconnected") }
 func (r *rig) Unreachable(_ peer.ID, err error) {
 	r.events = append(r.events, "unreachable: "+err.Error())

@@ -30,6 +30,8 @@ type session struct {
 	streams []*stream
 	queued  []byte
 	opening bool
+	// takesPieces is the peer's word.
+	takesPieces bool
 	// writing is the stream that a write is under way on.
 	writing *stream
 	lifetime
@@ -38,8 +40,8 @@ type session struct {
 
 type stream struct {
 	network.Stream
-	// finished is set once this end will write no more.
-	finished bool
+	// begun is set once this end has written, and finished once it will write no more.
+	begun, finished bool
 }
 
 // isOpenInbound reports whether the peer opened the stream, and this end has not finished it.

@@ -23,6 +23,8 @@ var errNotAdmitted = errors.New("WithAdmission does not admit it")
 // A Handler is told, on the loop, what comes of the traffic.
 type Handler interface {
 	Receive(from peer.ID, frame *pb.Frame)
+	// Arriving says, about once a second, that a large frame is coming in whole.
+	Arriving(from peer.ID)
 	// Disconnected says that the peer has closed its last stream in good order.
 	Disconnected(peer.ID)
 	// Unreachable says that the last stream broke, or that none could be opened.
@@ -74,5 +76,10 @@ func New(loop *eventloop.Loop, cfg Config) *Manager {
 
 // InSession reports whether a peer is a link, or has had traffic of late.
 func (m *Manager) InSession(id peer.ID) bool { return m.sessions[id] != nil }
+
+// TakesPieces reports whether a peer said so on its latest stream.
+func (m *Manager) TakesPieces(id peer.ID) bool {
+	return m.sessions[id] != nil && m.sessions[id].takesPieces
+}
 
 func (m *Manager) admits(id peer.ID) bool { return m.cfg.Admit == nil || m.cfg.Admit(id) }

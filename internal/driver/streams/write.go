@@ -5,6 +5,9 @@ import (
 	"slices"
 	"time"
 
+	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/proto"
+
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -12,11 +15,11 @@ import (
 
 const (
 	// maxQueued bounds the bytes that wait to be written to one peer, and
-	// maxAllQueued those for all peers beyond writePiece each. Further frames are
-	// dropped, and their calls time out.
-	maxQueued, maxAllQueued = 8 << 20, 128 << 20
-	// A peer that does not read writePiece in writeTimeout has its stream reset.
-	writePiece, writeTimeout = 32 << 10, 5 * time.Second
+	// maxAllQueued those for all peers beyond fairQueue each. Further frames are
+	// dropped, and their calls time out. Bulk waits above, so little does here.
+	maxQueued, maxAllQueued, fairQueue = 8 << 20, 128 << 20, 32 << 10
+	// A peer that reads nothing for writeTimeout has its stream reset.
+	writeTimeout = 10 * time.Second
 )
 
 // Send makes one attempt, and keeps the order of frames to one peer while their
@@ -32,7 +35,7 @@ func (m *Manager) Send(to overlay.Peer, frame *pb.Frame) {
 
 func (m *Manager) send(s *session, frame *pb.Frame) {
 	before := len(s.queued)
-	if before > maxQueued || before > writePiece && m.queued > maxAllQueued {
+	if before > maxQueued || before > fairQueue && m.queued > maxAllQueued {
 		log.Debugw("dropping a frame for a peer that is behind", "peer", s.id)
 		return
 	}
@@ -61,6 +64,9 @@ func (m *Manager) flush(s *session) {
 		return
 	}
 	frames := m.takeQueued(s)
+	if !st.begun {
+		frames, st.begun = offerPieces(frames), true
+	}
 	s.writing = st
 	m.queued += len(frames)
 	m.loop.Go(func() {
@@ -85,13 +91,27 @@ func (m *Manager) flush(s *session) {
 	})
 }
 
+// offerPieces sets TakesPieces in the first of some encoded frames. They were queued
+// before it was known which stream they would begin.
+func offerPieces(frames []byte) []byte {
+	first, n := protowire.ConsumeBytes(frames)
+	// Two encoded messages, one after the other, are the encoding of their union.
+	offer, err := proto.MarshalOptions{}.MarshalAppend(slices.Clip(first), &pb.Frame{TakesPieces: true})
+	if err != nil || len(offer) > protocol.MaxFrameSize {
+		return frames
+	}
+	return append(protowire.AppendBytes(nil, offer), frames[n:]...)
+}
+
 func (st *stream) write(frames []byte) error {
-	for piece := range slices.Chunk(frames, writePiece) {
+	for len(frames) > 0 {
 		// A transport without deadlines still has its own time-outs.
 		_ = st.SetWriteDeadline(time.Now().Add(writeTimeout))
-		if _, err := st.Write(piece); err != nil {
+		n, err := st.Write(frames)
+		if err != nil && (n == 0 || !os.IsTimeout(err)) {
 			return err
 		}
+		frames = frames[n:]
 	}
 	return nil
 }

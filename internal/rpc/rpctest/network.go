@@ -8,7 +8,9 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+	"google.golang.org/protobuf/proto"
 
+	"github.com/ringway-p2p/ringway/internal/rpc/flow"
 	"github.com/ringway-p2p/ringway/internal/sched/schedtest"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -52,24 +54,56 @@ type Port struct {
 	Receive func(from peer.ID, frame *pb.Frame)
 	// Down silences it.
 	Down bool
+	// Uplink bounds what it sends, in bytes a second, if it is not zero. Sent counts those bytes.
+	Uplink, Sent int
+	// Whole has it take no pieces, as a released peer does.
+	Whole bool
 	// Retained holds the peers to which it was asked to keep a stream.
 	Retained map[peer.ID]bool
 
 	net *Network
+	// free is when its line will have sent all that it has.
+	free   time.Time
+	pieces map[peer.ID]*flow.Assembler
 }
 
 // NewPort adds a peer with the next ID.
 func (n *Network) NewPort() *Port {
 	const identityHash = 0
 	id := peer.ID(binary.BigEndian.AppendUint16([]byte{identityHash, 2}, uint16(len(n.ports))))
-	n.ports[id] = &Port{ID: id, Receive: func(peer.ID, *pb.Frame) {}, Retained: make(map[peer.ID]bool), net: n}
+	n.ports[id] = &Port{ID: id, Receive: func(peer.ID, *pb.Frame) {}, Retained: make(map[peer.ID]bool), pieces: make(map[peer.ID]*flow.Assembler), net: n}
 	return n.ports[id]
 }
 
 // Send implements [rpc.Transport].
 func (p *Port) Send(to overlay.Peer, frame *pb.Frame) {
+	size, now := proto.Size(frame), p.net.Now()
+	if p.Sent += size; p.free.Before(now) {
+		p.free = now
+	}
+	if p.Uplink > 0 {
+		p.free = p.free.Add(time.Duration(size) * time.Second / time.Duration(p.Uplink))
+	}
 	if d, ok := p.net.delay(p, to.ID); (p.net.Drop == nil || !p.net.Drop(p.ID, to.ID, frame)) && ok {
-		p.net.After(d, func() { p.net.ports[to.ID].Receive(p.ID, frame) })
+		p.net.After(p.free.Sub(now)+d, func() { p.net.ports[to.ID].receive(p.ID, frame) })
+	}
+}
+
+// Backlog is how long a frame that is sent now waits for the line.
+func (p *Port) Backlog() time.Duration { return max(p.free.Sub(p.net.Now()), 0) }
+
+// TakesPieces implements [rpc.Transport].
+func (p *Port) TakesPieces(id peer.ID) bool { return p.net.ports[id] != nil && !p.net.ports[id].Whole }
+
+func (p *Port) receive(from peer.ID, frame *pb.Frame) {
+	if p.Receive(from, frame); frame.GetPiece() == nil {
+		return
+	}
+	if p.pieces[from] == nil {
+		p.pieces[from] = new(flow.Assembler)
+	}
+	if whole, _ := p.pieces[from].Add(frame.GetPiece()); whole != nil {
+		p.Receive(from, whole)
 	}
 }
 

@@ -1,0 +1,53 @@
+package forward
+
+import (
+	"slices"
+
+	"github.com/ringway-p2p/ringway/internal/rpc"
+	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+)
+
+// A reply retraces its request's path, so a large value would cross several lines. Its
+// holder withholds it instead, and the origin asks that holder itself.
+
+// directSize is where a value outweighs a dial and a second read.
+const directSize = 2 * wire.LargeSize
+
+var errWithheld = wire.Unavailable("a holder withheld the value, and did not then give it")
+
+func withholdIfFar(route *pb.Route, result *pb.Result) *pb.Result {
+	if route.GetDirect() && route.GetHops() > 1 && wire.SizeOf(result.GetPage().GetRecords()) > directSize {
+		return wire.PageResult(&pb.Page{Withheld: true})
+	}
+	return result
+}
+
+// fetchDirectly follows a reply whose page was withheld. Any further attempt has the page
+// passed back, since the holder may be out of this node's reach.
+func (r *request) fetchDirectly(withheld *pb.Reply) {
+	path := r.ring.DecodePeers(withheld.GetPath())
+	if r.pending++; !r.route.GetDirect() || len(path) == 0 || path[len(path)-1].ID == r.ring.Self().ID {
+		r.route.Direct = false
+		r.answered(nil, errWithheld)
+		return
+	}
+	r.route.Direct = false
+	r.noteMoving()
+	r.direct = &rpc.Call{Moving: r.noteMoving, Done: func(frame *pb.Frame, err error) {
+		if err == nil {
+			err = wire.CheckReply(r.route.GetRequest(), frame)
+		}
+		if err != nil {
+			r.answered(nil, errWithheld)
+			return
+		}
+		// All who led to the holder have had a hand in the answer.
+		reply := frame.GetReply()
+		further := reply.GetPath()[min(1, len(reply.GetPath())):]
+		r.answered(&pb.Reply{Path: slices.Concat(withheld.GetPath(), further), Took: withheld.GetTook(), Result: reply.GetResult()}, nil)
+	}}
+	// As a client's hop, it is not taken for a claim to a link.
+	route := &pb.Route{Target: r.route.GetTarget(), Request: r.route.GetRequest(), Hops: 1, FromClient: true, Shun: r.route.GetShun()}
+	r.calls.Call(path[len(path)-1], wire.RouteFrame(route), r.direct)
+}

@@ -1,0 +1,144 @@
+package flow
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/ringway-p2p/ringway/routing/overlay"
+)
+
+const (
+	// minWindow may always be in flight to a peer.
+	minWindow = 4 << 10
+	// A path has stalled once nothing was acknowledged for stallTime and four round
+	// trips, and for as long as a frame that went whole takes at slowestRate.
+	stallTime   = 2 * time.Second
+	slowestRate = 16 << 10
+)
+
+// A path is the traffic to one peer.
+type path struct {
+	to overlay.Peer
+	// waiting are oldest first, but for one that has begun to leave. That is in front.
+	waiting [lanes][]*Parcel
+	// queued counts their bytes.
+	queued int
+
+	// marks are oldest first. inFlight counts their bytes, and those that are unmarked.
+	marks              []mark
+	inFlight, unmarked int
+	// since is when the path last made headway, or began to wait for that.
+	since time.Time
+
+	delayMeter
+	// The governor's rate is infinite until this path alone has shown a queue.
+	governor
+	// queue is the delay that its last round found, at sampled.
+	queue   time.Duration
+	sampled time.Time
+}
+
+// A mark is a call whose answer acknowledges all that went before it.
+type mark struct {
+	call  uint32
+	sent  time.Time
+	bytes int
+	// last counts those that went with the call, in its burst.
+	last  int
+	burst *burst
+	// ends is the parcel that has then arrived, if any.
+	ends *Parcel
+}
+
+func newPath(first *Parcel, now time.Time) *path {
+	return &path{
+		to: first.To, since: now,
+		delayMeter: delayMeter{base: first.RTT, renewed: now},
+		governor:   governor{rate: math.Inf(1), began: now},
+	}
+}
+
+// open reports whether the window has room, given the host's rate.
+func (p *path) open(hostRate float64) bool {
+	window := max(min(p.rate, 2*hostRate)*(p.base+target).Seconds(), minWindow)
+	if math.IsInf(p.rate, 1) {
+		window = max(window, firstBurst)
+	}
+	full := float64(p.inFlight) >= window && len(p.marks) > 0
+	p.limited = p.limited || full && p.rate < 2*hostRate
+	return !full
+}
+
+func (p *path) stalled(now time.Time) bool { return p.overdue(now) > 0 }
+
+// overdue is for how long the path has been stalled.
+func (p *path) overdue(now time.Time) time.Duration {
+	if len(p.marks) == 0 {
+		return 0
+	}
+	return now.Sub(p.since) - stallTime - 4*p.base - time.Duration(p.marks[0].bytes)*time.Second/slowestRate
+}
+
+// head returns the parcel of a lane that is to go next, or nil.
+func (p *path) head(lane Lane, newestFirst bool) *Parcel {
+	switch waiting := p.waiting[lane]; {
+	case len(waiting) == 0:
+		return nil
+	case newestFirst && waiting[0].sent == 0:
+		return waiting[len(waiting)-1]
+	default:
+		return waiting[0]
+	}
+}
+
+// remove reports whether the parcel was waiting.
+func (p *path) remove(parcel *Parcel) bool {
+	waiting := p.waiting[parcel.Lane]
+	switch i := slices.Index(waiting, parcel); i {
+	case -1:
+		return false
+	case 0:
+		waiting[0], p.waiting[parcel.Lane] = nil, waiting[1:]
+	default:
+		p.waiting[parcel.Lane] = slices.Delete(waiting, i, i+1)
+	}
+	p.queued -= parcel.Size
+	return true
+}
+
+func (p *path) moveToFront(parcel *Parcel) {
+	waiting := p.waiting[parcel.Lane]
+	i := slices.Index(waiting, parcel)
+	copy(waiting[1:], waiting[:i])
+	waiting[0] = parcel
+}
+
+// acknowledge removes the marks up to a call's, and returns that with the bytes of all.
+func (p *path) acknowledge(call uint32, now time.Time) (m mark, ok bool) {
+	i := slices.IndexFunc(p.marks, func(m mark) bool { return m.call == call })
+	if i < 0 {
+		return m, false
+	}
+	bytes := 0
+	for _, m = range p.marks[:i+1] {
+		if bytes += m.bytes; m.ends.UnderWay() {
+			m.ends.end(now)
+		}
+	}
+	clear(p.marks[:i+1])
+	p.marks, p.inFlight, p.since, m.bytes = p.marks[i+1:], p.inFlight-bytes, now, bytes
+	return m, true
+}
+
+// drop ends every parcel.
+func (p *path) drop() {
+	for _, parcel := range slices.Concat(p.waiting[:]...) {
+		parcel.end(p.since)
+	}
+	for _, m := range p.marks {
+		if m.ends.UnderWay() {
+			m.ends.end(p.since)
+		}
+	}
+}
