@@ -1,6 +1,7 @@
 package testnet
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -79,6 +80,9 @@ func (net *Network) start(setup Setup) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := net.setLine(net.started, cmp.Or(setup.Line, net.config.Line)); err != nil {
+		return nil, err
+	}
 	m := &machine{
 		index:         net.started,
 		site:          setup.Site,
@@ -112,7 +116,7 @@ func (net *Network) draw(servers []*Node) (seeds []*Node) {
 
 // Restart starts a node again after [Network.Stop] or [Network.Crash], and returns its
 // new run, which is still joining. That has the same identity, options, bootstrap
-// peers, clock and disk, the same addresses unless it has moved, and tells no lie.
+// peers, clock, disk and line, the same addresses unless it has moved, and tells no lie.
 func (net *Network) Restart(node *Node) (*Node, error) {
 	net.starting <- struct{}{}
 	defer func() { <-net.starting }()

@@ -9,6 +9,7 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 
 	"github.com/ringway-p2p/ringway/routing"
+	"github.com/ringway-p2p/ringway/testnet/fault"
 	"github.com/ringway-p2p/ringway/testnet/internal/disk"
 	"github.com/ringway-p2p/ringway/testnet/internal/fabric"
 	"github.com/ringway-p2p/ringway/testnet/internal/rig"
@@ -23,6 +24,8 @@ type Setup struct {
 	// servers that the host can dial.
 	Bootstrap []*Node
 	Site      Site
+	// Line, unless zero, takes the place of the network's.
+	Line fault.Line
 	// Relay runs libp2p's relay service, once AutoNAT has found the host public.
 	Relay bool
 	// Relays are where the host gets relay addresses, once AutoNAT has found it private.

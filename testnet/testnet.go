@@ -5,7 +5,7 @@
 // and the wires are not: run those inside testing/synctest, where a minute of
 // the network's life takes only the time to compute it.
 //
-// Each host can have options, a clock and a disk of its own, and can be made to lie.
+// Each host can have options, a clock, a disk and a line of its own, and can be made to lie.
 // Package fault names the lies, and the states of a disk. With [Config.Internet], each
 // host also has a [Site]: in the cloud, behind a NAT or a firewall, or on a LAN.
 package testnet
@@ -21,6 +21,7 @@ import (
 	"github.com/libp2p/go-libp2p"
 
 	"github.com/ringway-p2p/ringway/routing"
+	"github.com/ringway-p2p/ringway/testnet/fault"
 	"github.com/ringway-p2p/ringway/testnet/internal/fabric"
 	"github.com/ringway-p2p/ringway/testnet/latency"
 )
@@ -49,7 +50,9 @@ type Config struct {
 	Links Links
 	// Latency gives the delays of simulated links, and is the geographic model if nil.
 	Latency latency.Model
-	// Seed decides the hosts' identities and whom each joins through.
+	// Line is every host's uplink and packet loss, on simulated links.
+	Line fault.Line
+	// Seed decides the hosts' identities, whom each joins through, and the lines' losses.
 	Seed uint64
 	// Internet has hosts on simulated links run libp2p's address discovery, AutoNAT
 	// and its service, relay transport, resource manager and connection manager, all
@@ -83,10 +86,14 @@ func New(ctx context.Context, config Config) (*Network, error) {
 	if config.Hosts < 0 {
 		return nil, fmt.Errorf("testnet: %d hosts: ask for none or more", config.Hosts)
 	}
-	if config.Latency != nil && config.Links != SimulatedQUIC && config.Links != InMemory {
+	kind := fabric.Kind(config.Links)
+	if config.Latency != nil && !kind.Simulated() {
 		return nil, errors.New("testnet: loopback links take no latency model: set Links to InMemory or SimulatedQUIC")
 	}
-	links, err := fabric.New(fabric.Config{Kind: fabric.Kind(config.Links), Latency: config.Latency, Seed: config.Seed, Internet: config.Internet})
+	if err := kind.CheckLine(config.Line); err != nil {
+		return nil, fmt.Errorf("testnet: Config.Line: %w", err)
+	}
+	links, err := fabric.New(fabric.Config{Kind: kind, Latency: config.Latency, Seed: config.Seed, Internet: config.Internet})
 	if err != nil {
 		return nil, fmt.Errorf("testnet: %w", err)
 	}

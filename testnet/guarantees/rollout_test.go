@@ -12,7 +12,6 @@ import (
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/testnet"
 	"github.com/ringway-p2p/ringway/testnet/fault"
-	"github.com/ringway-p2p/ringway/testnet/internal/fabric"
 )
 
 func TestADrainedServerCanBeSwitchedOff(t *testing.T) {
@@ -80,7 +79,7 @@ func TestASyncedServerHasEveryRecord(t *testing.T) {
 		l.putAll(servers, keys, value)
 		for _, server := range servers {
 			assert.True(l, server.Router.Status().Synced)
-			require.NoError(l, fabric.SetUplink(server.Host, 300_000))
+			require.NoError(l, l.SetLine(server, fault.Line{Uplink: 300_000}))
 		}
 		replacement := l.add(testnet.Setup{})
 		l.Logf("synced after %v", l.await("it is synced", func() bool { return replacement.Router.Status().Synced }))

@@ -14,7 +14,6 @@ import (
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/testnet"
 	"github.com/ringway-p2p/ringway/testnet/fault"
-	"github.com/ringway-p2p/ringway/testnet/internal/fabric"
 )
 
 func TestQuotasDropNothingWhenServersAreReplaced(t *testing.T) {
@@ -79,20 +78,20 @@ func TestServersOnSlowLinesAreReplacedWithoutLoss(t *testing.T) {
 				require.NoError(l, author.Router.ProvideMany(l.limited(), hashes))
 				l.stop(author)
 				for _, server := range servers {
-					require.NoError(l, fabric.SetUplink(server.Host, line))
+					require.NoError(l, l.SetLine(server, fault.Line{Uplink: line}))
 				}
 
 				began := time.Now()
 				for _, old := range servers {
 					replacement := l.add(testnet.Setup{})
-					require.NoError(l, fabric.SetUplink(replacement.Host, line))
+					require.NoError(l, l.SetLine(replacement, fault.Line{Uplink: line}))
 					await(l, old, replacement)
 					l.stop(old)
 				}
 				l.Logf("the roll-out took %v", time.Since(began).Round(time.Second))
 
 				for _, server := range l.Nodes() {
-					require.NoError(l, fabric.SetUplink(server.Host, 0))
+					require.NoError(l, l.SetLine(server, fault.Line{}))
 				}
 				l.settle()
 				reads, reader, sample := l.tally(), l.client(), sized(50, 3000)

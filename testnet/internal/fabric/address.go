@@ -19,7 +19,7 @@ func listenAddr(ip netip.Addr) ma.Multiaddr { return wan.Multiaddr(netip.AddrPor
 // Foresee returns the ID and address that host i will have if it starts at a site, on
 // simulated links and with the default identity.
 func (f *Fabric) Foresee(i int, site wan.Site) (peer.AddrInfo, error) {
-	if !f.config.Kind.simulated() {
+	if !f.config.Kind.Simulated() {
 		return peer.AddrInfo{}, errors.New("a loopback host's port is not known before it starts: use simulated links")
 	}
 	key, err := defaultKey(f.config.Seed, i)
@@ -41,7 +41,7 @@ func (f *Fabric) Move(i int) error {
 	f.turn <- struct{}{}
 	defer func() { <-f.turn }()
 	switch {
-	case !f.config.Kind.simulated():
+	case !f.config.Kind.Simulated():
 		return errors.New("loopback links have one address: use simulated links")
 	case !f.has(i):
 		return fmt.Errorf("there is no host %d to move", i)

@@ -31,7 +31,7 @@ func applyDefaults(cfg *libp2p.Config, config Config, index int) error {
 		return nil
 	}
 	cfg.RelayCustom = true // Off, unless an option switched it on.
-	if config.Kind.simulated() {
+	if config.Kind.Simulated() {
 		dropServices(cfg)
 	}
 	return nil

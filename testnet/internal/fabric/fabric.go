@@ -39,7 +39,8 @@ const (
 	Memory
 )
 
-func (k Kind) simulated() bool { return k == SimulatedQUIC || k == Memory }
+// Simulated reports whether the kind opens no socket.
+func (k Kind) Simulated() bool { return k == SimulatedQUIC || k == Memory }
 
 // Config describes a fabric.
 type Config struct {
@@ -47,7 +48,7 @@ type Config struct {
 	// Latency gives the delays of simulated links, and is
 	// latency.Geographic(Seed) if nil. The loopback kinds add no delay.
 	Latency latency.Model
-	// Seed decides the hosts' identities.
+	// Seed decides the hosts' identities, and which packets their lines lose.
 	Seed uint64
 	// Internet leaves simulated hosts with libp2p's defaults, adds AutoNAT's
 	// service, and allows every site.
@@ -70,6 +71,7 @@ type Fabric struct {
 	config Config
 	wan    *wan.Network
 	faults *faults
+	lines  *lines
 	medium medium
 
 	// turn admits one NewHost or Close at a time. Those may wait, and a
@@ -94,17 +96,17 @@ func New(cfg Config) (*Fabric, error) {
 	if cfg.Latency == nil {
 		cfg.Latency = latency.Geographic(cfg.Seed)
 	}
-	if cfg.Internet && !cfg.Kind.simulated() {
+	if cfg.Internet && !cfg.Kind.Simulated() {
 		return nil, errors.New("loopback links have no NATs or public addresses: use simulated links with Internet")
 	}
-	f := &Fabric{config: cfg, wan: wan.New(), faults: newFaults(), turn: make(chan struct{}, 1)}
+	f := &Fabric{config: cfg, wan: wan.New(), faults: newFaults(), lines: newLines(cfg.Seed), turn: make(chan struct{}, 1)}
 	switch cfg.Kind {
 	case Loopback, LoopbackTCP, LoopbackQUIC:
 		f.medium = newLoopback(cfg.Kind, f.faults)
 	case SimulatedQUIC:
-		f.medium = newSimulatedQUIC(cfg, f.wan, f.faults)
+		f.medium = newSimulatedQUIC(cfg, f.wan, f.faults, f.lines)
 	case Memory:
-		f.medium = newMemory(cfg, f.wan, f.faults)
+		f.medium = newMemory(cfg, f.wan, f.faults, f.lines)
 	default:
 		return nil, fmt.Errorf("unknown kind of link %d; use a loopback kind, SimulatedQUIC or Memory", cfg.Kind)
 	}
@@ -186,7 +188,7 @@ func (f *Fabric) build(index int, was identity, opts []libp2p.Option) (host.Host
 			return err
 		}
 		err := f.medium.attach(index, cfg)
-		if was.addrs != nil && !f.config.Kind.simulated() {
+		if was.addrs != nil && !f.config.Kind.Simulated() {
 			cfg.ListenAddrs = was.addrs
 		}
 		return err
@@ -260,9 +262,9 @@ func (f *Fabric) Heal() {
 	f.applyAllFaults()
 }
 
-// BytesSent returns the bytes that all hosts have sent, less those lost to a
-// fault: stream payload on Memory, and UDP payload on SimulatedQUIC. The
-// loopback kinds do not count, and return 0.
+// BytesSent returns the bytes that all hosts have sent, less those lost to a fault or
+// a full queue: the payload of streams on Memory, and of packets on the other
+// simulated kinds. The loopback kinds do not count, and return 0.
 func (f *Fabric) BytesSent() int64 { return f.medium.bytesSent() }
 
 // Close closes every host and the links. Closing again does nothing.

@@ -15,11 +15,12 @@ import (
 type memory struct {
 	internet bool
 	wan      *wan.Network
+	lines    *lines
 	net      *memnet.Network
 }
 
-func newMemory(config Config, sites *wan.Network, faults *faults) memory {
-	return memory{internet: config.Internet, wan: sites, net: memnet.New(config.Latency, sites, faults.separate)}
+func newMemory(config Config, sites *wan.Network, faults *faults, lines *lines) memory {
+	return memory{internet: config.Internet, wan: sites, lines: lines, net: memnet.New(config.Latency, sites, faults.separate)}
 }
 
 func (m memory) attach(index int, cfg *libp2p.Config) error {
@@ -33,6 +34,7 @@ func (m memory) attach(index int, cfg *libp2p.Config) error {
 			Socket:       socket,
 			Addr:         wan.Multiaddr(netip.AddrPortFrom(ip, socket.Port)),
 			Key:          key.GetPublic(),
+			Line:         m.lines.of(index),
 			Resources:    cfg.ResourceManager,
 			Gater:        cfg.ConnectionGater,
 			RefusesEarly: m.internet,

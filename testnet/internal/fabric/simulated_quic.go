@@ -1,6 +1,7 @@
 package fabric
 
 import (
+	"bytes"
 	"encoding/binary"
 	"log/slog"
 	"net"
@@ -14,17 +15,22 @@ import (
 	"github.com/libp2p/go-libp2p/p2p/transport/quicreuse"
 	"github.com/marcopolo/simnet"
 
+	"github.com/ringway-p2p/ringway/testnet/internal/shaper"
 	"github.com/ringway-p2p/ringway/testnet/internal/wan"
 )
 
 // linkBitsPerSecond is high enough that only delay matters.
 const linkBitsPerSecond = 2_000_000_000
 
+// udpHeaders are the bytes that IPv4 and UDP add to a packet.
+const udpHeaders = 28
+
 // simulatedQUIC is the medium of [SimulatedQUIC].
 type simulatedQUIC struct {
 	internet bool
 	wan      *wan.Network
 	faults   *faults
+	lines    *lines
 	sent     atomic.Int64
 
 	mu  sync.Mutex // simnet cannot add endpoints concurrently
@@ -35,7 +41,7 @@ type simulatedQUIC struct {
 	sources   map[[2]wan.Socket]netip.AddrPort
 }
 
-func newSimulatedQUIC(config Config, sites *wan.Network, faults *faults) *simulatedQUIC {
+func newSimulatedQUIC(config Config, sites *wan.Network, faults *faults, lines *lines) *simulatedQUIC {
 	packets := &simnet.Simnet{
 		// It would log each packet to a port that nobody listens on.
 		Logger: slog.New(slog.DiscardHandler),
@@ -44,7 +50,7 @@ func newSimulatedQUIC(config Config, sites *wan.Network, faults *faults) *simula
 		},
 	}
 	packets.Start()
-	return &simulatedQUIC{internet: config.Internet, wan: sites, faults: faults, net: packets, sources: map[[2]wan.Socket]netip.AddrPort{}}
+	return &simulatedQUIC{internet: config.Internet, wan: sites, faults: faults, lines: lines, net: packets, sources: map[[2]wan.Socket]netip.AddrPort{}}
 }
 
 func (s *simulatedQUIC) attach(index int, cfg *libp2p.Config) error {
@@ -67,7 +73,7 @@ func (s *simulatedQUIC) open(index int, addr *net.UDPAddr) *simulatedSocket {
 	link := simnet.LinkSettings{BitsPerSecond: linkBitsPerSecond}
 	endpoint := s.net.NewEndpoint(wireAddr(socket), simnet.NodeBiDiLinkSettings{Uplink: link, Downlink: link})
 	endpoint.SetLocalAddr(&net.UDPAddr{IP: addr.IP, Port: int(socket.Port)})
-	return &simulatedSocket{SimConn: endpoint, medium: s, socket: socket}
+	return &simulatedSocket{SimConn: endpoint, medium: s, socket: socket, line: s.lines.of(index)}
 }
 
 // applyFaults has nothing to do: sockets consult the faults for every packet.
@@ -89,11 +95,12 @@ func socketAt(wire net.Addr) wan.Socket {
 }
 
 // simulatedSocket translates addresses, drops the packets that a gateway or a fault
-// would lose, and counts the rest.
+// would lose, and counts the rest. All of them pass through the host's line.
 type simulatedSocket struct {
 	*simnet.SimConn
 	medium *simulatedQUIC
 	socket wan.Socket
+	line   *shaper.Shaper
 }
 
 func (s *simulatedSocket) WriteTo(packet []byte, addr net.Addr) (int, error) {
@@ -103,9 +110,34 @@ func (s *simulatedSocket) WriteTo(packet []byte, addr net.Addr) (int, error) {
 	}
 	to, m := udp.AddrPort(), s.medium
 	path, arrives := m.wan.Send(s.socket, netip.AddrPortFrom(to.Addr().Unmap(), to.Port()))
-	if !arrives || m.faults.separate(path.From.Host, path.To.Host) {
-		return len(packet), nil
+	arrives = arrives && !m.faults.separate(path.From.Host, path.To.Host)
+	if s.line.Clear() {
+		if !arrives {
+			return len(packet), nil
+		}
+		return s.deliver(packet, path)
 	}
+	queued := bytes.Clone(packet)
+	s.line.Send(udpHeaders+len(queued), func(lost bool) {
+		switch {
+		case !arrives:
+		case lost:
+			m.sent.Add(int64(len(queued)))
+		default:
+			_, _ = s.deliver(queued, path) // Its sender is no longer there to be told.
+		}
+	})
+	return len(packet), nil
+}
+
+// Close lets the queued packets out, since they tell peers that the host has gone.
+func (s *simulatedSocket) Close() error {
+	s.line.AfterQueued(func() { _ = s.SimConn.Close() }) // It cannot fail.
+	return nil
+}
+
+func (s *simulatedSocket) deliver(packet []byte, path wan.Path) (int, error) {
+	m := s.medium
 	m.sent.Add(int64(len(packet)))
 	m.sourcesMu.Lock()
 	m.sources[[2]wan.Socket{path.From, path.To}] = path.Source

@@ -72,7 +72,8 @@ func (n *Network) Recheck(host int) {
 	}
 }
 
-// BytesSent returns the bytes that all streams have carried to their other end.
+// BytesSent returns the bytes that all streams have carried to their other end, or
+// that a line has lost.
 func (n *Network) BytesSent() int64 { return n.sent.Load() }
 
 func (n *Network) listenerAt(socket wan.Socket) *listener {

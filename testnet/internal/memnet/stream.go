@@ -109,7 +109,7 @@ func (s *stream) Write(p []byte) (int, error) {
 			return written, err
 		}
 		if n := min(len(p)-written, s.credit); n > 0 {
-			n, err := s.awaitUplink(n)
+			n, err := s.awaitLine(n)
 			if err != nil {
 				return written, err
 			}

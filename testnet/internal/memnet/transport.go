@@ -15,6 +15,7 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 	"github.com/quic-go/quic-go"
 
+	"github.com/ringway-p2p/ringway/testnet/internal/shaper"
 	"github.com/ringway-p2p/ringway/testnet/internal/wan"
 )
 
@@ -29,6 +30,7 @@ type Host struct {
 	Socket    wan.Socket
 	Addr      ma.Multiaddr // the socket's, on the host's interface
 	Key       crypto.PubKey
+	Line      *shaper.Shaper
 	Resources network.ResourceManager
 	Gater     connmgr.ConnectionGater // may be nil
 	// RefusesEarly has a listener without room fail the dial. Otherwise it closes
@@ -41,7 +43,6 @@ type Transport struct {
 	network *Network
 	host    Host
 	id      peer.ID
-	uplink  uplink
 }
 
 var _ transport.Transport = (*Transport)(nil)
