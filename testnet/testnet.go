@@ -41,6 +41,9 @@ const (
 	// InMemory keeps QUIC's round trips and time-outs without its packets, for
 	// about a thousand hosts.
 	InMemory = Links(fabric.Memory)
+	// SimulatedTCP is real Noise and yamux on simulated TCP, for about a hundred hosts.
+	// It does not work with Config.Internet.
+	SimulatedTCP = Links(fabric.SimulatedTCP)
 )
 
 // Config describes a network.
@@ -88,7 +91,7 @@ func New(ctx context.Context, config Config) (*Network, error) {
 	}
 	kind := fabric.Kind(config.Links)
 	if config.Latency != nil && !kind.Simulated() {
-		return nil, errors.New("testnet: loopback links take no latency model: set Links to InMemory or SimulatedQUIC")
+		return nil, errors.New("testnet: loopback links take no latency model: set Links to InMemory, SimulatedQUIC or SimulatedTCP")
 	}
 	if err := kind.CheckLine(config.Line); err != nil {
 		return nil, fmt.Errorf("testnet: Config.Line: %w", err)

@@ -34,7 +34,7 @@ func Example() {
 }
 
 func TestANetworkLivesThroughEveryFault(t *testing.T) {
-	for name, links := range map[string]testnet.Links{"in memory": testnet.InMemory, "QUIC": testnet.SimulatedQUIC} {
+	for name, links := range map[string]testnet.Links{"in memory": testnet.InMemory, "QUIC": testnet.SimulatedQUIC, "TCP": testnet.SimulatedTCP} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				net, err := testnet.New(t.Context(), testnet.Config{Hosts: 8, Links: links, Seed: 1})

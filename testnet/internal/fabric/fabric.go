@@ -37,10 +37,13 @@ const (
 	// but no packets, encryption or congestion control. It suits about a
 	// thousand hosts.
 	Memory
+	// SimulatedTCP is real Noise and yamux over simulated TCP. It suits about a
+	// hundred hosts.
+	SimulatedTCP
 )
 
 // Simulated reports whether the kind opens no socket.
-func (k Kind) Simulated() bool { return k == SimulatedQUIC || k == Memory }
+func (k Kind) Simulated() bool { return k == SimulatedQUIC || k == Memory || k == SimulatedTCP }
 
 // Config describes a fabric.
 type Config struct {
@@ -99,6 +102,9 @@ func New(cfg Config) (*Fabric, error) {
 	if cfg.Internet && !cfg.Kind.Simulated() {
 		return nil, errors.New("loopback links have no NATs or public addresses: use simulated links with Internet")
 	}
+	if cfg.Internet && cfg.Kind == SimulatedTCP {
+		return nil, errors.New("SimulatedTCP has no NATs: use InMemory or SimulatedQUIC with Internet")
+	}
 	f := &Fabric{config: cfg, wan: wan.New(), faults: newFaults(), lines: newLines(cfg.Seed), turn: make(chan struct{}, 1)}
 	switch cfg.Kind {
 	case Loopback, LoopbackTCP, LoopbackQUIC:
@@ -107,8 +113,10 @@ func New(cfg Config) (*Fabric, error) {
 		f.medium = newSimulatedQUIC(cfg, f.wan, f.faults, f.lines)
 	case Memory:
 		f.medium = newMemory(cfg, f.wan, f.faults, f.lines)
+	case SimulatedTCP:
+		f.medium = newSimulatedTCP(cfg, f.wan, f.faults, f.lines)
 	default:
-		return nil, fmt.Errorf("unknown kind of link %d; use a loopback kind, SimulatedQUIC or Memory", cfg.Kind)
+		return nil, fmt.Errorf("unknown kind of link %d; use a loopback kind, SimulatedQUIC, SimulatedTCP or InMemory", cfg.Kind)
 	}
 	return f, nil
 }
@@ -222,8 +230,8 @@ func (f *Fabric) SetOffline(i int, offline bool) {
 //
 // On the simulated kinds its peers hear nothing: dials fail after 5 s and
 // connections after 30 s (up to 45 s on SimulatedQUIC, which counts from its
-// first unanswered packet). On loopback they learn at once, since the kernel
-// or the QUIC stack tells them of the close.
+// first unanswered packet, and 40 s on SimulatedTCP). On loopback they learn at
+// once, since the kernel or the QUIC stack tells them of the close.
 func (f *Fabric) Crash(i int) {
 	h := f.release(i)
 	if h == nil {

@@ -37,6 +37,7 @@ func onSimulated(t *testing.T, test func(*testing.T, *Fabric)) {
 
 func onEveryKind(t *testing.T, test func(*testing.T, *Fabric)) {
 	onSimulated(t, test)
+	onTCP(t, test)
 	for name, kind := range map[string]Kind{"loopback": Loopback, "loopback-tcp": LoopbackTCP, "loopback-quic": LoopbackQUIC} {
 		t.Run(name, func(t *testing.T) { test(t, newFabric(t, kind)) })
 	}

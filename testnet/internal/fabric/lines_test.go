@@ -3,7 +3,6 @@ package fabric
 import (
 	"io"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/host"
@@ -13,14 +12,9 @@ import (
 	"github.com/ringway-p2p/ringway/testnet/fault"
 )
 
-var shapedKinds = map[string]Kind{"memory": Memory, "quic": SimulatedQUIC}
-
 func onShaped(t *testing.T, test func(*testing.T, *Fabric)) {
-	for name, kind := range shapedKinds {
-		t.Run(name, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) { test(t, newFabric(t, kind)) })
-		})
-	}
+	onSimulated(t, test)
+	onTCP(t, test)
 }
 
 // upload returns how long it takes until the other host has read so many bytes.

@@ -25,7 +25,7 @@ func newMemory(config Config, sites *wan.Network, faults *faults, lines *lines) 
 
 func (m memory) attach(index int, cfg *libp2p.Config) error {
 	ip := m.wan.Locate(index).Interface
-	return cfg.Apply(libp2p.ListenAddrs(listenAddr(ip)), libp2p.Transport(func(key crypto.PrivKey) (*memnet.Transport, error) {
+	return cfg.Apply(libp2p.ListenAddrs(Memory.listenAddr(ip)), libp2p.Transport(func(key crypto.PrivKey) (*memnet.Transport, error) {
 		socket := wan.Socket{Host: index, Port: listenPort}
 		if dialsBack(cfg, key) {
 			socket = m.wan.Ephemeral(index)

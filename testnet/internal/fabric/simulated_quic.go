@@ -60,7 +60,7 @@ func (s *simulatedQUIC) attach(index int, cfg *libp2p.Config) error {
 	}
 	ip := s.wan.Locate(index).Interface
 	listen := func(addr *net.UDPAddr) (net.PacketConn, error) { return s.open(index, addr), nil }
-	return cfg.Apply(libp2p.ListenAddrs(listenAddr(ip)), quicOn(cfg, ip.AsSlice(), listen, extra...))
+	return cfg.Apply(libp2p.ListenAddrs(SimulatedQUIC.listenAddr(ip)), quicOn(cfg, ip.AsSlice(), listen, extra...))
 }
 
 func (s *simulatedQUIC) open(index int, addr *net.UDPAddr) *simulatedSocket {
