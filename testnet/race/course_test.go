@@ -24,7 +24,7 @@ const (
 	floorHolders   = 9
 )
 
-var linkKinds = map[string]fabric.Kind{"memory": fabric.Memory, "quic": fabric.SimulatedQUIC}
+var linkKinds = map[string]fabric.Kind{"memory": fabric.Memory, "quic": fabric.SimulatedQUIC, "tcp": fabric.SimulatedTCP}
 
 // parameters are what a user chooses of a race.
 type parameters struct {
@@ -55,7 +55,7 @@ type job struct {
 
 func newCourse(p parameters) (*course, error) {
 	if _, ok := linkKinds[p.links]; !ok {
-		return nil, fmt.Errorf("unknown -links %q; use memory or quic", p.links)
+		return nil, fmt.Errorf("unknown -links %q; use memory, quic or tcp", p.links)
 	}
 	if p.hosts < minHosts || p.hosts > maxHosts {
 		return nil, fmt.Errorf("-hosts is %d; use %d to %d", p.hosts, minHosts, maxHosts)

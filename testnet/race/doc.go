@@ -9,7 +9,8 @@
 //
 // It prints a Markdown table, and fails if any operation did. Give absolute
 // paths, since go test runs in this directory. Without -matrix the latencies
-// come from the geographic model, and -links quic runs real QUIC.
+// come from the geographic model. -links quic runs real QUIC, and -links tcp
+// Noise and yamux on simulated TCP.
 //
 // kad-dht on 1,000 hosts takes many minutes and gigabytes. With -results, each
 // contender's result is saved, and the table includes those saved earlier with
@@ -44,4 +45,34 @@
 // kad-dht runs in server mode with its defaults. Its ten-minute upkeep skips
 // buckets refreshed within the period, so rounds alternate between cheap and
 // dear. The idle window holds a cheap one, and the operations fall between two.
+//
+// # Home lines
+//
+// The second course puts values over narrow lines, at rising loads:
+//
+//	go test ./testnet/race -run TestHomeLines -home -v -timeout 0 \
+//		-matrix "$PWD/rtt.csv" -results "$PWD/results" -plot "$PWD/home.svg"
+//
+// That races kad and ringway on 30 hosts with 2 Mbit/s uplinks and tcp links, and
+// draws home-goodput.svg and home-lookups.svg. -hosts, -links, -uplink, -loss,
+// -value, -span and -loads change it. A load of 1 is what all lines together
+// carry at nine copies of each value. Both contenders get the same puts, though
+// kad-dht makes twenty copies and has each holder send the value back.
+//
+// Each load has a fresh network, which settles as above and provides the keys to
+// be looked up. Then the lines narrow, and there are three phases:
+//
+//	quiet      For a minute, four lookups start each second, on distinct keys.
+//	busy       The same, while puts arrive at random times and hosts, however
+//	           many are unfinished. Each put and lookup has 30 seconds.
+//	read back  Up to a tenth of the hosts crash, and the lines are freed. A minute
+//	           later others read up to 30 of the values that those hosts stored.
+//
+// Goodput is the bytes of the puts that returned nil in time, over the minute or
+// until the last of them ended, if that is later. Read it beside the share read
+// back: kad-dht returns nil even if no holder took the value. Bytes sent are the
+// busy phase's less the quiet one's. A failed lookup counts as 30 seconds.
+//
+// Failed puts and lookups are figures here. The test fails only if a value that
+// Ringway acknowledged cannot be read back.
 package race

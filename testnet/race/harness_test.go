@@ -37,15 +37,15 @@ func TestCourseIsRepeatableAndGivesNoShortcuts(t *testing.T) {
 
 func TestBadFlagsNameTheFix(t *testing.T) {
 	for want, p := range map[string]parameters{
-		"use memory or quic": {hosts: 10, ops: 1, links: "tcp"},
-		"-hosts is 1; use 5": {hosts: 1, ops: 1, links: "quic"},
-		"-ops is 0; use 1":   {hosts: 10, links: "quic"},
-		"a relative path":    {hosts: 10, ops: 1, links: "quic", matrix: "absent.csv"},
+		"use memory, quic or tcp": {hosts: 10, ops: 1, links: "udp"},
+		"-hosts is 1; use 5":      {hosts: 1, ops: 1, links: "quic"},
+		"-ops is 0; use 1":        {hosts: 10, links: "quic"},
+		"a relative path":         {hosts: 10, ops: 1, links: "quic", matrix: "absent.csv"},
 	} {
 		_, err := newCourse(p)
 		require.ErrorContains(t, err, want)
 	}
-	_, err := pickContenders("kad, chord")
+	_, err := pickContenders(contenders, "kad, chord")
 	require.ErrorContains(t, err, `unknown contender "chord"; choose from kad,`)
 }
 
@@ -64,7 +64,7 @@ func TestSavedResultsServeOnlyTheirOwnCourse(t *testing.T) {
 	require.NoError(t, err)
 	require.Empty(t, got)
 
-	require.NoError(t, os.WriteFile(saved.path(c, kad.name), []byte("{"), 0o600))
+	require.NoError(t, os.WriteFile(saved.path(c.id(), kad.name), []byte("{"), 0o600))
 	_, err = saved.load(c)
 	require.ErrorContains(t, err, "delete it and race kad again")
 }

@@ -80,7 +80,7 @@ func runHeat(t *testing.T, c *course, entrant contender) result {
 	t.Log("crashing")
 	late := time.After(lateAfter)
 	var aftermath sync.WaitGroup
-	h.crash(&aftermath)
+	h.crash(c.victims, &aftermath)
 	aftermath.Go(func() { r.CrashFirstProvider.Times = h.batch(h.firstProvider, c.crashProviders) })
 	aftermath.Go(func() { r.CrashGetValue.Times = h.batch(h.getValue, c.crashValues) })
 	aftermath.Wait()
@@ -181,8 +181,8 @@ func (h *heat) batch(op operation, jobs []job) []time.Duration {
 
 // crash takes no time: the victims' routers close in the background, where one
 // that waits to say goodbye cannot delay the lookups.
-func (h *heat) crash(closing *sync.WaitGroup) {
-	for _, i := range h.course.victims {
+func (h *heat) crash(victims []int, closing *sync.WaitGroup) {
+	for _, i := range victims {
 		h.fabric.Crash(i)
 		r := h.routers[i]
 		h.routers[i] = nil
