@@ -146,13 +146,13 @@ func TestAHandOffThatNobodyCanKeepFails(t *testing.T) {
 }
 
 func TestPagesGrowOnAFastLineAndShrinkOnASlowOne(t *testing.T) {
-	got := newHaul(overlay.Peer{})
+	got := newHaul(overlay.Peer{}, func() {})
 	for range 10 {
 		got.pace(100 * time.Millisecond)
 	}
 	require.Equal(t, wire.PageBytes, got.pageBytes)
 	for range 10 {
-		got.pace(time.Second)
+		got.pace(3 * time.Second)
 	}
 	require.Equal(t, minPageBytes, got.pageBytes)
 }

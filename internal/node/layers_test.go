@@ -12,8 +12,8 @@ import (
 
 // layers are in the order in which they may import each other. Those that share a row may not.
 var layers = [][]string{
-	{"store"}, {"sched"}, {"nettime"}, {"wire"}, {"rpc"}, {"membership"}, {"membership/lifecycle"}, {"forward"}, {"storage"},
-	{"antientropy"}, {"quorum"}, {"witness"}, {"providers", "watch", "messaging", "moves"}, {"overlayhost"}, {"node"},
+	{"store"}, {"sched"}, {"nettime"}, {"wire"}, {"rpc/flow"}, {"rpc"}, {"membership"}, {"membership/lifecycle"}, {"forward"}, {"storage"},
+	{"antientropy"}, {"quorum"}, {"witness"}, {"admission"}, {"providers", "watch", "messaging", "moves"}, {"overlayhost"}, {"node"},
 }
 
 func TestALayerKnowsOnlyThoseBeforeIt(t *testing.T) {
