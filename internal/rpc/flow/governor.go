@@ -3,63 +3,83 @@ package flow
 import "time"
 
 const (
-	// target is the queueing delay that bulk may cause. A lookup meets it on each of
-	// the four to six lines that it crosses.
-	target = 25 * time.Millisecond
-	// A round lasts until what was sent in it has been acknowledged, and then for sampleTime.
-	sampleTime = 40 * time.Millisecond
-	// minRate is kept up whatever else fills the line, in bytes a second.
-	minRate = 4 << 10
-	// A rate that finds no queue grows by a share that starts at firstGain, and by
-	// gainGrowth times as much in each further round.
-	firstGain, gainGrowth, maxGain = 0.05, 1.5, 1.0
+	// firstRate is what any line is taken to carry, and minRate is kept up whatever else
+	// fills it. Rates are in bytes a second.
+	firstRate, minRate = 64 << 10, 4 << 10
+	// Near the line's capacity the rate grows by minGain in a round. It grows faster the
+	// further it has got beyond that without meeting a queue.
+	minGain, maxGain = 0.03, 1.0
+	// headroom is the share of the capacity that the rate returns to once a queue is gone.
+	headroom = 0.9
 )
 
-// A governor fits a rate to the queueing delay, once in each round.
+// A governor fits the host's rate to its line.
 type governor struct {
-	// rate is in bytes a second.
 	rate float64
-	gain float64
+	// capacity is what the line delivered when it last had a queue, or zero if it never has.
+	capacity float64
+	// congested is set if the last round found a queue.
+	congested bool
 
-	began, sampling time.Time
-	// least is the round's least delay. Jitter and losses only ever add to it.
-	least time.Duration
+	round
 	// delivered counts the round's bytes, and limited is set if the rate held any back.
 	delivered int
 	limited   bool
+	// first gave the round's first sample, and shared is set once another path has given one.
+	first  *path
+	shared bool
 }
 
-// sample takes in an acknowledgement, and reports whether that ends the round.
-func (g *governor) sample(now, sent time.Time, bytes int, delay time.Duration) bool {
-	g.delivered += bytes
+// learn takes in an acknowledgement. A queue counts if two paths show it, or if the only one in
+// use has had the full rate. Otherwise one slow peer would hold back the traffic to all.
+func (g *governor) learn(now time.Time, from *path, m mark, delay time.Duration, alone bool) {
+	if g.delivered += m.bytes; !g.sample(now, m.sent, delay) {
+		return
+	}
+	if g.first == nil {
+		g.first = from
+	}
+	g.shared = g.shared || from != g.first
+	queued := g.least > target
+	if !g.over(now) || queued && !g.shared && !alone {
+		return
+	}
+	congested := queued && (g.shared || g.limited && g.deliveredRate(now) > g.rate/2)
 	switch {
-	case sent.Before(g.began):
-		return false
-	case g.sampling.IsZero():
-		g.sampling, g.least = now, delay
+	case congested:
+		g.slowDown(now)
+	case g.least < target/2 && g.limited:
+		g.speedUp()
 	}
-	g.least = min(g.least, delay)
-	return now.Sub(g.sampling) >= sampleTime
-}
-
-// adjust ends a round in which this rate is to blame for so much delay.
-func (g *governor) adjust(now time.Time, delay time.Duration) {
-	switch took := now.Sub(g.began); {
-	case delay > target:
-		// A rate that was far from being used would take many rounds to matter.
-		used := min(g.rate, 2*float64(g.delivered)/took.Seconds())
-		g.rate, g.gain = max(used*max(float64(took)/float64(took+delay), 0.5), minRate), 0
-	case g.limited && delay < target/2:
-		g.gain = min(max(gainGrowth*g.gain, firstGain), maxGain)
-		g.rate *= 1 + g.gain
-	default:
-		g.gain = 0
-	}
+	g.congested = congested
 	g.restart(now)
 }
 
+func (g *governor) deliveredRate(now time.Time) float64 {
+	return float64(g.delivered) / now.Sub(g.began).Seconds()
+}
+
+func (g *governor) slowDown(now time.Time) {
+	delivered := g.deliveredRate(now)
+	if g.congested {
+		// The line has been full for all of this round.
+		g.capacity = min(g.capacity, max(delivered, g.rate))
+	} else {
+		g.capacity = min(g.rate, max(delivered, g.rate*g.drain(now)))
+	}
+	g.rate = max(g.capacity*g.drain(now), minRate)
+}
+
+func (g *governor) speedUp() {
+	gain := maxGain / 4
+	if g.capacity > 0 {
+		gain = min(max((g.rate/g.capacity-1)/4, minGain), maxGain)
+	}
+	g.rate = max(g.rate*(1+gain), g.capacity*headroom)
+}
+
 func (g *governor) restart(now time.Time) {
-	g.began, g.sampling, g.delivered, g.limited = now, time.Time{}, 0, false
+	g.round, g.delivered, g.limited, g.first, g.shared = round{began: now}, 0, false, nil, false
 }
 
 // A burst is what was sent at one instant. How soon it arrives shows at once a rate that
@@ -78,8 +98,11 @@ const (
 	maxLeap    = 8
 )
 
-// proves takes in some more of the burst, and returns that rate.
-func (b *burst) proves(bytes int, delay time.Duration) float64 {
+// leap takes in some more of a burst. Once the capacity is known, that says more.
+func (g *governor) leap(b *burst, bytes int, delay time.Duration) {
 	b.delivered, b.took = b.delivered+bytes, max(b.took, delay)
-	return min(float64(b.delivered)/(b.took+burstSlack).Seconds(), maxLeap*b.rate)
+	// One piece alone proves little, since the least round trip may have been of one too.
+	if g.capacity == 0 && b.delivered > bytes {
+		g.rate = max(g.rate, min(float64(b.delivered)/(b.took+burstSlack).Seconds(), maxLeap*b.rate))
+	}
 }

@@ -1,6 +1,7 @@
 package flow
 
 import (
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -43,33 +44,12 @@ func (s *Sender) HandleAnswer(from peer.ID, frame *pb.Frame) {
 	s.pump()
 }
 
-// learn blames a delay on the host's line as far as other peers show it too. Otherwise
-// one slow peer would hold back the traffic to all.
-func (s *Sender) learn(path *path, m mark, delay time.Duration, now time.Time) {
-	s.rate = max(s.rate, m.burst.proves(m.last, delay))
+func (s *Sender) learn(from *path, m mark, delay time.Duration, now time.Time) {
+	defer s.trace(from, m, delay, now) //DEBUG
+	s.leap(m.burst, m.last, delay)
 	// The time that a frame takes to leave is no queue.
 	delay = max(delay-time.Duration(float64(m.last)/s.rate*float64(time.Second)), 0)
-	path.queue, path.sampled = delay, now
-	shared := s.leastQueueBut(path)
-
-	if path.sample(now, m.sent, m.bytes, delay) {
-		path.rate = min(path.rate, 2*s.rate)
-		path.adjust(now, path.least-shared)
-	}
-	if s.sample(now, m.sent, m.bytes, delay) {
-		blame := min(s.least, shared)
-		s.narrow, s.limited = s.narrow || s.least > target, s.limited && s.least < target/2
-		s.adjust(now, blame)
-	}
-}
-
-// leastQueueBut returns the least delay of late on the other paths, or zero if there are none.
-func (s *Sender) leastQueueBut(but *path) (least time.Duration) {
-	found := false
-	for _, p := range s.paths {
-		if p != but && p.sampled.After(s.began) && (!found || p.queue < least) {
-			least, found = p.queue, true
-		}
-	}
-	return least
+	alone := !slices.ContainsFunc(s.paths, func(p *path) bool { return p != from && len(p.marks) > 0 && !p.stalled(now) })
+	s.governor.learn(now, from, m, delay, alone)
+	from.window.learn(now, m, delay, s.congested)
 }

@@ -1,7 +1,6 @@
 package flow
 
 import (
-	"math"
 	"slices"
 	"time"
 
@@ -9,8 +8,6 @@ import (
 )
 
 const (
-	// minWindow may always be in flight to a peer.
-	minWindow = 4 << 10
 	// A path has stalled once nothing was acknowledged for stallTime and four round
 	// trips, and for as long as a frame that went whole takes at slowestRate.
 	stallTime   = 2 * time.Second
@@ -32,11 +29,7 @@ type path struct {
 	since time.Time
 
 	delayMeter
-	// The governor's rate is infinite until this path alone has shown a queue.
-	governor
-	// queue is the delay that its last round found, at sampled.
-	queue   time.Duration
-	sampled time.Time
+	window window
 }
 
 // A mark is a call whose answer acknowledges all that went before it.
@@ -47,6 +40,8 @@ type mark struct {
 	// last counts those that went with the call, in its burst.
 	last  int
 	burst *burst
+	// filled is set if the window was in use.
+	filled bool
 	// ends is the parcel that has then arrived, if any.
 	ends *Parcel
 }
@@ -55,19 +50,19 @@ func newPath(first *Parcel, now time.Time) *path {
 	return &path{
 		to: first.To, since: now,
 		delayMeter: delayMeter{base: first.RTT, renewed: now},
-		governor:   governor{rate: math.Inf(1), began: now},
+		window:     window{size: firstWindow, round: round{began: now}},
 	}
 }
 
-// open reports whether the window has room, given the host's rate.
-func (p *path) open(hostRate float64) bool {
-	window := max(min(p.rate, 2*hostRate)*(p.base+target).Seconds(), minWindow)
-	if math.IsInf(p.rate, 1) {
-		window = max(window, firstBurst)
+// open reports whether the window has room. If not, all that is in flight has filled it.
+func (p *path) open() bool {
+	if p.inFlight < p.window.size || len(p.marks) == 0 {
+		return true
 	}
-	full := float64(p.inFlight) >= window && len(p.marks) > 0
-	p.limited = p.limited || full && p.rate < 2*hostRate
-	return !full
+	for i := len(p.marks) - 1; i >= 0 && !p.marks[i].filled; i-- {
+		p.marks[i].filled = true
+	}
+	return false
 }
 
 func (p *path) stalled(now time.Time) bool { return p.overdue(now) > 0 }

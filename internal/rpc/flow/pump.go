@@ -10,9 +10,8 @@ import (
 )
 
 const (
-	// firstRate and firstBurst are what any line is taken to carry: half a megabit a
-	// second, and the copies of a small write at once.
-	firstRate, firstBurst = 64 << 10, 16 << 10
+	// firstBurst lets the copies of a small write go at once, until the line is known to be narrow.
+	firstBurst = 16 << 10
 	// A piece is what the line carries in a tick, within these bounds.
 	tick, minPiece, maxPiece = 10 * time.Millisecond, 1 << 10, 16 << 10
 	// quietSize bounds a frame that needs no acknowledgement while nothing is waiting.
@@ -23,7 +22,7 @@ func (s *Sender) pieceSize() int { return int(min(max(s.rate*tick.Seconds(), min
 
 func (s *Sender) fill(now time.Time) {
 	depth := max(s.rate*2*tick.Seconds(), quietSize)
-	if !s.narrow {
+	if s.capacity == 0 {
 		depth = max(depth, firstBurst)
 	}
 	s.bucket.fill(now, s.rate, depth)
@@ -68,7 +67,7 @@ func (s *Sender) pump() {
 func (s *Sender) next(now time.Time) (next *Parcel) {
 	var heads [lanes]*Parcel
 	for _, path := range s.paths {
-		if path.queued == 0 || !path.open(s.rate) {
+		if path.queued == 0 || !path.open() {
 			continue
 		}
 		for lane, head := range heads {

@@ -49,8 +49,6 @@ type Sender struct {
 
 	governor
 	bucket bucket
-	// narrow is set once the line has shown a queue.
-	narrow bool
 	// repairRate is zero for no cap.
 	repairRate float64
 	repair     bucket
