@@ -58,6 +58,7 @@
 // -value, -span and -loads change it. A load of 1 is what all lines together
 // carry at nine copies of each value. Both contenders get the same puts, though
 // kad-dht makes twenty copies and has each holder send the value back.
+// Its lines are thus full below a load of 0.25, and so the loads start at 0.1.
 //
 // Each load has a fresh network, which settles as above and provides the keys to
 // be looked up. Then the lines narrow, and there are three phases:
@@ -71,7 +72,9 @@
 // Goodput is the bytes of the puts that returned nil in time, over the minute or
 // until the last of them ended, if that is later. Read it beside the share read
 // back: kad-dht returns nil even if no holder took the value. Bytes sent are the
-// busy phase's less the quiet one's. A failed lookup counts as 30 seconds.
+// busy phase's less the quiet one's. A failed lookup counts as 30 seconds. One
+// whose asker holds the key takes no time, and on 30 hosts that is two in three
+// of kad-dht's, so compare the p95.
 //
 // Failed puts and lookups are figures here. The test fails only if a value that
 // Ringway acknowledged cannot be read back.

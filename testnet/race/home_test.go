@@ -24,7 +24,7 @@ var (
 	lossFlag   = flag.Float64("loss", 0, "home lines: the share of packets that are lost")
 	valueFlag  = flag.Int("value", 100_000, "home lines: bytes in a value")
 	spanFlag   = flag.Duration("span", time.Minute, "home lines: how long puts arrive")
-	loadsFlag  = flag.String("loads", "0.25,0.5,1,2,5,10", "home lines: offered loads, as multiples of what the lines carry")
+	loadsFlag  = flag.String("loads", "0.1,0.25,0.5,1,2,5,10", "home lines: offered loads, as multiples of what the lines carry")
 )
 
 // homeContenders leave out the optimistic kad-dht, which differs only in Provide. kad-dht
