@@ -71,10 +71,12 @@
 //
 // Goodput is the bytes of the puts that returned nil in time, over the minute or
 // until the last of them ended, if that is later. Read it beside the share read
-// back: kad-dht returns nil even if no holder took the value. Bytes sent are the
-// busy phase's less the quiet one's. A failed lookup counts as 30 seconds. One
-// whose asker holds the key takes no time, and on 30 hosts that is two in three
-// of kad-dht's, so compare the p95.
+// back: kad-dht returns nil even if no holder took the value. It also waits for
+// every holder, so a put of its that runs out of time may be stored at many.
+//
+// Bytes sent are the busy phase's less the quiet one's. A failed lookup counts as
+// 30 seconds. One whose asker holds the key takes no time, and on 30 hosts that
+// is two in three of kad-dht's, so compare the p95.
 //
 // Failed puts and lookups are figures here. The test fails only if a value that
 // Ringway acknowledged cannot be read back.
