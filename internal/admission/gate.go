@@ -29,15 +29,16 @@ type Gate struct {
 // maxRequests bounds those of one kind that are under way.
 const maxRequests = 4096
 
-// New returns a gate with nothing under way.
+// New returns a gate with nothing under way. Writes start with small windows, since one that has
+// reached a holder is copied even if its caller gives up.
 func New(clock sched.Clock, asker Asker) *Gate {
 	return &Gate{
 		clock: clock, asker: asker,
 		lookups: window{size: 512, floor: 32, ceiling: maxRequests, brisk: time.Second},
 		// How long a message takes is up to its handler.
 		messages:    window{size: maxRequests, floor: maxRequests, ceiling: maxRequests},
-		smallWrites: window{size: 256 << 10, floor: 16 << 10, ceiling: maxRequests * minWeight, brisk: 2 * time.Second},
-		largeWrites: window{size: 512 << 10, floor: 64 << 10, ceiling: 32 << 20, brisk: 3 * time.Second},
+		smallWrites: window{size: 48 << 10, floor: 8 << 10, ceiling: maxRequests * minWeight, brisk: 2 * time.Second},
+		largeWrites: window{size: 64 << 10, floor: 32 << 10, ceiling: 32 << 20, brisk: 3 * time.Second},
 	}
 }
 
@@ -58,10 +59,9 @@ func (g *Gate) windowFor(body *pb.Request) (w *window, weight int) {
 
 // A request is waiting, under way or over.
 type request struct {
-	weight int
-	// since is when it began to wait, and then when it started.
-	since time.Time
-	start func()
+	weight        int
+	came, started time.Time
+	start         func()
 	// place is set while it waits, and counted while it takes up room in the window.
 	place   *list.Element
 	counted bool
@@ -74,7 +74,7 @@ func (g *Gate) Request(target overlay.Position, body *pb.Request, done func(*pb.
 		return g.asker.Request(target, body, nil, done)
 	}
 	w, weight := g.windowFor(body)
-	r, abort := &request{weight: weight, since: g.clock.Now()}, func() {}
+	r, abort := &request{weight: weight, came: g.clock.Now()}, func() {}
 	moving := func() {
 		// A lookup with a large answer waits at its holder, and must not keep out the others.
 		if w == &g.lookups {

@@ -14,7 +14,7 @@ const memory = time.Minute
 // and shrinks when they do not.
 type window struct {
 	size, floor, ceiling int
-	// brisk is soon enough, and so is half as long again as the quickest.
+	// brisk is soon enough. So is half as long again as the quickest, up to three times that.
 	brisk      time.Duration
 	quickest   time.Duration
 	quickestAt time.Time
@@ -47,7 +47,7 @@ func (w *window) admit(now time.Time) {
 			return
 		}
 		w.waiting.Remove(next)
-		r.place, r.counted, r.since, w.used = nil, true, now, w.used+r.weight
+		r.place, r.counted, r.started, w.used = nil, true, now, w.used+r.weight
 		r.start()
 	}
 }
@@ -57,30 +57,30 @@ func (w *window) learn(r *request, now time.Time) {
 	if !r.counted {
 		return
 	}
-	took := max(now.Sub(r.since), time.Millisecond)
+	took := max(now.Sub(r.started), time.Millisecond)
 	if w.quickest == 0 || took < w.quickest || now.Sub(w.quickestAt) > memory && w.used == r.weight {
 		w.quickest, w.quickestAt = took, now
 	}
 	const maxGrowth = 4
-	switch allowed := max(w.brisk, w.quickest*3/2); {
+	switch allowed := min(max(w.brisk, w.quickest*3/2), 3*w.brisk); {
 	case took > allowed:
-		w.shrink(r)
+		w.size = max(w.size-(r.weight+1)/2, w.floor)
 	case w.waiting.Len() > 0:
 		w.size = min(w.size+1+int(float64(r.weight)*min(float64(allowed-took)/float64(took), maxGrowth)), w.ceiling)
 	}
 }
 
-func (w *window) shrink(r *request) { w.size = max(w.size-(r.weight+1)/2, w.floor) }
-
 // giveUp is told of a request whose caller has.
 func (w *window) giveUp(r *request, now time.Time) {
-	switch waited := now.Sub(r.since); {
+	switch {
 	case r.place != nil:
 		w.waiting.Remove(r.place)
 		r.place = nil
-		w.order.GaveUp(now, waited)
-	case r.counted && waited > w.brisk:
-		w.shrink(r)
+		w.order.GaveUp(now, now.Sub(r.came))
+	case r.counted:
+		if w.order.GaveUp(now, r.started.Sub(r.came)); now.Sub(r.started) > w.brisk {
+			w.size = max(w.size/2, w.floor)
+		}
 	}
 	w.leave(r, now)
 }

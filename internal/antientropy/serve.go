@@ -63,7 +63,8 @@ func (r *Replica) compare(slots store.Range, digest uint64, done func(*pb.Pulled
 		own, count = own+e.Hash, count+1
 		return count <= maxCompared
 	}, func(err error) {
-		pulled := &pb.Pulled{Differs: own != digest || count > maxCompared}
+		// Where this node has nothing, the puller lacks nothing, and need not list what it has.
+		pulled := &pb.Pulled{Differs: count > 0 && own != digest || count > maxCompared}
 		if pulled.GetDiffers() && count <= maxCompared {
 			pulled.Digest = &own
 		}

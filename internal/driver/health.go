@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/ringway-p2p/ringway/internal/driver/eventloop"
-	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 )
 
 // Time is the network's time, by which records are dated and expire.
@@ -15,7 +14,7 @@ func (d *Driver) Time() time.Time { return d.node.Time() }
 func (d *Driver) AwaitTime(ctx context.Context) error {
 	for {
 		joined, err := eventloop.Await(ctx, d.loop, func(done func(bool)) {
-			if d.discovery.MeetConnected(); d.phase == lifecycle.Joining {
+			if d.discovery.MeetConnected(); !d.node.MayAsk() {
 				done(false)
 			} else {
 				d.node.AwaitTime(func() { done(true) })

@@ -65,7 +65,7 @@ type requestOutcome struct {
 func (d *Driver) tryRequest(ctx context.Context, target overlay.Position, body *pb.Request) (requestOutcome, error) {
 	var abort atomic.Pointer[func()]
 	outcome, err := eventloop.Await(ctx, d.loop, func(done func(requestOutcome)) {
-		if d.discovery.MeetConnected(); d.phase == lifecycle.Joining || ctx.Err() != nil {
+		if d.discovery.MeetConnected(); !d.node.MayAsk() || ctx.Err() != nil {
 			done(requestOutcome{joining: true})
 			return
 		}
@@ -115,15 +115,20 @@ func (d *Driver) awaitJoin(ctx context.Context) error {
 		ctx, cancel = context.WithTimeout(ctx, joinTimeout)
 		defer cancel()
 	}
-	return d.AwaitPhase(ctx, lifecycle.Joined)
+	return d.await(ctx, d.node.MayAsk)
 }
 
 // AwaitPhase returns once the node has reached a phase. If ctx ends first, the
 // error also says what is holding the node up.
 func (d *Driver) AwaitPhase(ctx context.Context, phase lifecycle.Phase) error {
+	return d.await(ctx, func() bool { return d.phase >= phase })
+}
+
+// await looks at a condition, on the loop, at each step of the join.
+func (d *Driver) await(ctx context.Context, reached func() bool) error {
 	for {
 		changed, err := eventloop.Await(ctx, d.loop, func(done func(chan struct{})) {
-			if d.discovery.MeetConnected(); d.phase >= phase {
+			if d.discovery.MeetConnected(); reached() {
 				done(nil)
 			} else {
 				d.node.Hurry()

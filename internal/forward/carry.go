@@ -45,7 +45,7 @@ func (f *Forwarder) carry(from peer.ID, route *pb.Route, moving func(), done fun
 			if err != nil && from == "" {
 				err = wire.Via(self.ID, err)
 			}
-			done(&pb.Reply{Result: withholdIfFar(route, result)}, err)
+			done(&pb.Reply{Result: result}, err)
 		})
 		return nil
 	}
@@ -53,7 +53,7 @@ func (f *Forwarder) carry(from peer.ID, route *pb.Route, moving func(), done fun
 	switch {
 	case standsAside:
 		h.ranked, h.exhaustive, h.standsAside = standIns, true, true
-	case f.ring.Client():
+	case f.ring.Client() || !f.ring.Joined() && !goal.Upkeep:
 		h.ranked, h.exhaustive = nearestAble(f.ring.Links(), goal), true
 	case goal.EndsAt(&self):
 		h.ranked, h.exhaustive = f.table.NextHops(goal), true

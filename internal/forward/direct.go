@@ -6,6 +6,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
 // A reply retraces its request's path, so a large value would cross several lines. Its
@@ -16,12 +17,27 @@ const directSize = 2 * wire.LargeSize
 
 var errWithheld = wire.Unavailable("a holder withheld the value, and did not then give it")
 
-func withholdIfFar(route *pb.Route, result *pb.Result) *pb.Result {
-	if route.GetDirect() && route.GetHops() > 1 && wire.SizeOf(result.GetPage().GetRecords()) > directSize {
-		return wire.PageResult(&pb.Page{Withheld: true})
+// serveUnlessBulky looks at the size of a value before a quorum is asked for it in vain.
+func (f *Forwarder) serveUnlessBulky(target overlay.Position, route *pb.Route, moving func(), done func(*pb.Result, error)) {
+	read := route.GetRequest().GetRead()
+	far, backlogged := route.GetDirect() && route.GetHops() > 1, route.GetHops() > 0 && f.calls.Backlogged()
+	if f.cfg.SizeOf == nil || !readsValue(read) || !far && !backlogged {
+		f.cfg.Serve(target, route, moving, done)
+		return
 	}
-	return result
+	f.cfg.SizeOf(read, func(size int) {
+		switch {
+		case backlogged && size > rpc.UrgentSize:
+			done(nil, rpc.ErrBacklog)
+		case far && size > directSize:
+			done(wire.PageResult(&pb.Page{Withheld: true}), nil)
+		default:
+			f.cfg.Serve(target, route, moving, done)
+		}
+	})
 }
+
+func readsValue(read *pb.Read) bool { return read.GetKind() == pb.Record_VALUE && !read.GetWitness() }
 
 // fetchDirectly follows a reply whose page was withheld. Any further attempt has the page
 // passed back, since the holder may be out of this node's reach.

@@ -42,6 +42,10 @@ type Config struct {
 	// OwnPage returns the node's record for a key that it provides itself, if
 	// lookups are to end there. It may be nil.
 	OwnPage func(overlay.Position) *pb.Page
+	// SizeOf returns the size of the node's own copy of what a read asks for. It may be nil.
+	SizeOf func(read *pb.Read, done func(size int))
+	// Bulky is as in [pb.Located]. It may be nil.
+	Bulky func() bool
 	// Sick reports whether the node should leave requests to the other holders. It may be nil.
 	Sick func() bool
 	// Paths is how many ways each of the application's requests takes at once.

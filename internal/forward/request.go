@@ -28,8 +28,8 @@ const (
 	firstDoubt, doubtfulRate = 20 * time.Second, 2 << 10
 	// copyTime is how many times as long as a large write took to arrive its copies may take.
 	copyTime = 10
-	// backlogRetry paces a request that a full line has turned away.
-	backlogRetry = 5 * time.Second
+	// A request that a full line has turned away backs off between these.
+	firstBacklogRetry, lastBacklogRetry = 2 * time.Second, 16 * time.Second
 )
 
 // A Way is how a request is to go. The zero Way is the best one.
@@ -68,8 +68,7 @@ func (f *Forwarder) Send(target overlay.Position, body *pb.Request, way Way, don
 }
 
 func newRoute(target overlay.Position, body *pb.Request) *pb.Route {
-	read := body.GetRead()
-	return &pb.Route{Target: []byte(target), Request: body, Direct: read.GetKind() == pb.Record_VALUE && !read.GetWitness()}
+	return &pb.Route{Target: []byte(target), Request: body, Direct: readsValue(body.GetRead())}
 }
 
 // Upkeep is Send for the node's own needs.
@@ -101,10 +100,10 @@ type request struct {
 	// hedges in spite of that.
 	began, moved, doubt time.Time
 	// next starts another attempt, or gives up.
-	next  sched.Alarm
-	hedge time.Duration
-	retry sched.Backoff
-	hops  []*hop
+	next                sched.Alarm
+	hedge               time.Duration
+	retry, backlogRetry sched.Backoff
+	hops                []*hop
 	// direct is its call to a holder that has withheld a page, if any.
 	direct            *rpc.Call
 	attempts, pending int
@@ -117,16 +116,17 @@ type request struct {
 func (f *Forwarder) start(route *pb.Route, way Way, done func(*pb.Reply, error)) Flight {
 	route.Pair, way.Timeout = way.Pair, cmp.Or(way.Timeout, RequestTimeout)
 	r := &request{
-		Forwarder: f,
-		route:     route,
-		done:      done,
-		way:       way,
-		began:     f.sched.Now(),
-		moved:     f.sched.Now(),
-		doubt:     f.sched.Now().Add(firstDoubt + time.Duration(wire.Weight(route.GetRequest()))*time.Second/doubtfulRate),
-		hedge:     min(max(2*f.usualRequest, firstHedge), maxHedge),
-		retry:     sched.Backoff{Pause: firstRetry, Max: lastRetry},
-		lastErr:   rpc.ErrTimeout,
+		Forwarder:    f,
+		route:        route,
+		done:         done,
+		way:          way,
+		began:        f.sched.Now(),
+		moved:        f.sched.Now(),
+		doubt:        f.sched.Now().Add(firstDoubt + time.Duration(wire.Weight(route.GetRequest()))*time.Second/doubtfulRate),
+		hedge:        min(max(2*f.usualRequest, firstHedge), maxHedge),
+		retry:        sched.Backoff{Pause: firstRetry, Max: lastRetry},
+		backlogRetry: sched.Backoff{Pause: firstBacklogRetry, Max: lastBacklogRetry},
+		lastErr:      rpc.ErrTimeout,
 	}
 	if poll := route.GetRequest().GetWatch(); poll != nil && poll.Digest != nil {
 		r.hedge += wire.WatchTime
@@ -221,7 +221,8 @@ func (r *request) answered(reply *pb.Reply, err error) {
 	case wire.IsBacklog(err):
 		r.failedAt, r.lastErr = wire.PathOf(err), err
 		r.noteMoving()
-		r.next.Set(r.sched.Jitter(backlogRetry))
+		r.next.Clear()
+		r.next.Set(r.sched.Jitter(r.backlogRetry.Next()))
 	default:
 		// That there is no way round a peer says less than what the peer said.
 		if r.failedAt = wire.PathOf(err); !errors.Is(err, errNoRoute) || errors.Is(r.lastErr, rpc.ErrTimeout) {

@@ -32,7 +32,7 @@ func (f *Forwarder) serve(target overlay.Position, route *pb.Route, moving func(
 	if locate := request.GetLocate(); locate != nil {
 		finish(f.locate(target, locate), nil)
 	} else {
-		f.cfg.Serve(target, route, moving, finish)
+		f.serveUnlessBulky(target, route, moving, finish)
 	}
 }
 
@@ -47,6 +47,7 @@ func (f *Forwarder) locate(target overlay.Position, locate *pb.Locate) *pb.Resul
 		if locate.GetOwnerOnly() {
 			located.Holders = located.Holders[:1]
 		}
+		located.Bulky = f.cfg.Bulky != nil && f.cfg.Bulky()
 	}
 	return &pb.Result{Kind: &pb.Result_Located{Located: located}}
 }

@@ -55,6 +55,15 @@ func (r *Ring) AfterInviting(done func()) {
 	r.invitations.whenClosed = append(r.invitations.whenClosed, done)
 }
 
+// Invite greets some peers that another says are the node's neighbours.
+func (r *Ring) Invite(peers []overlay.Peer, introducer peer.ID) {
+	for _, p := range peers {
+		if p.ID != introducer && r.links.byID[p.ID] == nil {
+			r.invite(p, introducer)
+		}
+	}
+}
+
 func (r *Ring) invite(p overlay.Peer, introducer peer.ID) {
 	invited := r.invitations.add(p.Position)
 	if invited == nil {

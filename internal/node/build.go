@@ -105,7 +105,7 @@ func New(cfg Config, env Env) (n *Node, err error) {
 	}
 	n.forwarder = forward.New(forward.Config{
 		Serve: n.serve, Sick: func() bool { return n.unfit() != nil }, Paths: cfg.Paths, Hedge: !cfg.Bare,
-		OwnPage: n.ownPage,
+		OwnPage: n.ownPage, SizeOf: n.sizeOf, Bulky: func() bool { return cfg.Store.Size() > lifecycle.MaxPrefetch },
 	}, n.sched, calls, n.ring)
 	n.rates = storage.NewAuthorRates(env, cfg.AuthorRate)
 	n.records = storage.New(storage.Config{Index: cfg.Store, Verifier: env, Disk: env, Rates: n.rates}, n.clock)

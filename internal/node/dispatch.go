@@ -77,3 +77,8 @@ func (n *Node) ownPage(key overlay.Position) *pb.Page {
 	n.moves.MarkPage(page)
 	return page
 }
+
+func (n *Node) sizeOf(read *pb.Read, done func(size int)) {
+	// If it cannot read, serving the request will say so.
+	n.coordinator.InSlotOrder(read, wire.ReadRange(read), func(page *pb.Page, _ error) { done(wire.SizeOf(page.GetRecords())) })
+}

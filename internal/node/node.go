@@ -117,6 +117,9 @@ func (n *Node) SetClient(client bool) { n.member.SetClient(client) }
 // BehindNAT is [lifecycle.Member.BehindNAT].
 func (n *Node) BehindNAT() { n.member.BehindNAT() }
 
+// MayAsk is [lifecycle.Member.MayAsk].
+func (n *Node) MayAsk() bool { return n.member.MayAsk() }
+
 // Stranded is [lifecycle.Member.Stranded].
 func (n *Node) Stranded() bool { return n.member.Stranded() }
 

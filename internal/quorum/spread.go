@@ -2,14 +2,20 @@ package quorum
 
 import (
 	"slices"
+	"time"
 
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
-// fanOut is how many copies a holder is asked to pass on.
-const fanOut = 2
+const (
+	// fanOut is how many copies a holder is asked to pass on.
+	fanOut = 2
+	// A write's first copy goes ahead of other writes' further ones, by up to spareSlack.
+	// So a coordinator with much to do leaves those to the other holders.
+	spareSlack = 20 * time.Second
+)
 
 // A spread brings one write to the other holders. It sends to all at once, and on a wide
 // line that is the end of it. On a narrow one, each holder that has its copy takes over
@@ -21,11 +27,14 @@ type spread struct {
 	moving func()
 	// copies are those that this node sends itself.
 	copies []*storeCopy
+	// led is set once there is a first.
+	led bool
 }
 
 type storeCopy struct {
 	holder *voter
 	call   *rpc.Call
+	slack  time.Duration
 	done   func(*pb.Stored, error)
 }
 
@@ -38,13 +47,16 @@ func (c *Coordinator) newSpread(store *pb.Store, moving func()) *spread {
 
 func (s *spread) send(holder *voter, done func(*pb.Stored, error)) {
 	cp := &storeCopy{holder: holder, done: done}
-	s.copies = append(s.copies, cp)
+	if s.led && len(s.store.GetDigest()) > 0 {
+		cp.slack = spareSlack
+	}
+	s.copies, s.led = append(s.copies, cp), s.led || !holder.link.Suspect
 	s.call(cp, wire.StoreFrame(s.store), cp.done)
 }
 
 // call replaces a copy's call, if it has one.
 func (s *spread) call(cp *storeCopy, frame *pb.Frame, failed func(*pb.Stored, error)) {
-	replaced, call := cp.call, new(rpc.Call)
+	replaced, call := cp.call, &rpc.Call{Slack: cp.slack}
 	call.Moving = func() {
 		cp.holder.slow = true
 		s.moving()
@@ -76,7 +88,7 @@ func (s *spread) delegateTo(source *voter) {
 			return
 		}
 		if cp.call.Unsent() && !cp.holder.link.Suspect {
-			s.copies, given = slices.Delete(s.copies, i, i+1), given+1
+			s.copies, cp.slack, given = slices.Delete(s.copies, i, i+1), 0, given+1
 			s.call(cp, wire.CopyFrame(&pb.Copy{Digest: s.store.GetDigest(), Source: []byte(source.ID)}), func(*pb.Stored, error) {
 				s.call(cp, wire.StoreFrame(s.store), cp.done)
 			})

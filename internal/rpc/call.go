@@ -36,6 +36,8 @@ type Call struct {
 	Via Link
 	// LongPoll marks a call that waits for news.
 	LongPoll bool
+	// Slack is as in [flow.Parcel].
+	Slack time.Duration
 
 	id uint32
 	to peer.ID
@@ -93,7 +95,7 @@ func (e *Endpoint) Call(to overlay.Peer, frame *pb.Frame, c *Call) {
 	}
 	frame.Call = c.id
 	var err error
-	if c.parcel, err = e.send(to, c.Via, frame, false); err != nil {
+	if c.parcel, err = e.send(to, c.Via, frame, priority{slack: c.Slack}); err != nil {
 		e.sched.After(0, func() { e.end(c, nil, err) })
 	} else if c.parcel.UnderWay() {
 		e.follow(c.parcel, func() { e.noteMoving(c) }, func() {})

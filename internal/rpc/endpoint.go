@@ -21,6 +21,9 @@ const (
 	// CallTimeout ends the wait for an answer. It leaves room for a cold dial.
 	CallTimeout = 10 * time.Second
 
+	// maxBacklog is how long answers may have to wait before reads are sent elsewhere.
+	maxBacklog = 4 * time.Second
+
 	maxCalls = 1 << 15 // awaiting an answer
 	maxJobs  = 4096    // reads, writes and offers being served
 )
@@ -32,7 +35,8 @@ var (
 	ErrBusy = wire.Busy("the peer is too busy")
 	// ErrCancelled ends a call whose answer was no longer wanted.
 	ErrCancelled = wire.Unavailable("the call was cancelled")
-	errBacklog   = wire.Backlog("a peer's line has too much waiting for it")
+	// ErrBacklog refuses what would wait too long for the line.
+	ErrBacklog = wire.Backlog("a peer's line has too much waiting for it")
 	// ErrNoPing is what a [Pinger] gives for a peer that was reached but not pinged.
 	ErrNoPing = errors.New("the peer does not answer pings")
 )
@@ -99,6 +103,11 @@ func (e *Endpoint) Stop() {
 // leave room for the others.
 func (e *Endpoint) Crowded() bool { return len(e.pending) >= maxCalls/2 }
 
+// Backlogged reports whether further large answers had better be refused before any work is done on them.
+func (e *Endpoint) Backlogged() bool {
+	return e.flow.Backlog(flow.SmallAnswers)+e.flow.Backlog(flow.LargeAnswers) > maxBacklog
+}
+
 // BeginJob admits one more piece of work for another peer. The caller calls
 // EndJob when it is over.
 func (e *Endpoint) BeginJob() error {
@@ -131,7 +140,7 @@ func (e *Endpoint) answer(c Caller, frame *pb.Frame, repair bool) {
 	}
 	delete(e.progress.slow, c)
 	frame.Answers = c.Call
-	parcel, err := e.send(overlay.Peer{ID: c.ID}, nil, frame, repair)
+	parcel, err := e.send(overlay.Peer{ID: c.ID}, nil, frame, priority{repair: repair})
 	if err != nil {
 		e.Refuse(c, err)
 	} else if parcel.UnderWay() {

@@ -2,6 +2,7 @@ package rpc
 
 import (
 	"cmp"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -10,8 +11,14 @@ import (
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
-// urgentSize bounds a lookup's frames that go ahead of all bulk.
-const urgentSize = 2 << 10
+// UrgentSize bounds a lookup's frames that go ahead of all bulk.
+const UrgentSize = 2 << 10
+
+// A priority is what a frame's sender knows of it, and the frame does not show.
+type priority struct {
+	repair bool
+	slack  time.Duration
+}
 
 // laneOf gives a frame its priority, and unless it is urgent its size. Upkeep and lookups
 // are urgent. Writes are not, however small, since there may be any number of them.
@@ -27,7 +34,7 @@ func laneOf(frame *pb.Frame, repair bool) (lane flow.Lane, size int) {
 	switch isAnswer := inner.GetAnswers() != 0 && inner.GetStore() == nil; {
 	case repair:
 		return flow.Repair, size
-	case !writes && size <= urgentSize:
+	case !writes && size <= UrgentSize:
 		return flow.Urgent, 0
 	case isAnswer && size <= wire.LargeSize:
 		return flow.SmallAnswers, size

@@ -15,36 +15,36 @@ const maxRelayed = 256
 
 // Send passes a frame to a peer, through its relay if it has one. If there is no room
 // for it, it is lost, as any frame may be.
-func (e *Endpoint) Send(to overlay.Peer, frame *pb.Frame) { _, _ = e.send(to, nil, frame, false) }
+func (e *Endpoint) Send(to overlay.Peer, frame *pb.Frame) { _, _ = e.send(to, nil, frame, priority{}) }
 
 // SendDirect is Send without any relay.
 func (e *Endpoint) SendDirect(to overlay.Peer, frame *pb.Frame) {
-	_, _ = e.sendDirect(to, frame, false)
+	_, _ = e.sendDirect(to, frame, priority{})
 }
 
 // send returns a parcel unless the frame is urgent. via may be nil.
-func (e *Endpoint) send(to overlay.Peer, via Link, frame *pb.Frame, repair bool) (*flow.Parcel, error) {
+func (e *Endpoint) send(to overlay.Peer, via Link, frame *pb.Frame, p priority) (*flow.Parcel, error) {
 	if via == nil && e.Relaying() {
 		via = e.link(e.relays[to.ID])
 	}
 	if via != nil {
 		to, frame = via.Contact(), &pb.Frame{Body: &pb.Frame_Relay{Relay: &pb.Relay{To: []byte(to.ID), Frame: frame}}}
 	}
-	return e.sendDirect(to, frame, repair)
+	return e.sendDirect(to, frame, p)
 }
 
-func (e *Endpoint) sendDirect(to overlay.Peer, frame *pb.Frame, repair bool) (*flow.Parcel, error) {
-	lane, size := laneOf(frame, repair)
+func (e *Endpoint) sendDirect(to overlay.Peer, frame *pb.Frame, p priority) (*flow.Parcel, error) {
+	lane, size := laneOf(frame, p.repair)
 	if lane == flow.Urgent {
 		e.transport.Send(to, frame)
 		return nil, nil
 	}
-	parcel := &flow.Parcel{To: to, Frame: frame, Size: size, Lane: lane}
+	parcel := &flow.Parcel{To: to, Frame: frame, Size: size, Lane: lane, Slack: p.slack}
 	if l := e.link(to.ID); l != nil {
 		parcel.RTT = l.Path()
 	}
 	if e.flow.Send(parcel) != nil {
-		return nil, errBacklog
+		return nil, ErrBacklog
 	}
 	return parcel, nil
 }

@@ -70,6 +70,9 @@ func (s *Store) Ranking() Ranking { return s.rank }
 // Len counts the entries, tombstones included.
 func (s *Store) Len() int { return s.bySlot.Len() }
 
+// Size is how much of the capacity they use.
+func (s *Store) Size() int64 { return s.size }
+
 // Get returns the entry in a slot, or nil. It may have expired.
 func (s *Store) Get(slot Slot) *Entry {
 	e, _ := s.bySlot.Get(slot)

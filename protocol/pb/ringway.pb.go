@@ -2202,7 +2202,9 @@ type Located struct {
 	// What the target's owner owns.
 	Arc *Arc `protobuf:"bytes,1,opt,name=arc,proto3" json:"arc,omitempty"`
 	// The owner, then the peers before it.
-	Holders       []*Peer `protobuf:"bytes,2,rep,name=holders,proto3" json:"holders,omitempty"`
+	Holders []*Peer `protobuf:"bytes,2,rep,name=holders,proto3" json:"holders,omitempty"`
+	// The sender has too many records for a joining peer to fetch before it greets anyone.
+	Bulky         bool `protobuf:"varint,3,opt,name=bulky,proto3" json:"bulky,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2249,6 +2251,13 @@ func (x *Located) GetHolders() []*Peer {
 		return x.Holders
 	}
 	return nil
+}
+
+func (x *Located) GetBulky() bool {
+	if x != nil {
+		return x.Bulky
+	}
+	return false
 }
 
 // A Write stores records under those of their keys that have the same owner
@@ -3941,10 +3950,11 @@ const file_ringway_proto_rawDesc = "" +
 	"\x06Locate\x12!\n" +
 	"\flist_holders\x18\x01 \x01(\bR\vlistHolders\x12\x1d\n" +
 	"\n" +
-	"owner_only\x18\x02 \x01(\bR\townerOnly\"X\n" +
+	"owner_only\x18\x02 \x01(\bR\townerOnly\"n\n" +
 	"\aLocated\x12!\n" +
 	"\x03arc\x18\x01 \x01(\v2\x0f.ringway.v1.ArcR\x03arc\x12*\n" +
-	"\aholders\x18\x02 \x03(\v2\x10.ringway.v1.PeerR\aholders\"5\n" +
+	"\aholders\x18\x02 \x03(\v2\x10.ringway.v1.PeerR\aholders\x12\x14\n" +
+	"\x05bulky\x18\x03 \x01(\bR\x05bulky\"5\n" +
 	"\x05Write\x12,\n" +
 	"\arecords\x18\x01 \x03(\v2\x12.ringway.v1.RecordR\arecords\"q\n" +
 	"\aWritten\x12!\n" +

@@ -79,11 +79,19 @@ func TestAServerWorksWhileItFetchesItsRecords(t *testing.T) {
 	run(t, 12, func(s *stage) {
 		require.NoError(s, s.node(0).ProvideMany(s.Context(), keys))
 		s.narrow(2 * mbit)
-		o := s.measure(len(keys)*bytesPerKey*copies/13, func() {
+		p95 := s.lookUpDuring(func() {
 			working, _ := s.join()
 			assert.Less(s, working, 2*time.Second)
 		})
-		assert.Less(s, o.overhead, 2.0)
+		s.checkLookups(p95)
+
+		// The lookups' own bytes vary by more than a join needs, so another goes without them.
+		before := s.BytesSent()
+		_, ready := s.join()
+		time.Sleep(10 * time.Second)
+		sent, needed := s.BytesSent()-before, int64(s.Nodes()[13].Router.Status().Records*bytesPerKey)
+		s.Logf("ready after %v, %d KB for %d KB", ready.Round(time.Second), sent/1000, needed/1000)
+		assert.Less(s, sent, 2*needed)
 	})
 }
 
@@ -117,7 +125,6 @@ func TestOscarBalancesSkewedNames(t *testing.T) {
 				}
 				return err
 			})
-			s.Logf("published after %v: %.0f MB", time.Since(began).Round(time.Second), float64(s.BytesSent()-before)/1e6)
 			time.Sleep(time.Duration(sized(15, 3)) * time.Minute)
 		})
 		sent := float64(s.BytesSent()-before) - s.quietRate*time.Since(began).Seconds()
@@ -125,10 +132,10 @@ func TestOscarBalancesSkewedNames(t *testing.T) {
 		for _, node := range s.nodes {
 			fullest = max(fullest, node.Router.Status().Records)
 		}
-		s.Logf("%.0f MB for %.0f MB (%.2f times); the fullest host has %d records, the mean is %d; other lookups' p95 %v, when quiet %v",
-			sent/1e6, float64(needed)/1e6, sent/float64(needed), fullest, names*copies/len(s.nodes), p95.Round(time.Millisecond), s.quietP95.Round(time.Millisecond))
+		s.Logf("%.0f MB for %.0f MB (%.2f times); the fullest host has %d records, the mean is %d",
+			sent/1e6, float64(needed)/1e6, sent/float64(needed), fullest, names*copies/len(s.nodes))
 		assert.Less(s, sent, 5*float64(needed))
-		assert.Less(s, p95, s.quietP95+250*time.Millisecond)
+		s.checkLookups(p95)
 		listed := 0
 		for _, err := range s.node(0).Prefix(s.Context(), "books/") {
 			require.NoError(s, err)

@@ -41,8 +41,8 @@ func (s *stage) offer(load float64, uplink, cost int, do func(ctx context.Contex
 	})
 	wg.Wait()
 	goodput = float64(done.Load()) / span.Seconds() / capacity
-	s.Logf("at load %v: goodput %.2f; other lookups' p95 %v, when quiet %v", load, goodput, p95.Round(time.Millisecond), s.quietP95.Round(time.Millisecond))
-	assert.Less(s, p95, s.quietP95+250*time.Millisecond)
+	s.Logf("at load %v: goodput %.2f", load, goodput)
+	s.checkLookups(p95)
 	assert.NoError(s, s.CheckRing())
 	return goodput
 }
@@ -53,7 +53,7 @@ func TestGoodputHoldsUnderOverload(t *testing.T) {
 		kind         string
 		size, uplink int
 		long         bool
-	}{{"put", 50_000, mbit / 2, false}, {"put", 200_000, 2 * mbit, true}, {"put", 2_000, mbit / 4, true}, {"get", 100_000, mbit / 2, true}} {
+	}{{"put", 50_000, mbit / 2, false}, {"put", 200_000, 2 * mbit, true}, {"put", 4_000, mbit / 2, true}, {"get", 100_000, mbit / 2, true}} {
 		t.Run(fmt.Sprintf("%s %d KB", c.kind, c.size/1000), func(t *testing.T) {
 			if c.long && !*long {
 				t.Skip("needs -long")

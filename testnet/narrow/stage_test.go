@@ -163,13 +163,15 @@ func (s *stage) measure(needed int, work func()) (o outcome) {
 	s.lookUpDuring(func() { time.Sleep(30 * time.Second) })
 	sent := float64(s.BytesSent()-before) - s.quietRate*time.Since(began).Seconds()
 	o.overhead = sent / float64(needed)
-	s.Logf("%v, %.1f MB for %.1f MB (%.2f times); other lookups' p95 %v, when quiet %v",
-		o.took.Round(10*time.Millisecond), sent/1e6, float64(needed)/1e6, o.overhead, p95.Round(time.Millisecond), s.quietP95.Round(time.Millisecond))
-	assert.Less(s, p95, s.quietP95+250*time.Millisecond)
-	if len(s.Nodes()) == len(s.nodes) && ring != nil {
-		assert.Equal(s, ring, s.neighbours(), "a live peer was taken for dead")
-	}
+	s.Logf("%v, %.1f MB for %.1f MB (%.2f times)", o.took.Round(10*time.Millisecond), sent/1e6, float64(needed)/1e6, o.overhead)
+	s.checkLookups(p95)
+	assert.Equal(s, ring, s.neighbours(), "a live peer was taken for dead")
 	return o
+}
+
+func (s *stage) checkLookups(p95 time.Duration) {
+	s.Logf("other lookups' p95 %v, when quiet %v", p95.Round(time.Millisecond), s.quietP95.Round(time.Millisecond))
+	assert.Less(s, p95, s.quietP95+250*time.Millisecond)
 }
 
 func (s *stage) neighbours() (all [][]peer.ID) {

@@ -153,6 +153,9 @@ func New(cfg Config, s *sched.Scheduler, ring *membership.Ring) *Member {
 		if m.started {
 			m.cache.changed()
 		}
+		if m.phase == Joining && m.MayAsk() {
+			m.Hooks.PhaseChanged(Joining)
+		}
 	}
 	return m
 }
@@ -171,6 +174,25 @@ func (m *Member) Stop() {
 
 // Phase says how far the node has come.
 func (m *Member) Phase() Phase { return m.phase }
+
+// MayAsk reports whether the node can make requests. It need not have joined, and so wait
+// for its most distant neighbours: a client does with as few gateways. [Hooks.PhaseChanged]
+// is told of that moment too.
+func (m *Member) MayAsk() bool {
+	if m.phase != Joining {
+		return true
+	}
+	if m.ring.Joined() || m.moving {
+		return false
+	}
+	servers := 0
+	for _, l := range m.ring.Links() {
+		if !l.Suspect && l.Holds != (overlay.Arc{}) {
+			servers++
+		}
+	}
+	return servers >= gatewayCount
+}
 
 // Moving reports whether the node is between two places or roles.
 func (m *Member) Moving() bool { return m.moving }

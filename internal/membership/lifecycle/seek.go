@@ -13,7 +13,9 @@ import (
 )
 
 const (
-	// prefetchTimeout is how long a large or silent store may hold up a join.
+	// MaxPrefetch bounds a store that is fetched before the join, and not after it.
+	MaxPrefetch = 256 << 10
+	// prefetchTimeout is how long a slow or silent peer may hold up a join for that.
 	prefetchTimeout = 2 * time.Second
 	// prefetchPoll paces a seek that waits for another's prefetch.
 	prefetchPoll = 50 * time.Millisecond
@@ -45,15 +47,20 @@ func (m *Member) seek(t *sched.Task, through overlay.Peer) error {
 	}
 	position := m.ring.Self().Position
 	moved := func() bool { return position != m.ring.Self().Position || m.ring.Client() }
-	last, holders, err := m.lookUpSelf(t, through)
+	last, located, err := m.lookUpSelf(t, through)
 	if err != nil {
 		return err
+	}
+	holders := slices.DeleteFunc(m.ring.DecodePeers(located.GetHolders()), func(p overlay.Peer) bool { return p.ID == m.ring.Self().ID })
+	if located.GetBulky() && !m.ring.Joined() && !moved() {
+		// There is no prefetch to wait for, so the neighbours need not wait to be introduced.
+		m.ring.Invite(holders, last.ID)
 	}
 	for m.seeking.prefetching {
 		t.Sleep(prefetchPoll)
 	}
 	var ahead, theirs overlay.Arc
-	if !m.ring.Joined() && len(holders) > 0 && !moved() {
+	if !m.ring.Joined() && len(holders) > 0 && !located.GetBulky() && !moved() {
 		// Fetching first means that no read finds this node empty, however
 		// many others join beside it.
 		m.seeking.prefetching, ahead = true, overlay.Arc{From: position, To: holders[0].Position}
@@ -127,8 +134,8 @@ func justBefore(p overlay.Position) []byte {
 }
 
 // lookUpSelf returns a peer that holds the position before the node's, and has
-// just answered. While the node joins it also returns the holders, owner first.
-func (m *Member) lookUpSelf(t *sched.Task, through overlay.Peer) (last overlay.Peer, holders []overlay.Peer, err error) {
+// just answered. While the node joins, the answer lists the holders.
+func (m *Member) lookUpSelf(t *sched.Task, through overlay.Peer) (last overlay.Peer, located *pb.Located, err error) {
 	self, seed := m.ring.Self(), m.seeds.find(through.ID)
 	frame, err := m.ring.Calls().Ask(t, through, wire.RouteFrame(&pb.Route{
 		Target:    justBefore(self.Position),
@@ -144,6 +151,5 @@ func (m *Member) lookUpSelf(t *sched.Task, through overlay.Peer) (last overlay.P
 	if len(path) == 0 || path[len(path)-1].ID == self.ID {
 		return last, nil, errors.New("the lookup named no peer")
 	}
-	holders = m.ring.DecodePeers(frame.GetReply().GetResult().GetLocated().GetHolders())
-	return path[len(path)-1], slices.DeleteFunc(holders, func(p overlay.Peer) bool { return p.ID == self.ID }), nil
+	return path[len(path)-1], frame.GetReply().GetResult().GetLocated(), nil
 }

@@ -33,7 +33,7 @@ func (m *delayMeter) delay(now time.Time, rtt time.Duration, arrived *uint32) ti
 		m.next = rtt
 	}
 	if now.Sub(m.renewed) > basePeriod {
-		m.base, m.next, m.renewed = m.next, 0, now
+		m.base, m.next, m.renewed = min(m.next, m.base+m.base/4+target), 0, now
 	}
 	delay := rtt - m.base
 	if arrived != nil {

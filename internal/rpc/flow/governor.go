@@ -1,6 +1,9 @@
 package flow
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 const (
 	// firstRate is what any line is taken to carry, and minRate is kept up whatever else
@@ -25,26 +28,71 @@ type governor struct {
 	// delivered counts the round's bytes, and limited is set if the rate held any back.
 	delivered int
 	limited   bool
-	// first gave the round's first sample, and shared is set once another path has given one.
+	paths     witnesses
+	jam       jam
+}
+
+// witnesses tell whether samples have come from more than one path.
+type witnesses struct {
 	first  *path
 	shared bool
+}
+
+func (w *witnesses) add(p *path) {
+	w.first = cmp.Or(w.first, p)
+	w.shared = w.shared || p != w.first
+}
+
+// A jam is a run of long delays. A round would take too long to get through that queue.
+type jam struct {
+	began     time.Time
+	delivered int
+	witnesses
+}
+
+// A jam has delays of over jamDelay, for jamTime.
+const jamDelay, jamTime = 6 * target, 300 * time.Millisecond
+
+// resume follows a pause, in which the line may have changed. What is known of it is
+// kept only if a first burst would be felt there.
+func (g *governor) resume(now time.Time) {
+	if g.capacity == 0 || g.capacity > 2*firstRate {
+		*g = governor{rate: firstRate}
+	}
+	g.restart(now)
+}
+
+// watchForJam takes the line's capacity from what it delivers, as it is full.
+func (g *governor) watchForJam(now time.Time, from *path, bytes int, delay time.Duration) {
+	j := &g.jam
+	switch lasted := now.Sub(j.began); {
+	case delay <= jamDelay:
+		*j = jam{}
+	case j.began.IsZero():
+		*j = jam{began: now}
+	default:
+		j.add(from)
+		if j.delivered += bytes; j.shared && lasted >= jamTime {
+			g.capacity = max(float64(j.delivered)/lasted.Seconds(), minRate)
+			g.rate, g.congested, *j = min(g.rate, max(g.capacity/2, minRate)), true, jam{began: now}
+			g.restart(now)
+		}
+	}
 }
 
 // learn takes in an acknowledgement. A queue counts if two paths show it, or if the only one in
 // use has had the full rate. Otherwise one slow peer would hold back the traffic to all.
 func (g *governor) learn(now time.Time, from *path, m mark, delay time.Duration, alone bool) {
+	g.watchForJam(now, from, m.bytes, delay)
 	if g.delivered += m.bytes; !g.sample(now, m.sent, delay) {
 		return
 	}
-	if g.first == nil {
-		g.first = from
-	}
-	g.shared = g.shared || from != g.first
+	g.paths.add(from)
 	queued := g.least > target
-	if !g.over(now) || queued && !g.shared && !alone {
+	if !g.over(now) || queued && !g.paths.shared && !alone {
 		return
 	}
-	congested := queued && (g.shared || g.limited && g.deliveredRate(now) > g.rate/2)
+	congested := queued && (g.paths.shared || g.limited && g.deliveredRate(now) > g.rate/2)
 	switch {
 	case congested:
 		g.slowDown(now)
@@ -79,7 +127,7 @@ func (g *governor) speedUp() {
 }
 
 func (g *governor) restart(now time.Time) {
-	g.round, g.delivered, g.limited, g.first, g.shared = round{began: now}, 0, false, nil, false
+	g.round, g.delivered, g.limited, g.paths = round{began: now}, 0, false, witnesses{}
 }
 
 // A burst is what was sent at one instant. How soon it arrives shows at once a rate that

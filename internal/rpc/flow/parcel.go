@@ -8,6 +8,7 @@
 package flow
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -41,10 +42,12 @@ type Parcel struct {
 	Lane Lane
 	// RTT is the round trip to the peer without queues, or zero if that is unknown.
 	RTT time.Duration
+	// Slack lets the parcels of its lane go first that come up to so much later.
+	Slack time.Duration
 
 	// path is nil once the parcel has arrived or been dropped.
 	path *path
-	// number is its place in the order of all.
+	// number orders those that are due at the same time.
 	number  uint64
 	queued  time.Time
 	ended   time.Time
@@ -71,6 +74,11 @@ func (p *Parcel) Moved(now time.Time) time.Time {
 		return p.path.since
 	}
 	return now
+}
+
+// compare orders the parcels of a lane.
+func (p *Parcel) compare(other *Parcel) int {
+	return cmp.Or(p.queued.Add(p.Slack).Compare(other.queued.Add(other.Slack)), cmp.Compare(p.number, other.number))
 }
 
 func (p *Parcel) end(at time.Time) { p.path, p.ended, p.encoded = nil, at, nil }

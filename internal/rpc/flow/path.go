@@ -17,7 +17,7 @@ const (
 // A path is the traffic to one peer.
 type path struct {
 	to overlay.Peer
-	// waiting are oldest first, but for one that has begun to leave. That is in front.
+	// waiting are in order, but for one that has begun to leave. That is in front.
 	waiting [lanes][]*Parcel
 	// queued counts their bytes.
 	queued int
@@ -85,6 +85,16 @@ func (p *path) head(lane Lane, newestFirst bool) *Parcel {
 	default:
 		return waiting[0]
 	}
+}
+
+func (p *path) add(parcel *Parcel) {
+	waiting := p.waiting[parcel.Lane]
+	i := len(waiting)
+	for i > 0 && waiting[i-1].sent == 0 && parcel.compare(waiting[i-1]) < 0 {
+		i--
+	}
+	p.waiting[parcel.Lane] = slices.Insert(waiting, i, parcel)
+	p.queued += parcel.Size
 }
 
 // remove reports whether the parcel was waiting.

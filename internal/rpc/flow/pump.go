@@ -21,7 +21,7 @@ const (
 func (s *Sender) pieceSize() int { return int(min(max(s.rate*tick.Seconds(), minPiece), maxPiece)) }
 
 func (s *Sender) fill(now time.Time) {
-	depth := max(s.rate*2*tick.Seconds(), quietSize)
+	depth := max(s.rate*2*tick.Seconds(), minPiece)
 	if s.capacity == 0 {
 		depth = max(depth, firstBurst)
 	}
@@ -94,7 +94,7 @@ func goesBefore(p, other *Parcel, newestFirst bool) bool {
 	if (p.sent > 0) != (other.sent > 0) {
 		return p.sent > 0
 	}
-	return p.number < other.number != (newestFirst && p.sent == 0)
+	return (p.compare(other) < 0) != (newestFirst && p.sent == 0)
 }
 
 // transmit sends the next of a parcel, and returns how many bytes that was.
@@ -104,14 +104,14 @@ func (s *Sender) transmit(p *Parcel, b *burst, now time.Time) int {
 		piece = min(piece, max(int(s.repairRate*tick.Seconds()), minPiece))
 	}
 	bytes := min(p.Size-p.sent, piece)
-	if p.sent == 0 && (p.Size <= max(piece, quietSize) || !s.cut(p)) {
+	if p.sent == 0 && (p.Size <= piece*3/2 || !s.cut(p)) {
 		bytes = p.Size
 	}
 	m, from := mark{last: bytes, burst: b}, p.sent
 	path.inFlight, path.unmarked, p.sent = path.inFlight+bytes, path.unmarked+bytes, p.sent+bytes
 	if p.sent == p.Size {
 		path.remove(p)
-		s.queued -= p.Size
+		s.count(p.Lane, -p.Size)
 		m.ends = p
 	}
 	if p.encoded != nil {

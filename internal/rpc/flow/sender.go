@@ -60,6 +60,7 @@ type lane struct {
 	Order
 	// served counts its bytes, and what it passed up while it had none.
 	served uint64
+	queued int
 }
 
 // NewSender returns a sender that knows nothing of its line yet.
@@ -90,9 +91,8 @@ func (s *Sender) Send(p *Parcel) error {
 	}
 	s.parcels++
 	p.path, p.number, p.queued = path, s.parcels, now
-	path.waiting[p.Lane] = append(path.waiting[p.Lane], p)
-	path.queued += p.Size
-	s.queued += p.Size
+	path.add(p)
+	s.count(p.Lane, p.Size)
 	s.pump()
 	return nil
 }
@@ -100,7 +100,7 @@ func (s *Sender) Send(p *Parcel) error {
 func (s *Sender) pathOf(p *Parcel, now time.Time) *path {
 	if len(s.paths) == 0 {
 		s.byPeer = make(map[peer.ID]*path)
-		s.restart(now)
+		s.resume(now)
 		s.reviews.Set(reviewInterval)
 	}
 	path := s.byPeer[p.To.ID]
@@ -121,7 +121,7 @@ func (s *Sender) Withdraw(p *Parcel) bool {
 	}
 	waiting := p.path.remove(p)
 	if waiting {
-		if s.queued -= p.Size; p.sent > 0 {
+		if s.count(p.Lane, -p.Size); p.sent > 0 {
 			s.transport.Send(p.To, wire.PieceFrame(&pb.Piece{Lane: uint32(p.Lane)}))
 		}
 	}
@@ -143,11 +143,27 @@ func (s *Sender) Blocked(id peer.ID) bool {
 	return path != nil && len(path.marks) > 0 && path.marks[0].bytes > maxPiece && !path.stalled(s.sched.Now())
 }
 
+// Backlog is how long a lane's parcels would keep the line busy, or zero if that has never been full.
+func (s *Sender) Backlog(lane Lane) time.Duration {
+	if s.capacity == 0 {
+		return 0
+	}
+	return time.Duration(float64(s.lanes[lane].queued) / s.capacity * float64(time.Second))
+}
+
+// count keeps the totals of what is waiting.
+func (s *Sender) count(lane Lane, bytes int) {
+	s.queued += bytes
+	s.lanes[lane].queued += bytes
+}
+
 // Drop ends the parcels for a peer that is out of reach.
 func (s *Sender) Drop(id peer.ID) {
 	if path := s.byPeer[id]; path != nil {
+		for _, p := range slices.Concat(path.waiting[:]...) {
+			s.count(p.Lane, -p.Size)
+		}
 		path.drop()
-		s.queued -= path.queued
 		delete(s.byPeer, id)
 		i := slices.Index(s.paths, path)
 		s.paths = slices.Delete(s.paths, i, i+1)
