@@ -56,7 +56,8 @@ func (r *Replica) HandleOffer(c rpc.Caller, offer *pb.Offer) {
 		place := r.places
 		h := &handOff{overlay.Peer{ID: c.ID, Position: arc.From}, arc, offer.GetBequest()}
 		r.handOffs = append(r.handOffs, h)
-		got, err := r.pullArc(t, h.source, arc, nil, func() { r.calls.Report(c, nil) })
+		got := newHaul(h.source, func() { r.calls.Report(c, nil) })
+		err := r.pullArc(t, h.source, arc, got)
 		r.handOffs = slices.DeleteFunc(r.handOffs, func(other *handOff) bool { return other == h })
 		if err = cmp.Or(err, got.unjudged); r.ring.Leaving() || place != r.places {
 			// Its own hand-off may have been over before these records came.

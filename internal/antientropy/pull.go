@@ -78,10 +78,13 @@ func (h *haul) pace(took time.Duration) {
 // Prefetch pulls an arc before the node joins, and returns what the peer had synced.
 // If it fails, the first repair tries the other holders.
 func (r *Replica) Prefetch(t *sched.Task, from overlay.Peer, arc overlay.Arc) overlay.Arc {
-	if got, err := r.pullArc(t, from, arc, nil, func() {}); err == nil {
-		return got.synced
+	got := newHaul(from, func() {})
+	// It asks nobody else.
+	got.bulky, got.pageBytes = true, wire.PageBytes
+	if r.pullArc(t, from, arc, got) != nil {
+		return overlay.Arc{}
 	}
-	return overlay.Arc{}
+	return got.synced
 }
 
 // Fetch pulls a range for a read, and returns what the peer had synced throughout. A
@@ -100,16 +103,14 @@ func (r *Replica) Fetch(t *sched.Task, from overlay.Peer, slots store.Range, ofV
 }
 
 // pullArc fetches what a peer has on an arc and this node lacks.
-func (r *Replica) pullArc(t *sched.Task, from overlay.Peer, arc overlay.Arc, known *gaps, moving func()) (*haul, error) {
-	got := newHaul(from, moving)
-	got.known = known
+func (r *Replica) pullArc(t *sched.Task, from overlay.Peer, arc overlay.Arc, got *haul) error {
 	for _, slots := range store.ArcRanges(arc) {
 		if err := r.pull(t, from, slots, got); err != nil {
-			return got, err
+			return err
 		}
 	}
 	r.inheritLosses(arc, got.last)
-	return got, nil
+	return nil
 }
 
 // shorter returns the shorter of two arcs from one position.
@@ -189,9 +190,11 @@ func (r *Replica) take(t *sched.Task, records []*pb.Record, slots store.Range, g
 
 // A chunk is as much of the start of a range as one Pull can speak of.
 type chunk struct {
-	slots  store.Range
-	hashes []uint64
-	digest uint64
+	slots store.Range
+	// entries are the slots of the hashes.
+	entries []store.Slot
+	hashes  []uint64
+	digest  uint64
 }
 
 // add takes the range's entries in order, and reports false at the one that ends the chunk.
@@ -200,7 +203,7 @@ func (c *chunk) add(e *store.Entry) bool {
 		c.slots.To = e.Slot
 		return false
 	}
-	c.hashes = append(c.hashes, e.Hash)
+	c.entries, c.hashes = append(c.entries, e.Slot), append(c.hashes, e.Hash)
 	c.digest += e.Hash
 	return true
 }
@@ -213,9 +216,10 @@ func (r *Replica) pullChunk(t *sched.Task, from overlay.Peer, own chunk, got *ha
 		})
 		return answer.GetPulled(), err
 	}
+	list := own.listFor(nil)
 	if len(own.hashes) > fewEntries || got.known != nil {
-		pulled, err := send(&pb.Pull{Have: &pb.Pull_Digest{Digest: own.digest}})
-		if !pulled.GetDiffers() {
+		pulled, err := send(&pb.Pull{Have: &pb.Pull_Digest{Digest: own.digest}, WantsBuckets: len(own.hashes) >= minBucketed})
+		if list = own.listFor(pulled); !pulled.GetDiffers() || list == nil {
 			return pulled, err
 		}
 		if gap := pulled.GetDigest() - own.digest; pulled.Digest != nil {
@@ -225,7 +229,7 @@ func (r *Replica) pullChunk(t *sched.Task, from overlay.Peer, own chunk, got *ha
 			}
 		}
 	}
-	pull := &pb.Pull{Have: &pb.Pull_Hashes{Hashes: &pb.Hashes{Each: own.hashes}}, Tentative: !got.bulky, ForRead: got.forRead}
+	pull := &pb.Pull{Have: &pb.Pull_Hashes{Hashes: list}, Tentative: !got.bulky, ForRead: got.forRead}
 	if got.pageBytes < wire.PageBytes {
 		pull.PageBytes = uint32(got.pageBytes)
 	}

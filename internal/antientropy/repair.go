@@ -105,7 +105,9 @@ func (r *Replica) pullFrom(t *sched.Task, l *membership.Link) {
 	r.repair.source(l).due = false
 	arc, known := r.sharedArc(l), r.gapsWith(l)
 	r.whileTalking(t, l, func(t *sched.Task, moving func()) {
-		got, err := r.pullArc(t, l.Peer, arc, known, moving)
+		got := newHaul(l.Peer, moving)
+		got.known = known
+		err := r.pullArc(t, l.Peer, arc, got)
 		s := r.repair.source(l)
 		switch {
 		case IsOwnFault(err):

@@ -42,10 +42,6 @@ const holders = 3
 
 func newWorld(t *testing.T, size int) *world {
 	w := &world{Cluster: ringtest.New(t, size, holders), t: t}
-	w.Drop = func(_, _ peer.ID, frame *pb.Frame) bool {
-		w.pulled += len(frame.GetPulled().GetRecords())
-		return false
-	}
 	for _, p := range w.Peers {
 		w.equip(p).setSynced(p.Self().Holds)
 	}
@@ -64,6 +60,10 @@ func (w *world) equip(p *ringtest.Peer) *testNode {
 		} else {
 			n.HandleOffer(c, frame.GetOffer())
 		}
+	}
+	p.Port.Receive = func(from peer.ID, frame *pb.Frame) {
+		w.pulled += len(frame.GetPulled().GetRecords())
+		p.Ring.Receive(from, frame)
 	}
 	w.nodes = append(w.nodes, n)
 	return n

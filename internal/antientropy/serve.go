@@ -38,9 +38,9 @@ func (r *Replica) HandlePull(c rpc.Caller, pull *pb.Pull) {
 		}
 	}
 	if slots := wire.DecodeRange(pull); pull.GetHashes() != nil {
-		r.readMissing(slots, pull.GetHashes().GetEach(), r.pageBytes(pull), answer)
+		r.readMissing(slots, pull.GetHashes(), r.pageBytes(pull), answer)
 	} else {
-		r.compare(slots, pull.GetDigest(), answer)
+		r.compare(slots, pull, answer)
 	}
 }
 
@@ -56,26 +56,34 @@ func (r *Replica) pageBytes(pull *pb.Pull) int {
 	return size
 }
 
-func (r *Replica) compare(slots store.Range, digest uint64, done func(*pb.Pulled, error)) {
-	var own uint64
+func (r *Replica) compare(slots store.Range, pull *pb.Pull, done func(*pb.Pulled, error)) {
+	var (
+		own         uint64
+		parts       buckets
+		first, last store.Slot
+	)
 	count := 0
 	r.records.Scan(slots, func(e *store.Entry) bool {
 		own, count = own+e.Hash, count+1
+		first, last = cmp.Or(first, e.Slot), e.Slot
+		parts.add(e.Hash)
 		return count <= maxCompared
 	}, func(err error) {
 		// Where this node has nothing, the puller lacks nothing, and need not list what it has.
-		pulled := &pb.Pulled{Differs: count > 0 && own != digest || count > maxCompared}
+		pulled := &pb.Pulled{Differs: count > 0 && own != pull.GetDigest() || count > maxCompared}
 		if pulled.GetDiffers() && count <= maxCompared {
-			pulled.Digest = &own
+			if pulled.Digest = &own; pull.GetWantsBuckets() {
+				pulled.Buckets, pulled.First, pulled.Last = parts[:], []byte(first), []byte(last)
+			}
 		}
 		done(pulled, err)
 	})
 }
 
 // readMissing reads a page of the records whose hashes the puller lacks.
-func (r *Replica) readMissing(slots store.Range, theirs []uint64, pageBytes int, done func(*pb.Pulled, error)) {
-	has := make(map[uint64]bool, len(theirs))
-	for _, hash := range theirs {
+func (r *Replica) readMissing(slots store.Range, theirs *pb.Hashes, pageBytes int, done func(*pb.Pulled, error)) {
+	has := make(map[uint64]bool, len(theirs.GetEach()))
+	for _, hash := range theirs.GetEach() {
 		has[hash] = true
 	}
 	var (
@@ -86,7 +94,7 @@ func (r *Replica) readMissing(slots store.Range, theirs []uint64, pageBytes int,
 	)
 	r.records.Scan(slots, func(e *store.Entry) bool {
 		switch {
-		case has[e.Hash] || sent[string(e.Record.GetSignature())]:
+		case has[e.Hash] || isSettled(theirs, e.Hash) || sent[string(e.Record.GetSignature())]:
 		case batch.Full():
 			next = e.Slot
 		default:

@@ -3033,7 +3033,9 @@ type Pull struct {
 	// Leave out a page of over 4 KiB: the sender may be getting the same from another peer.
 	Tentative bool `protobuf:"varint,6,opt,name=tentative,proto3" json:"tentative,omitempty"`
 	// A read is waiting for the answer, so that is no repair.
-	ForRead       bool `protobuf:"varint,7,opt,name=for_read,json=forRead,proto3" json:"for_read,omitempty"`
+	ForRead bool `protobuf:"varint,7,opt,name=for_read,json=forRead,proto3" json:"for_read,omitempty"`
+	// With a digest: the sender has many entries, and would rather not list them all.
+	WantsBuckets  bool `protobuf:"varint,8,opt,name=wants_buckets,json=wantsBuckets,proto3" json:"wants_buckets,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3128,6 +3130,13 @@ func (x *Pull) GetForRead() bool {
 	return false
 }
 
+func (x *Pull) GetWantsBuckets() bool {
+	if x != nil {
+		return x.WantsBuckets
+	}
+	return false
+}
+
 type isPull_Have interface {
 	isPull_Have()
 }
@@ -3146,8 +3155,10 @@ func (*Pull_Digest) isPull_Have() {}
 func (*Pull_Hashes) isPull_Have() {}
 
 type Hashes struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Each          []uint64               `protobuf:"fixed64,1,rep,packed,name=each,proto3" json:"each,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Each  []uint64               `protobuf:"fixed64,1,rep,packed,name=each,proto3" json:"each,omitempty"`
+	// Bit i is set if the sender has all the entries of bucket i, and so lists none of them.
+	Settled       uint32 `protobuf:"fixed32,2,opt,name=settled,proto3" json:"settled,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3189,6 +3200,13 @@ func (x *Hashes) GetEach() []uint64 {
 	return nil
 }
 
+func (x *Hashes) GetSettled() uint32 {
+	if x != nil {
+		return x.Settled
+	}
+	return 0
+}
+
 type Pulled struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The digest differs: ask again with the hashes.
@@ -3208,7 +3226,13 @@ type Pulled struct {
 	// With differs: the sender's own digest of the range, unless that has too many entries.
 	Digest *uint64 `protobuf:"fixed64,9,opt,name=digest,proto3,oneof" json:"digest,omitempty"`
 	// The page has been left out, as `tentative` asks.
-	Withheld      bool `protobuf:"varint,10,opt,name=withheld,proto3" json:"withheld,omitempty"`
+	Withheld bool `protobuf:"varint,10,opt,name=withheld,proto3" json:"withheld,omitempty"`
+	// With differs, if asked for: the digest in 32 buckets. An entry's
+	// bucket is its hash modulo 32.
+	Buckets []uint64 `protobuf:"fixed64,11,rep,packed,name=buckets,proto3" json:"buckets,omitempty"`
+	// With buckets: the slots of the sender's first and last entries in the range.
+	First         []byte `protobuf:"bytes,12,opt,name=first,proto3" json:"first,omitempty"`
+	Last          []byte `protobuf:"bytes,13,opt,name=last,proto3" json:"last,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3311,6 +3335,27 @@ func (x *Pulled) GetWithheld() bool {
 		return x.Withheld
 	}
 	return false
+}
+
+func (x *Pulled) GetBuckets() []uint64 {
+	if x != nil {
+		return x.Buckets
+	}
+	return nil
+}
+
+func (x *Pulled) GetFirst() []byte {
+	if x != nil {
+		return x.First
+	}
+	return nil
+}
+
+func (x *Pulled) GetLast() []byte {
+	if x != nil {
+		return x.Last
+	}
+	return nil
 }
 
 // An Offer asks the receiver to pull an arc from the sender, and to
@@ -4016,7 +4061,7 @@ const file_ringway_proto_rawDesc = "" +
 	"superseded\x18\x01 \x01(\bR\n" +
 	"superseded\x12#\n" +
 	"\rsuperseded_at\x18\x02 \x01(\x10R\fsupersededAt\x12\x12\n" +
-	"\x04kept\x18\x03 \x01(\bR\x04kept\"\xd2\x01\n" +
+	"\x04kept\x18\x03 \x01(\bR\x04kept\"\xf7\x01\n" +
 	"\x04Pull\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\fR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\fR\x02to\x12\x18\n" +
@@ -4025,10 +4070,12 @@ const file_ringway_proto_rawDesc = "" +
 	"\n" +
 	"page_bytes\x18\x05 \x01(\rR\tpageBytes\x12\x1c\n" +
 	"\ttentative\x18\x06 \x01(\bR\ttentative\x12\x19\n" +
-	"\bfor_read\x18\a \x01(\bR\aforReadB\x06\n" +
-	"\x04have\"\x1c\n" +
+	"\bfor_read\x18\a \x01(\bR\aforRead\x12#\n" +
+	"\rwants_buckets\x18\b \x01(\bR\fwantsBucketsB\x06\n" +
+	"\x04have\"6\n" +
 	"\x06Hashes\x12\x12\n" +
-	"\x04each\x18\x01 \x03(\x06R\x04each\"\x9e\x03\n" +
+	"\x04each\x18\x01 \x03(\x06R\x04each\x12\x18\n" +
+	"\asettled\x18\x02 \x01(\aR\asettled\"\xe2\x03\n" +
 	"\x06Pulled\x12\x18\n" +
 	"\adiffers\x18\x01 \x01(\bR\adiffers\x12,\n" +
 	"\arecords\x18\x02 \x03(\v2\x12.ringway.v1.RecordR\arecords\x12\x12\n" +
@@ -4041,7 +4088,10 @@ const file_ringway_proto_rawDesc = "" +
 	"\flost_seconds\x18\b \x01(\rR\vlostSeconds\x12\x1b\n" +
 	"\x06digest\x18\t \x01(\x06H\x00R\x06digest\x88\x01\x01\x12\x1a\n" +
 	"\bwithheld\x18\n" +
-	" \x01(\bR\bwithheld\"5\n" +
+	" \x01(\bR\bwithheld\x12\x18\n" +
+	"\abuckets\x18\v \x03(\x06R\abuckets\x12\x14\n" +
+	"\x05first\x18\f \x01(\fR\x05first\x12\x12\n" +
+	"\x04last\x18\r \x01(\fR\x04last\"5\n" +
 	"\x06Awaits\x12\v\n" +
 	"\aNOTHING\x10\x00\x12\f\n" +
 	"\bHAND_OFF\x10\x01\x12\x10\n" +

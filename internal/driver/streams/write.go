@@ -18,8 +18,8 @@ const (
 	// maxAllQueued those for all peers beyond fairQueue each. Further frames are
 	// dropped, and their calls time out. Bulk waits above, so little does here.
 	maxQueued, maxAllQueued, fairQueue = 8 << 20, 128 << 20, 32 << 10
-	// A peer that reads nothing for writeTimeout has its stream reset.
-	writeTimeout = 10 * time.Second
+	// A peer that reads nothing of a writePiece in writeTimeout has its stream reset.
+	writePiece, writeTimeout = 32 << 10, 5 * time.Second
 )
 
 // Send makes one attempt, and keeps the order of frames to one peer while their
@@ -107,7 +107,7 @@ func (st *stream) write(frames []byte) error {
 	for len(frames) > 0 {
 		// A transport without deadlines still has its own time-outs.
 		_ = st.SetWriteDeadline(time.Now().Add(writeTimeout))
-		n, err := st.Write(frames)
+		n, err := st.Write(frames[:min(len(frames), writePiece)])
 		if err != nil && (n == 0 || !os.IsTimeout(err)) {
 			return err
 		}

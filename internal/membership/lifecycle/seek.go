@@ -52,7 +52,9 @@ func (m *Member) seek(t *sched.Task, through overlay.Peer) error {
 		return err
 	}
 	holders := slices.DeleteFunc(m.ring.DecodePeers(located.GetHolders()), func(p overlay.Peer) bool { return p.ID == m.ring.Self().ID })
-	if located.GetBulky() && !m.ring.Joined() && !moved() {
+	// Nobody is waiting for a move, as they are for a start.
+	hurried := located.GetBulky() && !m.moving
+	if hurried && !m.ring.Joined() && !moved() {
 		// There is no prefetch to wait for, so the neighbours need not wait to be introduced.
 		m.ring.Invite(holders, last.ID)
 	}
@@ -60,7 +62,7 @@ func (m *Member) seek(t *sched.Task, through overlay.Peer) error {
 		t.Sleep(prefetchPoll)
 	}
 	var ahead, theirs overlay.Arc
-	if !m.ring.Joined() && len(holders) > 0 && !located.GetBulky() && !moved() {
+	if !m.ring.Joined() && len(holders) > 0 && !hurried && !moved() {
 		// Fetching first means that no read finds this node empty, however
 		// many others join beside it.
 		m.seeking.prefetching, ahead = true, overlay.Arc{From: position, To: holders[0].Position}
