@@ -68,6 +68,9 @@ func (f *Forwarder) carry(from peer.ID, route *pb.Route, moving func(), done fun
 	case route.GetFallbacks() < maxFallbacks && f.ring.Joined():
 		h.ranked = f.table.NextHops(goal)
 	}
+	if route.GetRequest().GetRead().GetWitness() {
+		h.ranked = f.releasedLast(h.ranked)
+	}
 	if choice := variantAt(route); choice > 0 && len(h.ranked) > 1 {
 		choice %= len(h.ranked)
 		h.ranked = slices.Concat(h.ranked[choice:], h.ranked[:choice])
@@ -80,6 +83,16 @@ func (f *Forwarder) carry(from peer.ID, route *pb.Route, moving func(), done fun
 		h.hedgeIfFar()
 	}
 	return h
+}
+
+// releasedLast is for a witness, which a released peer would answer with all the records.
+func (f *Forwarder) releasedLast(hops []overlay.Hop) []overlay.Hop {
+	released := func(h overlay.Hop) bool { return !f.calls.TakesPieces(h.To) }
+	if len(hops) == 0 || !released(hops[0]) {
+		return hops
+	}
+	later := slices.DeleteFunc(slices.Clone(hops), released)
+	return append(later, slices.DeleteFunc(slices.Clone(hops), func(h overlay.Hop) bool { return !released(h) })...)
 }
 
 func shuns(route *pb.Route, id peer.ID) bool {

@@ -34,7 +34,10 @@ type testNode struct {
 	// hops are what its table ranks, for any target.
 	hops []overlay.Hop
 	// serve answers the requests that end at it.
-	serve    func(done func(*pb.Result, error))
+	serve func(done func(*pb.Result, error))
+	// moving is that of the last of them, and size what it would answer a read with.
+	moving   func()
+	size     int
 	observed [][]overlay.Peer
 }
 
@@ -62,8 +65,12 @@ func newWorld(t *testing.T) *world {
 
 func (w *world) equip(p *ringtest.Peer) *testNode {
 	n := &testNode{Peer: p, serve: func(done func(*pb.Result, error)) { done(page("served"), nil) }}
-	serve := func(_ overlay.Position, _ *pb.Route, _ func(), done func(*pb.Result, error)) { n.serve(done) }
-	n.Forwarder = New(Config{Serve: serve, Hedge: true}, p.Sched, p.Calls(), p.Ring)
+	serve := func(_ overlay.Position, _ *pb.Route, moving func(), done func(*pb.Result, error)) {
+		n.moving = moving
+		n.serve(done)
+	}
+	sizeOf := func(_ *pb.Read, done func(int)) { done(n.size) }
+	n.Forwarder = New(Config{Serve: serve, SizeOf: sizeOf, Hedge: true}, p.Sched, p.Calls(), p.Ring)
 	n.UseTable(n)
 	p.Hooks.Handle = func(c rpc.Caller, frame *pb.Frame) { n.HandleRoute(c, frame.GetRoute()) }
 	return n

@@ -18,7 +18,7 @@ func (r *Ring) Receive(from peer.ID, frame *pb.Frame) {
 	r.receive(from, frame)
 }
 
-// Arriving is told, about once a second, that a large frame is coming in whole.
+// Arriving is told, again and again, that a large frame is coming in whole.
 func (r *Ring) Arriving(from peer.ID) {
 	if l := r.links.byID[from]; l != nil {
 		r.heardFrom(l)

@@ -56,6 +56,8 @@ func newWorld(t *testing.T) *world {
 		p.Hooks.Handle = func(c rpc.Caller, frame *pb.Frame) {
 			if frame.GetPull() != nil {
 				n.replica.HandlePull(c, frame.GetPull())
+			} else if frame.GetCopy() != nil {
+				n.HandleCopy(c, frame.GetCopy())
 			} else {
 				n.HandleStore(c, frame.GetStore())
 			}

@@ -90,6 +90,9 @@ func New(s *sched.Scheduler, transport Transport, link func(peer.ID) Link) *Endp
 	return e
 }
 
+// TakesPieces is as in [flow.Transport]. The first release does not.
+func (e *Endpoint) TakesPieces(id peer.ID) bool { return e.transport.TakesPieces(id) }
+
 // CapRepair is [flow.Sender.CapRepair].
 func (e *Endpoint) CapRepair(rate int) { e.flow.CapRepair(rate) }
 

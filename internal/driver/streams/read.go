@@ -22,7 +22,7 @@ const (
 	// admissionTTL is how long the admission hook's verdict stands.
 	admissionTTL = time.Second
 	// arrivalNews paces the word that a large frame is coming in whole.
-	arrivalNews = 500 * time.Millisecond
+	arrivalNews = 250 * time.Millisecond
 )
 
 // A reader takes the frames off one stream. It runs off the loop.

@@ -23,7 +23,7 @@ var errNotAdmitted = errors.New("WithAdmission does not admit it")
 // A Handler is told, on the loop, what comes of the traffic.
 type Handler interface {
 	Receive(from peer.ID, frame *pb.Frame)
-	// Arriving says, about once a second, that a large frame is coming in whole.
+	// Arriving says, a few times a second, that a large frame is coming in whole.
 	Arriving(from peer.ID)
 	// Disconnected says that the peer has closed its last stream in good order.
 	Disconnected(peer.ID)

@@ -10,7 +10,9 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/stretchr/testify/require"
+	"google.golang.org/protobuf/proto"
 
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
@@ -162,5 +164,56 @@ func TestDrainDeliversWhatIsQueuedAndWaitsForThePeer(t *testing.T) {
 		<-drained
 		require.Equal(r, time.Second, time.Since(began))
 		require.Empty(r, r.news())
+	})
+}
+
+func TestPiecesAreOfferedOnEachStreamAndTakenOnThePeersWord(t *testing.T) {
+	run(t, func(r *rig) {
+		for _, takes := range []bool{true, false} {
+			_, far := r.accept()
+			r.send(call(2), call(4))
+			frames := r.read(far, 2)
+			require.True(r, frames[0].GetTakesPieces())
+			require.False(r, frames[1].GetTakesPieces())
+			r.write(far, &pb.Frame{TakesPieces: takes})
+			r.do(func() { require.Equal(r, takes, r.manager.TakesPieces(remote.ID)) })
+		}
+	})
+}
+
+func TestAFrameInPiecesHoldsMemoryOnlyWhileItGetsFurther(t *testing.T) {
+	run(t, func(r *rig) {
+		near, far := r.accept()
+		encoded, err := proto.Marshal(call(8))
+		require.NoError(r, err)
+		piece := func(i int) *pb.Frame {
+			return wire.PieceFrame(&pb.Piece{Lane: 1, Size: 2, Offset: uint32(i), Data: encoded[i : i+1]})
+		}
+		r.write(far, piece(0))
+		require.EqualValues(r, 2, near.scope.reserved.Load())
+		r.write(far, piece(1))
+		require.Equal(r, []string{"call 0", "call 0", "call 8"}, r.news())
+		require.Zero(r, near.scope.reserved.Load())
+
+		r.do(func() { r.manager.Retain(remote) })
+		r.write(far, piece(0))
+		time.Sleep(frameTimeout)
+		require.Contains(r, r.news()[1], "unreachable")
+		require.Zero(r, near.scope.reserved.Load())
+	})
+}
+
+func TestAWholeFrameThatComesSlowlyIsReportedAndWaitedFor(t *testing.T) {
+	run(t, func(r *rig) {
+		_, far := r.accept()
+		r.do(func() { r.manager.Retain(remote) })
+		encoded, err := protocol.AppendFrame(nil, padded(10*smallFrame))
+		require.NoError(r, err)
+		for part := range slices.Chunk(encoded, smallFrame) {
+			_, err := far.Write(part)
+			require.NoError(r, err)
+			time.Sleep(frameTimeout / 3)
+		}
+		require.Equal(r, append(slices.Repeat([]string{"arriving"}, 10), "call 0"), r.news())
 	})
 }

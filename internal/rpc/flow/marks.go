@@ -45,7 +45,6 @@ func (s *Sender) HandleAnswer(from peer.ID, frame *pb.Frame) {
 }
 
 func (s *Sender) learn(from *path, m mark, delay time.Duration, now time.Time) {
-	defer s.trace(from, m, delay, now) //DEBUG
 	s.leap(m.burst, m.last, delay)
 	// The time that a frame takes to leave is no queue.
 	delay = max(delay-time.Duration(float64(m.last)/s.rate*float64(time.Second)), 0)
