@@ -23,11 +23,13 @@ var errNoRoute = errors.New("no link leads towards the key")
 // carry serves a request or sends it on. In the second case it returns the hop,
 // which may be over already.
 func (f *Forwarder) carry(from peer.ID, route *pb.Route, done func(*pb.Reply, error)) *hop {
+	read := route.GetRequest().GetRead()
 	goal := overlay.Route{
 		Target:  overlay.Position(route.GetTarget()),
 		State:   route.GetState(),
 		ToOwner: route.GetRequest().GetDeliver() != nil,
-		AnyCopy: anyCopyServes(route.GetRequest().GetRead()),
+		// A witness speaks for all the providers, as only a holder can.
+		AnyCopy: anyCopyServes(read) && !read.GetWitness(),
 		Upkeep:  route.GetUpkeep(),
 		From:    from,
 	}
@@ -49,7 +51,7 @@ func (f *Forwarder) carry(from peer.ID, route *pb.Route, done func(*pb.Reply, er
 		})
 		return nil
 	}
-	h := &hop{Forwarder: f, route: route, goal: goal, done: done, hedged: goal.AnyCopy && !led && f.cfg.Hedge}
+	h := &hop{Forwarder: f, route: route, goal: goal, done: done, hedged: anyCopyServes(read) && !led && f.cfg.Hedge}
 	switch {
 	case standsAside:
 		h.ranked, h.exhaustive, h.standsAside = standIns, true, true

@@ -219,6 +219,8 @@ func TestAProviderAnswersForItself(t *testing.T) {
 	w.nodes[2].cfg.OwnPage = func(overlay.Position) *pb.Page { return &pb.Page{Records: []*pb.Record{{}}} }
 	require.Equal(t, []int{2}, w.ask(w.nodes[0], findProviders).path)
 	require.Equal(t, []int{2, 4, 6}, w.ask(w.nodes[0], getValue).path)
+	witness := wire.ReadRequest(&pb.Read{Kind: pb.Record_PROVIDER, Witness: true})
+	require.Equal(t, []int{2, 4, 6}, w.ask(w.nodes[0], witness).path, "only a holder is a witness")
 }
 
 type flooding struct {
