@@ -149,7 +149,9 @@ func (q *inquiry) mergePages(pages []*pb.Page, next []byte) *pb.Page {
 	// Expiry is for the reader to judge.
 	best, always := store.New(store.DefaultCapacity, q.cfg.Rank), time.Unix(0, 0)
 	for _, page := range pages {
-		merged.Incomplete, merged.Moved = merged.GetIncomplete() && page.GetIncomplete(), append(merged.Moved, page.GetMoved()...)
+		// A complete page vouches for nothing beyond its own end.
+		vouches := !page.GetIncomplete() && (wire.OnePerKey(kind) || byEnd(page, merged) >= 0)
+		merged.Incomplete, merged.Moved = merged.GetIncomplete() && !vouches, append(merged.Moved, page.GetMoved()...)
 		for _, e := range q.genuine(page.GetRecords(), slots) {
 			// A few frames cannot fill it.
 			_, _ = best.Put(e, always)

@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/forward"
+	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -64,4 +65,17 @@ func TestAnAnswerByWayOfAllGoodLinksIsBorneOutByGoingRoundEach(t *testing.T) {
 	result, err = w.request(getValue)
 	require.NoError(t, err)
 	require.Len(t, result.GetPage().GetRecords(), 1)
+}
+
+func TestACompletePageVouchesOnlyAsFarAsItReaches(t *testing.T) {
+	answering := func(page *pb.Page) holder {
+		return func(*pb.Request) (*pb.Result, error) { return wire.PageResult(page), nil }
+	}
+	short := answering(&pb.Page{Confirmed: true, Next: []byte(store.FirstSlot("m"))})
+	orphaned := answering(&pb.Page{Confirmed: true, Incomplete: true})
+	_, scan := wire.ScanRequest(store.NameRange("a", "z"))
+	result, err := newWorld(t, short, orphaned, orphaned).request(scan)
+	require.NoError(t, err)
+	require.Empty(t, result.GetPage().GetNext())
+	require.True(t, result.GetPage().GetIncomplete())
 }
