@@ -39,6 +39,7 @@ type Records interface {
 	storage.Scanner
 	Accept([]*pb.Record, storage.Intake, func(storage.Outcome, error))
 	DiskFault() error
+	FirstUnjudged(store.Range) store.Slot
 	Drop([]*store.Entry)
 }
 

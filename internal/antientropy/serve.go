@@ -18,7 +18,7 @@ func (r *Replica) HandlePull(c rpc.Caller, pull *pb.Pull) {
 	}
 	r.notePull(c.ID)
 	// What is synced only once the read has begun may be missing from it.
-	synced, provisional := r.synced.Arc, r.provisional()
+	synced, provisional := r.vouchedFor(wire.DecodeRange(pull)), r.provisional()
 	answer := func(pulled *pb.Pulled, err error) {
 		if err != nil {
 			r.calls.Refuse(c, err)

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -38,6 +39,22 @@ func (r *Replica) Synced() overlay.Arc {
 		return overlay.Arc{}
 	}
 	return r.synced.Arc
+}
+
+// vouchedFor is the synced range as a puller of some slots may take it. That ends at the
+// first value among them which the node has passed over.
+func (r *Replica) vouchedFor(slots store.Range) overlay.Arc {
+	arc := r.synced.Arc
+	// The slots before the node's own position come last.
+	ahead := store.Range{From: max(slots.From, store.FirstSlot(arc.From)), To: slots.To}
+	switch gap := cmp.Or(r.records.FirstUnjudged(ahead), r.records.FirstUnjudged(slots)).Position(); {
+	case gap == "" || !arc.Contains(gap):
+	case gap == arc.From:
+		return overlay.Arc{}
+	default:
+		arc.To = gap
+	}
+	return arc
 }
 
 // provisional reports whether a newcomer may lack what was written while it joined.

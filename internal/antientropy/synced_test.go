@@ -9,6 +9,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/membership/ringtest"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -71,4 +72,23 @@ func TestOnlyTheLastOfPeersThatSaidGoodbyeIsASoleHeir(t *testing.T) {
 		n.Founded()
 		require.False(t, n.SoleHeir(), "a founder has heard from nobody")
 	}
+}
+
+func TestASourceVouchesOnlyUpToAValueThatItPassedOver(t *testing.T) {
+	w := newWorld(t, 8)
+	n, source := w.nodes[2], w.nodes[3]
+	key := ringtest.KeyOwnedBy(w.Peers[4], 0)
+	source.disk.NoValidator = true
+	w.nodes[4].disk.Put(w.value(key))
+	source.RepairFromAll()
+	w.Run(time.Minute)
+	vouched := func(slots store.Range) (arc overlay.Arc) {
+		require.NoError(t, w.Do(t, n.Sched, func(task *sched.Task) (err error) {
+			arc, err = n.Fetch(task, source.Contact(), slots, false)
+			return err
+		}))
+		return arc
+	}
+	require.Equal(t, overlay.Arc{From: source.Self().Position, To: overlay.Hash(key)}, vouched(store.Range{}))
+	require.Equal(t, source.Self().Holds, vouched(store.KeyRange(pb.Record_PROVIDER, []byte(key))))
 }

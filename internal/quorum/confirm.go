@@ -25,6 +25,7 @@ var (
 	ErrHoldersLost = fmt.Errorf("%w, once their holders are back", ErrIncomplete)
 
 	errUnsynced = wire.Unavailable("the holder has not fetched its records yet")
+	errUnjudged = wire.Failed("the holder has no validator for the key: give every server the same validators")
 	errTooFew   = wire.Unavailable("too few of the key's holders answer")
 )
 
@@ -57,6 +58,10 @@ func (c *Coordinator) current(target overlay.Position, slots store.Range) bool {
 // repairs this node's copy too. One that has not synced the arc yet is asked as well,
 // but does not count. One whose records have diverged from this node's is waited for.
 func (c *Coordinator) confirm(target overlay.Position, slots store.Range, ofValue bool, done func(Certainty, error)) {
+	if ofValue && c.records.FirstUnjudged(slots) != "" {
+		done(Incomplete, errUnjudged)
+		return
+	}
 	if c.replica.SoleHeir() {
 		done(Complete, nil)
 		return

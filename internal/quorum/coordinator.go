@@ -27,6 +27,7 @@ type Ring interface {
 // Records are what a coordinator needs of a [storage.Storage].
 type Records interface {
 	storage.Scanner
+	FirstUnjudged(store.Range) store.Slot
 	Accept([]*pb.Record, storage.Intake, func(storage.Outcome, error))
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/ringway-p2p/ringway/internal/rpc/rpctest"
 	"github.com/ringway-p2p/ringway/internal/sched/schedtest"
+	"github.com/ringway-p2p/ringway/internal/storage"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -103,4 +104,14 @@ func TestAReceiptIsGivenOnlyForTheRecordThatCame(t *testing.T) {
 	record = proto.CloneOf(record)
 	record.Value = []byte("b")
 	require.ErrorIs(t, receipt(record), errNotReceived)
+}
+
+func TestAHolderDoesNotDenyAValueThatItPassedOver(t *testing.T) {
+	w := newWorld(t)
+	n := w.nodes[0]
+	n.disk.NoValidator = true
+	n.disk.Accept([]*pb.Record{w.value("a")}, storage.InRange(store.Range{}, storage.Unlimited), func(storage.Outcome, error) {})
+	w.Run(rpctest.Delay)
+	_, err := w.read(n, true)
+	require.ErrorIs(t, err, errUnjudged)
 }

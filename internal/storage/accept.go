@@ -67,7 +67,7 @@ func (s *Storage) Accept(records []*pb.Record, intake Intake, done func(Outcome,
 			case err == nil:
 				s.put(record, intake, now, &result)
 			case errors.Is(errs[i], libp2precord.ErrInvalidRecordType) && intake.Wanted(store.NewEntry(record, 0)):
-				result.fail(s.lackValidator(err, intake.Policy))
+				result.fail(s.lackValidator(store.NewEntry(record, 0), err, intake.Policy))
 			default:
 				result.fail(err)
 			}

@@ -67,9 +67,10 @@ type marked struct {
 
 func (e marked) Unwrap() []error { return []error{e.error, e.mark} }
 
-func (s *Storage) lackValidator(refusal error, policy Policy) error {
+func (s *Storage) lackValidator(e *store.Entry, refusal error, policy Policy) error {
 	// A first holder may be sent anything. What other holders took says more.
 	if policy != WithinRate {
+		s.unjudged.note(e, s.clock.Now())
 		known := s.MissingValidator() != nil
 		s.health.missedAt = s.clock.Now()
 		if !known {

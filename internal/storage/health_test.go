@@ -73,9 +73,15 @@ func TestAValidatorIsMissedOnlyIfOtherHoldersHaveIt(t *testing.T) {
 		_, err := f.accept(policy, storagetest.Record(f.Clock, pb.Record_VALUE, "", "/v/key", ""))
 		require.ErrorIs(t, err, storage.ErrNoValidator)
 		require.Equal(t, policy == storage.WithinQuota, f.MissingValidator() != nil)
+		require.Equal(t, policy == storage.WithinQuota, f.FirstUnjudged(store.Range{}) != "")
 	}
 	f.Run(time.Hour)
 	require.NoError(t, f.MissingValidator())
+	f.Expire(f.Now())
+	require.NotEmpty(t, f.FirstUnjudged(store.KeyRange(pb.Record_VALUE, []byte("/v/key"))))
+	require.Empty(t, f.FirstUnjudged(store.KeyRange(pb.Record_VALUE, []byte("/v/other"))))
+	f.Expire(f.Now().Add(24 * time.Hour))
+	require.Empty(t, f.FirstUnjudged(store.Range{}))
 }
 
 func TestWritesLeaveRoomForRepair(t *testing.T) {

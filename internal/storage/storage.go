@@ -52,12 +52,15 @@ type Storage struct {
 	cfg    Config
 	clock  sched.Clock
 	health health
+
+	unjudged unjudged
 }
 
 // New returns a storage with whatever its index has already. Records' dates go by the clock.
 func New(cfg Config, clock sched.Clock) *Storage {
 	nothing := func([]*store.Entry) {}
-	return &Storage{Hooks: Hooks{Saving: nothing, Saved: nothing, Moved: func(*pb.Record) {}, HealthChanged: func() {}}, cfg: cfg, clock: clock}
+	hooks := Hooks{Saving: nothing, Saved: nothing, Moved: func(*pb.Record) {}, HealthChanged: func() {}}
+	return &Storage{Hooks: hooks, cfg: cfg, clock: clock, unjudged: make(unjudged)}
 }
 
 // Scan visits the unexpired entries of a range in order, tombstones included, until
@@ -84,7 +87,10 @@ func (s *Storage) Drop(entries []*store.Entry) {
 }
 
 // Expire removes the entries whose lifetime was over by a time that has surely passed.
-func (s *Storage) Expire(by time.Time) { s.discard(s.cfg.Index.Expire(by)) }
+func (s *Storage) Expire(by time.Time) {
+	s.unjudged.expire(by)
+	s.discard(s.cfg.Index.Expire(by))
+}
 
 // discard forgets on disk what has left the index. If that fails, the entries
 // come back on restart and leave again.

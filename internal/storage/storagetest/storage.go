@@ -7,6 +7,7 @@ import (
 	"errors"
 	"time"
 
+	libp2precord "github.com/libp2p/go-libp2p-record"
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/internal/sched"
@@ -27,6 +28,8 @@ type Storage struct {
 	Index *store.Store
 	// ReadErr and SaveErr, if set, are what reads and saves end in.
 	ReadErr, SaveErr error
+	// NoValidator has it judge no value.
+	NoValidator bool
 
 	clock sched.Clock
 }
@@ -44,6 +47,8 @@ func (s *Storage) Verify(records []*pb.Record, done func([]error)) {
 	for i, record := range records {
 		if bytes.Equal(record.GetSignature(), Forged) {
 			errs[i] = errors.New("the signature is forged")
+		} else if s.NoValidator && record.GetKind() == pb.Record_VALUE {
+			errs[i] = libp2precord.ErrInvalidRecordType
 		}
 	}
 	s.clock.After(0, func() { done(errs) })
