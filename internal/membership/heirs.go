@@ -34,9 +34,14 @@ func (r *Ring) FindHeirs(t *sched.Task) iter.Seq[[]overlay.Peer] {
 		}
 		for range maxHeirWaves {
 			var heirs []overlay.Peer
+			linked := slices.DeleteFunc(slices.Clone(wave), func(p overlay.Peer) bool { return r.Link(p.ID) == nil })
 			for i, err := range r.askWhoStays(t, wave) {
+				isAsked := func(p overlay.Peer) bool { return p.ID == wave[i].ID }
 				if err == nil {
 					heirs = append(heirs, wave[i])
+				} else if !wire.IsRefusal(err) && r.Link(wave[i].ID) == nil && slices.ContainsFunc(linked, isAsked) {
+					// Its eviction has cut the call short, perhaps just as it came back.
+					strangers = append(strangers, wave[i])
 				}
 				for _, p := range r.DecodePeers(wire.LinksOf(err)) {
 					if !known[p.ID] {

@@ -246,3 +246,17 @@ func TestALinksAddressesFollowWhatMayBePassedOn(t *testing.T) {
 	p.ReviewAddrs()
 	require.Equal(t, addrs, link.Addrs)
 }
+
+func TestAnEvictionDoesNotEndTheSearchForAnHeir(t *testing.T) {
+	c := ringtest.New(t, 2, 1)
+	leaver, heir := c.Peers[0], c.Peers[1]
+	heir.Down = true
+	leaver.Disconnected(heir.ID)
+	c.Run(10*time.Second - time.Millisecond)
+	heir.Down = false
+	leaver.SetLeaving(true)
+	require.NoError(t, c.Do(t, leaver.Sched, func(task *sched.Task) error {
+		require.Len(t, slices.Collect(leaver.FindHeirs(task)), 1)
+		return nil
+	}))
+}
