@@ -59,11 +59,7 @@ func (r *Replica) HandOffStrays(t *sched.Task) {
 		if len(strays) == 0 {
 			return
 		}
-		if r.ring.Quitting() && !r.scouted {
-			// If its links are leaving too, they will have gone by the time that it needs them.
-			r.scouted = true
-			r.sched.Go(r.scout)
-		}
+		r.scout()
 		arc, err := r.handOff(t, strays[0].Position)
 		refused = refused || err != nil && !errors.Is(err, errNoHolders)
 		switch {
@@ -84,13 +80,21 @@ func (r *Replica) HandOffStrays(t *sched.Task) {
 	}
 }
 
-func (r *Replica) scout(t *sched.Task) {
-	for heirs := range r.ring.FindHeirs(t) {
-		r.heirs = append(r.heirs, heirs...)
-		if len(r.heirs) > 1 {
-			return
-		}
+// scout has a quitting node that is held up look for heirs meanwhile. If its links are
+// leaving too, they will have gone by the time that it needs them.
+func (r *Replica) scout() {
+	if !r.ring.Quitting() || r.scouted {
+		return
 	}
+	r.scouted, r.scouting = true, true
+	r.sched.Go(func(t *sched.Task) {
+		for heirs := range r.ring.FindHeirs(t) {
+			if r.heirs = append(r.heirs, heirs...); len(r.heirs) > 1 {
+				break
+			}
+		}
+		r.scouting = false
+	})
 }
 
 // handOff returns the arc that it has dealt with, also with errNoRoom.
@@ -144,8 +148,14 @@ func (r *Replica) HandOffAll(t *sched.Task) error {
 	err := errors.New("no other server answers")
 	var tried peer.ID
 	if behind := membership.Responsive(r.ring.Predecessors()); len(behind) > 0 {
-		heir := behind[len(behind)-1].Peer
-		if tried, err = heir.ID, r.handOffTo(t, heir, nil); err == nil {
+		heir, began := behind[len(behind)-1], r.sched.Now()
+		silence := r.sched.After(heir.Timeout(), func() {
+			if !heir.Heard().After(began) {
+				r.scout()
+			}
+		})
+		tried, err = heir.ID, r.handOffTo(t, heir.Peer, nil)
+		if silence.Stop(); err == nil {
 			return nil
 		}
 	}
@@ -164,6 +174,7 @@ func (r *Replica) HandOffAll(t *sched.Task) error {
 			return err == nil
 		})
 	}
+	scouted := len(r.heirs)
 	if taken(r.heirs) {
 		return nil
 	}
@@ -171,6 +182,12 @@ func (r *Replica) HandOffAll(t *sched.Task) error {
 		if taken(heirs) {
 			return nil
 		}
+	}
+	for r.scouting && len(r.heirs) == scouted {
+		t.Sleep(membership.ReactionDelay)
+	}
+	if taken(r.heirs[scouted:]) {
+		return nil
 	}
 	return fmt.Errorf("no peer took the records: %w", err)
 }

@@ -49,3 +49,18 @@ func TestALeaverLooksFurtherIfTheHeirsThatItKnowsAreSick(t *testing.T) {
 	require.NoError(t, w.Do(t, leaver.Sched, leaver.HandOffAll))
 	require.True(t, far.disk.Has(record))
 }
+
+func TestALeaverWhosePredecessorIsDeadAsksItsLinksBeforeTheyHaveGone(t *testing.T) {
+	w := newWorld(t, 12)
+	dead, leaver, survivor := w.nodes[0], w.nodes[1], w.nodes[7]
+	record := w.value(ringtest.KeyOwnedBy(leaver.Peer, 0))
+	leaver.disk.Put(record)
+	dead.Down = true
+	leaver.Quit()
+	for _, n := range w.nodes {
+		n.SetLeaving(n != survivor)
+		w.After(heirTimeout-time.Millisecond, func() { n.Down = n != leaver && n != survivor })
+	}
+	require.NoError(t, w.Do(t, leaver.Sched, leaver.HandOffAll))
+	require.True(t, survivor.disk.Has(record))
+}

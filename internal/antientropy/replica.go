@@ -85,10 +85,11 @@ type Replica struct {
 	repair   repair
 	// handOffs are on their way to this node, and offerings from it.
 	handOffs []*handOff
-	// heirs are those that a quitting node found before its goodbye, and scouted is set once it has looked.
-	heirs     []overlay.Peer
-	scouted   bool
-	offerings []*offering
+	// heirs are those that a quitting node found while it was held up. scouted is set once it
+	// has begun to look, and scouting until it has finished.
+	heirs             []overlay.Peer
+	scouted, scouting bool
+	offerings         []*offering
 }
 
 // New returns a replica that has synced nothing.
