@@ -195,11 +195,28 @@ func (s *search) keepers(w *write) []int {
 // noteReach notes the writes of which a reader can reach no honest copy.
 func (s *search) noteReach(reader *host, r *history.Read) {
 	for _, w := range s.writes {
-		inReach := func(i int) bool { return reader.reaches(s.hosts[i]) && !isLying(s.hosts[i]) }
-		if r.Covers(w.Slot) && !slices.ContainsFunc(s.keepers(w), inReach) {
+		if !r.Covers(w.Slot) {
+			continue
+		}
+		inReach := slices.DeleteFunc(s.keepers(w), func(i int) bool { return !reader.reaches(s.hosts[i]) || isLying(s.hosts[i]) })
+		if len(inReach) == 0 || s.ringsApart(reader.index, inReach) {
 			r.Beyond = append(r.Beyond, w.Version)
 		}
 	}
+}
+
+// ringsApart reports whether a reshuffled ring was split between a reader and all of some
+// keepers, and has not settled since. Nothing tells the two sides that a partition has ended.
+func (s *search) ringsApart(reader int, keepers []int) bool {
+	for _, scene := range slices.Backward(s.history.Scenes) {
+		if scene.Settled || !scene.Reshuffled {
+			break
+		}
+		if !slices.ContainsFunc(keepers, func(i int) bool { return scene.Sides[i] == scene.Sides[reader] }) {
+			return true
+		}
+	}
+	return false
 }
 
 func (s *search) noteLosses() {

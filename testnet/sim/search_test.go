@@ -82,6 +82,21 @@ func TestFaultSearchNoticesALostWrite(t *testing.T) {
 	require.ErrorContains(t, err, "is lost")
 }
 
+func TestFaultSearchKnowsThatHealedSidesHaveYetToMeet(t *testing.T) {
+	s := newSearch(t, overlays[0], 1)
+	s.rest()
+	s.Partition(0)
+	s.unsettle()
+	require.False(t, s.ringsApart(0, []int{1}), "those who lost the holders are still there")
+	s.join(Setup{})
+	s.Heal()
+	s.unsettle()
+	require.True(t, s.ringsApart(0, []int{1}))
+	require.False(t, s.ringsApart(2, []int{1}))
+	s.pass(5 * time.Minute)
+	require.False(t, s.ringsApart(0, []int{1}))
+}
+
 func TestFaultSearchReplaysFromItsSeed(t *testing.T) {
 	run := func() ([]string, history.History) {
 		s := newSearch(t, overlays[0], 2)

@@ -99,6 +99,7 @@ type Read struct {
 	// Incomplete is set if the answer said that no complete copy was in reach.
 	Incomplete bool
 	// Beyond are the versions of which it could reach no honest copy, at some time while it ran.
+	// One across a partition is out of reach until the reshuffled sides have become one ring again.
 	Beyond []int
 }
 
