@@ -19,7 +19,7 @@ import (
 )
 
 const (
-	// An offer lasts for as long as its receiver pulls at least every pullTimeout. An
+	// An offer lasts for as long as its receiver gets further every pullTimeout. An
 	// heir, which has a warm stream, must start within heirTimeout.
 	pullTimeout, heirTimeout = 30 * time.Second, 1500 * time.Millisecond
 	// A hand-off is tried again so long after it found no holders.
@@ -39,6 +39,8 @@ type offering struct {
 	to     peer.ID
 	call   *rpc.Call
 	pulled bool
+	// stops are the slots from which a pull of the arc may start or go on.
+	stops map[store.Slot]bool
 }
 
 // HandOffStrays offers the entries that this node does not hold to those who do, one
@@ -221,7 +223,10 @@ func (r *Replica) entriesOn(t *sched.Task, arc overlay.Arc, limit int) (entries 
 
 // offer returns once the peer has pulled the arc from this node. It must start within so long.
 func (r *Replica) offer(t *sched.Task, to overlay.Peer, offer *pb.Offer, start time.Duration) error {
-	o := &offering{to: to.ID}
+	o := &offering{to: to.ID, stops: make(map[store.Slot]bool)}
+	for _, slots := range store.ArcRanges(wire.DecodeArc(offer.GetArc())) {
+		o.stops[slots.From] = true
+	}
 	r.offerings = append(r.offerings, o)
 	_, err := sched.Await(t, func(done func(*pb.Frame, error)) {
 		o.call = &rpc.Call{Done: done, Timeout: start}
@@ -234,12 +239,28 @@ func (r *Replica) offer(t *sched.Task, to overlay.Peer, offer *pb.Offer, start t
 	return err
 }
 
-// notePull keeps the offers to a peer open, since it is at work on them.
+// notePull takes it that a peer has started on the offers to it.
 func (r *Replica) notePull(by peer.ID) {
 	for _, o := range r.offerings {
-		if o.to == by {
+		if o.to == by && !o.pulled {
 			o.pulled = true
 			r.calls.Extend(o.call, pullTimeout)
+		}
+	}
+}
+
+// noteProgress keeps open the offers that an answer takes a peer further through. If an
+// offer or its answer was lost, that peer's reads and repairs must not do so.
+func (r *Replica) noteProgress(by peer.ID, slots store.Range, next store.Slot) {
+	for _, o := range r.offerings {
+		if o.to != by || !o.stops[slots.From] {
+			continue
+		}
+		for _, stop := range []store.Slot{slots.To, next} {
+			if stop != "" && !o.stops[stop] && len(o.stops) < maxPullRounds {
+				o.stops[stop] = true
+				r.calls.Extend(o.call, pullTimeout)
+			}
 		}
 	}
 }

@@ -1,14 +1,18 @@
 package antientropy
 
 import (
+	"fmt"
 	"io"
 	"testing"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/membership/ringtest"
+	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
 func TestALeaverThatIsHeldUpByStraysIsNoHeirAndFindsItsOwnInTime(t *testing.T) {
@@ -63,4 +67,33 @@ func TestALeaverWhosePredecessorIsDeadAsksItsLinksBeforeTheyHaveGone(t *testing.
 	}
 	require.NoError(t, w.Do(t, leaver.Sched, leaver.HandOffAll))
 	require.True(t, survivor.disk.Has(record))
+}
+
+func TestALostOfferIsNotKeptOpenByOtherPulls(t *testing.T) {
+	w := newWorld(t, 2)
+	leaver, heir := w.nodes[0], w.nodes[1]
+	w.Drop = func(_, _ peer.ID, frame *pb.Frame) bool { return frame.GetOffer() != nil }
+	var err error
+	leaver.Sched.Go(func(task *sched.Task) { err = leaver.handOffTo(task, heir.Contact(), nil) })
+	for round := range 2 * int(pullTimeout/time.Second) {
+		heir.RepairInTurn(round)
+		w.Run(time.Second)
+	}
+	require.ErrorIs(t, err, rpc.ErrTimeout)
+}
+
+func TestAnOfferLastsWhileItsReceiverGetsFurther(t *testing.T) {
+	w := newWorld(t, 2)
+	leaver, heir := w.nodes[0], w.nodes[1]
+	const count = 60
+	for i := range count {
+		record := w.value(fmt.Sprint(i))
+		record.Value = make([]byte, minPageBytes)
+		leaver.disk.Put(record)
+	}
+	w.SetDelay(leaver.ID, heir.ID, heirTimeout/3)
+	began := w.Now()
+	require.NoError(t, w.Do(t, leaver.Sched, func(task *sched.Task) error { return leaver.handOffTo(task, heir.Contact(), nil) }))
+	require.Greater(t, w.Now().Sub(began), pullTimeout)
+	require.Equal(t, count, heir.disk.Len())
 }

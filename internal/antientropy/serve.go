@@ -26,6 +26,7 @@ func (r *Replica) HandlePull(c rpc.Caller, pull *pb.Pull) {
 		}
 		pulled.HoldsUntil, pulled.Provisional = []byte(synced.To), provisional
 		r.tellAwaited(pulled)
+		r.noteProgress(c.ID, wire.DecodeRange(pull), store.Slot(pulled.GetNext()))
 		r.calls.Answer(c, &pb.Frame{Body: &pb.Frame_Pulled{Pulled: pulled}})
 	}
 	if slots := wire.DecodeRange(pull); pull.GetHashes() != nil {
