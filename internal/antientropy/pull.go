@@ -84,8 +84,10 @@ func (r *Replica) Prefetch(t *sched.Task, from overlay.Peer, arc overlay.Arc) ov
 func (r *Replica) Fetch(t *sched.Task, from overlay.Peer, slots store.Range, ofValue bool) (overlay.Arc, error) {
 	got := newHaul(from)
 	got.pageBytes = wire.PageBytes
+	link := r.ring.Link(from.ID)
 	err := r.pull(t, from, slots, got)
-	if got.provisional {
+	// A peer that has moved speaks of an arc from its new place. It says so first, which ends the link.
+	if got.provisional || link != nil && (link.Ended() || link.Position != from.Position) {
 		got.synced = overlay.Arc{}
 	}
 	if err == nil && ofValue && errors.Is(got.unjudged, storage.ErrNoValidator) {

@@ -124,7 +124,10 @@ func (r *Replica) pullFrom(t *sched.Task, l *membership.Link) {
 			if r.noteGaps(l, known, got.gaps); !got.skipped || got.unjudged != nil {
 				r.repair.noteUnjudged(l, got.unjudged)
 			}
-			r.ExtendSynced(arc, got.synced)
+			// If it has moved, its synced range does not begin where the link was.
+			if !l.Ended() {
+				r.ExtendSynced(arc, got.synced)
+			}
 		}
 	})
 }

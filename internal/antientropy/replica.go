@@ -6,6 +6,8 @@ package antientropy
 import (
 	"iter"
 
+	"github.com/libp2p/go-libp2p/core/peer"
+
 	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
@@ -24,6 +26,7 @@ type Ring interface {
 	Whole() bool
 	Alone() bool
 	InLeafSet(overlay.Position) bool
+	Link(peer.ID) *membership.Link
 	Neighbours() []*membership.Link
 	Successors() []*membership.Link
 	Predecessors() []*membership.Link

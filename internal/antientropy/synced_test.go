@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/membership/ringtest"
+	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -91,4 +92,19 @@ func TestASourceVouchesOnlyUpToAValueThatItPassedOver(t *testing.T) {
 	}
 	require.Equal(t, overlay.Arc{From: source.Self().Position, To: overlay.Hash(key)}, vouched(store.Range{}))
 	require.Equal(t, source.Self().Holds, vouched(store.KeyRange(pb.Record_PROVIDER, []byte(key))))
+}
+
+func TestAPeerThatLeavesItsPlaceDuringAPullVouchesForNothing(t *testing.T) {
+	w := newWorld(t, 2)
+	n, mover := w.nodes[0], w.nodes[1]
+	mover.Peer.Hooks.Handle = func(c rpc.Caller, frame *pb.Frame) {
+		mover.SetLeaving(true)
+		mover.SayGoodbye()
+		mover.HandlePull(c, frame.GetPull())
+	}
+	require.NoError(t, w.Do(t, n.Sched, func(task *sched.Task) error {
+		theirs, err := n.Fetch(task, mover.Contact(), store.Range{}, false)
+		require.Zero(t, theirs)
+		return err
+	}))
 }
