@@ -97,8 +97,7 @@ func (c *checker) checkWrite(w *Write) {
 	if !w.Acknowledged() {
 		return
 	}
-	// A holder without room, beside a liar, is a second bad peer.
-	misled := c.misled(w.Start, w.End) || w.OverQuota && c.during(w.Start, w.End, func(s *Scene) bool { return s.Lies })
+	misled := c.misledAbout(w, w.End)
 	if c.A.count(misled) {
 		if c.Holders > 1 && !slices.ContainsFunc(w.Stored, func(peer int) bool { return peer != w.Origin }) {
 			c.breach("A: %v was on no other peer's disk", w)
@@ -173,5 +172,5 @@ func (c *checker) mayMiss(r *Read, w *Write, foundOlder bool) bool {
 	if w.Repaired != 0 && w.Repaired <= r.Start {
 		return c.misled(r.Start, r.End) || c.forgotten(r, w) || foundOlder && c.outOfTouch(r.Origin, w.Slot, r.Start, r.End)
 	}
-	return c.misled(w.Start, r.End) || c.outOfTouch(w.Origin, w.Slot, w.Start, w.End) || c.outOfTouch(r.Origin, w.Slot, w.Start, r.End)
+	return c.misledAbout(w, r.End) || c.outOfTouch(w.Origin, w.Slot, w.Start, w.End) || c.outOfTouch(r.Origin, w.Slot, w.Start, r.End)
 }

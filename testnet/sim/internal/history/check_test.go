@@ -55,6 +55,7 @@ func withdrawal(s *sample) { s.write.Withdrawn = true }
 func repaired(s *sample)   { s.write.Repaired = 15 }
 func beyond(s *sample)     { s.read.Beyond = []int{2} }
 func lost(s *sample)       { s.write.Lost = true }
+func overQuota(s *sample)  { s.write.OverQuota = true }
 func onOrigin(s *sample)   { s.write.Stored = []int{0} }
 
 func TestEachCheckFailsUnlessExcused(t *testing.T) {
@@ -98,6 +99,8 @@ func TestEachCheckFailsUnlessExcused(t *testing.T) {
 		"that came after its repair":       {[]change{notFound, readerCutOff, repaired}, "lacks write 2"},
 		"on its own side of one":           {[]change{notFound, scene(Scene{From: 5, Sides: map[int]int{1: 1}})}, "lacks write 2"},
 		"as one peer lies":                 {[]change{notFound, oneLiar}, "lacks write 2"},
+		"beside a holder without room":     {[]change{notFound, oneLiar, overQuota}, ""},
+		"that has it since":                {[]change{notFound, oneLiar, overQuota, repaired}, "lacks write 2"},
 		"as two do":                        {[]change{notFound, scene(Scene{From: 5, Settled: true, Bad: []int{1, 2}, Lies: true})}, ""},
 		"as two disks are full":            {[]change{notFound, scene(Scene{From: 5, Settled: true, Bad: []int{1, 2}})}, "lacks write 2"},
 		"an old version is found":          {[]change{stale}, "has version 1"},

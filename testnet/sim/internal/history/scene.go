@@ -93,6 +93,12 @@ func (h *History) misled(from, to time.Duration) bool {
 	return h.during(from, to, func(s *Scene) bool { return s.Lies && h.unprotected(s) })
 }
 
+// misledAbout is misled from the start of a write. A holder without room for it, beside a
+// liar, is a second bad peer.
+func (h *History) misledAbout(w *Write, to time.Duration) bool {
+	return h.misled(w.Start, to) || w.OverQuota && h.during(w.Start, to, func(s *Scene) bool { return s.Lies })
+}
+
 // forgotten reports whether nobody that a read reached can have known of a write: it met
 // an empty ring, or no copy was in reach and the peers who knew that have been displaced.
 func (h *History) forgotten(r *Read, w *Write) bool {
