@@ -194,15 +194,36 @@ func (s *search) keepers(w *write) []int {
 
 // noteReach notes the writes of which a reader can reach no honest copy.
 func (s *search) noteReach(reader *host, r *history.Read) {
+	strangers := s.strangersTo(reader)
 	for _, w := range s.writes {
 		if !r.Covers(w.Slot) {
 			continue
 		}
-		inReach := slices.DeleteFunc(s.keepers(w), func(i int) bool { return !reader.reaches(s.hosts[i]) || isLying(s.hosts[i]) })
+		inReach := slices.DeleteFunc(s.keepers(w), func(i int) bool {
+			return !reader.reaches(s.hosts[i]) || isLying(s.hosts[i]) || slices.Contains(strangers, i)
+		})
 		if len(inReach) == 0 || s.ringsApart(reader.index, inReach) {
 			r.Beyond = append(r.Beyond, w.Version)
 		}
 	}
+}
+
+// strangersTo returns the peers to which no links lead from a reader, if peers have lost
+// touch on a reshuffled ring. That may then fall into rings that know nothing of each other.
+// A reader without any link has no such excuse: it knows that it is cut off.
+func (s *search) strangersTo(reader *host) []int {
+	if !s.reshuffled || !s.partitioned() && !s.lossy || len(s.Links(reader.index)) == 0 {
+		return nil
+	}
+	known := []int{reader.index}
+	for next := 0; next < len(known); next++ {
+		for _, l := range s.Links(known[next]) {
+			if h := s.byID[l.ID]; reader.reaches(h) && !slices.Contains(known, h.index) {
+				known = append(known, h.index)
+			}
+		}
+	}
+	return s.those(func(h *host) bool { return !slices.Contains(known, h.index) })
 }
 
 // ringsApart reports whether a reshuffled ring was split between a reader and all of some
