@@ -19,7 +19,7 @@ import (
 )
 
 const (
-	// An offer lasts for as long as its receiver pulls at least every pullTimeout. An
+	// An offer lasts for as long as its receiver gets further every pullTimeout. An
 	// heir, which has a warm stream, must start within heirTimeout.
 	pullTimeout, heirTimeout = 30 * time.Second, 1500 * time.Millisecond
 	// A hand-off is tried again so long after it found no holders.
@@ -39,6 +39,8 @@ type offering struct {
 	to     peer.ID
 	call   *rpc.Call
 	pulled bool
+	// stops are the slots from which a pull of the arc may start or go on.
+	stops map[store.Slot]bool
 }
 
 // HandOffStrays offers the entries that this node does not hold to those who do, one
@@ -59,11 +61,7 @@ func (r *Replica) HandOffStrays(t *sched.Task) {
 		if len(strays) == 0 {
 			return
 		}
-		if r.ring.Quitting() && !r.scouted {
-			// If its links are leaving too, they will have gone by the time that it needs them.
-			r.scouted = true
-			r.sched.Go(r.scout)
-		}
+		r.scout()
 		arc, err := r.handOff(t, strays[0].Position)
 		refused = refused || err != nil && !errors.Is(err, errNoHolders)
 		switch {
@@ -84,13 +82,21 @@ func (r *Replica) HandOffStrays(t *sched.Task) {
 	}
 }
 
-func (r *Replica) scout(t *sched.Task) {
-	for heirs := range r.ring.FindHeirs(t) {
-		r.heirs = append(r.heirs, heirs...)
-		if len(r.heirs) > 1 {
-			return
-		}
+// scout has a quitting node that is held up look for heirs meanwhile. If its links are
+// leaving too, they will have gone by the time that it needs them.
+func (r *Replica) scout() {
+	if !r.ring.Quitting() || r.scouted {
+		return
 	}
+	r.scouted, r.scouting = true, true
+	r.sched.Go(func(t *sched.Task) {
+		for heirs := range r.ring.FindHeirs(t) {
+			if r.heirs = append(r.heirs, heirs...); len(r.heirs) > 1 {
+				break
+			}
+		}
+		r.scouting = false
+	})
 }
 
 // handOff returns the arc that it has dealt with, also with errNoRoom.
@@ -144,8 +150,14 @@ func (r *Replica) HandOffAll(t *sched.Task) error {
 	err := errors.New("no other server answers")
 	var tried peer.ID
 	if behind := membership.Responsive(r.ring.Predecessors()); len(behind) > 0 {
-		heir := behind[len(behind)-1].Peer
-		if tried, err = heir.ID, r.handOffTo(t, heir, nil); err == nil {
+		heir, began := behind[len(behind)-1], r.sched.Now()
+		silence := r.sched.After(heir.Timeout(), func() {
+			if !heir.Heard().After(began) {
+				r.scout()
+			}
+		})
+		tried, err = heir.ID, r.handOffTo(t, heir.Peer, nil)
+		if silence.Stop(); err == nil {
 			return nil
 		}
 	}
@@ -164,6 +176,7 @@ func (r *Replica) HandOffAll(t *sched.Task) error {
 			return err == nil
 		})
 	}
+	scouted := len(r.heirs)
 	if taken(r.heirs) {
 		return nil
 	}
@@ -171,6 +184,12 @@ func (r *Replica) HandOffAll(t *sched.Task) error {
 		if taken(heirs) {
 			return nil
 		}
+	}
+	for r.scouting && len(r.heirs) == scouted {
+		t.Sleep(membership.ReactionDelay)
+	}
+	if taken(r.heirs[scouted:]) {
+		return nil
 	}
 	return fmt.Errorf("no peer took the records: %w", err)
 }
@@ -204,7 +223,10 @@ func (r *Replica) entriesOn(t *sched.Task, arc overlay.Arc, limit int) (entries 
 
 // offer returns once the peer has pulled the arc from this node. It must start within so long.
 func (r *Replica) offer(t *sched.Task, to overlay.Peer, offer *pb.Offer, start time.Duration) error {
-	o := &offering{to: to.ID}
+	o := &offering{to: to.ID, stops: make(map[store.Slot]bool)}
+	for _, slots := range store.ArcRanges(wire.DecodeArc(offer.GetArc())) {
+		o.stops[slots.From] = true
+	}
 	r.offerings = append(r.offerings, o)
 	_, err := sched.Await(t, func(done func(*pb.Frame, error)) {
 		o.call = &rpc.Call{Done: done, Timeout: start}
@@ -217,12 +239,28 @@ func (r *Replica) offer(t *sched.Task, to overlay.Peer, offer *pb.Offer, start t
 	return err
 }
 
-// notePull keeps the offers to a peer open, since it is at work on them.
+// notePull takes it that a peer has started on the offers to it.
 func (r *Replica) notePull(by peer.ID) {
 	for _, o := range r.offerings {
-		if o.to == by {
+		if o.to == by && !o.pulled {
 			o.pulled = true
 			r.calls.Extend(o.call, pullTimeout)
+		}
+	}
+}
+
+// noteProgress keeps open the offers that an answer takes a peer further through. If an
+// offer or its answer was lost, that peer's reads and repairs must not do so.
+func (r *Replica) noteProgress(by peer.ID, slots store.Range, next store.Slot) {
+	for _, o := range r.offerings {
+		if o.to != by || !o.stops[slots.From] {
+			continue
+		}
+		for _, stop := range []store.Slot{slots.To, next} {
+			if stop != "" && !o.stops[stop] && len(o.stops) < maxPullRounds {
+				o.stops[stop] = true
+				r.calls.Extend(o.call, pullTimeout)
+			}
 		}
 	}
 }

@@ -7,6 +7,8 @@ import (
 	"iter"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/peer"
+
 	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
@@ -25,6 +27,7 @@ type Ring interface {
 	Whole() bool
 	Alone() bool
 	InLeafSet(overlay.Position) bool
+	Link(peer.ID) *membership.Link
 	Neighbours() []*membership.Link
 	Successors() []*membership.Link
 	Predecessors() []*membership.Link
@@ -40,6 +43,7 @@ type Records interface {
 	storage.Scanner
 	Accept([]*pb.Record, storage.Intake, func(storage.Outcome, error))
 	DiskFault() error
+	FirstUnjudged(store.Range) store.Slot
 	Drop([]*store.Entry)
 }
 
@@ -88,11 +92,12 @@ type Replica struct {
 	repair   repair
 	// handOffs are on their way to this node, and offerings from it.
 	handOffs []*handOff
-	// heirs are those that a quitting node found before its goodbye, and scouted is set once it has looked.
-	heirs     []overlay.Peer
-	scouted   bool
-	offerings []*offering
-	turns     []*turn
+	// heirs are those that a quitting node found while it was held up. scouted is set once it
+	// has begun to look, and scouting until it has finished.
+	heirs             []overlay.Peer
+	scouted, scouting bool
+	offerings         []*offering
+	turns             []*turn
 	// At the rate, the records that it has pulled will have come by paidUntil.
 	rate      int
 	paidUntil time.Time

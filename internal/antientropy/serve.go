@@ -20,7 +20,7 @@ func (r *Replica) HandlePull(c rpc.Caller, pull *pb.Pull) {
 	}
 	r.notePull(c.ID)
 	// What is synced only once the read has begun may be missing from it.
-	synced, provisional := r.synced.Arc, r.provisional()
+	synced, provisional := r.vouchedFor(wire.DecodeRange(pull)), r.provisional()
 	answer := func(pulled *pb.Pulled, err error) {
 		if err != nil {
 			r.calls.Refuse(c, err)
@@ -31,6 +31,7 @@ func (r *Replica) HandlePull(c rpc.Caller, pull *pb.Pull) {
 		if pull.GetTentative() && wire.SizeOf(pulled.GetRecords()) > tentativeBytes {
 			pulled.Records, pulled.Next, pulled.Withheld = nil, nil, true
 		}
+		r.noteProgress(c.ID, wire.DecodeRange(pull), store.Slot(pulled.GetNext()))
 		if frame := (&pb.Frame{Body: &pb.Frame_Pulled{Pulled: pulled}}); pull.GetForRead() {
 			r.calls.Answer(c, frame)
 		} else {

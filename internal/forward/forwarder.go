@@ -118,6 +118,11 @@ func (f *Forwarder) HandleRoute(c rpc.Caller, route *pb.Route) {
 		return
 	}
 	answered, began := false, f.sched.Now()
+	// The acknowledgement must not wait behind the bulk that this node sends on.
+	acked := wire.Weight(route.GetRequest()) > wire.LargeSize
+	if acked {
+		f.calls.Ack(c)
+	}
 	f.countCarried(pair, +1)
 	var onward *hop
 	cancel := func() { onward.cancel() }
@@ -133,7 +138,7 @@ func (f *Forwarder) HandleRoute(c rpc.Caller, route *pb.Route) {
 		f.calls.Answer(c, replyFrame(&pb.Reply{Path: path, Result: reply.GetResult(), Took: took}))
 	})
 	// An immediate reply is its own acknowledgement.
-	if !answered {
+	if !answered && !acked {
 		f.calls.Ack(c)
 	}
 }

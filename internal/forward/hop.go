@@ -168,14 +168,14 @@ func (h *hop) send(l *membership.Link, state []byte, isFallback bool, c *rpc.Cal
 }
 
 // noteMoving lets one link at a time move bulk for the request, since two would only
-// slow each other down.
+// slow each other down. That is the earlier, which has got further.
 func (h *hop) noteMoving(c *rpc.Call) {
-	if h.mover == nil {
-		h.mover = c
-	}
-	if h.mover == c {
+	other := h.mover
+	if other == nil || slices.Index(h.attempts, c) <= slices.Index(h.attempts, other) {
+		h.mover, c = c, other
 		h.moving()
-	} else if !h.racing {
+	}
+	if c != nil && c != h.mover && !h.racing {
 		h.calls.Withdraw(c)
 	}
 }

@@ -118,7 +118,12 @@ func (e *Endpoint) watchForLateness(c *Call) {
 
 func (e *Endpoint) watchForSilence(c *Call, extensions int) {
 	since := e.sched.Now()
-	c.timer = e.sched.After(c.link.Timeout(), func() {
+	wait := c.link.Timeout()
+	if c.lastMoved(since).After(c.sent) {
+		// Where bulk moves there are queues, and a needless second try is dear.
+		wait += unmeasuredTimeout
+	}
+	c.timer = e.sched.After(wait, func() {
 		if c.lastMoved(e.sched.Now()).After(since) {
 			e.watchForSilence(c, extensions)
 			return

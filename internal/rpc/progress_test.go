@@ -14,7 +14,7 @@ import (
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
-// A host is an endpoint on a line of 10 KB a second, to which every peer is the one link.
+// A host is an endpoint on a line of 20 KB a second, to which every peer is the one link.
 type host struct {
 	*Endpoint
 	port  *rpctest.Port
@@ -27,13 +27,14 @@ func newPair(t *testing.T) (net *rpctest.Network, a, b *host) {
 	newHost := func() *host {
 		h := &host{port: net.NewPort(), link: new(link)}
 		h.Endpoint = New(net.Scheduler(t), h.port, func(peer.ID) Link { return h.link })
-		h.port.Uplink, h.port.Receive, h.serve = 10_000, h.receive, h.Ack
+		h.port.Uplink, h.port.Receive, h.serve = 20_000, h.receive, h.Ack
 		return h
 	}
 	return net, newHost(), newHost()
 }
 
 func (h *host) receive(from peer.ID, frame *pb.Frame) {
+	h.link.heard = h.sched.Now()
 	switch c := (Caller{from, frame.GetCall()}); {
 	case frame.GetAnswers() != 0:
 		h.HandleAnswer(from, frame)
@@ -105,7 +106,7 @@ func TestWithdrawingACallStopsItsBytesAtEitherEnd(t *testing.T) {
 			a.Withdraw(c)
 			net.Run(time.Minute)
 			require.ErrorIs(t, o.err, ErrCancelled, name)
-			require.Less(t, a.port.Sent+b.port.Sent, 60_000, name)
+			require.Less(t, a.port.Sent+b.port.Sent, 80_000, name)
 		}
 	}
 }

@@ -46,7 +46,7 @@ func (s *search) begin() {
 	for _, kind := range []func(*search){
 		(*search).joinClient, (*search).joinMisfit, (*search).crash, (*search).outage, (*search).cutPower,
 		(*search).leave, (*search).exodus, (*search).drain, (*search).partition, (*search).spoilLinks,
-		(*search).suspend, (*search).jumpClock, (*search).spoilDisk, (*search).lie,
+		(*search).suspend, (*search).jumpClock, (*search).spoilDisk, (*search).lie, (*search).narrowLines,
 	} {
 		if s.rand.IntN(2) == 0 {
 			s.kinds = append(s.kinds, kind)
@@ -260,6 +260,19 @@ func (s *search) spoilLinks() {
 	s.lossy = true
 	s.unsettle()
 	s.cast(fmt.Sprintf("links have %+v", faults), 4, func() { s.SetFaults(Faults{}) })
+}
+
+// narrowLines loses no frame, so it excuses nothing.
+func (s *search) narrowLines() {
+	line := fault.Line{Uplink: pick(s.rand, 250_000, 1_000_000, 5_000_000), Loss: pick(s.rand, 0, 0.02, 0.05)}
+	peers := s.some(pick(s.rand, 1, 3, len(s.hosts)), anyPeer)
+	set := func(line fault.Line) {
+		for _, i := range peers {
+			require.NoError(s.t, s.SetLine(i, line))
+		}
+	}
+	set(line)
+	s.cast(fmt.Sprintf("%v have %+v", peers, line), 12, func() { set(fault.Line{}) })
 }
 
 // restart leaves a peer alone that is down.

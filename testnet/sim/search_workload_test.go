@@ -10,7 +10,6 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/internal/node"
 	"github.com/ringway-p2p/ringway/internal/quorum"
 	"github.com/ringway-p2p/ringway/internal/store"
@@ -24,6 +23,8 @@ const (
 	writesPerStep, readsPerStep = 3, 4
 	// Keys are few, so that writes meet. Names lie evenly round the ring.
 	valueKeys, providerKeys, names = 30, 10, 32
+	// A value begins with its version. One in largeShare is padded, so that it goes in pieces.
+	versionDigits, largeShare, largePadding = 5, 4, 40_000
 	// operationLimit is far more than the time-outs of a listing's requests add up to.
 	operationLimit = 30 * time.Minute
 	// A refusal that takes longer than promptly may come from a holder that was left out as
@@ -64,7 +65,7 @@ type call struct {
 
 // versionOf reads a record's value, which is the number of its write.
 func versionOf(r *pb.Record) int {
-	version, _ := strconv.Atoi(string(r.GetValue()))
+	version, _ := strconv.Atoi(string(r.GetValue()[:min(len(r.GetValue()), versionDigits)]))
 	return version
 }
 
@@ -93,7 +94,7 @@ func (s *search) fromAnyPeer(delay time.Duration, operation func(*host)) {
 // whenJoined holds a request back as a router does, which takes none once it is closing.
 func (s *search) whenJoined(h *host, delay time.Duration, operation func(*host)) {
 	h.After(delay, func() {
-		if h.phase == lifecycle.Joining {
+		if !h.node.MayAsk() {
 			s.whenJoined(h, 100*time.Millisecond, operation)
 		} else if !slices.Contains(s.leavers, h.index) {
 			operation(h)
@@ -160,7 +161,11 @@ func (s *search) write(h *host, slot history.Slot, withdrawn bool) {
 	}
 	h.node.AwaitTime(func() {
 		w := &write{Write: &history.Write{Slot: slot, Version: len(s.writes) + 1, Withdrawn: withdrawn}, routed: make(map[*host]time.Duration)}
-		record := s.record(h.index, slot.Kind, slot.Key, fmt.Appendf(nil, "%05d", w.Version))
+		value := fmt.Appendf(nil, "%0*d", versionDigits, w.Version)
+		if slot.Kind == pb.Record_VALUE && s.storeLimit == 0 && w.Version%largeShare == 0 {
+			value = append(value, make([]byte, largePadding)...)
+		}
+		record := s.record(h.index, slot.Kind, slot.Key, value)
 		record.Withdrawn = withdrawn
 		w.entry = store.NewEntry(record, 0)
 		s.writes, s.history.Writes = append(s.writes, w), append(s.history.Writes, w.Write)
@@ -213,15 +218,18 @@ func (s *search) noteRefusals(from, to *host, frame *pb.Frame) {
 	for _, record := range frame.GetRoute().GetRequest().GetWrite().GetRecords() {
 		s.writes[versionOf(record)-1].routed[to] = s.instant()
 	}
-	if copied := frame.GetStore(); copied != nil {
+	if copied := frame.GetStore(); copied != nil && frame.GetAnswers() == 0 {
 		w := s.writes[versionOf(copied.GetRecords()[0])-1]
-		i := slices.IndexFunc(w.rounds, func(r *round) bool { return r.copied == copied })
+		i := slices.IndexFunc(w.rounds, func(r *round) bool {
+			// One that came in pieces is a message of its own.
+			return r.copied == copied || len(copied.GetDigest()) > 0 && r.coordinator == from && r.began >= w.routed[from]
+		})
 		if i < 0 {
 			i, w.rounds = len(w.rounds), append(w.rounds, &round{coordinator: from, began: s.instant(), copied: copied})
 		}
 		s.copies[call{from, to, frame.GetCall()}] = w.rounds[i]
 	} else if frame.GetRefusal() != nil && s.faults == (Faults{}) {
-		if c, ok := s.copies[call{to, from, frame.GetAnswers()}]; ok && s.instant()-c.began < promptly {
+		if c, ok := s.copies[call{to, from, frame.GetAnswers()}]; ok && s.instant()-c.began < promptly && !slices.Contains(c.refusers, from.index) {
 			c.refusers = append(c.refusers, from.index)
 		}
 	}

@@ -11,9 +11,9 @@ const (
 	firstRate, minRate = 64 << 10, 4 << 10
 	// Near the line's capacity the rate grows by minGain in a round. It grows faster the
 	// further it has got beyond that without meeting a queue.
-	minGain, maxGain = 0.03, 1.0
+	minGain, maxGain = 0.02, 1.0
 	// headroom is the share of the capacity that the rate returns to once a queue is gone.
-	headroom = 0.9
+	headroom = 0.85
 )
 
 // A governor fits the host's rate to its line.
@@ -121,7 +121,7 @@ func (g *governor) slowDown(now time.Time) {
 func (g *governor) speedUp() {
 	gain := maxGain / 4
 	if g.capacity > 0 {
-		gain = min(max((g.rate/g.capacity-1)/4, minGain), maxGain)
+		gain = min(max((g.rate/g.capacity-1.1)/4, minGain), maxGain)
 	}
 	g.rate = max(g.rate*(1+gain), g.capacity*headroom)
 }
@@ -142,15 +142,19 @@ type burst struct {
 
 const (
 	// burstSlack allows for the error in a delay, and maxLeap for lines that let bursts through.
-	burstSlack = 3 * time.Millisecond
+	burstSlack = 2 * time.Millisecond
 	maxLeap    = 8
 )
 
 // leap takes in some more of a burst. Once the capacity is known, that says more.
 func (g *governor) leap(b *burst, bytes int, delay time.Duration) {
 	b.delivered, b.took = b.delivered+bytes, max(b.took, delay)
-	// One piece alone proves little, since the least round trip may have been of one too.
-	if g.capacity == 0 && b.delivered > bytes {
-		g.rate = max(g.rate, min(float64(b.delivered)/(b.took+burstSlack).Seconds(), maxLeap*b.rate))
+	limit := maxLeap * b.rate
+	if b.delivered == bytes {
+		// One frame alone proves little, since the least round trip may have been of one too.
+		limit = 2 * b.rate
+	}
+	if g.capacity == 0 {
+		g.rate = max(g.rate, min(float64(b.delivered)/(b.took+burstSlack).Seconds(), limit))
 	}
 }

@@ -39,7 +39,7 @@ func (s *Sender) HandleAnswer(from peer.ID, frame *pb.Frame) {
 			arrived = ack.Arrived
 		}
 		s.fill(now)
-		s.learn(path, m, path.delay(now, now.Sub(m.sent), arrived), now)
+		s.learn(path, m, path.delay(m.sent, now, arrived), now)
 	}
 	s.pump()
 }

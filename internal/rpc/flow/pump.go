@@ -18,7 +18,14 @@ const (
 	quietSize = 4 << 10
 )
 
-func (s *Sender) pieceSize() int { return int(min(max(s.rate*tick.Seconds(), minPiece), maxPiece)) }
+func (s *Sender) pieceSize() int {
+	size := s.rate * tick.Seconds()
+	if s.capacity == 0 {
+		// It takes several to show what the line can do.
+		size /= 4
+	}
+	return int(min(max(size, minPiece), maxPiece))
+}
 
 func (s *Sender) fill(now time.Time) {
 	depth := max(s.rate*2*tick.Seconds(), minPiece)

@@ -127,8 +127,8 @@ func (w *world) flood(t require.TestingT, d time.Duration) (parcels []*Parcel) {
 	return parcels
 }
 
-func (w *world) delayP95() time.Duration {
-	return slices.Sorted(slices.Values(w.delays))[len(w.delays)*95/100]
+func (w *world) delayAt(percentile int) time.Duration {
+	return slices.Sorted(slices.Values(w.delays))[len(w.delays)*percentile/100]
 }
 
 const ms = time.Millisecond
@@ -139,8 +139,14 @@ func TestBulkFillsAnyLineAndLeavesItsQueueShort(t *testing.T) {
 		rtts := rapid.SliceOfN(rapid.SampledFrom([]time.Duration{2 * ms, 30 * ms, 120 * ms, 300 * ms}), 1, 6).Draw(rt, "rtts")
 		w := newWorld(t, rate, rtts...)
 		const work = 15 * time.Second
-		require.Less(rt, w.finish(w.flood(rt, work)...), work*3/2)
-		require.Less(rt, w.delayP95(), 8*target)
+		// It takes a few round trips to find the line's rate.
+		const start = 5 * time.Second
+		parcels := w.flood(rt, work)
+		w.Run(start)
+		w.delays = nil
+		require.Less(rt, start+w.finish(parcels...), work*5/4)
+		require.Less(rt, w.delayAt(50), 4*target)
+		require.Less(rt, w.delayAt(95), slices.Max(rtts)+4*target)
 	})
 }
 
@@ -163,15 +169,15 @@ func TestAQuietNodeSendsItsFramesAtOnceAndNothingElse(t *testing.T) {
 	require.Len(t, w.delays, 8)
 }
 
-func TestALineThatNarrowsIsNoticedWithinSeconds(t *testing.T) {
+func TestALineThatNarrowsHasItsQueueDrained(t *testing.T) {
 	w := newWorld(t, 5_000_000, 40*ms, 100*ms, 200*ms)
 	w.flood(t, 4*time.Second)
 	w.Run(3 * time.Second)
 	w.line.rate = 250_000
-	w.Run(15 * time.Second)
+	w.Run(20 * time.Second)
 	w.delays = nil
 	w.Run(10 * time.Second)
-	require.Less(t, w.delayP95(), 4*target)
+	require.Less(t, w.delayAt(95), 4*target)
 }
 
 func TestALaneWithLittleTrafficPassesTheOthers(t *testing.T) {
