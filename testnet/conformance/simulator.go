@@ -15,8 +15,9 @@ import (
 const (
 	// On a bare ring of barePeers, ring order alone would take a hundred hops.
 	barePeers, fewPeers = 200, 25
-	lookups             = 400
-	maxFallbacks        = 0.02
+	// Lookups go in batches. An overlay that floods has made enoughHops long before the last.
+	lookups, batch, enoughHops = 400, 50, 100_000
+	maxFallbacks               = 0.02
 	// settleLimit leaves time for an overlay whose peers trade places.
 	settleLimit = 3 * time.Hour
 	// maxIdleFrames is for each peer and second; the ring itself needs 0.2.
@@ -70,12 +71,24 @@ func carriesLookups(o overlay.Overlay) error {
 }
 
 func checkLookups(net *sim.Network) error {
-	r, live := rand.New(rand.NewPCG(1, 1)), net.Live()
-	queries := make([]sim.Query, lookups)
+	r, before := rand.New(rand.NewPCG(1, 1)), net.Traffic()
+	for made := 0; made < lookups && net.Traffic().Forwarded-before.Forwarded < enoughHops; made += batch {
+		if err := checkOwners(net, r); err != nil {
+			return err
+		}
+	}
+	after := net.Traffic()
+	if fallbacks, hops := after.Fallbacks-before.Fallbacks, after.Forwarded-before.Forwarded; float64(fallbacks) >= maxFallbacks*float64(hops) {
+		return fmt.Errorf("NextHops had no link for %d of %d hops: keep that under 2%%", fallbacks, hops)
+	}
+	return nil
+}
+
+func checkOwners(net *sim.Network, r *rand.Rand) error {
+	live, queries := net.Live(), make([]sim.Query, batch)
 	for i := range queries {
 		queries[i] = sim.Query{From: live[r.IntN(len(live))], Target: overlay.At(r.Uint64())}
 	}
-	before := net.Traffic()
 	trips, err := net.LookupAll(queries)
 	if err != nil {
 		return err
@@ -88,10 +101,6 @@ func checkLookups(net *sim.Network) error {
 		if !net.Self(last).Owns.Contains(queries[i].Target) {
 			return fmt.Errorf("the lookup of %s ended at a peer that does not own it", queries[i].Target)
 		}
-	}
-	after := net.Traffic()
-	if fallbacks, hops := after.Fallbacks-before.Fallbacks, after.Forwarded-before.Forwarded; float64(fallbacks) >= maxFallbacks*float64(hops) {
-		return fmt.Errorf("NextHops had no link for %d of %d hops: keep that under 2%%", fallbacks, hops)
 	}
 	return nil
 }

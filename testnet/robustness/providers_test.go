@@ -16,6 +16,7 @@ import (
 
 func TestTheNearestProviderComesFirst(t *testing.T) {
 	simulate(t, func(w *world) {
+		onFirstOverlay(w.T, w.overlay)
 		servers := w.grow(70)
 		time.Sleep(2 * time.Minute)
 		providers, content := make(map[peer.ID]*node), fixture.CID("x")
@@ -37,6 +38,7 @@ func TestTheNearestProviderComesFirst(t *testing.T) {
 
 func TestLiveProvidersComeBeforeDeadOnes(t *testing.T) {
 	simulate(t, func(w *world) {
+		onFirstOverlay(w.T, w.overlay)
 		askers, content := w.grow(12), fixture.CID("x")
 		var providers []*node
 		for range 50 {
@@ -60,6 +62,7 @@ func TestLiveProvidersComeBeforeDeadOnes(t *testing.T) {
 
 func TestTwoThousandProvidersAreAllListed(t *testing.T) {
 	simulate(t, func(w *world) {
+		onFirstOverlay(w.T, w.overlay)
 		servers, content := w.grow(3), fixture.CID("x")
 		var (
 			records []*pb.Record

@@ -40,6 +40,7 @@ func TestAThousandLookupsFitTheBaseLimits(t *testing.T) {
 	}
 	test := func(size int) func(*world) {
 		return func(w *world) {
+			onFirstOverlay(w.T, w.overlay)
 			servers := w.grow(size, baseLimits)
 			var keys []multihash.Multihash
 			for i := range 1000 {
@@ -91,6 +92,7 @@ func TestLowWatermarksCauseNoRedialling(t *testing.T) {
 		return err
 	}
 	simulate(t, func(w *world) {
+		onFirstOverlay(w.T, w.overlay)
 		servers := append(w.grow(30, watermarks), w.addClient())
 		time.Sleep(10 * time.Minute)
 		var ends atomic.Int32

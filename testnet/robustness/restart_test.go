@@ -148,6 +148,7 @@ func (p *process) keys(count int) (keys []string) {
 
 func TestAcknowledgedRecordsSurviveKillNine(t *testing.T) {
 	forOverlays(t, func(t *testing.T, o overlay.Overlay) {
+		onFirstOverlay(t, o)
 		// Most of its time is the wait for a peer that has its range synced.
 		t.Parallel()
 		w := newWorld(t, o, fabric.LoopbackTCP, nil, loopbackLimit)

@@ -46,6 +46,16 @@ type node struct {
 	index int
 }
 
+var long = flag.Bool("long", false, "run every test on every overlay")
+
+// onFirstOverlay has a slow test of the core, in which the overlay plays little part, run on
+// the first alone unless -long is given.
+func onFirstOverlay(t *testing.T, o overlay.Overlay) {
+	if !*long && o.Name() != overlays[0].Name() {
+		t.Skip("needs -long")
+	}
+}
+
 func forOverlays(t *testing.T, test func(*testing.T, overlay.Overlay)) {
 	for _, o := range overlays {
 		t.Run(o.Name(), func(t *testing.T) { test(t, o) })

@@ -18,8 +18,8 @@ const (
 	// maxAllQueued those for all peers beyond fairQueue each. Further frames are
 	// dropped, and their calls time out. Bulk waits above, so little does here.
 	maxQueued, maxAllQueued, fairQueue = 8 << 20, 128 << 20, 32 << 10
-	// A peer that reads nothing of a writePiece in writeTimeout has its stream reset.
-	writePiece, writeTimeout = 32 << 10, 5 * time.Second
+	// A peer that does not read writePiece in writeTimeout has its stream reset.
+	writePiece, writeTimeout = 8 << 10, 5 * time.Second
 )
 
 // Send makes one attempt, and keeps the order of frames to one peer while their
@@ -104,14 +104,12 @@ func offerPieces(frames []byte) []byte {
 }
 
 func (st *stream) write(frames []byte) error {
-	for len(frames) > 0 {
+	for piece := range slices.Chunk(frames, writePiece) {
 		// A transport without deadlines still has its own time-outs.
 		_ = st.SetWriteDeadline(time.Now().Add(writeTimeout))
-		n, err := st.Write(frames[:min(len(frames), writePiece)])
-		if err != nil && (n == 0 || !os.IsTimeout(err)) {
+		if _, err := st.Write(piece); err != nil {
 			return err
 		}
-		frames = frames[n:]
 	}
 	return nil
 }

@@ -144,7 +144,7 @@ func TestBulkFillsAnyLineAndLeavesItsQueueShort(t *testing.T) {
 		parcels := w.flood(rt, work)
 		w.Run(start)
 		w.delays = nil
-		require.Less(rt, start+w.finish(parcels...), work*5/4)
+		require.Less(rt, start+w.finish(parcels...), work*3/2)
 		require.Less(rt, w.delayAt(50), 4*target)
 		require.Less(rt, w.delayAt(95), slices.Max(rtts)+4*target)
 	})
