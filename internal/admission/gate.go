@@ -61,20 +61,23 @@ func (g *Gate) windowFor(body *pb.Request) (w *window, weight int) {
 type request struct {
 	weight        int
 	came, started time.Time
-	start         func()
+	// limit is how long its caller will wait, or zero if that is unknown.
+	limit time.Duration
+	start func()
 	// place is set while it waits, and counted while it takes up room in the window.
 	place   *list.Element
 	counted bool
 }
 
-// Request is [witness.Asker.Request], once it is the request's turn.
-func (g *Gate) Request(target overlay.Position, body *pb.Request, done func(*pb.Reply, error)) (cancel func()) {
+// Request is [witness.Asker.Request], once it is the request's turn. limit is how long the
+// caller will wait, or zero if that is unknown.
+func (g *Gate) Request(target overlay.Position, body *pb.Request, limit time.Duration, done func(*pb.Reply, error)) (cancel func()) {
 	if body.GetWatch() != nil {
 		// Watches wait for long, and have a bound of their own.
 		return g.asker.Request(target, body, nil, done)
 	}
 	w, weight := g.windowFor(body)
-	r, abort := &request{weight: weight, came: g.clock.Now()}, func() {}
+	r, abort := &request{weight: weight, came: g.clock.Now(), limit: limit}, func() {}
 	moving := func() {
 		// A lookup with a large answer waits at its holder, and must not keep out the others.
 		if w == &g.lookups {

@@ -45,19 +45,25 @@ func write(size int) *pb.Request { return wire.WriteRequest(&pb.Record{Value: ma
 
 func TestGoodputHoldsAtTenTimesTheLoad(t *testing.T) {
 	const rate, deadline, span = 20_000, 30 * time.Second, 5 * time.Minute
-	for _, size := range []int{1000, 50_000} {
+	for _, c := range []struct {
+		size int
+		// told is the deadline as far as the gate knows, and share the goodput to reach.
+		told  time.Duration
+		share float64
+	}{{1000, 0, 0.85}, {50_000, 0, 0.85}, {50_000, deadline, 0.95}} {
+		size := c.size
 		w, stored, body := newWorld(rate), 0, write(size)
 		for began := w.Now(); w.Now().Sub(began) < span; w.Run(time.Duration(size) * time.Second / rate / 10) {
-			w.After(deadline, w.gate.Request("", body, func(*pb.Reply, error) { stored += size }))
+			w.After(deadline, w.gate.Request("", body, c.told, func(*pb.Reply, error) { stored += size }))
 		}
-		require.Greater(t, float64(stored), 0.85*rate*span.Seconds(), size)
+		require.Greater(t, float64(stored), c.share*rate*span.Seconds(), c)
 	}
 }
 
 func TestWithoutDeadlinesAllEndInTheirOrder(t *testing.T) {
 	w, ended := newWorld(20_000), 0
 	for i := range 100 {
-		w.gate.Request("", write(50_000), func(*pb.Reply, error) {
+		w.gate.Request("", write(50_000), 0, func(*pb.Reply, error) {
 			require.Equal(t, ended, i)
 			ended++
 		})
@@ -69,7 +75,7 @@ func TestWithoutDeadlinesAllEndInTheirOrder(t *testing.T) {
 func TestTheWindowOpensInAFewRoundTripsWhereThereIsRoom(t *testing.T) {
 	w, ended := newWorld(1<<40), 0
 	for range 2000 {
-		w.gate.Request("", write(100), func(*pb.Reply, error) { ended++ })
+		w.gate.Request("", write(100), 0, func(*pb.Reply, error) { ended++ })
 	}
 	w.Run(3*roundTrip + time.Millisecond)
 	require.Equal(t, 2000, ended)
@@ -78,8 +84,8 @@ func TestTheWindowOpensInAFewRoundTripsWhereThereIsRoom(t *testing.T) {
 func TestLookupsWaitNeitherForWritesNorForLargeAnswers(t *testing.T) {
 	w, ignore := newWorld(1), func(*pb.Reply, error) {}
 	for range 1000 {
-		w.gate.Request("", write(1000), ignore)
-		w.gate.Request("", wire.ReadRequest(new(pb.Read)), ignore)
+		w.gate.Request("", write(1000), 0, ignore)
+		w.gate.Request("", wire.ReadRequest(new(pb.Read)), 0, ignore)
 	}
 	require.Len(t, w.lookups, w.gate.lookups.size)
 	w.lookups[0]()

@@ -39,7 +39,8 @@ func (w *window) admit(now time.Time) {
 	defer func() { w.admitting = false }()
 	for w.waiting.Len() > 0 {
 		next := w.waiting.Front()
-		if w.order.NewestFirst(now) {
+		// One that has spent a third of its time here is likely to miss its deadline.
+		if oldest := next.Value.(*request); w.order.NewestFirst(now) || oldest.limit > 0 && now.Sub(oldest.came) > oldest.limit/3 {
 			next = w.waiting.Back()
 		}
 		r := next.Value.(*request)

@@ -69,7 +69,11 @@ func (d *Driver) tryRequest(ctx context.Context, target overlay.Position, body *
 			done(requestOutcome{joining: true})
 			return
 		}
-		cancel := d.node.Request(target, body, func(reply *pb.Reply, err error) { done(requestOutcome{reply: reply, err: err}) })
+		var limit time.Duration
+		if deadline, ok := ctx.Deadline(); ok {
+			limit = time.Until(deadline)
+		}
+		cancel := d.node.RequestWithin(target, body, limit, func(reply *pb.Reply, err error) { done(requestOutcome{reply: reply, err: err}) })
 		abort.Store(&cancel)
 		if ctx.Err() != nil {
 			cancel()

@@ -90,10 +90,15 @@ func (n *Node) Stop() {
 	n.moves.Stop()
 }
 
-// Request is [admission.Gate.Request].
+// Request is [Node.RequestWithin] for a caller without a deadline.
 func (n *Node) Request(target overlay.Position, body *pb.Request, done func(*pb.Reply, error)) (cancel func()) {
+	return n.RequestWithin(target, body, 0, done)
+}
+
+// RequestWithin is [admission.Gate.Request].
+func (n *Node) RequestWithin(target overlay.Position, body *pb.Request, limit time.Duration, done func(*pb.Reply, error)) (cancel func()) {
 	n.clock.Review()
-	return n.gate.Request(target, body, n.own.Follow(body.GetWrite(), done))
+	return n.gate.Request(target, body, limit, n.own.Follow(body.GetWrite(), done))
 }
 
 // Receive handles a frame from an authenticated peer.

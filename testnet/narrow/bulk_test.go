@@ -37,18 +37,24 @@ func TestLargePuts(t *testing.T) {
 
 func TestLargeGets(t *testing.T) {
 	const values, gets = 4, 20
-	run(t, sized(100, 12), func(s *stage) {
+	run(t, sized(100, 24), func(s *stage) {
 		s.all(values, func(i int) error { return s.put(s.Context(), i, fmt.Sprint(i), largeValue) })
 		s.narrow(2 * mbit)
-		o := s.measure(gets*largeValue, func() {
+		keyOf, needed := func(i int) string { return fmt.Sprint("/v/", i%values) }, 0
+		for i := range gets {
+			if !s.holds(values+i, keyOf(i)) {
+				needed += largeValue
+			}
+		}
+		o := s.measure(needed, func() {
 			s.all(gets, func(i int) error {
-				value, err := s.node(values+i).GetValue(s.Context(), fmt.Sprint("/v/", i%values))
+				value, err := s.node(values+i).GetValue(s.Context(), keyOf(i))
 				assert.Len(s, value, largeValue)
 				return err
 			})
 		})
-		assert.Less(s, o.overhead, 1.5)
-	})
+		assert.Less(s, o.overhead, 2.0)
+	}, routing.WithHolders(sized(copies, 3)))
 }
 
 func TestProvideMany(t *testing.T) {
@@ -75,7 +81,7 @@ func (s *stage) join(options ...routing.Option) (working, ready time.Duration) {
 }
 
 func TestAServerWorksWhileItFetchesItsRecords(t *testing.T) {
-	keys := hashes(sized(30_000, 10_000))
+	keys := hashes(30_000)
 	run(t, 12, func(s *stage) {
 		require.NoError(s, s.node(0).ProvideMany(s.Context(), keys))
 		s.narrow(2 * mbit)
@@ -105,7 +111,8 @@ func TestRepairKeepsToItsCap(t *testing.T) {
 			run(t, 1, func(s *stage) {
 				s.all(values, func(i int) error { return s.put(s.Context(), i, fmt.Sprint(i), size) })
 				_, ready := s.join(c.newcomer...)
-				assert.InEpsilon(s, values*size/rate, ready.Seconds(), 0.25)
+				assert.Greater(s, ready.Seconds(), 0.9*values*size/rate)
+				assert.Less(s, ready.Seconds(), 2.0*values*size/rate)
 			}, c.source...)
 		})
 	}

@@ -27,6 +27,8 @@ type path struct {
 	inFlight, unmarked int
 	// since is when the path last made headway, or began to wait for that.
 	since time.Time
+	// untried is set until a stranger that takes no pieces has answered a mark.
+	untried bool
 
 	delayMeter
 	window window
@@ -126,6 +128,7 @@ func (p *path) acknowledge(call uint32, now time.Time) (m mark, ok bool) {
 		return m, false
 	}
 	bytes := 0
+	p.untried = false
 	for _, m = range p.marks[:i+1] {
 		if bytes += m.bytes; m.ends.UnderWay() {
 			m.ends.end(now)

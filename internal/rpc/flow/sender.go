@@ -107,6 +107,9 @@ func (s *Sender) pathOf(p *Parcel, now time.Time) *path {
 	if path == nil {
 		path = newPath(p, now)
 		s.paths, s.byPeer[p.To.ID] = append(s.paths, path), path
+		if path.untried = p.RTT == 0 && !s.transport.TakesPieces(p.To.ID); path.untried {
+			s.mark(path, wire.ProbeFrame(), mark{})
+		}
 	}
 	if len(p.To.Addrs) > 0 {
 		path.to = p.To
@@ -170,12 +173,25 @@ func (s *Sender) Drop(id peer.ID) {
 	}
 }
 
+// leaveToTransport is for a stranger that answers no mark, and so cannot be paced. If it does
+// not read either, its stream soon times out.
+func (s *Sender) leaveToTransport(path *path) {
+	for _, p := range slices.Concat(path.waiting[:]...) {
+		if p.sent == 0 {
+			s.transport.Send(p.To, p.Frame)
+		}
+	}
+	s.Drop(path.to.ID)
+}
+
 func (s *Sender) review() {
 	now := s.sched.Now()
 	for _, path := range slices.Clone(s.paths) {
 		switch overdue := path.overdue(now); {
 		case overdue > dropTime || len(path.marks) == 0 && path.queued == 0 && now.Sub(path.since) > dropTime:
 			s.Drop(path.to.ID)
+		case overdue > 0 && path.untried:
+			s.leaveToTransport(path)
 		case overdue > 0:
 			// The marks may have been lost with their stream.
 			s.mark(path, wire.ProbeFrame(), mark{})

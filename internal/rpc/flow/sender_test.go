@@ -9,7 +9,6 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 	"google.golang.org/protobuf/proto"
-	"pgregory.net/rapid"
 
 	"github.com/ringway-p2p/ringway/internal/sched/schedtest"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -134,20 +133,18 @@ func (w *world) delayAt(percentile int) time.Duration {
 const ms = time.Millisecond
 
 func TestBulkFillsAnyLineAndLeavesItsQueueShort(t *testing.T) {
-	rapid.Check(t, func(rt *rapid.T) {
-		rate := rapid.SampledFrom([]int{40_000, 62_500, 250_000, 1_250_000}).Draw(rt, "rate")
-		rtts := rapid.SliceOfN(rapid.SampledFrom([]time.Duration{2 * ms, 30 * ms, 120 * ms, 300 * ms}), 1, 6).Draw(rt, "rtts")
-		w := newWorld(t, rate, rtts...)
-		const work = 15 * time.Second
-		// It takes a few round trips to find the line's rate.
-		const start = 5 * time.Second
-		parcels := w.flood(rt, work)
-		w.Run(start)
-		w.delays = nil
-		require.Less(rt, start+w.finish(parcels...), work*3/2)
-		require.Less(rt, w.delayAt(50), 4*target)
-		require.Less(rt, w.delayAt(95), slices.Max(rtts)+4*target)
-	})
+	// It takes a few round trips to find the line's rate.
+	const work, start = 25 * time.Second, 6 * time.Second
+	for _, rate := range []int{40_000, 62_500, 250_000, 1_250_000} {
+		for _, rtts := range [][]time.Duration{{2 * ms}, {300 * ms}, {2 * ms, 300 * ms}, {30 * ms, 120 * ms, 300 * ms, 120 * ms}} {
+			w := newWorld(t, rate, rtts...)
+			parcels := w.flood(t, work)
+			w.Run(start)
+			w.delays = nil
+			require.Less(t, start+w.finish(parcels...), work*6/5, "%d %v", rate, rtts)
+			require.Less(t, w.delayAt(95), 8*target, "%d %v", rate, rtts)
+		}
+	}
 }
 
 func TestAWideLineIsFoundOutInAFewRoundTrips(t *testing.T) {
@@ -314,4 +311,15 @@ func TestWhatWaitsIsBounded(t *testing.T) {
 	}
 	require.InDelta(t, maxAllQueued, w.queued, 2<<20)
 	w.send(t, 5, SmallCalls, 100)
+}
+
+func TestAStrangerThatAnswersNoMarkIsLeftToItsStream(t *testing.T) {
+	w := newWorld(t, 0, 0)
+	w.peer(0).released, w.peer(0).dead = true, true
+	for range 3 {
+		w.send(t, 0, LargeAnswers, 200_000)
+	}
+	w.Run(stallTime + reviewInterval)
+	require.InDelta(t, 600_000, w.bytes, 1000)
+	require.Empty(t, w.paths)
 }
