@@ -134,6 +134,10 @@ func (f *Forwarder) start(route *pb.Route, way Way, done func(*pb.Reply, error))
 	if isTestimony(route.GetRequest()) {
 		r.hedge = firstHedge
 	}
+	if route.GetRequest().GetDeliver() != nil {
+		// Every way leads to the one owner, whose line a second copy would wait for too.
+		r.doubt = r.began.Add(rpc.MaxHearsay)
+	}
 	r.next = f.sched.NewAlarm(r.attempt)
 	r.attempt()
 	flight := Flight{Usual: f.usualRequest, Cancel: r.end}

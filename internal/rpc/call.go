@@ -143,7 +143,7 @@ func (e *Endpoint) watchForSilence(c *Call, extensions int) {
 func (e *Endpoint) watchForTimeout(c *Call) {
 	since := c.lastMoved(e.sched.Now())
 	c.timer = e.sched.After(c.Timeout-e.sched.Now().Sub(since), func() {
-		if now := e.sched.Now(); e.flow.Blocked(c.to) && now.Sub(c.sent) < maxHearsay {
+		if now := e.sched.Now(); e.flow.Blocked(c.to) && now.Sub(c.sent) < MaxHearsay {
 			c.moved = now
 		}
 		if c.lastMoved(e.sched.Now()).After(since) {

@@ -20,8 +20,8 @@ const (
 	ReportValidity = 5 * time.Second
 	// reportDelay gathers the reports to one peer.
 	reportDelay = 20 * time.Millisecond
-	// maxHearsay bounds how long a peer's word alone keeps a call waiting.
-	maxHearsay = 5 * time.Minute
+	// MaxHearsay bounds how long a peer's word alone keeps a call waiting.
+	MaxHearsay = 5 * time.Minute
 	// maxReported bounds the calls in one frame.
 	maxReported = 4096
 )
@@ -158,7 +158,7 @@ func (e *Endpoint) heardOf(c *Call) {
 	switch now := e.sched.Now(); {
 	case c.unwanted:
 		e.Withdraw(c)
-	case now.Sub(c.sent) < maxHearsay:
+	case now.Sub(c.sent) < MaxHearsay:
 		c.moved = now
 		e.noteMoving(c)
 	}

@@ -120,7 +120,7 @@ func TestAPeersWordKeepsACallWaitingButNotForEver(t *testing.T) {
 	for net.Run(time.Second); o.ended == 0; net.Run(ReportInterval) {
 		b.Report(caller, nil)
 	}
-	require.WithinDuration(t, began.Add(maxHearsay), net.Now(), 2*CallTimeout)
+	require.WithinDuration(t, began.Add(MaxHearsay), net.Now(), 2*CallTimeout)
 }
 
 func TestUpkeepAndLookupsAreUrgentAndWritesAreNot(t *testing.T) {

@@ -1,6 +1,7 @@
 package narrow
 
 import (
+	"context"
 	"fmt"
 	"testing"
 	"time"
@@ -150,4 +151,30 @@ func TestOscarBalancesSkewedNames(t *testing.T) {
 		}
 		assert.Equal(s, names, listed)
 	}, routing.WithOverlay(oscar.New()))
+}
+
+func TestMessagesListingsAndDrainsOutlastTheirTimeOuts(t *testing.T) {
+	const names, size = 100, 4000
+	run(t, 6, func(s *stage) {
+		s.all(names, func(i int) error { return s.node(i).Publish(s.Context(), fmt.Sprint("big/", i), make([]byte, size)) })
+		for _, node := range s.nodes {
+			node.Router.SetMessageHandler(func(_ context.Context, m routing.Message) ([]byte, error) { return m.Payload, nil })
+		}
+		// A large value takes ten seconds on each line, and the owner has five to send back.
+		s.narrow(8 * largeValue / 10)
+		s.all(len(s.nodes), func(i int) error {
+			reply, err := s.node(i).Send(s.Context(), "key", make([]byte, largeValue))
+			assert.Len(s, reply, largeValue)
+			return err
+		})
+		for i := range 3 {
+			require.NoError(s, s.node(i).Drain(s.Context()))
+			listed := 0
+			for _, err := range s.node(i).Prefix(s.Context(), "big/") {
+				require.NoError(s, err)
+				listed++
+			}
+			require.Equal(s, names, listed)
+		}
+	}, routing.WithHolders(3))
 }

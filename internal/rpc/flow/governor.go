@@ -21,6 +21,8 @@ type governor struct {
 	rate float64
 	// capacity is what the line delivered when it last had a queue, or zero if it never has.
 	capacity float64
+	// proven counts the bytes that have met no queue.
+	proven int
 	// congested is set if the last round found a queue.
 	congested bool
 
@@ -84,6 +86,9 @@ func (g *governor) watchForJam(now time.Time, from *path, bytes int, delay time.
 // use has had the full rate. Otherwise one slow peer would hold back the traffic to all.
 func (g *governor) learn(now time.Time, from *path, m mark, delay time.Duration, alone bool) {
 	g.watchForJam(now, from, m.bytes, delay)
+	if delay < target {
+		g.proven += m.bytes
+	}
 	if g.delivered += m.bytes; !g.sample(now, m.sent, delay) {
 		return
 	}

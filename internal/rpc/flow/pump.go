@@ -56,6 +56,10 @@ func (s *Sender) pump() {
 	now, b := s.sched.Now(), &burst{rate: s.rate}
 	s.fill(now)
 	for p := s.next(now); p != nil; p = s.next(now) {
+		if s.overreaching(now) {
+			s.pacing.Set(10 * tick)
+			return
+		}
 		if s.bucket.tokens <= 0 {
 			s.limited = true
 			s.pacing.Set(max(s.bucket.wait(s.rate), tick))
@@ -68,6 +72,22 @@ func (s *Sender) pump() {
 			s.repair.tokens -= float64(bytes)
 		}
 	}
+}
+
+// overreaching reports whether more is in flight than a line of unknown rate has earned. On a
+// very slow one the first rate would queue for many seconds. A silent peer does not count.
+func (s *Sender) overreaching(now time.Time) bool {
+	if s.capacity > 0 {
+		return false
+	}
+	const silence = 500 * time.Millisecond
+	inFlight := 0
+	for _, p := range s.paths {
+		if len(p.marks) > 0 && now.Sub(p.since) < silence+p.base {
+			inFlight += p.inFlight
+		}
+	}
+	return inFlight >= firstBurst+maxLeap*s.proven
 }
 
 // next takes from the lane that has had the least.

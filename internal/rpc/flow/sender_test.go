@@ -323,3 +323,9 @@ func TestAStrangerThatAnswersNoMarkIsLeftToItsStream(t *testing.T) {
 	require.InDelta(t, 600_000, w.bytes, 1000)
 	require.Empty(t, w.paths)
 }
+
+func TestAVerySlowLineNeverHasMuchMoreQueuedThanTheFirstBurst(t *testing.T) {
+	w := newWorld(t, 10_000, slices.Repeat([]time.Duration{100 * ms}, 6)...)
+	w.finish(w.flood(t, time.Minute)...)
+	require.Less(t, slices.Max(w.delays), 3*firstBurst*time.Second/10_000)
+}
