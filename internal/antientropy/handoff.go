@@ -2,14 +2,12 @@ package antientropy
 
 import (
 	"errors"
-	"fmt"
 	"math"
 	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 
-	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/store"
@@ -39,6 +37,9 @@ type offering struct {
 	to     peer.ID
 	call   *rpc.Call
 	pulled bool
+	// toHeir is set for one of all the node's records. active is when its receiver last pulled.
+	toHeir bool
+	active time.Time
 	// stops are the slots from which a pull of the arc may start or go on.
 	stops map[store.Slot]bool
 }
@@ -143,57 +144,6 @@ func (r *Replica) offerToHolders(t *sched.Task, home overlay.Location) (taken in
 	return taken, full
 }
 
-// HandOffAll returns nil once a peer that stays has every record of this leaving node.
-// That is the predecessor if it can be, which will hold all that this node did. The
-// other new holders repair from there.
-func (r *Replica) HandOffAll(t *sched.Task) error {
-	err := errors.New("no other server answers")
-	var tried peer.ID
-	if behind := membership.Responsive(r.ring.Predecessors()); len(behind) > 0 {
-		heir, began := behind[len(behind)-1], r.sched.Now()
-		silence := r.sched.After(heir.Timeout(), func() {
-			if !heir.Heard().After(began) {
-				r.scout()
-			}
-		})
-		tried, err = heir.ID, r.handOffTo(t, heir.Peer, nil)
-		if silence.Stop(); err == nil {
-			return nil
-		}
-	}
-	taken := func(heirs []overlay.Peer) bool {
-		// The predecessor may only have been slow to start, and gets the last chance.
-		if len(heirs) > 1 && heirs[0].ID == tried {
-			heirs = slices.Concat(heirs[1:], heirs[:1])
-		}
-		// With so many leaving, those who stay may know nothing of each other.
-		var staying []*pb.Peer
-		for i := 0; i < len(heirs); i += len(heirs)/(maxIntroduced+1) + 1 {
-			staying = append(staying, wire.EncodePeer(heirs[i]))
-		}
-		return slices.ContainsFunc(heirs, func(heir overlay.Peer) bool {
-			err = r.handOffTo(t, heir, staying)
-			return err == nil
-		})
-	}
-	scouted := len(r.heirs)
-	if taken(r.heirs) {
-		return nil
-	}
-	for heirs := range r.ring.FindHeirs(t) {
-		if taken(heirs) {
-			return nil
-		}
-	}
-	for r.scouting && len(r.heirs) == scouted {
-		t.Sleep(membership.ReactionDelay)
-	}
-	if taken(r.heirs[scouted:]) {
-		return nil
-	}
-	return fmt.Errorf("no peer took the records: %w", err)
-}
-
 func (r *Replica) handOffTo(t *sched.Task, heir overlay.Peer, staying []*pb.Peer) error {
 	self := r.ring.Self()
 	rest := overlay.Arc{From: self.Position, To: self.Position}
@@ -223,7 +173,7 @@ func (r *Replica) entriesOn(t *sched.Task, arc overlay.Arc, limit int) (entries 
 
 // offer returns once the peer has pulled the arc from this node. It must start within so long.
 func (r *Replica) offer(t *sched.Task, to overlay.Peer, offer *pb.Offer, start time.Duration) error {
-	o := &offering{to: to.ID, stops: make(map[store.Slot]bool)}
+	o := &offering{to: to.ID, toHeir: offer.GetBequest() || offer.GetLastResort(), active: r.sched.Now(), stops: make(map[store.Slot]bool)}
 	for _, slots := range store.ArcRanges(wire.DecodeArc(offer.GetArc())) {
 		o.stops[slots.From] = true
 	}
@@ -256,6 +206,7 @@ func (r *Replica) noteProgress(by peer.ID, slots store.Range, next store.Slot) {
 		if o.to != by || !o.stops[slots.From] {
 			continue
 		}
+		o.active = r.sched.Now()
 		for _, stop := range []store.Slot{slots.To, next} {
 			if stop != "" && !o.stops[stop] && len(o.stops) < maxPullRounds {
 				o.stops[stop] = true

@@ -12,6 +12,8 @@ import (
 	"github.com/ringway-p2p/ringway/internal/membership/ringtest"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/internal/storage"
+	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
@@ -96,4 +98,75 @@ func TestAnOfferLastsWhileItsReceiverGetsFurther(t *testing.T) {
 	require.NoError(t, w.Do(t, leaver.Sched, func(task *sched.Task) error { return leaver.handOffTo(task, heir.Contact(), nil) }))
 	require.Greater(t, w.Now().Sub(began), pullTimeout)
 	require.Equal(t, count, heir.disk.Len())
+}
+
+// quit has a node hand off as one that is closing, and returns how long that took.
+func (w *world) quit(n *testNode) time.Duration {
+	w.t.Helper()
+	began := w.Now()
+	n.Quit()
+	n.SetLeaving(true)
+	require.NoError(w.t, w.Do(w.t, n.Sched, n.HandOffAll))
+	return w.Now().Sub(began)
+}
+
+// putLarge gives a node values of its own that take a page each.
+func (w *world) putLarge(n *testNode, count int) (records []*pb.Record) {
+	for i := range count {
+		record := w.value(ringtest.KeyOwnedBy(n.Peer, 1000*i))
+		record.Value = make([]byte, minPageBytes)
+		records = append(records, record)
+	}
+	n.disk.Put(records...)
+	return records
+}
+
+func TestAQuitterDoesNotWaitForAnHeirWhoseDiskHangs(t *testing.T) {
+	w := newWorld(t, 3)
+	hung, leaver, other := w.nodes[0], w.nodes[1], w.nodes[2]
+	record := w.putLarge(leaver, 1)[0]
+	hung.disk.Hung = true
+	require.Less(t, w.quit(leaver), 3*stallTimeout)
+	require.True(t, other.disk.Has(record))
+}
+
+func TestAQuitterOnANarrowLineKeepsToOneHeir(t *testing.T) {
+	w := newWorld(t, 3)
+	leaver := w.nodes[1]
+	w.putLarge(leaver, 1)
+	leaver.Uplink = minPageBytes / 4
+	require.Greater(t, w.quit(leaver), 3*stallTimeout)
+	require.Equal(t, 1, w.pulled)
+}
+
+func TestAnHeirWithAFailingDiskRefusesBeforeItPulls(t *testing.T) {
+	w := newWorld(t, 3)
+	sick, leaver := w.nodes[0], w.nodes[1]
+	w.putLarge(leaver, 1)
+	sick.disk.SaveErr = io.ErrShortWrite
+	sick.disk.Accept([]*pb.Record{w.value("first")}, storage.InRange(store.Range{}, storage.Unlimited), func(storage.Outcome, error) {})
+	w.Run(time.Second)
+	w.quit(leaver)
+	require.Equal(t, 1, w.pulled)
+}
+
+func TestAnOfferIsNotAcknowledgedForWhatIsOnlyInMemory(t *testing.T) {
+	w := newWorld(t, 2)
+	leaver, heir := w.nodes[0], w.nodes[1]
+	record := w.value("unsaved")
+	leaver.disk.Put(record)
+	heir.disk.Hung = true
+	heir.disk.Accept([]*pb.Record{record}, storage.InRange(store.Range{}, storage.Unlimited), func(storage.Outcome, error) {})
+	err := w.Do(t, leaver.Sched, func(task *sched.Task) error { return leaver.handOffTo(task, heir.Contact(), nil) })
+	require.ErrorContains(t, err, "cannot save")
+}
+
+func TestAHandOffDoesNotWaitForAnotherPeersLine(t *testing.T) {
+	w := newWorld(t, 3)
+	heir, leaver, slow := w.nodes[0], w.nodes[1], w.nodes[2]
+	slow.disk.Put(w.putLarge(leaver, 1)...)
+	slow.Uplink = minPageBytes / 10
+	heir.RepairFrom(heir.Link(slow.ID))
+	w.Run(time.Second)
+	require.Less(t, w.quit(leaver), stallTimeout)
 }

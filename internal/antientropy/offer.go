@@ -44,6 +44,10 @@ func (r *Replica) HandleOffer(c rpc.Caller, offer *pb.Offer) {
 		r.calls.Refuse(c, ErrNotHeld)
 		return
 	}
+	if err := r.records.DiskFault(); err != nil {
+		r.calls.Refuse(c, err)
+		return
+	}
 	if err := r.calls.BeginJob(); err != nil {
 		r.calls.Refuse(c, err)
 		return
@@ -57,13 +61,18 @@ func (r *Replica) HandleOffer(c rpc.Caller, offer *pb.Offer) {
 		h := &handOff{overlay.Peer{ID: c.ID, Position: arc.From}, arc, offer.GetBequest()}
 		r.handOffs = append(r.handOffs, h)
 		got := newHaul(h.source, func() { r.calls.Report(c, nil) })
+		got.fromLeaver = leaving
 		err := r.pullArc(t, h.source, arc, got)
+		if err == nil {
+			// What it had already, and so did not pull, may not be on disk yet.
+			err = t.Try(r.records.Flush)
+		}
 		r.handOffs = slices.DeleteFunc(r.handOffs, func(other *handOff) bool { return other == h })
 		if err = cmp.Or(err, got.unjudged); r.ring.Leaving() || place != r.places {
 			// Its own hand-off may have been over before these records came.
 			err = membership.ErrLeaving
 		}
-		if err = cmp.Or(err, r.records.DiskFault()); err != nil {
+		if err != nil {
 			r.calls.Refuse(c, err)
 			return
 		}

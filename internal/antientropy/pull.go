@@ -57,6 +57,8 @@ type haul struct {
 	pageBytes int
 	// forRead is set if a read waits for it, and bulky once the peer has withheld a page.
 	forRead, bulky bool
+	// fromLeaver is set if the peer is handing over all that it has.
+	fromLeaver bool
 	// turn is the one that it has, if any.
 	turn *turn
 	// onMoving is told that it waits for bytes that are moving.
@@ -151,7 +153,7 @@ func (r *Replica) pull(t *sched.Task, from overlay.Peer, slots store.Range, got 
 // pullPage asks about the first chunk of a range, and takes what comes.
 func (r *Replica) pullPage(t *sched.Task, from overlay.Peer, slots store.Range, got *haul) (own chunk, pulled *pb.Pulled, err error) {
 	if got.bulky {
-		got.turn = r.takeTurn(t, slots, got)
+		got.turn = r.takeTurn(t, from.ID, slots, got)
 		defer r.endTurn(got.turn)
 	}
 	own.slots = slots

@@ -42,6 +42,7 @@ type Ring interface {
 type Records interface {
 	storage.Scanner
 	Accept([]*pb.Record, storage.Intake, func(storage.Outcome, error))
+	Flush(done func(error))
 	DiskFault() error
 	FirstUnjudged(store.Range) store.Slot
 	Drop([]*store.Entry)

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/peer"
+
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/store"
@@ -18,22 +20,27 @@ const maxTurn = 30 * time.Second
 
 // A turn is a pull's right to fetch a large page of some slots.
 type turn struct {
+	from  peer.ID
 	slots store.Range
-	// Reads do not wait for repairs.
-	forRead      bool
-	began, moved time.Time
+	// Reads do not wait for repairs. A leaving peer may have only seconds, so a pull from
+	// one waits for no other peer's line.
+	forRead, fromLeaver bool
+	began, moved        time.Time
 	// waiting are woken when it ends.
 	waiting []func()
 }
 
 func (u *turn) excludes(other *turn, now time.Time) bool {
+	if other.fromLeaver && u.from != other.from {
+		return false
+	}
 	overlap := u.slots.Contains(other.slots.From) || other.slots.Contains(u.slots.From)
 	return overlap && u.forRead == other.forRead && now.Sub(u.moved) < rpc.ReportValidity && now.Sub(u.began) < maxTurn
 }
 
 // takeTurn waits for the others. It counts their progress as this pull's.
-func (r *Replica) takeTurn(t *sched.Task, slots store.Range, got *haul) *turn {
-	own := &turn{slots: slots, forRead: got.forRead}
+func (r *Replica) takeTurn(t *sched.Task, from peer.ID, slots store.Range, got *haul) *turn {
+	own := &turn{from: from, slots: slots, forRead: got.forRead, fromLeaver: got.fromLeaver}
 	for {
 		now := r.sched.Now()
 		i := slices.IndexFunc(r.turns, func(u *turn) bool { return u.excludes(own, now) })

@@ -153,6 +153,9 @@ func (e *Endpoint) Arriving(from peer.ID) {
 // Blocked is [flow.Sender.Blocked]. Such a peer cannot be expected to answer.
 func (e *Endpoint) Blocked(id peer.ID) bool { return e.flow.Blocked(id) }
 
+// Sending is [flow.Sender.Sending].
+func (e *Endpoint) Sending(id peer.ID) bool { return e.flow.Sending(id) }
+
 // heardOf takes a peer's sign that it is at work on a call.
 func (e *Endpoint) heardOf(c *Call) {
 	switch now := e.sched.Now(); {

@@ -141,3 +141,14 @@ func TestUpkeepAndLookupsAreUrgentAndWritesAreNot(t *testing.T) {
 		}
 	}
 }
+
+func TestAStoppedEndpointReportsNoMore(t *testing.T) {
+	net, a, b := newPair(t)
+	b.serve = func(c Caller) { b.Answer(c, pulled(200_000)) }
+	a.call(b, pull(), new(Call))
+	net.Run(time.Second)
+	b.Stop()
+	b.port.Receive = func(peer.ID, *pb.Frame) {}
+	net.Run(time.Minute)
+	require.Empty(t, b.progress.slow, "it is still following the answer")
+}

@@ -81,6 +81,15 @@ func (s *Storage) lackValidator(e *store.Entry, refusal error, policy Policy) er
 	return marked{refusal, ErrNoValidator}
 }
 
+// Flush calls done once all that the storage has taken in is durable, or cannot be made so.
+func (s *Storage) Flush(done func(error)) {
+	if len(s.health.waiting) == 0 || s.DiskFault() != nil {
+		done(s.DiskFault())
+		return
+	}
+	s.save(nil, nil, done)
+}
+
 // save is [Disk.Save] that waits no longer than the disk makes progress.
 func (s *Storage) save(added, removed []*store.Entry, done func(error)) {
 	h, this := &s.health, &save{done}

@@ -73,8 +73,11 @@ func NewSender(s *sched.Scheduler, transport Transport) *Sender {
 // CapRepair bounds that lane, in bytes a second. Zero means no bound.
 func (s *Sender) CapRepair(rate int) { s.repairRate = float64(rate) }
 
-// Stop ends the sender's timers.
+// Stop ends the sender's timers, and its parcels, lest anyone go on following them.
 func (s *Sender) Stop() {
+	for _, path := range slices.Clone(s.paths) {
+		s.Drop(path.to.ID)
+	}
 	s.pacing.Clear()
 	s.reviews.Clear()
 }
@@ -141,6 +144,12 @@ func (s *Sender) GiveUp(p *Parcel) bool {
 func (s *Sender) Blocked(id peer.ID) bool {
 	path := s.byPeer[id]
 	return path != nil && len(path.marks) > 0 && path.marks[0].bytes > maxPiece && !path.stalled(s.sched.Now())
+}
+
+// Sending reports whether any parcel is moving towards a peer, or waiting its turn to.
+func (s *Sender) Sending(id peer.ID) bool {
+	path := s.byPeer[id]
+	return path != nil && (path.queued > 0 || len(path.marks) > 0) && !path.stalled(s.sched.Now())
 }
 
 // Backlog is how long a lane's parcels would keep the line busy, or zero if that has never been full.

@@ -30,6 +30,8 @@ type Storage struct {
 	ReadErr, SaveErr error
 	// NoValidator has it judge no value.
 	NoValidator bool
+	// Hung has it answer no save.
+	Hung bool
 
 	clock sched.Clock
 }
@@ -56,7 +58,9 @@ func (s *Storage) Verify(records []*pb.Record, done func([]error)) {
 
 // Save implements [storage.Disk].
 func (s *Storage) Save(_, _ []*store.Entry, done func(error)) {
-	s.clock.After(Latency, func() { done(s.SaveErr) })
+	if !s.Hung {
+		s.clock.After(Latency, func() { done(s.SaveErr) })
+	}
 }
 
 // Scan visits at once, and ends later.
