@@ -17,8 +17,22 @@ type Assembler struct {
 	Reserve func(size int) error
 	Release func(size int)
 
-	// partial have the capacity of the whole frame.
-	partial [lanes][]byte
+	partial [lanes]partialFrame
+}
+
+// A partialFrame grows with what has come, or each tiny piece could cost a frame's worth of memory.
+type partialFrame struct {
+	data []byte
+	// size is that of the whole frame, or zero if there is none.
+	size int
+}
+
+func (p *partialFrame) add(data []byte) {
+	const growth = 8
+	if length := len(p.data) + len(data); length > cap(p.data) {
+		p.data = append(make([]byte, 0, min(growth*length, p.size)), p.data...)
+	}
+	p.data = append(p.data, data...)
 }
 
 // Add returns the frame that a piece completes, if any. A frame that has lost a piece is lost.
@@ -28,7 +42,7 @@ func (a *Assembler) Add(piece *pb.Piece) (*pb.Frame, error) {
 		return nil, errBadPiece
 	}
 	partial := &a.partial[lane]
-	if offset == 0 || int64(len(*partial)) != offset || int64(cap(*partial)) != size {
+	if offset == 0 || int64(len(partial.data)) != offset || int64(partial.size) != size {
 		if a.drop(partial); offset != 0 || size == 0 {
 			return nil, nil
 		}
@@ -37,15 +51,15 @@ func (a *Assembler) Add(piece *pb.Piece) (*pb.Frame, error) {
 				return nil, err
 			}
 		}
-		*partial = make([]byte, 0, size)
+		partial.size = int(size)
 	}
-	if *partial = append(*partial, piece.GetData()...); len(*partial) < cap(*partial) {
+	if partial.add(piece.GetData()); len(partial.data) < partial.size {
 		return nil, nil
 	}
 	defer a.drop(partial)
 	frame := new(pb.Frame)
 	// As for any frame, unknown fields must not pad a record that is stored.
-	if err := (proto.UnmarshalOptions{DiscardUnknown: true}).Unmarshal(*partial, frame); err != nil || frame.GetPiece() != nil {
+	if err := (proto.UnmarshalOptions{DiscardUnknown: true}).Unmarshal(partial.data, frame); err != nil || frame.GetPiece() != nil {
 		return nil, errBadPiece
 	}
 	return frame, nil
@@ -58,9 +72,9 @@ func (a *Assembler) Close() {
 	}
 }
 
-func (a *Assembler) drop(partial *[]byte) {
-	if *partial != nil && a.Release != nil {
-		a.Release(cap(*partial))
+func (a *Assembler) drop(partial *partialFrame) {
+	if partial.size > 0 && a.Release != nil {
+		a.Release(partial.size)
 	}
-	*partial = nil
+	*partial = partialFrame{}
 }

@@ -1,6 +1,7 @@
 package flow
 
 import (
+	"runtime"
 	"slices"
 	"testing"
 
@@ -92,4 +93,18 @@ func FuzzAssembler(f *testing.F) {
 		a.Close()
 		require.Zero(t, *reserved)
 	})
+}
+
+func TestATinyPieceOfAHugeFrameCostsLittleMemory(t *testing.T) {
+	var (
+		a             Assembler
+		before, after runtime.MemStats
+	)
+	runtime.ReadMemStats(&before)
+	for range 100 {
+		_, err := a.Add(&pb.Piece{Lane: uint32(Repair), Size: protocol.MaxFrameSize, Data: []byte{0}})
+		require.NoError(t, err)
+	}
+	runtime.ReadMemStats(&after)
+	require.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(protocol.MaxFrameSize))
 }
