@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/rpc"
@@ -98,4 +99,27 @@ func TestARequestOutlastsAnyBacklog(t *testing.T) {
 		}
 	}
 	require.NoError(t, w.ask(w.nodes[0], getValue).err)
+}
+
+func TestNoProgressIsReportedAfterTheAnswer(t *testing.T) {
+	w := newWorld(t)
+	require.NoError(t, w.ask(w.nodes[0], getValue).err)
+	w.Drop = func(_, _ peer.ID, frame *pb.Frame) bool {
+		require.Nil(t, frame.GetProgress(), "only an answer makes the endpoint forget a reported call")
+		return false
+	}
+	w.nodes[6].moving()
+	w.Run(time.Second)
+}
+
+func TestAHolderThatWithholdsUnaskedIsGoneRoundAtOnce(t *testing.T) {
+	w := newWorld(t)
+	origin, asked := w.nodes[0], 0
+	w.link(origin, 6, 7)
+	w.nodes[6].serve = func(done func(*pb.Result, error)) {
+		asked++
+		done(wire.PageResult(&pb.Page{Withheld: true}), nil)
+	}
+	require.Equal(t, []int{7}, w.ask(origin, wire.ReadRequest(&pb.Read{Kind: pb.Record_PROVIDER, Confirm: true})).path)
+	require.Equal(t, 1, asked)
 }

@@ -44,8 +44,13 @@ func readsValue(read *pb.Read) bool { return read.GetKind() == pb.Record_VALUE &
 func (r *request) fetchDirectly(withheld *pb.Reply) {
 	path := r.ring.DecodePeers(withheld.GetPath())
 	if r.pending++; !r.route.GetDirect() || len(path) == 0 || path[len(path)-1].ID == r.ring.Self().ID {
+		// The next attempt keeps away from those who have had a hand in this.
+		err := errWithheld
+		for _, p := range slices.Backward(path) {
+			err = wire.Via(p.ID, err)
+		}
 		r.route.Direct = false
-		r.answered(nil, errWithheld)
+		r.answered(nil, err)
 		return
 	}
 	r.route.Direct = false

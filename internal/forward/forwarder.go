@@ -125,8 +125,13 @@ func (f *Forwarder) HandleRoute(c rpc.Caller, route *pb.Route) {
 	}
 	f.countCarried(pair, +1)
 	var onward *hop
-	cancel := func() { onward.cancel() }
-	onward = f.carry(c.ID, route, func() { f.calls.Report(c, cancel) }, func(reply *pb.Reply, err error) {
+	moving := func() {
+		// A quorum's slowest pulls go on after its answer.
+		if !answered {
+			f.calls.Report(c, func() { onward.cancel() })
+		}
+	}
+	onward = f.carry(c.ID, route, moving, func(reply *pb.Reply, err error) {
 		answered = true
 		f.countCarried(pair, -1)
 		if err != nil {
