@@ -77,11 +77,16 @@ func (m *Member) enterBesideNeighbour(t *sched.Task) {
 }
 
 // AdmitRoute refuses a request while the node has no ring. One from a peer that is
-// itself trying to join may make the node found one.
+// itself trying to join may make the node found one, and one from a member leads it to that ring.
 func (m *Member) AdmitRoute(from peer.ID, route *pb.Route) error {
-	if !m.ring.Joined() && peer.ID(route.GetAvoid()) == from {
+	switch locate := route.GetRequest().GetLocate(); {
+	case m.ring.Joined() || peer.ID(route.GetAvoid()) != from:
+	case locate.GetListHolders():
 		m.seeds.noteWaiting(from, m.sched.Now())
 		m.considerFounding()
+	case locate != nil && !m.moving:
+		// Only a peer that has joined looks itself up without asking for the holders.
+		m.Meet(overlay.Peer{ID: from})
 	}
 	switch {
 	case m.ring.Joined():

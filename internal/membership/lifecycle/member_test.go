@@ -431,3 +431,15 @@ func TestANodeIsNotStrandedWhileItsSeedIsJoining(t *testing.T) {
 	w.Run(time.Minute)
 	require.True(t, n.Stranded())
 }
+
+func TestASeedJoinsTheRingOfAMemberThatAsksIt(t *testing.T) {
+	w := newWorld(t)
+	members, dead := w.grow(2, nil), w.NewPeer()
+	dead.Down = true
+	seed := w.equip(w.NewPeer(), nil, dead)
+	seed.Start()
+	w.Run(time.Second)
+	members[1].seekInBackground(seed.Contact())
+	w.Run(5 * time.Second)
+	w.RequireRing(append(peersOf(members), seed.Peer)...)
+}
