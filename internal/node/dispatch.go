@@ -43,20 +43,21 @@ func (n *Node) dispatch(c rpc.Caller, frame *pb.Frame) {
 
 // serve does the same for a request that has reached a holder.
 func (n *Node) serve(target overlay.Position, route *pb.Route, moving func(), done func(*pb.Result, error)) {
+	isOwn := route.GetHops() == 0
 	switch kind := route.GetRequest().GetKind().(type) {
 	case *pb.Request_Write:
-		n.coordinator.Write(target, kind.Write, route.GetHops() == 0, moving, done)
+		n.coordinator.Write(target, kind.Write, isOwn, moving, done)
 	case *pb.Request_Read:
 		pager := n.coordinator.InSlotOrder
 		if kind.Read.GetRanked() && kind.Read.GetKind() == pb.Record_PROVIDER {
 			pager = n.ranker.Page
 		}
-		n.coordinator.Read(target, kind.Read, pager, moving, func(result *pb.Result, err error) {
+		n.coordinator.Read(target, kind.Read, pager, isOwn, moving, func(result *pb.Result, err error) {
 			n.moves.MarkPage(result.GetPage())
 			done(result, err)
 		})
 	case *pb.Request_Scan:
-		n.coordinator.Scan(target, kind.Scan, moving, done)
+		n.coordinator.Scan(target, kind.Scan, isOwn, moving, done)
 	case *pb.Request_Receipt:
 		n.coordinator.Receipt(target, kind.Receipt, done)
 	case *pb.Request_Watch:

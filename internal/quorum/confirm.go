@@ -57,7 +57,8 @@ func (c *Coordinator) current(target overlay.Position, slots store.Range) bool {
 // confirm pulls slots of the target's arc from a majority of its holders, which
 // repairs this node's copy too. One that has not synced the arc yet is asked as well,
 // but does not count. One whose records have diverged from this node's is waited for.
-func (c *Coordinator) confirm(target overlay.Position, slots store.Range, ofValue bool, moving func(), done func(Certainty, error)) {
+// isOwn is as in [Coordinator.Write].
+func (c *Coordinator) confirm(target overlay.Position, slots store.Range, ofValue, isOwn bool, moving func(), done func(Certainty, error)) {
 	if ofValue && c.records.FirstUnjudged(slots) != "" {
 		done(Incomplete, errUnjudged)
 		return
@@ -83,6 +84,9 @@ func (c *Coordinator) confirm(target overlay.Position, slots store.Range, ofValu
 			}
 		}
 	}
+	if r.enough = r.needed; isOwn {
+		r.wantSecond(len(membership.Responsive(others)), secondAnswerTime)
+	}
 	var (
 		heard    int
 		ownFault error
@@ -105,7 +109,7 @@ func (c *Coordinator) confirm(target overlay.Position, slots store.Range, ofValu
 		case ownFault != nil:
 			// Another holder may be able to take what this one could not.
 			done(Incomplete, wire.Failed(ownFault.Error()))
-		case t.answers < r.needed && wire.ReasonOf(t.gravest()) == pb.Refusal_BUSY:
+		case t.answers < r.enough && wire.ReasonOf(t.gravest()) == pb.Refusal_BUSY:
 			done(Incomplete, t.gravest())
 		case heard == 0 && (len(others) > 0 || !c.soleHolder()):
 			// For all it knows, it is this node that is cut off.

@@ -42,8 +42,10 @@ type testNode struct {
 	disputed bool
 }
 
-func newWorld(t *testing.T) *world {
-	w := &world{Cluster: ringtest.New(t, 12, 5), t: t}
+func newWorld(t *testing.T) *world { return newWorldWith(t, 5) }
+
+func newWorldWith(t *testing.T, holders int) *world {
+	w := &world{Cluster: ringtest.New(t, 12, holders), t: t}
 	w.key = ringtest.KeyOwnedBy(w.Peers[4], 0)
 	for _, p := range w.Peers {
 		n := &testNode{Peer: p, disk: storagetest.New(w.Clock, store.DefaultCapacity)}
@@ -80,7 +82,7 @@ func (w *world) write(n *testNode, isOwn bool, record *pb.Record) (*pb.Written, 
 
 func (w *world) read(n *testNode, confirm bool) (*pb.Page, error) {
 	result, err := schedtest.Await(w.t, w.Clock, func(done func(*pb.Result, error)) {
-		n.Read(overlay.Hash(w.key), &pb.Read{Kind: pb.Record_VALUE, Key: []byte(w.key), Confirm: confirm}, n.InSlotOrder, func() {}, done)
+		n.Read(overlay.Hash(w.key), &pb.Read{Kind: pb.Record_VALUE, Key: []byte(w.key), Confirm: confirm}, n.InSlotOrder, false, func() {}, done)
 	})
 	return result.GetPage(), err
 }
@@ -180,7 +182,7 @@ func TestAScanListsEveryNameThoughEachHolderLacksSome(t *testing.T) {
 	for cursor := NewCursor("", ""); !cursor.Done(); {
 		target, request := cursor.Request()
 		n := w.nodes[slices.IndexFunc(w.nodes, func(n *testNode) bool { return n.Self().Holds.Contains(target) })]
-		result, err := schedtest.Await(t, w.Clock, func(done func(*pb.Result, error)) { n.Scan(target, request.GetScan(), func() {}, done) })
+		result, err := schedtest.Await(t, w.Clock, func(done func(*pb.Result, error)) { n.Scan(target, request.GetScan(), false, func() {}, done) })
 		require.NoError(t, err)
 		entries, err := cursor.Advance(result)
 		require.NoError(t, err)
@@ -195,8 +197,8 @@ func TestWhatBelongsElsewhereIsRefused(t *testing.T) {
 	w := newWorld(t)
 	n := w.nodes[0]
 	refused := func(_ *pb.Result, err error) { require.Equal(t, pb.Refusal_INVALID, wire.ReasonOf(err)) }
-	n.Read("elsewhere", &pb.Read{Key: []byte(w.key)}, n.InSlotOrder, func() {}, refused)
-	n.Scan("elsewhere", new(pb.Scan), func() {}, refused)
+	n.Read("elsewhere", &pb.Read{Key: []byte(w.key)}, n.InSlotOrder, false, func() {}, refused)
+	n.Scan("elsewhere", new(pb.Scan), false, func() {}, refused)
 
 	require.EqualError(t, w.Do(t, n.Sched, func(task *sched.Task) error {
 		copied := &pb.Store{Records: []*pb.Record{w.value("a")}}

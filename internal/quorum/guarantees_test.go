@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 	"google.golang.org/protobuf/proto"
@@ -77,7 +78,7 @@ func TestAWitnessAnswersAloneAndWithADigest(t *testing.T) {
 	n.disk.Put(record)
 	n.Down = true
 	result, err := schedtest.Await(t, w.Clock, func(done func(*pb.Result, error)) {
-		n.Read(overlay.Hash(w.key), &pb.Read{Kind: pb.Record_VALUE, Key: []byte(w.key), Witness: true}, n.InSlotOrder, func() {}, done)
+		n.Read(overlay.Hash(w.key), &pb.Read{Kind: pb.Record_VALUE, Key: []byte(w.key), Witness: true}, n.InSlotOrder, false, func() {}, done)
 	})
 	require.NoError(t, err)
 	require.Empty(t, result.GetPage().GetRecords())
@@ -114,4 +115,17 @@ func TestAHolderDoesNotDenyAValueThatItPassedOver(t *testing.T) {
 	w.Run(rpctest.Delay)
 	_, err := w.read(n, true)
 	require.ErrorIs(t, err, errUnjudged)
+}
+
+func TestANodesOwnReadTakesNoSinglePeersWord(t *testing.T) {
+	w := newWorldWith(t, 3)
+	reader, far := w.nodes[4], w.nodes[2]
+	// The near holder has acknowledged the write and denies it, and the reader's copy is still on its way.
+	far.disk.Put(w.value("a"))
+	w.SetDelay(reader.ID, far.ID, 100*time.Millisecond)
+	result, err := schedtest.Await(t, w.Clock, func(done func(*pb.Result, error)) {
+		reader.Read(overlay.Hash(w.key), &pb.Read{Kind: pb.Record_VALUE, Key: []byte(w.key), Confirm: true}, reader.InSlotOrder, true, func() {}, done)
+	})
+	require.NoError(t, err)
+	require.Len(t, result.GetPage().GetRecords(), 1)
 }

@@ -17,8 +17,8 @@ func (c *Coordinator) InSlotOrder(read *pb.Read, slots store.Range, done func(*p
 }
 
 // Read answers from this node's records. It first confirms them with a majority if it
-// has none, if they may be out of date, or if the reader insists.
-func (c *Coordinator) Read(target overlay.Position, read *pb.Read, pager Pager, moving func(), done func(*pb.Result, error)) {
+// has none, if they may be out of date, or if the reader insists. isOwn is as in [Coordinator.Write].
+func (c *Coordinator) Read(target overlay.Position, read *pb.Read, pager Pager, isOwn bool, moving func(), done func(*pb.Result, error)) {
 	if store.Position(read.GetKind(), read.GetKey()) != target {
 		done(nil, wire.Invalid("the key is not at the request's target"))
 		return
@@ -38,7 +38,7 @@ func (c *Coordinator) Read(target overlay.Position, read *pb.Read, pager Pager, 
 			done(vouch(page, certainty, provesAbsence, read.GetWitness()))
 		})
 	}
-	confirm := func() { c.confirm(target, slots, read.GetKind() == pb.Record_VALUE, moving, answer) }
+	confirm := func() { c.confirm(target, slots, read.GetKind() == pb.Record_VALUE, isOwn, moving, answer) }
 	switch {
 	case read.GetConfirm() || !c.current(target, slots):
 		confirm()

@@ -46,11 +46,15 @@ type round struct {
 	timeout time.Duration
 	// insist keeps it waiting, however long they are silent, for one answer.
 	insist bool
-	done   func(tally)
+	// Once it has enough answers, it waits no longer than extraTime for the rest of those needed.
+	enough    int
+	extraTime time.Duration
+	done      func(tally)
 
-	began   time.Time
-	timer   sched.Timer
-	waiting []*voter
+	began        time.Time
+	clock        sched.Clock
+	timer, extra sched.Timer
+	waiting      []*voter
 	tally
 	// timedOut is set once silence counts as absence.
 	timedOut, over bool
@@ -77,6 +81,12 @@ func (t tally) gravest() error {
 	return cmp.Or(t.silence, rpc.ErrTimeout)
 }
 
+// wantSecond is for a node's own request. No witness checks that, so it takes no single
+// peer's word if there are two to ask, and the second comes within so long.
+func (r *round) wantSecond(among int, within time.Duration) {
+	r.enough, r.needed, r.extraTime = r.needed, max(r.needed, min(2, among)), within
+}
+
 func (r *round) start(clock sched.Clock) {
 	var slowest time.Duration
 	for _, v := range r.voters {
@@ -84,7 +94,7 @@ func (r *round) start(clock sched.Clock) {
 			slowest = max(slowest, v.link.RTT)
 		}
 	}
-	r.began, r.waiting = clock.Now(), slices.Clone(r.voters)
+	r.clock, r.began, r.waiting = clock, clock.Now(), slices.Clone(r.voters)
 	r.timer = clock.After(r.timeout+slowest, r.timeOut)
 	for _, v := range r.voters {
 		r.ask(v, func(err error) { r.count(v, err) })
@@ -96,7 +106,12 @@ func (r *round) count(v *voter, err error) {
 	r.waiting = slices.DeleteFunc(r.waiting, func(other *voter) bool { return other == v })
 	switch {
 	case err == nil:
-		r.answers++
+		if r.answers++; r.answers == r.enough && r.enough < r.needed && !r.over {
+			r.extra = r.clock.After(r.extraTime, func() {
+				r.needed = r.enough
+				r.review()
+			})
+		}
 	case wire.IsRefusal(err) || r.spoke(v):
 		r.failures = append(r.failures, err)
 	default:
@@ -128,7 +143,9 @@ func (r *round) worthWaitingFor(v *voter) bool {
 func (r *round) review() {
 	if !r.over && !slices.ContainsFunc(r.waiting, r.worthWaitingFor) {
 		r.over = true
-		r.timer.Stop()
+		if r.timer.Stop(); r.extra != nil {
+			r.extra.Stop()
+		}
 		r.done(r.tally)
 	}
 }

@@ -9,7 +9,8 @@ import (
 )
 
 // Scan answers with the next names on the owner's arc, after confirming that stretch.
-func (c *Coordinator) Scan(target overlay.Position, scan *pb.Scan, moving func(), done func(*pb.Result, error)) {
+// isOwn is as in [Coordinator.Write].
+func (c *Coordinator) Scan(target overlay.Position, scan *pb.Scan, isOwn bool, moving func(), done func(*pb.Result, error)) {
 	wanted, counts := wire.DecodeRange(scan), storage.OfKind(pb.Record_NAME, scan.GetTombstones())
 	if wanted.From.Position() != target {
 		done(nil, wire.Invalid("the scan does not start at the request's target"))
@@ -32,7 +33,7 @@ func (c *Coordinator) Scan(target overlay.Position, scan *pb.Scan, moving func()
 	if owned := c.OnOwnersArc(wanted); scan.GetWitness() && c.current(target, owned) {
 		answer(owned, Complete, nil)
 	} else {
-		c.confirmChunk(owned, counts, moving, answer)
+		c.confirmChunk(owned, counts, isOwn, moving, answer)
 	}
 }
 
@@ -47,15 +48,15 @@ func (c *Coordinator) OnOwnersArc(slots store.Range) store.Range {
 // ConfirmChunk pulls from a majority the first frame's worth of the records that count,
 // in a range on one owner's arc.
 func (c *Coordinator) ConfirmChunk(slots store.Range, counts storage.Filter, done func(store.Range, Certainty, error)) {
-	c.confirmChunk(slots, counts, func() {}, done)
+	c.confirmChunk(slots, counts, false, func() {}, done)
 }
 
-func (c *Coordinator) confirmChunk(slots store.Range, counts storage.Filter, moving func(), done func(store.Range, Certainty, error)) {
+func (c *Coordinator) confirmChunk(slots store.Range, counts storage.Filter, isOwn bool, moving func(), done func(store.Range, Certainty, error)) {
 	storage.ReadChunk(c.records, slots, counts, func(chunk storage.Chunk, err error) {
 		if err != nil {
 			done(store.Range{}, Incomplete, err)
 			return
 		}
-		c.confirm(slots.From.Position(), chunk.Slots, false, moving, func(certainty Certainty, err error) { done(chunk.Slots, certainty, err) })
+		c.confirm(slots.From.Position(), chunk.Slots, false, isOwn, moving, func(certainty Certainty, err error) { done(chunk.Slots, certainty, err) })
 	})
 }

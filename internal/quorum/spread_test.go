@@ -92,3 +92,20 @@ func TestAReadFetchesALargeValueFromOneHolderOnly(t *testing.T) {
 	w.Run(30 * time.Second)
 	require.InDelta(t, 1, w.copiesSent(w.nodes...), 0.3)
 }
+
+func TestAHolderThatOnlySaysItIsAtWorkDoesNotHoldUpAnOwnWrite(t *testing.T) {
+	w := newWorldWith(t, 3)
+	liar := w.nodes[3]
+	liar.Hooks.Handle = func(c rpc.Caller, _ *pb.Frame) {
+		var stall func()
+		stall = func() {
+			liar.Calls().Report(c, nil)
+			w.After(rpc.ReportInterval, stall)
+		}
+		stall()
+	}
+	began := w.Now()
+	_, err := w.write(w.nodes[4], true, w.value("a"))
+	require.NoError(t, err)
+	require.WithinDuration(t, began.Add(secondAnswerTime), w.Now(), time.Second)
+}

@@ -13,8 +13,13 @@ import (
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
-// writeTimeout is how long a silent holder may keep a majority waiting.
-const writeTimeout = time.Second
+const (
+	// writeTimeout is how long a silent holder may keep a majority waiting.
+	writeTimeout = time.Second
+	// A holder's word that it is at work may be a lie. So a majority waits for that only for
+	// secondAnswerTime, and for as long as a write's copy takes at secondCopyRate bytes a second.
+	secondAnswerTime, secondCopyRate = 10 * time.Second, 4 << 10
+)
 
 // Write stores records here and on a majority of their holders. isOwn is set if
 // this node made the request, so that its own copy proves nothing. moving is as in [rpc.Call].
@@ -38,8 +43,7 @@ func (c *Coordinator) Write(target overlay.Position, write *pb.Write, isOwn bool
 		}
 		r := &round{voters: votersOf(holders.Others), needed: majorityOf(len(holders.Others)), insist: true, timeout: writeTimeout}
 		if isOwn {
-			// No witness checks a node's own write, so it takes no single peer's word.
-			r.needed = max(r.needed, min(2, len(holders.Others)))
+			r.wantSecond(len(holders.Others), secondAnswerTime+time.Duration(wire.SizeOf(write.GetRecords()))*time.Second/secondCopyRate)
 		}
 		var claims []claim
 		copies := c.newSpread(copied, func() {
