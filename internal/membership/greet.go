@@ -80,7 +80,7 @@ func (r *Ring) Greet(to overlay.Peer, done func(error)) { r.greet(to, withView, 
 // may have been away.
 func (r *Ring) Refresh() {
 	for _, l := range r.links.clockwise {
-		if l.Neighbour || r.client {
+		if l.clock = nil; l.Neighbour || r.client {
 			r.Hooks.Diverged(l)
 			r.greet(l.Peer, greetingKind(!r.client), nil)
 		}

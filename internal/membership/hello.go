@@ -80,7 +80,7 @@ func (r *Ring) absorbHello(from peer.ID, hello *pb.Hello) (l *Link, declined boo
 		r.review()
 	}
 	if hello.Clock != nil {
-		r.Hooks.ClockHeard(from, time.Unix(hello.GetClock(), 0))
+		r.noteClock(l, time.Unix(hello.GetClock(), 0))
 	}
 	r.removeIfUnneeded(l)
 
@@ -120,4 +120,14 @@ func (r *Ring) updateLink(l *Link, p overlay.Peer, hello *pb.Hello, inbound bool
 		r.Hooks.Diverged(l)
 	}
 	l.run, l.missedHere = hello.GetRun(), hello.GetMissed()
+}
+
+// noteClock keeps the reading of a link that is no neighbour, until it becomes one. Those
+// of a restarted node speak before it knows them as such, and then not for a while.
+func (r *Ring) noteClock(l *Link, reading time.Time) {
+	if l.clock = nil; !l.Neighbour && !r.client {
+		ahead := reading.Sub(r.sched.Now())
+		l.clock = &ahead
+	}
+	r.Hooks.ClockHeard(l.ID, reading)
 }

@@ -30,6 +30,8 @@ type Link struct {
 	fingerprint           uint32
 	run                   uint32
 	heard                 time.Time
+	// clock is how far its clock was ahead of the steady one when it was no neighbour, if it said.
+	clock *time.Duration
 	// untold is what the peer has yet to hear of this node.
 	untold news
 	// missed counts the copies that did not reach it, and missedHere, by its word, those that did not come from it.

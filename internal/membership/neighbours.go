@@ -129,5 +129,10 @@ func (r *Ring) review() {
 	if r.self.Holds != held {
 		r.Hooks.HoldsChanged(held)
 	}
+	for _, l := range r.neighbours {
+		if l.clock != nil {
+			r.noteClock(l, r.sched.Now().Add(*l.clock))
+		}
+	}
 	r.Hooks.Reviewed()
 }

@@ -72,7 +72,7 @@ type Hooks struct {
 	// Listed names a peer that has this node for a bootstrap peer, though it is a client.
 	// Unreached names one that could greet it only by way of another.
 	Listed, Unreached func(peer.ID)
-	// ClockHeard gets the clock in each Hello of a link.
+	// ClockHeard gets the clock in each Hello of a link, and again when that becomes a neighbour.
 	ClockHeard func(peer.ID, time.Time)
 
 	// Diverged names a link that is a new neighbour, has restarted, or has failed to

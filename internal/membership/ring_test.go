@@ -260,3 +260,22 @@ func TestAnEvictionDoesNotEndTheSearchForAnHeir(t *testing.T) {
 		return nil
 	}))
 }
+
+func TestTheClockOfALinkIsHeardAgainOnceThatIsANeighbour(t *testing.T) {
+	c := ringtest.New(t, 3, 3)
+	early, newcomer := c.Peers[0], c.NewPeer()
+	heard := make(map[peer.ID]time.Time)
+	newcomer.Hooks.ClockHeard = func(id peer.ID, reading time.Time) {
+		if newcomer.IsClose(id) {
+			heard[id] = reading
+		}
+	}
+	// It says no more.
+	c.Cut(early.ID, newcomer.ID)
+	clock := c.Now().Unix()
+	newcomer.Ring.Receive(early.ID, &pb.Frame{Body: &pb.Frame_Hello{Hello: &pb.Hello{Self: early.EncodedSelf(), Linked: true, Clock: &clock}}})
+	require.Empty(t, heard)
+	newcomer.Greet(c.Peers[1].Contact(), func(error) {})
+	c.Run(time.Second)
+	require.WithinDuration(t, c.Now(), heard[early.ID], 2*time.Second)
+}

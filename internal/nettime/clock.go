@@ -97,8 +97,22 @@ func (c *Clock) reading(e epoch) time.Time { return time.Unix(0, int64(e)).Add(c
 // Now is the network's time. Any goroutine may call it, if the steady clock allows.
 func (c *Clock) Now() time.Time { return c.reading(epoch(c.current.Load())) }
 
-// Surely returns a time that has passed even if the last jump was a mistake.
+// Surely returns a time that has passed even if the last jump was a mistake, and
+// whoever is right where the clocks have no majority.
 func (c *Clock) Surely() time.Time {
+	surely := c.withoutJump()
+	if !c.split {
+		return surely
+	}
+	for _, e := range c.peers {
+		if theirs := c.reading(e); theirs.Before(surely) && !theirs.Before(unsetUntil) {
+			surely = theirs
+		}
+	}
+	return surely
+}
+
+func (c *Clock) withoutJump() time.Time {
 	if c.Clock.Now().Before(c.forgetJump) {
 		return c.reading(min(c.beforeJump, epoch(c.current.Load())))
 	}
@@ -107,7 +121,7 @@ func (c *Clock) Surely() time.Time {
 
 // Leapt reports whether the time has jumped far ahead, and no peers have confirmed that.
 // Records may then only seem to have expired.
-func (c *Clock) Leapt() bool { return c.Now().Sub(c.Surely()) > faultSize }
+func (c *Clock) Leapt() bool { return c.Now().Sub(c.withoutJump()) > faultSize }
 
 // Disputed reports whether the time may be well ahead of that of the node's peers.
 func (c *Clock) Disputed() bool { return c.split || c.Leapt() }

@@ -115,3 +115,12 @@ func TestAJumpThatNobodyConfirmsExpiresNothingForAWhile(t *testing.T) {
 	f.steady.Run(jumpMemory)
 	require.Equal(t, f.Now(), f.Surely())
 }
+
+func TestWithoutAMajorityOnlyTheEarliestTimeHasSurelyPassed(t *testing.T) {
+	f := newFixture(t, 72*time.Hour)
+	f.hear(0, "a")
+	require.WithinDuration(t, f.steady.Now(), f.Surely(), 0)
+	require.False(t, f.Leapt())
+	f.hear(72*time.Hour, "b")
+	require.Equal(t, f.Now(), f.Surely())
+}

@@ -176,3 +176,18 @@ func TestAClockThatLeapsUnconfirmedHidesNoRecord(t *testing.T) {
 	require.NoError(t, err)
 	require.Len(t, result.GetPage().GetRecords(), 1)
 }
+
+func TestANodeThatIsCutOffExpiresNothing(t *testing.T) {
+	w := newWorld(t, 2)
+	record := storagetest.Record(w.Clock, pb.Record_VALUE, "", "key", "value")
+	record.Lifetime = 600
+	_, err := w.request(0, overlay.Hash("key"), wire.WriteRequest(record))
+	require.NoError(t, err)
+	w.Cut(w.envs[0].ID, w.envs[1].ID)
+	w.Run(time.Hour)
+	require.Equal(t, 1, w.nodes[1].Status().Records, "nobody vouches for its clock")
+
+	w.SetDelay(w.envs[0].ID, w.envs[1].ID, rpctest.Delay)
+	w.Run(5 * time.Minute)
+	require.Zero(t, w.nodes[1].Status().Records)
+}

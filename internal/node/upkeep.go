@@ -22,8 +22,8 @@ func (n *Node) runUpkeep() {
 	n.clock.Review()
 	n.clock.Trim()
 	n.reviewHealth()
-	if n.member.Phase() != lifecycle.Joining {
-		// Until it has its peers' word, its clock may be far ahead.
+	if n.member.Phase() != lifecycle.Joining && n.member.CutOff() == nil {
+		// Without its peers' word, its clock may be far ahead.
 		n.records.Expire(n.clock.Surely())
 	}
 	n.inbox.Trim()
