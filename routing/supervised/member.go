@@ -96,7 +96,8 @@ func (s *table) checkLabels(t overlay.Task) time.Duration {
 	s.pause = min(2*s.pause, lastPause)
 	s.due = now.Add(s.pause)
 
-	switch sharesPlace := self.Owns.From != self.Owns.To && strings.HasPrefix(string(self.Owns.To), string(self.Position[:placeHeader])); {
+	// Of those that share a place the last keeps it, even if the first is its successor.
+	switch sharesPlace := self.Owns.From < self.Owns.To && strings.HasPrefix(string(self.Owns.To), string(self.Position[:placeHeader])); {
 	case isSupervisor(self.Position) && !sharesPlace:
 		if s.register == nil {
 			if count, err := countFrom(t, 0); err == nil {

@@ -152,3 +152,32 @@ func TestBadSettingsNameTheFix(t *testing.T) {
 	require.ErrorContains(t, simtest.Refusal(sim.New(sim.Config{Overlay: Hypercube("")})), "no Ed25519 peer ID")
 	require.ErrorContains(t, simtest.Refusal(sim.New(sim.Config{Overlay: Hypercube(id, WithKey(other))})), "give WithKey")
 }
+
+func TestOfTwoSupervisorsAloneOnARingOneStays(t *testing.T) {
+	// The key decides which of them comes last.
+	for seed := range byte(4) {
+		id, key := identity(t, seed)
+		net := sim.New(sim.Config{Overlay: DeBruijn(id, WithKey(key)), Holders: 3, Durable: true, Latency: latency.Uniform(10 * time.Millisecond)})
+		t.Cleanup(net.Close)
+		join := func(through ...int) int {
+			i, err := net.Join(through...)
+			require.NoError(t, err)
+			return i
+		}
+		first := join()
+		net.Partition(first)
+		second := join(first)
+		// A peer that waits on it has it found a ring of its own.
+		passing := join(second)
+		net.Run(time.Minute)
+		net.Leave(passing)
+		require.True(t, isSupervisor(net.Self(first).Position) && isSupervisor(net.Self(second).Position))
+
+		net.Heal()
+		require.NoError(t, net.Restart(second))
+		net.Run(10 * time.Minute)
+		newcomer := join(first)
+		net.Run(time.Minute)
+		require.NotZero(t, net.Self(newcomer).Owns, seed)
+	}
+}
