@@ -7,6 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/testnet/fault"
 )
@@ -262,7 +263,7 @@ func (s *search) spoilLinks() {
 	s.cast(fmt.Sprintf("links have %+v", faults), 4, func() { s.SetFaults(Faults{}) })
 }
 
-// narrowLines loses no frame, so it excuses nothing.
+// narrowLines loses no frame, so it excuses no answer.
 func (s *search) narrowLines() {
 	line := fault.Line{Uplink: pick(s.rand, 250_000, 1_000_000, 5_000_000), Loss: pick(s.rand, 0, 0.02, 0.05)}
 	peers := s.some(pick(s.rand, 1, 3, len(s.hosts)), anyPeer)
@@ -367,7 +368,7 @@ func (s *search) drain() {
 // hasHeir reports whether a leaver can reach a healthy server that stays: one of its
 // links, or of the links of those who leave with it. A liar may pose as one.
 func (s *search) hasHeir(i int, leavers []int) bool {
-	if s.faults != (Faults{}) || s.lies {
+	if s.faults != (Faults{}) || s.lies || s.hosts[i].tooSlowToHandOver() {
 		return false
 	}
 	known := []int{i}
@@ -383,6 +384,13 @@ func (s *search) hasHeir(i int, leavers []int) bool {
 		}
 	}
 	return false
+}
+
+// tooSlowToHandOver reports whether a leaver's records alone would fill its line for half
+// of its time. The rest goes on finding an heir, on round trips and on its other traffic.
+func (h *host) tooSlowToHandOver() bool {
+	uplink := int64(h.line.Uplink)
+	return uplink > 0 && time.Duration(8*h.store.Size()*int64(time.Second)/uplink) > lifecycle.LeaveTimeout/2
 }
 
 // expendable reports whether a peer has the last copy of nothing, which no protocol could

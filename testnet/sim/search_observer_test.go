@@ -117,7 +117,7 @@ func (s *search) observe() {
 	if s.seats == nil {
 		s.seats = make(map[int]history.Seat)
 	}
-	scene := history.Scene{Sides: make(map[int]int), Bad: s.those(isBad)}
+	scene := history.Scene{Sides: make(map[int]int), Bad: s.those(isBad), Away: s.those(func(h *host) bool { return !h.awake() })}
 	for _, h := range s.hosts {
 		if h.side != 0 {
 			scene.Sides[h.index] = h.side
@@ -205,6 +205,9 @@ func (s *search) noteReach(reader *host, r *history.Read) {
 		if len(inReach) == 0 || s.ringsApart(reader.index, inReach) {
 			r.Beyond = append(r.Beyond, w.Version)
 		}
+		if len(inReach) == 0 && slices.ContainsFunc(s.keepers(w), func(i int) bool { return isLying(s.hosts[i]) && reader.reaches(s.hosts[i]) }) {
+			r.LiarsOnly = append(r.LiarsOnly, w.Version)
+		}
 	}
 }
 
@@ -226,15 +229,18 @@ func (s *search) strangersTo(reader *host) []int {
 	return s.those(func(h *host) bool { return !slices.Contains(known, h.index) })
 }
 
-// ringsApart reports whether a reshuffled ring was split between a reader and all of some
-// keepers, and has not settled since. Nothing tells the two sides that a partition has ended.
+// ringsApart reports whether all of some keepers were away from a reader's reshuffled ring,
+// and that has not settled with them since. Nothing tells it that they are back.
 func (s *search) ringsApart(reader int, keepers []int) bool {
 	for _, scene := range slices.Backward(s.history.Scenes) {
-		if scene.Settled || !scene.Reshuffled {
+		if !scene.Reshuffled {
 			break
 		}
-		if !slices.ContainsFunc(keepers, func(i int) bool { return scene.Sides[i] == scene.Sides[reader] }) {
+		if !slices.ContainsFunc(keepers, func(i int) bool { return scene.Sides[i] == scene.Sides[reader] && !slices.Contains(scene.Away, i) }) {
 			return true
+		}
+		if scene.Settled {
+			break
 		}
 	}
 	return false

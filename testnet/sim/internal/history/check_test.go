@@ -54,6 +54,7 @@ func writeFails(s *sample) { s.write.Err = errors.New("no") }
 func withdrawal(s *sample) { s.write.Withdrawn = true }
 func repaired(s *sample)   { s.write.Repaired = 15 }
 func beyond(s *sample)     { s.read.Beyond = []int{2} }
+func liarsOnly(s *sample)  { s.read.LiarsOnly = []int{2} }
 func lost(s *sample)       { s.write.Lost = true }
 func overQuota(s *sample)  { s.write.OverQuota = true }
 func onOrigin(s *sample)   { s.write.Stored = []int{0} }
@@ -110,6 +111,8 @@ func TestEachCheckFailsUnlessExcused(t *testing.T) {
 		"none, after a reshuffle":          {[]change{notFound, repaired, reshuffle}, "lacks write 2"},
 		"none, with no copy in reach":      {[]change{notFound, repaired, readerCutOff, beyond}, "lacks write 2"},
 		"none, with both":                  {[]change{notFound, repaired, reshuffle, beyond}, ""},
+		"none, with a liar's copy alone":   {[]change{notFound, repaired, oneLiar, beyond, liarsOnly}, ""},
+		"none, with a liar elsewhere":      {[]change{notFound, repaired, oneLiar, beyond}, "lacks write 2"},
 		"a record is made up":              {[]change{func(s *sample) { s.read.Found[slot] = 3 }}, "nobody wrote"},
 		"a read fails":                     {[]change{readFails, oneLiar}, "D: listing"},
 		"a write fails":                    {[]change{writeFails, oneLiar}, "D: write 2"},

@@ -99,8 +99,10 @@ type Read struct {
 	// Incomplete is set if the answer said that no complete copy was in reach.
 	Incomplete bool
 	// Beyond are the versions of which it could reach no honest copy, at some time while it ran.
-	// One across a partition is out of reach until the reshuffled sides have become one ring again.
+	// One across a partition, or on a peer that was away, is out of reach until the reshuffled ring has settled with it.
 	Beyond []int
+	// LiarsOnly are those among them of which a liar had a copy in reach.
+	LiarsOnly []int
 }
 
 // Covers reports whether the read asks for a slot.

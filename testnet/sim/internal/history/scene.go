@@ -15,6 +15,8 @@ type Scene struct {
 	Seats []Seat
 	// Sides has the side of a partition that each peer is on. Those it lacks are on side 0.
 	Sides map[int]int
+	// Away are the peers that are down or suspended, and will be back.
+	Away []int
 	// Settled is set while the links are sound, the ring is sorted and repair has run.
 	Settled bool
 	// Lossy is set from the loss of frames, the end of a partition or the founding of a
@@ -100,7 +102,10 @@ func (h *History) misledAbout(w *Write, to time.Duration) bool {
 }
 
 // forgotten reports whether nobody that a read reached can have known of a write: it met
-// an empty ring, or no copy was in reach and the peers who knew that have been displaced.
+// an empty ring, or no honest copy was in reach, and the peers who knew that have been
+// displaced or have taken a liar's copy for complete.
 func (h *History) forgotten(r *Read, w *Write) bool {
-	return h.during(r.Start, r.End, func(s *Scene) bool { return s.Amnesia || s.Reshuffled && slices.Contains(r.Beyond, w.Version) })
+	return h.during(r.Start, r.End, func(s *Scene) bool {
+		return s.Amnesia || s.Reshuffled && slices.Contains(r.Beyond, w.Version) || slices.Contains(r.LiarsOnly, w.Version)
+	})
 }
