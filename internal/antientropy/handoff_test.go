@@ -110,21 +110,18 @@ func (w *world) quit(n *testNode) time.Duration {
 	return w.Now().Sub(began)
 }
 
-// putLarge gives a node values of its own that take a page each.
-func (w *world) putLarge(n *testNode, count int) (records []*pb.Record) {
-	for i := range count {
-		record := w.value(ringtest.KeyOwnedBy(n.Peer, 1000*i))
-		record.Value = make([]byte, minPageBytes)
-		records = append(records, record)
-	}
-	n.disk.Put(records...)
-	return records
+// putLarge gives a node a value of its own that fills a page.
+func (w *world) putLarge(n *testNode) *pb.Record {
+	record := w.value(ringtest.KeyOwnedBy(n.Peer, 0))
+	record.Value = make([]byte, minPageBytes)
+	n.disk.Put(record)
+	return record
 }
 
 func TestAQuitterDoesNotWaitForAnHeirWhoseDiskHangs(t *testing.T) {
 	w := newWorld(t, 3)
 	hung, leaver, other := w.nodes[0], w.nodes[1], w.nodes[2]
-	record := w.putLarge(leaver, 1)[0]
+	record := w.putLarge(leaver)
 	hung.disk.Hung = true
 	require.Less(t, w.quit(leaver), 3*stallTimeout)
 	require.True(t, other.disk.Has(record))
@@ -133,7 +130,7 @@ func TestAQuitterDoesNotWaitForAnHeirWhoseDiskHangs(t *testing.T) {
 func TestAQuitterOnANarrowLineKeepsToOneHeir(t *testing.T) {
 	w := newWorld(t, 3)
 	leaver := w.nodes[1]
-	w.putLarge(leaver, 1)
+	w.putLarge(leaver)
 	leaver.Uplink = minPageBytes / 4
 	require.Greater(t, w.quit(leaver), 3*stallTimeout)
 	require.Equal(t, 1, w.pulled)
@@ -142,7 +139,7 @@ func TestAQuitterOnANarrowLineKeepsToOneHeir(t *testing.T) {
 func TestAnHeirWithAFailingDiskRefusesBeforeItPulls(t *testing.T) {
 	w := newWorld(t, 3)
 	sick, leaver := w.nodes[0], w.nodes[1]
-	w.putLarge(leaver, 1)
+	w.putLarge(leaver)
 	sick.disk.SaveErr = io.ErrShortWrite
 	sick.disk.Accept([]*pb.Record{w.value("first")}, storage.InRange(store.Range{}, storage.Unlimited), func(storage.Outcome, error) {})
 	w.Run(time.Second)
@@ -164,7 +161,7 @@ func TestAnOfferIsNotAcknowledgedForWhatIsOnlyInMemory(t *testing.T) {
 func TestAHandOffDoesNotWaitForAnotherPeersLine(t *testing.T) {
 	w := newWorld(t, 3)
 	heir, leaver, slow := w.nodes[0], w.nodes[1], w.nodes[2]
-	slow.disk.Put(w.putLarge(leaver, 1)...)
+	slow.disk.Put(w.putLarge(leaver))
 	slow.Uplink = minPageBytes / 10
 	heir.RepairFrom(heir.Link(slow.ID))
 	w.Run(time.Second)

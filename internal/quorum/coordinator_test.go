@@ -56,11 +56,12 @@ func newWorldWith(t *testing.T, holders int) *world {
 			CutOff: func() error { return n.problem }, TimeDisputed: func() bool { return n.disputed },
 		}, p.Sched, p.Calls())
 		p.Hooks.Handle = func(c rpc.Caller, frame *pb.Frame) {
-			if frame.GetPull() != nil {
+			switch {
+			case frame.GetPull() != nil:
 				n.replica.HandlePull(c, frame.GetPull())
-			} else if frame.GetCopy() != nil {
+			case frame.GetCopy() != nil:
 				n.HandleCopy(c, frame.GetCopy())
-			} else {
+			default:
 				n.HandleStore(c, frame.GetStore())
 			}
 		}

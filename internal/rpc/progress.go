@@ -13,8 +13,9 @@ import (
 )
 
 const (
-	// A frame that is under way is reported after firstReport, and then at each ReportInterval.
-	firstReport    = 100 * time.Millisecond
+	// A frame that is under way is reported after firstReport.
+	firstReport = 100 * time.Millisecond
+	// ReportInterval paces the reports that follow.
 	ReportInterval = 2 * time.Second
 	// ReportValidity is how long to wait for the next report, which may have crossed several peers.
 	ReportValidity = 5 * time.Second
