@@ -120,6 +120,9 @@ func (r *Ring) evict(l *Link) {
 	if r.Hooks.Lost(l.Peer); slices.Contains(r.Successors(), l) {
 		r.Hooks.SuccessorLost(l.Peer)
 	}
+	if r.quitting {
+		r.evicted = append(r.evicted, l.Peer)
+	}
 	r.drop(l)
 	r.calls.Cancel(l.ID, rpc.ErrTimeout)
 }

@@ -32,6 +32,12 @@ func (r *Ring) FindHeirs(t *sched.Task) iter.Seq[[]overlay.Peer] {
 		for _, l := range slices.Backward(r.links.clockwise) {
 			known[l.ID], wave = true, append(wave, l.Peer)
 		}
+		for _, p := range r.evicted {
+			// It may have come back just too late.
+			if !known[p.ID] {
+				known[p.ID], strangers = true, append(strangers, p)
+			}
+		}
 		for range maxHeirWaves {
 			var heirs []overlay.Peer
 			linked := slices.DeleteFunc(slices.Clone(wave), func(p overlay.Peer) bool { return r.Link(p.ID) == nil })

@@ -126,6 +126,8 @@ type Ring struct {
 	joined, leaving, client bool
 	// quitting is set once it is about to leave for good.
 	quitting bool
+	// evicted are the links that it has lost since.
+	evicted []overlay.Peer
 
 	links   linkTable
 	leafSet leafSet

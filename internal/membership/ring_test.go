@@ -279,3 +279,22 @@ func TestTheClockOfALinkIsHeardAgainOnceThatIsANeighbour(t *testing.T) {
 	c.Run(time.Second)
 	require.WithinDuration(t, c.Now(), heard[early.ID], 2*time.Second)
 }
+
+func TestALinkThatIsEvictedWhileANodeQuitsMayStillBeItsHeir(t *testing.T) {
+	c := ringtest.New(t, 2, 2)
+	leaver, other := c.Peers[0], c.Peers[1]
+	c.Cut(leaver.ID, other.ID)
+	leaver.Unreachable(other.ID, io.EOF)
+	c.Run(9 * time.Second)
+	leaver.Quit()
+	c.Run(2 * time.Second)
+	require.Nil(t, leaver.Link(other.ID))
+
+	c.SetDelay(leaver.ID, other.ID, rpctest.Delay)
+	var heirs []overlay.Peer
+	require.NoError(t, c.Do(t, leaver.Sched, func(task *sched.Task) error {
+		heirs = slices.Concat(slices.Collect(leaver.FindHeirs(task))...)
+		return nil
+	}))
+	require.Len(t, heirs, 1)
+}
