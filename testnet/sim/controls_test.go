@@ -183,3 +183,16 @@ func TestFaultsPlayTheSameOnAnyNumberOfCores(t *testing.T) {
 	require.Equal(t, alone, shared)
 	require.Equal(t, took, tookShared)
 }
+
+func TestMendingTheDiskOfACrashedPeerDoesNotWakeIt(t *testing.T) {
+	net := New(Config{Durable: true})
+	defer net.Close()
+	require.NoError(t, net.Grow(3))
+	require.NoError(t, net.SetDisk(2, fault.DiskHung))
+	h := net.hosts[2]
+	entry := store.NewEntry(net.record(2, pb.Record_VALUE, "key", nil), 0)
+	h.Save([]*store.Entry{entry}, nil, func(error) { t.Error("the save of a dead node has ended") })
+	net.Crash(2)
+	require.NoError(t, net.SetDisk(2, fault.DiskHealthy))
+	net.Run(time.Minute)
+}

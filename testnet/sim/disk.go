@@ -62,7 +62,6 @@ func (h *host) restore() error {
 	if h.disk == nil {
 		return nil
 	}
-	h.disk.cutPower()
 	h.peerCache = h.disk.saved.peerCache
 	for _, e := range h.disk.saved.entries {
 		if _, err := h.store.Put(e, beforeAll); err != nil {

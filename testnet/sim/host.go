@@ -166,5 +166,9 @@ func (h *host) stop() {
 		h.resume()
 		h.node.Stop()
 		h.node, h.pieces = nil, nil
+		if h.disk != nil {
+			// Its open saves would call back into the node once the disk is mended.
+			h.disk.cutPower()
+		}
 	}
 }
