@@ -230,7 +230,10 @@ func (s *search) noteRefusals(from, to *host, frame *pb.Frame) {
 		s.copies[call{from, to, frame.GetCall()}] = w.rounds[i]
 	} else if frame.GetRefusal() != nil && s.faults == (Faults{}) {
 		if c, ok := s.copies[call{to, from, frame.GetAnswers()}]; ok && s.instant()-c.began < promptly && !slices.Contains(c.refusers, from.index) {
-			c.refusers = append(c.refusers, from.index)
+			// One whose goodbye has come is no holder any more.
+			if slices.ContainsFunc(s.Links(to.index), func(l overlay.Link) bool { return l.ID == from.id }) {
+				c.refusers = append(c.refusers, from.index)
+			}
 		}
 	}
 }
