@@ -167,19 +167,6 @@ func (h *hop) send(l *membership.Link, state []byte, isFallback bool, c *rpc.Cal
 	}), c)
 }
 
-// noteMoving lets one link at a time move bulk for the request, since two would only
-// slow each other down. That is the earlier, which has got further.
-func (h *hop) noteMoving(c *rpc.Call) {
-	other := h.mover
-	if other == nil || slices.Index(h.attempts, c) <= slices.Index(h.attempts, other) {
-		h.mover, c = c, other
-		h.moving()
-	}
-	if c != nil && c != h.mover && !h.racing {
-		h.calls.Withdraw(c)
-	}
-}
-
 // cancel ends a hop that nobody waits for any more. It may be nil.
 func (h *hop) cancel() {
 	if h != nil {

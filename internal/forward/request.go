@@ -13,7 +13,6 @@ import (
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
-	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
 const (
@@ -23,70 +22,9 @@ const (
 	// take long, the first waits longer too.
 	firstHedge, maxHedge  = time.Second, 4 * time.Second
 	firstRetry, lastRetry = 50 * time.Millisecond, 2 * time.Second
-	// Word that bytes are moving holds off the hedge, but may be a lie. So it does only for
-	// firstDoubt, and for as long as the request takes at doubtfulRate bytes a second.
-	firstDoubt, doubtfulRate = 20 * time.Second, 2 << 10
-	// copyTime is how many times as long as a large write took to arrive its copies may take.
-	copyTime = 10
 	// A request that a full line has turned away backs off between these.
 	firstBacklogRetry, lastBacklogRetry = 2 * time.Second, 16 * time.Second
 )
-
-// A Way is how a request is to go. The zero Way is the best one.
-type Way struct {
-	// Shun are peers that must have no hand in it. They may include this node.
-	Shun []peer.ID
-	// Pair is as in [pb.Route].
-	Pair uint32
-	// Timeout replaces [RequestTimeout].
-	Timeout time.Duration
-	// Moving is as in [rpc.Call], and may be nil.
-	Moving func()
-}
-
-// A Flight is a request under way.
-type Flight struct {
-	// FirstHop is the one link that it has taken so far, if any.
-	FirstHop peer.ID
-	// Usual is how long the node's requests take as a rule.
-	Usual time.Duration
-	// After Cancel, its callback is not called.
-	Cancel func()
-}
-
-// Send routes a request to the peers that keep target. The reply's path is empty if
-// this node served it.
-func (f *Forwarder) Send(target overlay.Position, body *pb.Request, way Way, done func(*pb.Reply, error)) Flight {
-	route := newRoute(target, body)
-	if poll := body.GetWatch(); poll != nil && poll.Digest != nil {
-		// No one peer gets every poll, and so none can keep the news back for good.
-		route.Variant = f.sched.Rand.Uint32()
-	} else if f.cfg.Paths > 1 && poll == nil && len(way.Shun) == 0 && !f.ring.Self().Holds.Contains(target) {
-		return Flight{Cancel: f.requestByPaths(target, body, way.Moving, done)}
-	}
-	return f.start(route, way, done)
-}
-
-func newRoute(target overlay.Position, body *pb.Request) *pb.Route {
-	return &pb.Route{Target: []byte(target), Request: body, Direct: readsValue(body.GetRead())}
-}
-
-// Upkeep is Send for the node's own needs.
-func (f *Forwarder) Upkeep(t *sched.Task, target overlay.Position, body *pb.Request) (*pb.Result, error) {
-	reply, err := sched.Await(t, func(done func(*pb.Reply, error)) {
-		f.start(&pb.Route{Target: []byte(target), Request: body, Upkeep: true}, Way{}, done)
-	})
-	return reply.GetResult(), err
-}
-
-// Locate looks up who keeps a position.
-func (f *Forwarder) Locate(t *sched.Task, target overlay.Position) (overlay.Location, error) {
-	result, err := f.Upkeep(t, target, wire.LocateRequest(true))
-	if err != nil {
-		return overlay.Location{}, err
-	}
-	return f.ring.DecodeLocation(result)
-}
 
 // A request is a routed request at its origin, which alone retries and hedges.
 // Every kind is safe to repeat.
@@ -122,7 +60,7 @@ func (f *Forwarder) start(route *pb.Route, way Way, done func(*pb.Reply, error))
 		way:          way,
 		began:        f.sched.Now(),
 		moved:        f.sched.Now(),
-		doubt:        f.sched.Now().Add(firstDoubt + time.Duration(wire.Weight(route.GetRequest()))*time.Second/doubtfulRate),
+		doubt:        f.sched.Now().Add(timeToDoubt(route.GetRequest())),
 		hedge:        min(max(2*f.usualRequest, firstHedge), maxHedge),
 		retry:        sched.Backoff{Pause: firstRetry, Max: lastRetry},
 		backlogRetry: sched.Backoff{Pause: firstBacklogRetry, Max: lastBacklogRetry},
@@ -133,10 +71,6 @@ func (f *Forwarder) start(route *pb.Route, way Way, done func(*pb.Reply, error))
 	}
 	if isTestimony(route.GetRequest()) {
 		r.hedge = firstHedge
-	}
-	if route.GetRequest().GetDeliver() != nil {
-		// Every way leads to the one owner, whose line a second copy would wait for too.
-		r.doubt = r.began.Add(rpc.MaxHearsay)
 	}
 	r.next = f.sched.NewAlarm(r.attempt)
 	r.attempt()
@@ -153,25 +87,6 @@ func (r *request) latest() *hop {
 		return r.hops[n-1]
 	}
 	return nil
-}
-
-// noteMoving holds off the hedge, which would only add to the load.
-func (r *request) noteMoving() {
-	if body := r.route.GetRequest(); r.over || body.GetLocate() != nil || body.GetReceipt() != nil {
-		// These move no bulk, so that would be a lie.
-		return
-	}
-	r.moved = r.sched.Now()
-	wait := rpc.ReportValidity
-	if r.route.GetRequest().GetWrite() != nil {
-		// A released holder sends no word, and has several times as much to send as came to it.
-		wait = min(max(wait, copyTime*r.moved.Sub(r.began)), RequestTimeout/2)
-	}
-	r.next.Clear()
-	r.next.Set(min(wait, r.doubt.Sub(r.moved)))
-	if r.way.Moving != nil {
-		r.way.Moving()
-	}
 }
 
 func (r *request) attempt() {

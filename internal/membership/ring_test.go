@@ -260,3 +260,41 @@ func TestAnEvictionDoesNotEndTheSearchForAnHeir(t *testing.T) {
 		return nil
 	}))
 }
+
+func TestTheClockOfALinkIsHeardAgainOnceThatIsANeighbour(t *testing.T) {
+	c := ringtest.New(t, 3, 3)
+	early, newcomer := c.Peers[0], c.NewPeer()
+	heard := make(map[peer.ID]time.Time)
+	newcomer.Hooks.ClockHeard = func(id peer.ID, reading time.Time) {
+		if newcomer.IsClose(id) {
+			heard[id] = reading
+		}
+	}
+	// It says no more.
+	c.Cut(early.ID, newcomer.ID)
+	clock := c.Now().Unix()
+	newcomer.Ring.Receive(early.ID, &pb.Frame{Body: &pb.Frame_Hello{Hello: &pb.Hello{Self: early.EncodedSelf(), Linked: true, Clock: &clock}}})
+	require.Empty(t, heard)
+	newcomer.Greet(c.Peers[1].Contact(), func(error) {})
+	c.Run(time.Second)
+	require.WithinDuration(t, c.Now(), heard[early.ID], 2*time.Second)
+}
+
+func TestALinkThatIsEvictedWhileANodeQuitsMayStillBeItsHeir(t *testing.T) {
+	c := ringtest.New(t, 2, 2)
+	leaver, other := c.Peers[0], c.Peers[1]
+	c.Cut(leaver.ID, other.ID)
+	leaver.Unreachable(other.ID, io.EOF)
+	c.Run(9 * time.Second)
+	leaver.Quit()
+	c.Run(2 * time.Second)
+	require.Nil(t, leaver.Link(other.ID))
+
+	c.SetDelay(leaver.ID, other.ID, rpctest.Delay)
+	var heirs []overlay.Peer
+	require.NoError(t, c.Do(t, leaver.Sched, func(task *sched.Task) error {
+		heirs = slices.Concat(slices.Collect(leaver.FindHeirs(task))...)
+		return nil
+	}))
+	require.Len(t, heirs, 1)
+}

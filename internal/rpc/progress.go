@@ -13,8 +13,9 @@ import (
 )
 
 const (
-	// A frame that is under way is reported after firstReport, and then at each ReportInterval.
-	firstReport    = 100 * time.Millisecond
+	// A frame that is under way is reported after firstReport.
+	firstReport = 100 * time.Millisecond
+	// ReportInterval paces the reports that follow.
 	ReportInterval = 2 * time.Second
 	// ReportValidity is how long to wait for the next report, which may have crossed several peers.
 	ReportValidity = 5 * time.Second
@@ -152,6 +153,9 @@ func (e *Endpoint) Arriving(from peer.ID) {
 
 // Blocked is [flow.Sender.Blocked]. Such a peer cannot be expected to answer.
 func (e *Endpoint) Blocked(id peer.ID) bool { return e.flow.Blocked(id) }
+
+// Sending is [flow.Sender.Sending].
+func (e *Endpoint) Sending(id peer.ID) bool { return e.flow.Sending(id) }
 
 // heardOf takes a peer's sign that it is at work on a call.
 func (e *Endpoint) heardOf(c *Call) {
