@@ -119,7 +119,10 @@ func (r *Replica) pullPage(t *sched.Task, from overlay.Peer, slots store.Range, 
 	}
 	got.synced, got.last = shorter(got.synced, wire.ArcUntil(from.Position, pulled.GetHoldsUntil())), pulled
 	got.provisional = got.provisional || pulled.GetProvisional()
-	err = r.take(t, pulled.GetRecords(), own.slots, got)
+	added := got.added
+	if err = r.take(t, pulled.GetRecords(), own.slots, got); got.bulky && !got.forRead && got.added > added {
+		r.fetched = r.sched.Now()
+	}
 	r.keepToCap(t, wire.SizeOf(pulled.GetRecords()), got)
 	// Where little is missing, the pull goes on beside the others.
 	got.bulky = got.bulky && len(pulled.GetRecords()) > 0

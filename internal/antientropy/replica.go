@@ -102,6 +102,8 @@ type Replica struct {
 	// At the rate, the records that it has pulled will have come by paidUntil.
 	rate      int
 	paidUntil time.Time
+	// fetched is when a large page of a repair or a hand-off last brought something new.
+	fetched time.Time
 }
 
 // New returns a replica that has synced nothing.

@@ -42,7 +42,9 @@ func (f *Forwarder) carry(from peer.ID, route *pb.Route, moving func(), done fun
 	led := goal.AnyCopy && f.signposter != nil && f.signposter.Leads(goal)
 	self := f.ring.Self()
 	standIns, standsAside := f.standIns(route, goal)
-	if goal.EndsAt(&self) && !led && !standsAside {
+	// Without a place, a node makes the application's requests as a client does.
+	placeless := (!f.ring.Joined() || f.ring.Leaving()) && !goal.Upkeep
+	if goal.EndsAt(&self) && !led && !standsAside && !placeless {
 		f.serve(goal.Target, route, moving, func(result *pb.Result, err error) {
 			if err != nil && from == "" {
 				err = wire.Via(self.ID, err)
@@ -55,7 +57,7 @@ func (f *Forwarder) carry(from peer.ID, route *pb.Route, moving func(), done fun
 	switch {
 	case standsAside:
 		h.ranked, h.exhaustive, h.standsAside = standIns, true, true
-	case f.ring.Client() || !f.ring.Joined() && !goal.Upkeep:
+	case f.ring.Client() || placeless:
 		h.ranked, h.exhaustive = nearestAble(f.ring.Links(), goal), true
 	case goal.EndsAt(&self):
 		h.ranked, h.exhaustive = f.table.NextHops(goal), true

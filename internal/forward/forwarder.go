@@ -21,6 +21,7 @@ type Ring interface {
 	Self() overlay.Link
 	EncodedSelf() *pb.Peer
 	Joined() bool
+	Leaving() bool
 	Client() bool
 	Link(peer.ID) *membership.Link
 	Links() []*membership.Link

@@ -158,7 +158,7 @@ func (h *hop) send(l *membership.Link, state []byte, isFallback bool, c *rpc.Cal
 		State:      state,
 		Avoid:      h.route.GetAvoid(),
 		Fallbacks:  fallbacks,
-		FromClient: h.ring.Client(),
+		FromClient: h.ring.Client() || h.ring.Leaving(),
 		Variant:    h.route.GetVariant(),
 		Upkeep:     h.route.GetUpkeep(),
 		Shun:       shun,

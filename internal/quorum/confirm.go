@@ -26,6 +26,7 @@ var (
 
 	errUnsynced = wire.Unavailable("the holder has not fetched its records yet")
 	errUnjudged = wire.Failed("the holder has no validator for the key: give every server the same validators")
+	errFetching = wire.Backlog("the holder is still fetching its records")
 	errTooFew   = wire.Unavailable("too few of the key's holders answer")
 )
 
@@ -119,6 +120,8 @@ func (c *Coordinator) confirm(target overlay.Position, slots store.Range, ofValu
 			done(Incomplete, errUnsynced)
 		case !synced && t.answers == 0 && c.replica.Orphaned():
 			done(Incomplete, nil)
+		case !synced && t.answers == 0 && c.replica.Fetching():
+			done(Incomplete, errFetching)
 		case !synced && t.answers == 0:
 			done(Incomplete, errUnsynced)
 		case heard < majorityOf(len(others)):

@@ -39,6 +39,7 @@ type Replica interface {
 	Synced() overlay.Arc
 	Diverged(*membership.Link) bool
 	Orphaned() bool
+	Fetching() bool
 	SoleHeir() bool
 	HandOffs() iter.Seq2[overlay.Peer, overlay.Arc]
 	Fetch(t *sched.Task, from overlay.Peer, slots store.Range, ofValue bool, moving func()) (theirs overlay.Arc, err error)

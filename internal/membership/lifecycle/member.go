@@ -175,14 +175,14 @@ func (m *Member) Stop() {
 // Phase says how far the node has come.
 func (m *Member) Phase() Phase { return m.phase }
 
-// MayAsk reports whether the node can make requests. It need not have joined, and so wait
-// for its most distant neighbours: a client does with as few gateways. [Hooks.PhaseChanged]
+// MayAsk reports whether the node can make requests. It need not wait for its most distant
+// neighbours, or for the hand-off of a move: a client does with as few gateways. [Hooks.PhaseChanged]
 // is told of that moment too.
 func (m *Member) MayAsk() bool {
 	if m.phase != Joining {
 		return true
 	}
-	if m.ring.Joined() || m.moving {
+	if m.ring.Joined() && !m.moving {
 		return false
 	}
 	servers := 0

@@ -50,5 +50,5 @@ func (s *Sender) learn(from *path, m mark, delay time.Duration, now time.Time) {
 	delay = max(delay-time.Duration(float64(m.last)/s.rate*float64(time.Second)), 0)
 	alone := !slices.ContainsFunc(s.paths, func(p *path) bool { return p != from && len(p.marks) > 0 && !p.stalled(now) })
 	s.governor.learn(now, from, m, delay, alone)
-	from.window.learn(now, m, delay, s.congested)
+	from.window.learn(now, m, delay, floorAt(s.rate), s.congested)
 }

@@ -14,8 +14,15 @@ type window struct {
 	round
 }
 
+// floorAt keeps the pauses that losses cause from cutting a window below what a lossy connection
+// carries in a round trip, as far as the host's line sends that without a queue.
+func floorAt(rate float64) int {
+	const lossyWindow = 12 << 10
+	return min(max(int(rate*2*target.Seconds()), minWindow), lossyWindow)
+}
+
 // learn takes in an acknowledgement. shared is set if the host's line explains its delay.
-func (w *window) learn(now time.Time, m mark, delay time.Duration, shared bool) {
+func (w *window) learn(now time.Time, m mark, delay time.Duration, floor int, shared bool) {
 	if m.filled && delay < target {
 		growth := m.bytes
 		if w.cut {
@@ -27,7 +34,7 @@ func (w *window) learn(now time.Time, m mark, delay time.Duration, shared bool) 
 	}
 	if w.sample(now, m.sent, delay) && w.over(now) {
 		if w.least > 2*target && !shared {
-			w.size, w.cut = max(int(float64(w.size)*w.drain(now)), minWindow), true
+			w.size, w.cut = max(int(float64(w.size)*w.drain(now)), floor), true
 		}
 		w.round = round{began: now}
 	}
