@@ -60,6 +60,11 @@ func (r *Replica) takeTurn(t *sched.Task, from peer.ID, slots store.Range, got *
 // Fetching reports whether a repair or a hand-off is bringing large pages, or has just been.
 func (r *Replica) Fetching() bool { return r.sched.Now().Sub(r.fetched) < maxTurn }
 
+// CatchingUp is as in [overlay.Fetcher].
+func (r *Replica) CatchingUp() bool {
+	return !r.complete() && !r.Orphaned() || r.sched.Now().Sub(r.fetched) < rpc.ReportInterval
+}
+
 // endTurn lets the pull that had the turn go on first. It has the rest of what is missing as a rule.
 func (r *Replica) endTurn(u *turn) {
 	r.turns = slices.DeleteFunc(r.turns, func(other *turn) bool { return other == u })

@@ -123,6 +123,7 @@ func New(cfg Config, env Env) (n *Node, err error) {
 	n.inbox = messaging.New(messaging.Config{Application: env, Verifier: env, Rates: n.rates}, n.clock)
 	n.host, err = overlayhost.New(overlayhost.Config{
 		Overlay: cfg.Overlay, Member: n.member, Records: n.records, Pinger: env, Request: n.forwarder.Upkeep, Measure: !cfg.Bare,
+		CatchingUp: n.replica.CatchingUp,
 	}, n.sched, n.ring)
 	if err != nil {
 		return nil, err

@@ -37,10 +37,12 @@ type Member interface {
 
 // Config is what a host is made of.
 type Config struct {
-	Overlay overlay.Overlay
-	Member  Member
-	Records Records
-	Pinger  rpc.Pinger
+	// CatchingUp is as in [overlay.Fetcher]. It may be nil.
+	CatchingUp func() bool
+	Overlay    overlay.Overlay
+	Member     Member
+	Records    Records
+	Pinger     rpc.Pinger
 	// Request routes a request of the node's own.
 	Request func(*sched.Task, overlay.Position, *pb.Request) (*pb.Result, error)
 	// Measure has the node find its proximity label even if its overlay has no use for one.

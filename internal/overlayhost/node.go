@@ -8,7 +8,6 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/internal/membership"
-	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -51,12 +50,11 @@ func (n seamNode) Dismiss(id peer.ID) { n.h.ring.Dismiss(id) }
 func (n seamNode) Load() int { return n.h.cfg.Records.Count(n.Self().Owns) }
 
 func (n seamNode) Split(count int) (overlay.Position, bool) {
-	if n.h.cfg.Member.Phase() == lifecycle.Joined {
-		// Peers must not come faster than records can follow, or an arc is left without a synced holder.
-		return "", false
-	}
 	return n.h.cfg.Records.Split(n.Self().Owns, count)
 }
+
+// CatchingUp implements [overlay.Fetcher].
+func (n seamNode) CatchingUp() bool { return n.h.cfg.CatchingUp != nil && n.h.cfg.CatchingUp() }
 
 func (n seamNode) SetLabel(label string) {
 	if label == n.Self().Label {

@@ -40,7 +40,12 @@ type balance struct {
 	retry    backoff
 }
 
+// promised reports whether the node is part of a move. That lasts until the records have
+// followed, or on a slow line peers would move on by loads that are not true yet.
 func (o *table) promised() bool {
+	if fetcher, ok := o.node.(overlay.Fetcher); ok && fetcher.CatchingUp() {
+		return true
+	}
 	return o.offering || o.node.Now().Before(o.promisedUntil) && o.node.Self().Owns == o.promisedArc
 }
 

@@ -155,3 +155,9 @@ type Task interface {
 	EachWarm(n int, body func(t Task, i int))
 	Sleep(time.Duration)
 }
+
+// A Fetcher is a [Node] that can tell when its records lag behind its arc. The core's is one.
+type Fetcher interface {
+	// CatchingUp reports whether the node is still fetching them, so that its Load is too low.
+	CatchingUp() bool
+}
