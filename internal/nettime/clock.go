@@ -123,8 +123,10 @@ func (c *Clock) withoutJump() time.Time {
 // Records may then only seem to have expired.
 func (c *Clock) Leapt() bool { return c.Now().Sub(c.withoutJump()) > faultSize }
 
-// Disputed reports whether the time may be well ahead of that of the node's peers.
-func (c *Clock) Disputed() bool { return c.split || c.Leapt() }
+// Disputed reports whether the time may be far from that of the node's peers, either way.
+func (c *Clock) Disputed() bool {
+	return c.split || c.Clock.Now().Before(c.forgetJump) && !c.beforeJump.near(epoch(c.current.Load()), faultSize)
+}
 
 // Fault returns an error if the host's clock is far from the network's time.
 func (c *Clock) Fault() error {

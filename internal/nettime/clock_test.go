@@ -124,3 +124,16 @@ func TestWithoutAMajorityOnlyTheEarliestTimeHasSurelyPassed(t *testing.T) {
 	f.hear(72*time.Hour, "b")
 	require.Equal(t, f.Now(), f.Surely())
 }
+
+func TestAJumpEitherWayIsDisputedUntilAPeerConfirmsIt(t *testing.T) {
+	for _, jump := range []time.Duration{15 * time.Minute, -15 * time.Minute} {
+		f := newFixture(t, 0)
+		f.hear(0, "a")
+		f.skew = jump
+		f.Review()
+		f.steady.Run(voteTimeout)
+		require.True(t, f.Disputed())
+		f.hear(jump, "a")
+		require.False(t, f.Disputed())
+	}
+}

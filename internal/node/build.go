@@ -108,7 +108,10 @@ func New(cfg Config, env Env) (n *Node, err error) {
 		OwnPage: n.ownPage, SizeOf: n.sizeOf, Bulky: func() bool { return cfg.Store.Size() > lifecycle.MaxPrefetch },
 	}, n.sched, calls, n.ring)
 	n.rates = storage.NewAuthorRates(env, cfg.AuthorRate)
-	n.records = storage.New(storage.Config{Index: cfg.Store, Verifier: env, Disk: env, Rates: n.rates}, n.clock)
+	n.records = storage.New(storage.Config{
+		Index: cfg.Store, Verifier: env, Disk: env, Rates: n.rates,
+		TimeDisputed: func() bool { return n.clock.Disputed() && !n.ring.Alone() },
+	}, n.clock)
 	n.replica = antientropy.New(antientropy.Config{Ring: n.ring, Records: n.records, Locate: n.forwarder.Locate, Rate: cfg.RepairRate}, n.sched, calls)
 	n.member = lifecycle.New(lifecycle.Config{Bootstrap: cfg.Seeds, Records: n.replica, Cache: n.cache}, n.sched, n.ring)
 	n.coordinator = quorum.New(quorum.Config{

@@ -52,7 +52,7 @@ type Config struct {
 	Replica Replica
 	// CutOff returns an error if the node is alone against its will.
 	CutOff func() error
-	// TimeDisputed reports whether the node's own records may be dated in the future.
+	// TimeDisputed reports whether the node's own records may be wrongly dated.
 	TimeDisputed func() bool
 }
 

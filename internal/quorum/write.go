@@ -74,6 +74,7 @@ func (c *Coordinator) Write(target overlay.Position, write *pb.Write, isOwn bool
 
 // admitOwn keeps a node from storing its own write where no peer vouches for the date.
 // One from a fast clock would stay here, and outrank later versions once its time came.
+// One from a slow clock would lose to the versions before it.
 func (c *Coordinator) admitOwn() error {
 	if cutOff := c.cutOff(); cutOff != nil {
 		return reachedNobody(cutOff)

@@ -135,7 +135,9 @@ func (s *Storage) put(record *pb.Record, intake Intake, now time.Time, result *p
 		if !intake.Wanted(e) {
 			continue
 		}
-		index.RemoveIfAhead(e.Slot, now)
+		if s.cfg.TimeDisputed == nil || !s.cfg.TimeDisputed() {
+			index.RemoveIfAhead(e.Slot, now)
+		}
 		e = index.Prolong(e, now)
 		moves := s.changesAddrs(e)
 		switch fate, err := s.putEntry(e, intake.Policy, now); {

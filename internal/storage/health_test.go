@@ -104,3 +104,14 @@ func TestARecordFromAFastClockDoesNotOutrankItsSuccessors(t *testing.T) {
 	require.NoError(t, err)
 	require.True(t, f.Has(tombstone))
 }
+
+func TestAClockThatMayBeSlowLetsNoOlderRecordBack(t *testing.T) {
+	f := newFixture(t, store.DefaultCapacity)
+	f.Storage.Storage = storage.New(storage.Config{Index: f.Index, Verifier: f, Disk: f, TimeDisputed: func() bool { return true }}, f.Clock)
+	old, tombstone := f.name("a", "name"), f.name("a", "name")
+	tombstone.Created, tombstone.Withdrawn = f.Now().Add(15*time.Minute).UnixNano(), true
+	f.Put(tombstone)
+	_, err := f.accept(storage.Unlimited, old)
+	require.NoError(t, err)
+	require.True(t, f.Has(tombstone))
+}

@@ -42,6 +42,8 @@ type Config struct {
 	Verifier Verifier
 	Disk     Disk
 	Rates    *AuthorRates
+	// TimeDisputed, if set, reports whether records may only seem to be dated in the future.
+	TimeDisputed func() bool
 }
 
 // A Storage is the records that one node holds for the network.
