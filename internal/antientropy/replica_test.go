@@ -134,7 +134,9 @@ func TestRecordsFollowAJoinAndACrash(t *testing.T) {
 	w.Run(time.Second)
 	newcomer.Join()
 	require.Zero(t, newcomer.Synced())
+	require.True(t, newcomer.CatchingUp())
 	w.Run(time.Minute)
+	require.False(t, newcomer.CatchingUp())
 	w.requirePlacement(records)
 
 	w.crash(w.nodes[2])
