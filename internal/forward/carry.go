@@ -53,7 +53,7 @@ func (f *Forwarder) carry(from peer.ID, route *pb.Route, moving func(), done fun
 		})
 		return nil
 	}
-	h := &hop{Forwarder: f, route: route, goal: goal, moving: moving, done: done, hedged: anyCopyServes(read) && !led && f.cfg.Hedge}
+	h := &hop{Forwarder: f, route: route, goal: goal, moving: moving, done: done, hedged: read != nil && !led && f.cfg.Hedge}
 	switch {
 	case standsAside:
 		h.ranked, h.exhaustive, h.standsAside = standIns, true, true
@@ -83,7 +83,7 @@ func (f *Forwarder) carry(from peer.ID, route *pb.Route, moving func(), done fun
 		done(nil, errNoRoute)
 		return nil
 	}
-	if h.hedged {
+	if h.hedged && anyCopyServes(read) {
 		h.hedgeIfFar()
 	}
 	return h

@@ -140,15 +140,19 @@ func TestLocateListsTheOwnerFirst(t *testing.T) {
 	}))
 }
 
-func TestASilentLinkCostsOneTimeOutAndLessForProviders(t *testing.T) {
+func TestASilentLinkCostsOneTimeOutAndLessForARead(t *testing.T) {
 	for body, wait := range map[*pb.Request]func(*membership.Link) time.Duration{
-		getValue:      (*membership.Link).Timeout,
+		wire.WriteRequest(&pb.Record{Kind: pb.Record_VALUE, Keys: [][]byte{[]byte("key")}}): (*membership.Link).Timeout,
+		getValue:      (*membership.Link).UsualWait,
 		findProviders: (*membership.Link).UsualWait,
 	} {
 		w := newWorld(t)
 		origin := w.nodes[0]
 		w.link(origin, 6, 7)
 		w.nodes[6].Down = true
+		if body.GetWrite() != nil {
+			w.nodes[7].serve = func(done func(*pb.Result, error)) { done(written, nil) }
+		}
 		got := w.ask(origin, body)
 		require.Equal(t, []int{7}, got.path)
 		require.Equal(t, wait(origin.Link(w.nodes[6].ID))+2*rpctest.Delay, got.took)

@@ -51,7 +51,7 @@ type Config struct {
 	Sick func() bool
 	// Paths is how many ways each of the application's requests takes at once.
 	Paths int
-	// Hedge has lookups of providers take a second hop on a mere doubt.
+	// Hedge has reads take a second hop on a mere doubt.
 	Hedge bool
 }
 

@@ -35,8 +35,8 @@ type hop struct {
 	exhaustive bool
 	// standsAside is set if this node holds the target, so the request must not come back.
 	standsAside bool
-	// hedged is set for a lookup of providers, which is cheap enough to send twice
-	// on a mere doubt.
+	// hedged is set for a read, which is cheap enough to send twice on a mere doubt.
+	// That also takes it round a connection that a lost packet holds up.
 	hedged  bool
 	tried   []peer.ID
 	pending int

@@ -67,7 +67,7 @@ type Config struct {
 	AuthorRate int
 	// RepairRate is as in [antientropy.Config].
 	RepairRate int
-	// Bare leaves out what only speeds providers: proximity measurements, and hedged hops.
+	// Bare leaves out what only speeds lookups: proximity measurements, and hedged hops.
 	Bare bool
 	// Holders is the number of peers that keep each record.
 	Holders int
