@@ -47,36 +47,44 @@ func (s *stage) offer(load float64, uplink, cost int, do func(ctx context.Contex
 	return goodput
 }
 
-func TestGoodputHoldsUnderOverload(t *testing.T) {
+// A workload is puts or gets of one size, on lines of one speed.
+type workload struct {
+	kind         string
+	size, uplink int
+	long         bool
+}
+
+func (w workload) goodputAt(t *testing.T, load float64) (goodput float64) {
 	const stock = 60
-	for _, c := range []struct {
-		kind         string
-		size, uplink int
-		long         bool
-	}{{"put", 50_000, mbit / 2, false}, {"put", 200_000, 2 * mbit, true}, {"put", 4_000, mbit / 2, true}, {"get", 100_000, mbit / 2, true}} {
+	run(t, sized(30, 10), func(s *stage) {
+		cost, do := copies*w.size, func(ctx context.Context, host, i int) error { return s.put(ctx, host, fmt.Sprint(i), w.size) }
+		if w.kind == "get" {
+			s.all(stock, func(i int) error { return do(s.Context(), i, i) })
+			cost, do = w.size, func(ctx context.Context, host, i int) error {
+				// A host that holds the value would not use a line for it.
+				for key := i; ; key++ {
+					if name := fmt.Sprint("/v/", key%stock); !s.holds(host, name) {
+						_, err := s.node(host).GetValue(ctx, name)
+						return err
+					}
+				}
+			}
+		}
+		s.narrow(w.uplink)
+		goodput = s.offer(load, w.uplink, cost, do)
+	})
+	return goodput
+}
+
+func TestGoodputHoldsUnderOverload(t *testing.T) {
+	for _, c := range []workload{{"put", 50_000, mbit / 2, false}, {"put", 200_000, 2 * mbit, true}, {"put", 4_000, mbit / 2, true}, {"get", 100_000, mbit / 2, true}} {
 		t.Run(fmt.Sprintf("%s %d KB", c.kind, c.size/1000), func(t *testing.T) {
 			if c.long && !*long {
 				t.Skip("needs -long")
 			}
 			goodput := make(map[float64]float64)
 			for _, load := range []float64{1, 10} {
-				run(t, sized(30, 10), func(s *stage) {
-					cost, do := copies*c.size, func(ctx context.Context, host, i int) error { return s.put(ctx, host, fmt.Sprint(i), c.size) }
-					if c.kind == "get" {
-						s.all(stock, func(i int) error { return do(s.Context(), i, i) })
-						cost, do = c.size, func(ctx context.Context, host, i int) error {
-							// A host that holds the value would not use a line for it.
-							for key := i; ; key++ {
-								if name := fmt.Sprint("/v/", key%stock); !s.holds(host, name) {
-									_, err := s.node(host).GetValue(ctx, name)
-									return err
-								}
-							}
-						}
-					}
-					s.narrow(c.uplink)
-					goodput[load] = s.offer(load, c.uplink, cost, do)
-				})
+				t.Run(fmt.Sprint("load ", load), func(t *testing.T) { goodput[load] = c.goodputAt(t, load) })
 			}
 			assert.Greater(t, goodput[10], 0.8*goodput[1])
 			assert.Greater(t, goodput[10], 0.3)
