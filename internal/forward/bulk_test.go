@@ -101,6 +101,34 @@ func TestARequestOutlastsAnyBacklog(t *testing.T) {
 	require.NoError(t, w.ask(w.nodes[0], getValue).err)
 }
 
+func TestRetriesKeepToABudgetWhileAllLinesAreFull(t *testing.T) {
+	const requests, span = 200, time.Minute
+	w := newWorld(t)
+	origin, refusals, answered, full := w.nodes[0], 0, 0, true
+	w.link(origin, 6, 7)
+	for _, holder := range w.nodes[6:8] {
+		holder.serve = func(done func(*pb.Result, error)) {
+			if full {
+				refusals++
+				done(nil, rpc.ErrBacklog)
+			} else {
+				done(page("served"), nil)
+			}
+		}
+	}
+	for range requests {
+		origin.Send(w.nodes[7].Self().Position, getValue, Way{}, func(_ *pb.Reply, err error) {
+			require.NoError(t, err)
+			answered++
+		})
+	}
+	w.Run(span)
+	require.InEpsilon(t, requests+maxRetries+int(span/retryInterval), refusals, 0.05)
+	full = false
+	w.Run(2 * lastBacklogRetry)
+	require.Equal(t, requests, answered, "retries that work pay for more")
+}
+
 func TestNoProgressIsReportedAfterTheAnswer(t *testing.T) {
 	w := newWorld(t)
 	require.NoError(t, w.ask(w.nodes[0], getValue).err)

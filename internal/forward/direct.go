@@ -59,6 +59,12 @@ func (r *request) fetchDirectly(withheld *pb.Reply) {
 		if err == nil {
 			err = wire.CheckReply(r.route.GetRequest(), frame)
 		}
+		if wire.IsBacklog(err) {
+			// The holder is in reach, and a relayed page would only fill more lines.
+			r.route.Direct = true
+			r.answered(nil, err)
+			return
+		}
 		if err != nil {
 			r.answered(nil, errWithheld)
 			return

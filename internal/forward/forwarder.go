@@ -82,6 +82,7 @@ type Forwarder struct {
 	counters Counters
 	// usualRequest follows how long the node's own requests take.
 	usualRequest time.Duration
+	budget       retryBudget
 }
 
 // New returns a forwarder that is ready once it has been given a table.

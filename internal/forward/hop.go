@@ -47,6 +47,8 @@ type hop struct {
 	// flooded is set if it took all its links at once, and racing once the origin has
 	// waited long enough for the mover.
 	flooded, racing bool
+	// retried is set once it has drawn on the budget.
+	retried bool
 }
 
 // tryNext reports whether there was another link to try.
@@ -138,7 +140,7 @@ func (h *hop) send(l *membership.Link, state []byte, isFallback bool, c *rpc.Cal
 		if err != nil {
 			err = wire.Via(l.ID, err)
 		}
-		if err != nil && !wire.IsFinal(err) && h.mover == nil {
+		if err != nil && !wire.IsFinal(err) && h.mover == nil && h.mayRetry(err) {
 			failed()
 		}
 		if err == nil || wire.IsFinal(err) || h.pending == 0 {
@@ -165,6 +167,15 @@ func (h *hop) send(l *membership.Link, state []byte, isFallback bool, c *rpc.Cal
 		Pair:       h.route.GetPair(),
 		Direct:     h.route.GetDirect(),
 	}), c)
+}
+
+func (h *hop) mayRetry(after error) bool {
+	if !wire.IsBacklog(after) {
+		return true
+	}
+	allowed := !h.over && h.budget.spend(h.sched.Now())
+	h.retried = h.retried || allowed
+	return allowed
 }
 
 // cancel ends a hop that nobody waits for any more. It may be nil.
@@ -215,7 +226,9 @@ func (h *hop) finish(reply *pb.Reply, err error) {
 	if h.over {
 		return
 	}
-	h.over = true
+	if h.over = true; err == nil && h.retried {
+		h.budget.refund()
+	}
 	for _, c := range h.attempts {
 		h.calls.Withdraw(c)
 	}

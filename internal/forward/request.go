@@ -48,7 +48,9 @@ type request struct {
 	lastErr           error
 	// failedAt is the path of the last attempt, if that failed.
 	failedAt []peer.ID
-	over     bool
+	// turnedAway is set if a full line refused the last attempt, and retried once it has drawn on the budget.
+	turnedAway, retried bool
+	over                bool
 }
 
 func (f *Forwarder) start(route *pb.Route, way Way, done func(*pb.Reply, error)) Flight {
@@ -96,6 +98,13 @@ func (r *request) attempt() {
 		r.finish(nil, fmt.Errorf("gave up after %v: %w", r.way.Timeout, r.lastErr))
 		return
 	}
+	if r.turnedAway {
+		if !r.budget.spend(now) {
+			r.backOff()
+			return
+		}
+		r.turnedAway, r.retried = false, true
+	}
 	// A peer may acknowledge and then die, so an acknowledgement alone does
 	// not stop the origin from trying another way.
 	r.next.Set(min(r.hedge, left))
@@ -138,10 +147,8 @@ func (r *request) answered(reply *pb.Reply, err error) {
 	case err == nil || wire.IsFinal(err):
 		r.finish(reply, err)
 	case wire.IsBacklog(err):
-		r.failedAt, r.lastErr = wire.PathOf(err), err
-		r.noteMoving()
-		r.next.Clear()
-		r.next.Set(r.sched.Jitter(r.backlogRetry.Next()))
+		r.failedAt, r.lastErr, r.turnedAway = wire.PathOf(err), err, true
+		r.backOff()
 	default:
 		// That there is no way round a peer says less than what the peer said.
 		if r.failedAt = wire.PathOf(err); !errors.Is(err, errNoRoute) || errors.Is(r.lastErr, rpc.ErrTimeout) {
@@ -149,6 +156,13 @@ func (r *request) answered(reply *pb.Reply, err error) {
 		}
 		r.next.Set(r.sched.Jitter(r.retry.Next()))
 	}
+}
+
+// backOff waits for a full line, which counts as progress.
+func (r *request) backOff() {
+	r.noteMoving()
+	r.next.Clear()
+	r.next.Set(r.sched.Jitter(r.backlogRetry.Next()))
 }
 
 // isTestimony reports whether a request and its answer are both small, so that it is cheap to hedge.
@@ -186,6 +200,9 @@ func (r *request) finish(reply *pb.Reply, err error) {
 	body, quick := r.route.GetRequest(), r.moved.Equal(r.began)
 	if err == nil && quick && len(reply.GetPath()) > 0 && body.GetDeliver() == nil && body.GetWatch() == nil && !isTestimony(body) {
 		r.usualRequest += (r.sched.Now().Sub(r.began) - r.usualRequest) / 4
+	}
+	if err == nil && r.retried {
+		r.budget.refund()
 	}
 	r.end()
 	r.done(reply, err)
