@@ -20,6 +20,7 @@ import (
 type Ring interface {
 	Self() overlay.Link
 	Joined() bool
+	Leaving() bool
 	Alone() bool
 	Link(peer.ID) *membership.Link
 	Holders() int

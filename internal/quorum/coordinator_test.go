@@ -116,6 +116,18 @@ func TestANodesOwnWriteMustReachAnotherPeer(t *testing.T) {
 	require.ErrorContains(t, err, "cut off")
 }
 
+func TestAnOwnWriteThatAMoveOvertakesMayBeMadeAgain(t *testing.T) {
+	w := newWorld(t)
+	n := w.nodes[0]
+	w.After(0, func() {
+		n.SetLeaving(true)
+		n.problem = io.EOF
+	})
+	_, err := w.write(n, true, w.value("a"))
+	require.ErrorIs(t, err, errLeftPlace)
+	require.False(t, wire.IsFinal(err))
+}
+
 func TestAWriteFailsIfMoreHoldersObjectThanTakeIt(t *testing.T) {
 	w := newWorld(t)
 	for _, n := range w.nodes[2:5] {

@@ -87,6 +87,9 @@ func (c *Coordinator) admitOwn() error {
 
 var errTimeDisputed = wire.Unavailable("the writer's clock differs from its peers': check the clocks")
 
+// errLeftPlace has a write made again. Between two places a node is alone by its own choice.
+var errLeftPlace = wire.Unavailable("the writer left its place before the record was copied")
+
 func reachedNobody(cutOff error) error {
 	return fmt.Errorf("%w: %w", wire.Failed("the record reached no other peer"), cutOff)
 }
@@ -94,6 +97,8 @@ func reachedNobody(cutOff error) error {
 // judgeWrite takes the other holders' answers to a write that this node has stored.
 func (c *Coordinator) judgeWrite(t tally, isOwn bool) error {
 	switch cutOff := c.cutOff(); {
+	case isOwn && cutOff != nil && (!c.ring.Joined() || c.ring.Leaving()):
+		return errLeftPlace
 	case isOwn && cutOff != nil:
 		return reachedNobody(cutOff)
 	case len(t.failures) > t.answers:
