@@ -40,7 +40,7 @@ func (r *Router) startBackground(cfg config) {
 			Records:  r.own,
 			Network:  network,
 			Lifetime: cfg.lifetime,
-			Redate:   r.author.Redate,
+			Author:   r.author,
 			Verify:   r.checker.Verify,
 		}
 		r.spawn(r.ctx, renewer.Run)
@@ -64,9 +64,13 @@ func (n backgroundNetwork) TimeChanged() <-chan struct{} { return n.router.drive
 
 func (n backgroundNetwork) After(d time.Duration) <-chan time.Time { return n.router.driver.After(d) }
 
-func (n backgroundNetwork) Write(ctx context.Context, key []byte, record *pb.Record) (overlay.Arc, error) {
-	result, err := n.router.request(ctx, record.GetKind(), key, wire.WriteRequest(record))
-	return wire.DecodeArc(result.GetWritten().GetArc()), err
+func (n backgroundNetwork) Locate(ctx context.Context, p overlay.Position) overlay.Arc {
+	return n.router.locateArc(ctx, p)
+}
+
+func (n backgroundNetwork) Write(ctx context.Context, records ...*pb.Record) (overlay.Arc, error) {
+	written, err := n.router.write(ctx, records...)
+	return wire.DecodeArc(written.GetArc()), err
 }
 
 func (n backgroundNetwork) GetValue(ctx context.Context, key string) ([]byte, error) {

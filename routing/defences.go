@@ -57,13 +57,29 @@ func WithPaths(n int) Option {
 
 // WithStoreLimit bounds the memory for the records that the router holds for the
 // network. Once half of it is used, an author can grow only to a 64th of it, and
-// values together to a quarter. The default is 1 GiB, and the least 1 MiB.
+// values together to a quarter. With a datastore it bounds their cache, and
+// [WithDiskLimit] the records. The default is 1 GiB, and the least 1 MiB.
 func WithStoreLimit(bytes int64) Option {
 	return func(c *config) error {
 		if bytes < minStoreLimit {
 			return fmt.Errorf("WithStoreLimit: %d bytes are too few: give at least %d", bytes, minStoreLimit)
 		}
 		c.storeLimit = bytes
+		return nil
+	}
+}
+
+// WithDiskLimit bounds what the records that the router holds for the network take in its
+// datastore, with the same shares as [WithStoreLimit]. Those that it renews may take as much
+// again. A record counts with room for its withdrawal and for rewriting it: a key of
+// ProvideMany about 700 bytes, and a value three times its size. The default is 64 GiB,
+// and the least 1 MiB.
+func WithDiskLimit(bytes int64) Option {
+	return func(c *config) error {
+		if bytes < minStoreLimit {
+			return fmt.Errorf("WithDiskLimit: %d bytes are too few: give at least %d", bytes, minStoreLimit)
+		}
+		c.diskLimit = bytes
 		return nil
 	}
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/ringway-p2p/ringway/internal/driver"
 	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/storage"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol"
@@ -28,22 +29,23 @@ const (
 )
 
 type config struct {
-	overlay              overlay.Overlay
-	network              string
-	seeds                []peer.AddrInfo
-	validators           record.NamespacedValidator
-	datastore            datastore.Batching
-	holders              int
-	lifetime             time.Duration
-	renew                bool
-	mode                 Mode
-	admit                func(peer.ID) bool
-	dialable             func(ma.Multiaddr) bool
-	paths                int
-	storeLimit           int64
-	peerRate, authorRate int
-	repairRate           int
-	tracers              []Tracer
+	overlay               overlay.Overlay
+	network               string
+	seeds                 []peer.AddrInfo
+	validators            record.NamespacedValidator
+	datastore             datastore.Batching
+	holders               int
+	lifetime              time.Duration
+	renew                 bool
+	mode                  Mode
+	admit                 func(peer.ID) bool
+	dialable              func(ma.Multiaddr) bool
+	paths                 int
+	storeLimit, diskLimit int64
+	migrationProgress     func(done, total int)
+	peerRate, authorRate  int
+	repairRate            int
+	tracers               []Tracer
 }
 
 // defaults are all here. There is no default bootstrap peer.
@@ -56,7 +58,8 @@ func defaults() config {
 		lifetime:   store.DefaultLifetime,
 		mode:       ModeAuto,
 		paths:      1,
-		storeLimit: store.DefaultCapacity,
+		storeLimit: recorddb.DefaultMemory,
+		diskLimit:  recorddb.DefaultDiskLimit,
 		peerRate:   driver.DefaultPeerRate,
 		authorRate: storage.DefaultAuthorRate,
 	}
@@ -128,14 +131,24 @@ func WithValidator(namespace string, v record.Validator) Option {
 
 // WithDatastore keeps the router's records, its place and its peers across
 // restarts, so that it needs no bootstrap peer to come back. Give the host the
-// same identity each time. The router uses keys under /ringway, and does not close
-// the datastore.
+// same identity each time. The records then live in the datastore, up to [WithDiskLimit],
+// and memory has only a cache. The router uses keys under /ringway, from several goroutines,
+// and does not close the datastore. [New] converts one that the first release wrote.
 func WithDatastore(ds datastore.Batching) Option {
 	return func(c *config) error {
 		if ds == nil {
 			return errors.New("WithDatastore: the datastore is nil: leave the option out to keep records in memory")
 		}
 		c.datastore = ds
+		return nil
+	}
+}
+
+// WithMigrationProgress has [New] call report while it converts a datastore that an
+// earlier release wrote: at the start, and then every few seconds. The counts are of records.
+func WithMigrationProgress(report func(done, total int)) Option {
+	return func(c *config) error {
+		c.migrationProgress = report
 		return nil
 	}
 }

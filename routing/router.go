@@ -25,6 +25,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/routing"
 
 	"github.com/ringway-p2p/ringway/internal/advertise"
+	"github.com/ringway-p2p/ringway/internal/archive"
 	"github.com/ringway-p2p/ringway/internal/author"
 	"github.com/ringway-p2p/ringway/internal/checker"
 	"github.com/ringway-p2p/ringway/internal/driver"
@@ -34,12 +35,14 @@ import (
 	"github.com/ringway-p2p/ringway/internal/node"
 	"github.com/ringway-p2p/ringway/internal/quorum"
 	"github.com/ringway-p2p/ringway/internal/renewal"
-	"github.com/ringway-p2p/ringway/internal/restore"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
 var log = logging.Logger("ringway")
+
+// closeMargin keeps the wait for a hung disk inside the time that Close may take.
+const closeMargin = 250 * time.Millisecond
 
 // ErrClosed is returned by a router that has been closed.
 var ErrClosed = driver.ErrClosed
@@ -59,6 +62,7 @@ type Router struct {
 	driver     *driver.Driver
 	author     *author.Author
 	checker    checker.Checker
+	archive    *archive.Archive
 	local      *local.Records
 	own        *renewal.Records
 	advertiser *advertise.Advertiser
@@ -116,19 +120,20 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 		host:    h,
 		checker: checker.New(id, cfg.validators, h.Peerstore()),
 		tracers: cfg.tracers,
-		created: time.Now(),
 	}
-	state, err := restore.Load(context.Background(), restore.Config{
-		Datastore:  cfg.datastore,
-		Network:    cfg.network,
-		Overlay:    cfg.overlay.Name(),
-		StoreLimit: cfg.storeLimit,
-		Rank:       r.checker.Rank,
-		Renew:      cfg.renew,
+	r.archive, err = archive.Open(archive.Config{
+		Datastore: cfg.datastore,
+		Network:   cfg.network,
+		Overlay:   cfg.overlay.Name(),
+		Memory:    cfg.storeLimit,
+		DiskLimit: cfg.diskLimit,
+		Rank:      r.checker.Rank,
+		Progress:  cfg.migrationProgress,
 	})
 	if err != nil {
 		return nil, err
 	}
+	r.created = time.Now()
 	r.driver, err = driver.Start(h, driver.Config{
 		Node: node.Config{
 			ID:         h.ID(),
@@ -136,8 +141,8 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 			Seeds:      cfg.seeds,
 			Holders:    cfg.holders,
 			Neighbours: max(cfg.holders, membership.DefaultHolders),
-			Store:      state.Held,
-			PeerCache:  state.PeerCache,
+			DB:         r.archive.Held,
+			PeerCache:  r.archive.PeerCache,
 			Paths:      cfg.paths,
 			AuthorRate: cfg.authorRate,
 			RepairRate: cfg.repairRate,
@@ -149,14 +154,14 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 		PeerRate: cfg.peerRate,
 		Admit:    cfg.admit,
 		Dialable: cfg.dialable,
-		Archive:  state.Archive,
 		Verify:   r.checker.Verify,
 		Deliver:  r.deliver,
 	})
 	if err != nil {
+		r.archive.Close(context.Background())
 		return nil, err
 	}
-	r.local, r.own = local.New(r.checker.Rank, r.driver.Time), state.Own
+	r.local, r.own = local.New(r.checker.Rank, r.driver.Time), renewal.NewRecords(r.archive.Own, cfg.renew)
 	r.author = author.New(author.Config{
 		ID:        h.ID(),
 		Key:       key,
@@ -186,10 +191,14 @@ func (r *Router) Drain(ctx context.Context) error {
 // short, call [Router.Drain] first. It works after the host's Close too, but then the
 // network sees a crash. It does not wait for a datastore that hangs.
 func (r *Router) Close() error {
+	ctx, cancel := context.WithTimeout(context.Background(), driver.CloseTimeout-closeMargin)
+	defer cancel()
 	r.spawning.Lock()
 	r.cancel()
 	r.spawning.Unlock()
 	r.driver.Close()
+	r.own.Close()
+	r.archive.Close(ctx)
 	r.goroutines.Wait()
 	return nil
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/membership/ringtest"
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/rpc/rpctest"
 	"github.com/ringway-p2p/ringway/internal/sched"
@@ -21,16 +22,11 @@ import (
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
-// shrink gives a node an empty store of so many bytes.
-func (n *testNode) shrink(capacity int64) {
-	*n.disk.Index = *store.New(capacity, n.disk.Index.Ranking())
-}
-
 func TestRepairIgnoresQuotasButAFullCopyIsNotComplete(t *testing.T) {
 	const capacity = 1 << 16
 	w := newWorld(t, 2)
 	small, roomy := w.nodes[0], w.nodes[1]
-	small.shrink(capacity)
+	small.disk.Restart(capacity)
 	// Each takes some 400 bytes, and the quota ends at half the store.
 	records := make([]*pb.Record, 300)
 	for i := range records {
@@ -48,7 +44,7 @@ func TestRepairIgnoresQuotasButAFullCopyIsNotComplete(t *testing.T) {
 	roomy.disk.Put(records...)
 	repair()
 	require.Zero(t, small.Synced())
-	require.EqualError(t, small.Shortfall(), store.ErrFull.Error())
+	require.EqualError(t, small.Shortfall(), recorddb.ErrFull.Error())
 
 	w.Run(24 * time.Hour)
 	small.disk.Expire(w.Now())
@@ -60,7 +56,7 @@ func TestAGiverKeepsWhatAHolderHasNoRoomFor(t *testing.T) {
 	w := newWorld(t, 10)
 	keeper := w.nodes[0]
 	kept, passed := w.value(ringtest.KeyOwnedBy(w.Peers[5], 0)), w.value(ringtest.KeyOwnedBy(w.Peers[7], 0))
-	w.nodes[3].shrink(0)
+	w.nodes[3].disk.Restart(0)
 	keeper.disk.Put(kept, passed)
 	keeper.RepairNow()
 	w.Run(time.Minute)
@@ -140,7 +136,7 @@ func TestAHandOffThatNobodyCanKeepFails(t *testing.T) {
 	leaver := w.nodes[0]
 	leaver.disk.Put(w.value("only here"))
 	w.nodes[1].disk.SaveErr = io.ErrShortWrite
-	w.nodes[2].shrink(0)
+	w.nodes[2].disk.Restart(0)
 	leaver.SetLeaving(true)
 	require.ErrorContains(t, w.Do(t, leaver.Sched, leaver.HandOffAll), "no peer took the records")
 }
@@ -188,7 +184,7 @@ func TestAPullThatLeadsOnWithoutBringingAnythingEnds(t *testing.T) {
 	n, liar, pulls := w.nodes[0], w.nodes[1], 0
 	liar.Peer.Hooks.Handle = func(c rpc.Caller, frame *pb.Frame) {
 		pulls++
-		liar.Calls().Answer(c, &pb.Frame{Body: &pb.Frame_Pulled{Pulled: &pb.Pulled{Next: append(frame.GetPull().GetFrom(), 0)}}})
+		liar.Calls().Answer(c, &pb.Frame{Body: &pb.Frame_Pulled{Pulled: &pb.Pulled{Reconciled: true, Next: append(frame.GetPull().GetFrom(), 0)}}})
 	}
 	require.ErrorContains(t, w.Do(t, n.Sched, func(task *sched.Task) error {
 		_, err := n.Fetch(task, liar.Contact(), store.Range{}, false, func() {})

@@ -2,7 +2,6 @@ package antientropy
 
 import (
 	"errors"
-	"math"
 	"slices"
 	"time"
 
@@ -24,6 +23,8 @@ const (
 	locateRetry = 2 * time.Second
 	// maxIntroduced bounds the other staying peers that an heir is told of.
 	maxIntroduced = 3
+	// maxStops is more than a released peer needs for all that it can hold.
+	maxStops = 1 << 18
 )
 
 var (
@@ -40,7 +41,9 @@ type offering struct {
 	// toHeir is set for one of all the node's records. active is when its receiver last pulled.
 	toHeir bool
 	active time.Time
-	// stops are the slots from which a pull of the arc may start or go on.
+	slots  []store.Range
+	rounds int
+	// stops are the slots from which a released peer's pull of the arc may start or go on.
 	stops map[store.Slot]bool
 }
 
@@ -58,12 +61,12 @@ func (r *Replica) HandOffStrays(t *sched.Task) {
 	}()
 	for left := (overlay.Arc{From: held.To, To: held.From}); left.From != left.To && r.ring.Joined() && !r.ring.Leaving(); {
 		// If it cannot read, the next repair looks again.
-		strays, _ := r.entriesOn(t, left, 1)
-		if len(strays) == 0 {
+		stray, _ := r.firstOn(t, left)
+		if stray == "" {
 			return
 		}
 		r.scout()
-		arc, err := r.handOff(t, strays[0].Position)
+		arc, err := r.handOff(t, stray)
 		refused = refused || err != nil && !errors.Is(err, errNoHolders)
 		switch {
 		case errors.Is(err, errNoHolders):
@@ -76,7 +79,7 @@ func (r *Replica) HandOffStrays(t *sched.Task) {
 			}
 			return
 		}
-		if rest := (overlay.Arc{From: strays[0].Position, To: left.To}); arc.To == rest.From || !rest.Contains(arc.To) {
+		if rest := (overlay.Arc{From: stray, To: left.To}); arc.To == rest.From || !rest.Contains(arc.To) {
 			return
 		}
 		left.From = arc.To
@@ -109,10 +112,8 @@ func (r *Replica) handOff(t *sched.Task, stray overlay.Position) (overlay.Arc, e
 		return overlay.Arc{}, errNoHolders
 	}
 	// Only what is here before the offers is sure to have been pulled.
-	offered, err := r.entriesOn(t, home.Arc, math.MaxInt)
-	if err != nil {
-		return overlay.Arc{}, errNotTaken
-	}
+	offered := r.records.Snapshot()
+	defer offered.Release()
 	taken, full := r.offerToHolders(t, home)
 	switch {
 	case full:
@@ -122,8 +123,9 @@ func (r *Replica) handOff(t *sched.Task, stray overlay.Position) (overlay.Arc, e
 	case taken <= max(len(home.Holders), r.ring.Holders())/2 || self.Position != r.ring.Self().Position || !r.ring.Joined():
 		return overlay.Arc{}, errNotTaken
 	}
-	held := r.ring.Self().Holds
-	r.records.Drop(slices.DeleteFunc(offered, func(e *store.Entry) bool { return held.Contains(e.Position) }))
+	if r.drop(t, offered, home.Arc) != nil {
+		return overlay.Arc{}, errNotTaken
+	}
 	return home.Arc, nil
 }
 
@@ -153,28 +155,17 @@ func (r *Replica) handOffTo(t *sched.Task, heir overlay.Peer, staying []*pb.Peer
 			return err
 		}
 	}
-	if strays, err := r.entriesOn(t, rest, 1); err != nil || len(strays) == 0 {
+	if stray, err := r.firstOn(t, rest); stray == "" {
 		return err
 	}
 	return r.offer(t, heir, &pb.Offer{Arc: wire.EncodeArc(rest), LastResort: true}, heirTimeout)
 }
 
-func (r *Replica) entriesOn(t *sched.Task, arc overlay.Arc, limit int) (entries []*store.Entry, err error) {
-	for _, slots := range store.ArcRanges(arc) {
-		if err == nil && len(entries) < limit {
-			err = r.scan(t, slots, func(e *store.Entry) bool {
-				entries = append(entries, e)
-				return len(entries) < limit
-			})
-		}
-	}
-	return entries, err
-}
-
 // offer returns once the peer has pulled the arc from this node. It must start within so long.
 func (r *Replica) offer(t *sched.Task, to overlay.Peer, offer *pb.Offer, start time.Duration) error {
 	o := &offering{to: to.ID, toHeir: offer.GetBequest() || offer.GetLastResort(), active: r.sched.Now(), stops: make(map[store.Slot]bool)}
-	for _, slots := range store.ArcRanges(wire.DecodeArc(offer.GetArc())) {
+	o.slots = store.ArcRanges(wire.DecodeArc(offer.GetArc()))
+	for _, slots := range o.slots {
 		o.stops[slots.From] = true
 	}
 	r.offerings = append(r.offerings, o)
@@ -201,17 +192,30 @@ func (r *Replica) notePull(by peer.ID) {
 
 // noteProgress keeps open the offers that an answer takes a peer further through. If an
 // offer or its answer was lost, that peer's reads and repairs must not do so.
-func (r *Replica) noteProgress(by peer.ID, slots store.Range, next store.Slot) {
+func (r *Replica) noteProgress(by peer.ID, pull *pb.Pull, next store.Slot) {
 	for _, o := range r.offerings {
-		if o.to != by || !o.stops[slots.From] {
+		if o.to != by || o.rounds == maxPullRounds || !o.advance(pull, next) {
 			continue
 		}
-		o.active = r.sched.Now()
-		for _, stop := range []store.Slot{slots.To, next} {
-			if stop != "" && !o.stops[stop] && len(o.stops) < maxPullRounds {
-				o.stops[stop] = true
-				r.calls.Extend(o.call, pullTimeout)
-			}
+		o.active, o.rounds = r.sched.Now(), o.rounds+1
+		r.calls.Extend(o.call, pullTimeout)
+	}
+}
+
+// advance reports whether a pull is for the offer. A released peer does not say, but goes through it in order.
+func (o *offering) advance(pull *pb.Pull, next store.Slot) bool {
+	slots := wire.DecodeRange(pull)
+	if len(pull.GetParts()) > 0 {
+		return pull.GetForOffer() && slices.ContainsFunc(o.slots, func(offered store.Range) bool { return offered.Contains(slots.From) })
+	}
+	if !o.stops[slots.From] {
+		return false
+	}
+	known := len(o.stops)
+	for _, stop := range []store.Slot{slots.To, next} {
+		if stop != "" && len(o.stops) < maxStops {
+			o.stops[stop] = true
 		}
 	}
+	return len(o.stops) > known
 }

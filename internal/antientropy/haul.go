@@ -24,17 +24,18 @@ type haul struct {
 	// unjudged is set if it passed over a record for want of a validator, or for its date.
 	unjudged error
 
-	// known are gaps at which a comparison may end, and skipped is set if one did. gaps are
-	// those that it met, since the last record that it added.
-	known   *gaps
-	skipped bool
-	gaps    []uint64
+	// known is what earlier pulls have passed over, and this one does not ask for. passed
+	// is what it has passed over itself.
+	known  passedOver
+	passed []passed
+	// released is set once the peer has shown that it cannot reconcile.
+	released bool
 
 	pageBytes int
 	// forRead is set if a read waits for it, and bulky once the peer has withheld a page.
 	forRead, bulky bool
-	// fromLeaver is set if the peer is handing over all that it has.
-	fromLeaver bool
+	// forOffer is set if the peer has asked for it, and fromLeaver if it is handing over all that it has.
+	forOffer, fromLeaver bool
 	// turn is the one that it has, if any.
 	turn *turn
 	// onMoving is told that it waits for bytes that are moving.
@@ -43,6 +44,11 @@ type haul struct {
 
 func newHaul(from overlay.Peer, moving func()) *haul {
 	return &haul{synced: overlay.Arc{From: from.Position, To: from.Position}, pageBytes: minPageBytes, onMoving: moving}
+}
+
+// noteListAnswered lets a pull of which little is missing go on beside the others.
+func (h *haul) noteListAnswered(pulled *pb.Pulled) {
+	h.bulky = pulled.GetWithheld() || h.bulky && len(pulled.GetRecords()) > 0
 }
 
 func (h *haul) pace(took time.Duration) {

@@ -61,7 +61,7 @@ func (r *Replica) HandleOffer(c rpc.Caller, offer *pb.Offer) {
 		h := &handOff{overlay.Peer{ID: c.ID, Position: arc.From}, arc, offer.GetBequest()}
 		r.handOffs = append(r.handOffs, h)
 		got := newHaul(h.source, func() { r.calls.Report(c, nil) })
-		got.fromLeaver = leaving
+		got.forOffer, got.fromLeaver = true, leaving
 		err := r.pullArc(t, h.source, arc, got)
 		if err == nil {
 			// What it had already, and so did not pull, may not be on disk yet.

@@ -3,6 +3,7 @@ package antientropy
 import (
 	"errors"
 
+	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/storage"
 	"github.com/ringway-p2p/ringway/internal/store"
@@ -15,13 +16,15 @@ const (
 	// fewEntries are cheaper to list at once than to risk a second round trip.
 	fewEntries = 16
 	// maxPullRounds stops a peer from leading a pull on for ever. An honest
-	// one needs fewer for a full store.
-	maxPullRounds = 1 << 18
+	// one needs fewer for 256 GiB.
+	maxPullRounds = 1 << 20
 	// maxFruitless does the same for pages in a row that bring nothing new.
 	maxFruitless = 64
 	// tentativeBytes bounds a page that may come from several peers at once.
 	tentativeBytes = 4 << 10
 )
+
+var errEndless = errors.New("the peer's records never ended")
 
 // An intakeError is this node's failure to take records that it was sent.
 type intakeError struct{ error }
@@ -79,54 +82,61 @@ func shorter(a, b overlay.Arc) overlay.Arc {
 	return a
 }
 
-// pull goes through a range in chunks. Where the two agree, a chunk costs one
-// digest; elsewhere, its hashes and the missing records.
+// pull fetches what a peer has in a range and this node lacks.
 func (r *Replica) pull(t *sched.Task, from overlay.Peer, slots store.Range, got *haul) error {
-	for round, fruitless := 0, 0; round < maxPullRounds && fruitless < maxFruitless; round++ {
-		added := got.added
-		own, pulled, err := r.pullPage(t, from, slots, got)
-		if err != nil {
+	if !got.forRead {
+		r.awaitDrop(t)
+	}
+	if !got.released && !r.isReleased(from.ID) {
+		if err := r.reconcile(t, from, slots, got); !errors.Is(err, errUnreconciled) {
 			return err
 		}
-		switch next := store.Slot(pulled.GetNext()); {
-		case pulled.GetWithheld():
-			got.bulky, fruitless = true, fruitless+1
-		case next > own.slots.From && own.slots.Contains(next):
-			if slots.From, fruitless = next, fruitless+1; got.added > added {
-				fruitless = 0
-			}
-		case own.slots.To == slots.To:
-			return nil
-		default:
-			slots.From = own.slots.To
-		}
+		got.released = true
+		r.noteReleased(from.ID)
 	}
-	return errors.New("the peer's records never ended")
+	return r.pullChunks(t, from, slots, got)
 }
 
-// pullPage asks about the first chunk of a range, and takes what comes.
-func (r *Replica) pullPage(t *sched.Task, from overlay.Peer, slots store.Range, got *haul) (own chunk, pulled *pb.Pulled, err error) {
-	if got.bulky {
-		got.turn = r.takeTurn(t, from.ID, slots, got)
-		defer r.endTurn(got.turn)
+// progress is that of one pull.
+type progress struct {
+	*haul
+	rounds, fruitless, addedBefore int
+}
+
+// note takes each answer, and reports false once the peer seems to be leading the pull on.
+func (p *progress) note(pulled *pb.Pulled) bool {
+	if p.rounds++; p.added > p.addedBefore {
+		p.fruitless, p.addedBefore = 0, p.added
+	} else if pulled.GetWithheld() || len(pulled.GetNext()) > 0 {
+		p.fruitless++
 	}
-	own.slots = slots
-	if err := r.scan(t, slots, own.add); err != nil {
-		return own, nil, intakeError{err}
+	return p.rounds < maxPullRounds && p.fruitless < maxFruitless
+}
+
+// exchange sends one Pull, and takes the wanted entries of what comes.
+func (r *Replica) exchange(t *sched.Task, from overlay.Peer, pull *pb.Pull, wanted store.Range, got *haul) (*pb.Pulled, error) {
+	if pull.Tentative, pull.ForRead, pull.ForOffer = !got.bulky, got.forRead, got.forOffer; got.pageBytes < wire.PageBytes {
+		pull.PageBytes = uint32(got.pageBytes)
 	}
-	if pulled, err = r.pullChunk(t, from, own, got); err != nil {
-		return own, nil, err
+	began := r.sched.Now()
+	answer, err := sched.Await(t, func(done func(*pb.Frame, error)) {
+		r.calls.Call(from, &pb.Frame{Body: &pb.Frame_Pull{Pull: pull}}, &rpc.Call{Done: done, Moving: func() { r.noteMoving(got) }})
+	})
+	if err != nil {
+		return nil, err
+	}
+	pulled := answer.GetPulled()
+	if len(pulled.GetNext()) > 0 {
+		got.pace(r.sched.Now().Sub(began))
 	}
 	got.synced, got.last = shorter(got.synced, wire.ArcUntil(from.Position, pulled.GetHoldsUntil())), pulled
 	got.provisional = got.provisional || pulled.GetProvisional()
 	added := got.added
-	if err = r.take(t, pulled.GetRecords(), own.slots, got); got.bulky && !got.forRead && got.added > added {
+	if err = r.take(t, pulled.GetRecords(), wanted, got); got.bulky && !got.forRead && got.added > added {
 		r.fetched = r.sched.Now()
 	}
 	r.keepToCap(t, wire.SizeOf(pulled.GetRecords()), got)
-	// Where little is missing, the pull goes on beside the others.
-	got.bulky = got.bulky && len(pulled.GetRecords()) > 0
-	return own, pulled, err
+	return pulled, err
 }
 
 // take passes over records that are invalid here, which must not keep out those after them.
@@ -137,8 +147,9 @@ func (r *Replica) take(t *sched.Task, records []*pb.Record, slots store.Range, g
 	outcome, err := sched.Await(t, func(done func(storage.Outcome, error)) {
 		r.records.Accept(records, storage.InRange(slots, storage.Unlimited), done)
 	})
-	if got.added += outcome.Added; outcome.Added > 0 {
-		got.gaps = nil
+	got.added += outcome.Added
+	for _, e := range outcome.Passed[:min(len(outcome.Passed), maxPassed-len(got.passed))] {
+		got.passed = append(got.passed, passed{r.records.StampOf(e), e.Hash, e.Expires()})
 	}
 	switch {
 	case errors.Is(err, storage.ErrNoValidator) || errors.Is(err, storage.ErrClocksDiffer):

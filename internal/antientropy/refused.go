@@ -1,60 +1,70 @@
 package antientropy
 
 import (
+	"cmp"
+	"maps"
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/internal/store"
 )
 
 // Two holders may differ for days over a record that one of them will not take, such as a
-// value whose own validity has lapsed. Digests are sums, so the gap between theirs stays
-// the same whatever else both take in. A routine comparison ends at a gap that it knows.
+// value whose own validity has lapsed. In a routine comparison it claims to have that.
 
 const (
-	// gapMemory ends with a full comparison, in case a validator has changed its mind.
-	gapMemory = time.Hour
-	// maxGaps bounds those for one neighbour. A chunk has one.
-	maxGaps = 1024
+	// passedMemory ends with a full comparison, in case a validator has changed its mind.
+	passedMemory = time.Hour
+	// maxPassed bounds the entries that are remembered for one neighbour.
+	maxPassed = 8192
 	// Records that a peer had no room for, or would not take, are tried again between these.
 	firstRefusedRetry, lastRefusedRetry = 10 * time.Second, 5 * time.Minute
 )
 
-// gaps are the differences from a neighbour's digests that full comparisons have not closed.
-type gaps struct {
-	each  []uint64
-	since time.Time
+// passed is an entry that a peer has sent, and the node has not taken.
+type passed struct {
+	recorddb.Stamp
+	hash    uint64
+	expires time.Time
 }
 
-func (g *gaps) known(gap uint64) bool { return g != nil && slices.Contains(g.each, gap) }
+// passedOver is in the order of the slots, and never changes.
+type passedOver []passed
 
-// gapsWith returns nil unless the node has all that it should, and no cause to doubt that.
-func (r *Replica) gapsWith(l *membership.Link) *gaps {
-	if g := r.repair.gaps[l]; g != nil && r.sched.Now().Sub(g.since) < gapMemory && r.complete() && !r.Diverged(l) {
+func (p passedOver) within(slots store.Range) passedOver {
+	p = p[sort.Search(len(p), func(i int) bool { return p[i].Slot >= slots.From }):]
+	return p[:sort.Search(len(p), func(i int) bool { return !slots.Contains(p[i].Slot) })]
+}
+
+// A gap is what the node has passed over of a neighbour's since a full comparison.
+type gap struct {
+	entries passedOver
+	since   time.Time
+}
+
+// gapWith is empty unless the node has all that it should, and no cause to doubt that.
+func (r *Replica) gapWith(l *membership.Link) gap {
+	if g := r.repair.gaps[l]; r.sched.Now().Sub(g.since) < passedMemory && r.complete() && !r.Diverged(l) {
 		return g
 	}
-	return nil
+	return gap{since: r.sched.Now()}
 }
 
-// noteGaps takes those of a pull that has ended well.
-func (r *Replica) noteGaps(l *membership.Link, old *gaps, found []uint64) {
-	for other := range r.repair.gaps {
-		if other == l || !other.Neighbour || other.Ended() {
-			delete(r.repair.gaps, other)
-		}
+// noteGap takes a pull that has ended well.
+func (r *Replica) noteGap(l *membership.Link, g gap, found []passed) {
+	maps.DeleteFunc(r.repair.gaps, func(other *membership.Link, _ gap) bool { return other == l || !other.Neighbour || other.Ended() })
+	now := r.sched.Now()
+	all := slices.DeleteFunc(slices.Concat(g.entries, found), func(e passed) bool { return !e.expires.After(now) })
+	// A peer has one entry in a slot, which is the later of two.
+	slices.Reverse(all)
+	slices.SortStableFunc(all, func(a, b passed) int { return cmp.Compare(a.Slot, b.Slot) })
+	if all = slices.CompactFunc(all, func(a, b passed) bool { return a.Slot == b.Slot }); len(all) > 0 {
+		r.repair.gaps[l] = gap{all[:min(len(all), maxPassed)], g.since}
 	}
-	if len(found) == 0 {
-		return
-	}
-	g := &gaps{each: found[:min(len(found), maxGaps)], since: r.sched.Now()}
-	if old != nil {
-		g.since = old.since
-	}
-	if r.repair.gaps == nil {
-		r.repair.gaps = make(map[*membership.Link]*gaps)
-	}
-	r.repair.gaps[l] = g
 }
 
 // A pause spaces out the attempts at something that is being refused. Its zero value is over.

@@ -8,8 +8,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/membership/ringtest"
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/storage/storagetest"
-	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
@@ -26,9 +26,12 @@ func (w *world) rounds(count int) int {
 }
 
 func TestARecordThatAHolderWillNotTakeIsNotPulledAgainAndAgain(t *testing.T) {
-	for _, others := range []int{0, 2 * fewEntries} {
+	for i, others := range []int{0, 2 * fewEntries, 2 * fewEntries} {
 		t.Run(fmt.Sprint(others, " others"), func(t *testing.T) {
 			w := newWorld(t, 2)
+			if i == 2 {
+				w.nodes[0].release()
+			}
 			w.fill(others)
 			lapsed := w.value("lapsed")
 			lapsed.Signature = storagetest.Forged
@@ -47,14 +50,14 @@ func TestARecordThatAHolderWillNotTakeIsNotPulledAgainAndAgain(t *testing.T) {
 			require.Equal(t, others+2, w.nodes[1].disk.Len())
 
 			w.rounds(2)
-			require.Equal(t, 1, w.rounds(int(gapMemory/(30*time.Second))), "the verdict may have changed")
+			require.Equal(t, 1, w.rounds(int(passedMemory/(30*time.Second))), "the verdict may have changed")
 		})
 	}
 }
 
 func TestAFullHolderIsOfferedRecordsLessAndLessOften(t *testing.T) {
 	w := newWorld(t, 10)
-	w.nodes[3].shrink(0)
+	w.nodes[3].disk.Restart(0)
 	stray := w.value(ringtest.KeyOwnedBy(w.Peers[5], 0))
 	w.nodes[0].disk.Put(stray)
 	w.rounds(20)
@@ -62,7 +65,7 @@ func TestAFullHolderIsOfferedRecordsLessAndLessOften(t *testing.T) {
 	// One try is a pull from a neighbour, and another follows the stray's offer.
 	require.LessOrEqual(t, w.rounds(hour), 2*int(time.Hour/lastRefusedRetry))
 
-	w.nodes[3].shrink(store.DefaultCapacity)
+	w.nodes[3].disk.Restart(recorddb.DefaultMemory)
 	w.rounds(int(lastRefusedRetry/(30*time.Second)) + 1)
 	w.requirePlacement([]*pb.Record{stray})
 }

@@ -103,10 +103,10 @@ func (r *Replica) pullFrom(t *sched.Task, l *membership.Link) {
 		return
 	}
 	r.repair.source(l).due = false
-	arc, known := r.sharedArc(l), r.gapsWith(l)
+	arc, known := r.sharedArc(l), r.gapWith(l)
 	r.whileTalking(t, l, func(t *sched.Task, moving func()) {
 		got := newHaul(l.Peer, moving)
-		got.known = known
+		got.known = known.entries
 		err := r.pullArc(t, l.Peer, arc, got)
 		s := r.repair.source(l)
 		switch {
@@ -124,7 +124,7 @@ func (r *Replica) pullFrom(t *sched.Task, l *membership.Link) {
 		default:
 			// If it has become due again meanwhile, this pull began too early.
 			s.diverged, s.failures, s.blocked, s.awaits = s.diverged && s.due, 0, nil, got.last.GetAwaits()
-			if r.noteGaps(l, known, got.gaps); !got.skipped || got.unjudged != nil {
+			if r.noteGap(l, known, got.passed); len(known.entries) == 0 || got.unjudged != nil {
 				r.repair.noteUnjudged(l, got.unjudged)
 			}
 			// If it has moved, its synced range does not begin where the link was.

@@ -10,6 +10,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/storage"
@@ -45,7 +46,9 @@ type Records interface {
 	Flush(done func(error))
 	DiskFault() error
 	FirstUnjudged(store.Range) store.Slot
-	Drop([]*store.Entry)
+	Read(look func(v *recorddb.View, now time.Time), done func(error))
+	StampOf(*store.Entry) recorddb.Stamp
+	Snapshot() *storage.Snapshot
 }
 
 // Config is what a replica is made of.
@@ -99,6 +102,11 @@ type Replica struct {
 	scouted, scouting bool
 	offerings         []*offering
 	turns             []*turn
+	// released are the links that cannot reconcile.
+	released map[*membership.Link]bool
+	// dropping is set while strays are being removed, and awaitingDrop are woken after each step.
+	dropping     bool
+	awaitingDrop []func()
 	// At the rate, the records that it has pulled will have come by paidUntil.
 	rate      int
 	paidUntil time.Time
@@ -109,6 +117,7 @@ type Replica struct {
 // New returns a replica that has synced nothing.
 func New(cfg Config, s *sched.Scheduler, calls *rpc.Endpoint) *Replica {
 	r := &Replica{sched: s, calls: calls, ring: cfg.Ring, records: cfg.Records, locate: cfg.Locate, rate: cfg.Rate}
+	r.released, r.repair.gaps = make(map[*membership.Link]bool), make(map[*membership.Link]gap)
 	calls.CapRepair(cfg.Rate)
 	r.Hooks = Hooks{
 		BeginRepair: func() func() { return func() {} }, CutOff: func() error { return nil },
@@ -124,4 +133,9 @@ func (r *Replica) Stop() { r.repair.alarm.Clear() }
 // scan is [storage.Storage.Scan] for tasks.
 func (r *Replica) scan(t *sched.Task, slots store.Range, visit func(*store.Entry) bool) error {
 	return t.Try(func(done func(error)) { r.records.Scan(slots, visit, done) })
+}
+
+// read is [storage.Storage.Read] for tasks.
+func (r *Replica) read(t *sched.Task, look func(*recorddb.View, time.Time)) error {
+	return t.Try(func(done func(error)) { r.records.Read(look, done) })
 }

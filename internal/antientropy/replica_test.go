@@ -12,6 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/ringway-p2p/ringway/internal/membership/ringtest"
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/rpc/rpctest"
 	"github.com/ringway-p2p/ringway/internal/sched"
@@ -50,7 +51,7 @@ func newWorld(t *testing.T, size int) *world {
 }
 
 func (w *world) equip(p *ringtest.Peer) *testNode {
-	n := &testNode{Peer: p, disk: storagetest.New(w.Clock, store.DefaultCapacity)}
+	n := &testNode{Peer: p, disk: storagetest.New(w.Clock, recorddb.DefaultMemory)}
 	n.Replica = New(Config{Ring: p.Ring, Records: n.disk, Locate: w.locate}, p.Sched, p.Calls())
 	p.Hooks.Diverged, p.Hooks.HoldsChanged, n.disk.Hooks.Saving = n.RepairFrom, n.HoldsChanged, n.NoteAdded
 	p.Hooks.SuccessorLost = n.SuccessorLost
@@ -96,13 +97,10 @@ func holds(n *testNode, record *pb.Record) bool {
 // fill puts records on their holders.
 func (w *world) fill(count int) (records []*pb.Record) {
 	for i := range count {
-		record := w.value(fmt.Sprint(i))
-		for _, n := range w.nodes {
-			if holds(n, record) {
-				n.disk.Put(record)
-			}
-		}
-		records = append(records, record)
+		records = append(records, w.value(fmt.Sprint(i)))
+	}
+	for _, n := range w.nodes {
+		n.disk.Put(slices.DeleteFunc(slices.Clone(records), func(record *pb.Record) bool { return !holds(n, record) })...)
 	}
 	return records
 }
@@ -148,6 +146,9 @@ func TestAPullMovesOnlyWhatIsMissing(t *testing.T) {
 	rapid.Check(t, func(rt *rapid.T) {
 		w := newWorld(t, 2)
 		a, b := w.nodes[0], w.nodes[1]
+		if rapid.Bool().Draw(rt, "released") {
+			b.release()
+		}
 		shared := len(w.fill(rapid.SampledFrom([]int{0, fewEntries, wire.MaxHashes + 1}).Draw(rt, "shared")))
 		missing := rapid.IntRange(0, 300).Draw(rt, "missing")
 		for i := range missing {
@@ -176,7 +177,8 @@ func TestAPullPassesOverInvalidRecordsButNotOverAFailingDisk(t *testing.T) {
 	require.True(t, a.disk.Has(sound))
 	require.False(t, a.disk.Has(forged))
 
-	for _, fault := range []*error{&a.disk.SaveErr, &a.disk.ReadErr, &b.disk.ReadErr} {
+	for _, fault := range []*error{&a.disk.ReadErr, &b.disk.ReadErr, &a.disk.SaveErr} {
+		b.disk.Put(w.value("another"))
 		*fault = io.ErrUnexpectedEOF
 		require.ErrorContains(t, fetch(), io.ErrUnexpectedEOF.Error())
 		*fault = nil

@@ -20,7 +20,7 @@ type repair struct {
 	sources        []*source
 	// unjudged says why the last pull from a neighbour passed over records, if it did.
 	unjudged map[*membership.Link]error
-	gaps     map[*membership.Link]*gaps
+	gaps     map[*membership.Link]gap
 	// intake pauses the pulls that the node has no room for, and strays its hand-offs.
 	intake, strays pause
 }

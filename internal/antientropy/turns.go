@@ -38,6 +38,16 @@ func (u *turn) excludes(other *turn, now time.Time) bool {
 	return overlap && u.forRead == other.forRead && now.Sub(u.moved) < rpc.ReportValidity && now.Sub(u.began) < maxTurn
 }
 
+// awaitTurn returns at once for a pull that wants no large page. The caller calls end after one exchange.
+func (r *Replica) awaitTurn(t *sched.Task, from peer.ID, slots store.Range, got *haul) (end func()) {
+	if !got.bulky {
+		return func() {}
+	}
+	own := r.takeTurn(t, from, slots, got)
+	got.turn = own
+	return func() { r.endTurn(own) }
+}
+
 // takeTurn waits for the others. It counts their progress as this pull's.
 func (r *Replica) takeTurn(t *sched.Task, from peer.ID, slots store.Range, got *haul) *turn {
 	own := &turn{from: from, slots: slots, forRead: got.forRead, fromLeaver: got.fromLeaver}

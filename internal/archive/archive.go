@@ -1,153 +1,147 @@
-// Package archive keeps a copy of a record store in a datastore.
+// Package archive opens the databases that a router keeps in its datastore, in whatever
+// format and condition an earlier run has left them.
 package archive
 
 import (
 	"context"
-	"crypto/sha256"
-	"encoding/base32"
 	"errors"
 	"fmt"
+	"strconv"
 
 	"github.com/ipfs/go-datastore"
-	"github.com/ipfs/go-datastore/query"
 	logging "github.com/ipfs/go-log/v2"
 
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
 var log = logging.Logger("ringway")
 
-// format is the version of the layout in docs/protocol.md.
-const format = "1"
+// The values of the key formatName. docs/protocol.md has the layouts. Code that reads only
+// format 1 refuses the others, and so never sees half a migration.
+const (
+	formatName                  = "format"
+	format1, migrating, format2 = "1", "1-2", "2"
+)
 
-var keyEncoding = base32.StdEncoding.WithPadding(base32.NoPadding)
+// ownMemory bounds what is cached of the peer's own records, which are seldom read.
+const ownMemory = 64 << 20
 
-// An Archive is one network's part of a datastore. It is not safe for
-// concurrent use.
+// Config says where the state is, and what it must fit.
+type Config struct {
+	// Datastore may be nil.
+	Datastore        datastore.Batching
+	Network, Overlay string
+	// Memory and DiskLimit are as in [recorddb.Config].
+	Memory, DiskLimit int64
+	Rank              store.Ranking
+	// Progress may be nil. It is told how many records a migration has converted.
+	Progress func(done, total int)
+}
+
+// An Archive is the state that a router starts with. Without a datastore it is empty.
 type Archive struct {
-	ds            datastore.Batching
-	root, records datastore.Key
-	// peerCache waits for the next commit, unless nil.
-	peerCache *pb.Whereabouts
-	// unsaved holds the changes not yet committed; nil stands for a removal.
-	// Keeping them after a failure is what lets a retry be acknowledged.
-	unsaved map[store.Slot]*store.Entry
+	// Held are the records that the peer keeps for the network, and Own those that it renews.
+	Held, Own *recorddb.DB
+	// PeerCache has the peer's place and links, if the last run stored them.
+	PeerCache *pb.Whereabouts
+
+	// root is nil without a datastore.
+	root *folder
 }
 
 // Open refuses a datastore in a format that it does not know, and leaves it untouched.
-func Open(ctx context.Context, ds datastore.Batching, network, overlay string) (*Archive, error) {
-	root := datastore.KeyWithNamespaces([]string{"ringway", network, overlay})
-	formatKey := root.ChildString("format")
-	found, err := ds.Get(ctx, formatKey)
-	if errors.Is(err, datastore.ErrNotFound) {
-		found, err = []byte(format), ds.Put(ctx, formatKey, []byte(format))
+func Open(cfg Config) (*Archive, error) {
+	held := recorddb.Config{Memory: cfg.Memory, DiskLimit: cfg.DiskLimit, Rank: cfg.Rank}
+	own := recorddb.Config{Memory: min(cfg.Memory, ownMemory), DiskLimit: cfg.DiskLimit, Rank: cfg.Rank, DueAtHalfLife: true}
+	if cfg.Datastore == nil {
+		own.Memory = recorddb.DefaultMemory
+		return &Archive{Held: recorddb.New(held), Own: recorddb.New(own)}, nil
 	}
-	if err != nil {
+	a := &Archive{root: newFolder(cfg.Datastore, "ringway", cfg.Network, cfg.Overlay)}
+	if err := a.open(held, own, cfg.Progress); err != nil {
+		a.Close(context.Background())
 		return nil, fmt.Errorf("opening the datastore: %w", err)
 	}
-	if string(found) != format {
-		return nil, fmt.Errorf("the datastore is in format %q and this Ringway reads format %s: upgrade Ringway, or use another datastore", found, format)
+	return a, nil
+}
+
+func (a *Archive) open(held, own recorddb.Config, progress func(done, total int)) error {
+	found, err := a.root.Get(formatName)
+	format := string(found)
+	switch {
+	case err != nil:
+	case found == nil:
+		format, err = format2, a.root.put(formatName, format2)
+	case format == format1:
+		err = a.root.persist(formatName, migrating)
+	case format != migrating && format != format2:
+		err = fmt.Errorf("it is in format %.16q and this Ringway reads formats 1 and 2: upgrade Ringway, or use another datastore", format)
 	}
-	return &Archive{ds: ds, root: root, records: root.ChildString("records"), unsaved: make(map[store.Slot]*store.Entry)}, nil
-}
-
-// Own returns a second archive beside this one, for the peer's own records.
-func (a *Archive) Own() *Archive {
-	return &Archive{ds: a.ds, root: a.root, records: a.root.ChildString("own"), unsaved: make(map[store.Slot]*store.Entry)}
-}
-
-// Load passes on every intact entry, and logs the others.
-func (a *Archive) Load(ctx context.Context, visit func(*store.Entry) error) error {
-	results, err := a.ds.Query(ctx, query.Query{Prefix: a.records.String()})
 	if err != nil {
-		return fmt.Errorf("reading the datastore: %w", err)
+		return err
 	}
-	defer results.Close()
-	for result, ok := results.NextSync(); ok; result, ok = results.NextSync() {
-		if result.Error != nil {
-			return fmt.Errorf("reading the datastore: %w", result.Error)
-		}
-		entry, err := decode(result.Value)
-		if err != nil {
-			log.Warnw("skipping a damaged record", "key", result.Key, "err", err)
-			continue
-		}
-		if err := visit(entry); err != nil {
-			return err
+	if a.Held, err = openDB(a.root.child("held"), held); err != nil {
+		return err
+	}
+	if a.Own, err = openDB(a.root.child("renewed"), own); err != nil {
+		return err
+	}
+	if a.PeerCache = a.Held.PeerCache(); format != format2 {
+		if err := a.migrate(progress); err != nil {
+			return fmt.Errorf("converting it to format 2, which goes on at the next start: %w", err)
 		}
 	}
 	return nil
 }
 
-// Stage notes changes for the next [Archive.Commit].
-func (a *Archive) Stage(added, removed []*store.Entry) {
-	for _, e := range removed {
-		a.unsaved[e.Slot] = nil
-	}
-	for _, e := range added {
-		a.unsaved[e.Slot] = e
+// Close fails every later use of the datastore. It returns once none is under way, or ctx ends.
+func (a *Archive) Close(ctx context.Context) {
+	if a.root != nil {
+		a.root.close(ctx)
 	}
 }
 
-// Commit returns nil once everything staged so far is durable.
-func (a *Archive) Commit(ctx context.Context) error {
-	if len(a.unsaved) == 0 && a.peerCache == nil {
-		return nil
+// generationName has the number of the folder that a database is in. A salvage moves it to the next.
+const generationName = "generation"
+
+func openDB(parent *folder, cfg recorddb.Config) (*recorddb.DB, error) {
+	found, err := parent.Get(generationName)
+	generation := 0
+	if err == nil && found != nil {
+		if generation, err = strconv.Atoi(string(found)); err != nil {
+			return nil, errors.New("the number of a generation is damaged: restore the datastore, or start with an empty one")
+		}
+		// A salvage may have ended early.
+		err = parent.Clear(strconv.Itoa(generation - 1))
 	}
-	batch, err := a.ds.Batch(ctx)
+	if err != nil {
+		return nil, err
+	}
+	cfg.Disk = parent.child(strconv.Itoa(generation))
+	db, err := recorddb.Open(cfg)
+	if err != nil || !db.Damaged() {
+		return db, err
+	}
+	log.Errorw("the stored records are damaged: keeping those that can be read", "folder", parent.key)
+	if err := salvage(db, parent, strconv.Itoa(generation+1), cfg); err != nil {
+		return nil, fmt.Errorf("copying what is left of its damaged records: %w", err)
+	}
+	return openDB(parent, cfg)
+}
+
+func salvage(damaged *recorddb.DB, parent *folder, generation string, cfg recorddb.Config) error {
+	if err := parent.Clear(generation); err != nil {
+		return err
+	}
+	cfg.Disk = parent.child(generation)
+	db, err := recorddb.Open(cfg)
 	if err != nil {
 		return err
 	}
-	if a.peerCache != nil {
-		if err := put(ctx, batch, a.peerCacheKey(), 0, a.peerCache); err != nil {
-			return err
-		}
-	}
-	for slot, e := range a.unsaved {
-		if err := a.write(ctx, batch, slot, e); err != nil {
-			return err
-		}
-	}
-	if err := batch.Commit(ctx); err != nil {
+	if err := db.Salvage(damaged); err != nil {
 		return err
 	}
-	if err := a.ds.Sync(ctx, a.root); err != nil {
-		return err
-	}
-	clear(a.unsaved)
-	a.peerCache = nil
-	return nil
-}
-
-func (a *Archive) write(ctx context.Context, batch datastore.Batch, slot store.Slot, e *store.Entry) error {
-	// Hashing keeps users' keys out of the datastore's paths.
-	sum := sha256.Sum256([]byte(slot))
-	key := a.records.ChildString(keyEncoding.EncodeToString(sum[:]))
-	if e == nil {
-		return batch.Delete(ctx, key)
-	}
-	return put(ctx, batch, key, byte(e.KeyIndex), e.Record)
-}
-
-func (a *Archive) peerCacheKey() datastore.Key { return a.root.ChildString("whereabouts") }
-
-// StagePeerCache is [Archive.Stage] for the node's place and peers.
-func (a *Archive) StagePeerCache(cache *pb.Whereabouts) { a.peerCache = cache }
-
-// PeerCache returns nil if none is stored, or if it is damaged.
-func (a *Archive) PeerCache(ctx context.Context) (*pb.Whereabouts, error) {
-	value, err := a.ds.Get(ctx, a.peerCacheKey())
-	if errors.Is(err, datastore.ErrNotFound) {
-		return nil, nil
-	}
-	if err != nil {
-		return nil, fmt.Errorf("reading the datastore: %w", err)
-	}
-	cache := new(pb.Whereabouts)
-	if _, err := unseal(value, cache); err != nil {
-		log.Warnw("skipping the damaged list of peers", "key", a.peerCacheKey(), "err", err)
-		return nil, nil
-	}
-	return cache, nil
+	return parent.persist(generationName, generation)
 }

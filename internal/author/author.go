@@ -46,12 +46,12 @@ func New(cfg Config) *Author { return &Author{cfg: cfg} }
 
 // Provider makes one provider record for up to [protocol.MaxKeysPerRecord] keys.
 func (a *Author) Provider(keys ...[]byte) (*pb.Record, error) {
-	return a.signAddrs(pb.Record_PROVIDER, a.cfg.Addrs(), a.cfg.Proximity(), keys...)
+	return a.signProvider(a.draft(pb.Record_PROVIDER, nil, keys...))
 }
 
 // Address makes the record by which others find this peer.
 func (a *Author) Address(addrs []ma.Multiaddr) (*pb.Record, error) {
-	return a.signAddrs(pb.Record_ADDRESS, addrs, nil, []byte(a.cfg.ID))
+	return a.signAddrs(a.draft(pb.Record_ADDRESS, nil, []byte(a.cfg.ID)), addrs)
 }
 
 // Name makes an entry under a name.
@@ -74,43 +74,56 @@ func (a *Author) Tombstone(kind pb.Record_Kind, key []byte) (*pb.Record, error) 
 	return a.sign(tombstone)
 }
 
-// Redate makes a record again, for some of its keys. A provider record gets the
-// peer's present addresses.
-func (a *Author) Redate(old *pb.Record, keys [][]byte) (*pb.Record, error) {
-	switch old.GetKind() {
+// Redate makes a record again for some keys, with a date that [Author.Date] has given. A provider
+// record gets the peer's present addresses.
+func (a *Author) Redate(old *pb.Record, keys [][]byte, date int64) (*pb.Record, error) {
+	switch record := a.dated(date, old.GetKind(), old.GetValue(), keys); old.GetKind() {
 	case pb.Record_PROVIDER:
-		return a.Provider(keys...)
+		return a.signProvider(record)
 	case pb.Record_VALUE:
-		return a.draft(pb.Record_VALUE, old.GetValue(), keys...), nil
+		return record, nil
+	default:
+		return a.sign(record)
 	}
-	return a.sign(a.draft(old.GetKind(), old.GetValue(), keys...))
+}
+
+// Date returns a date between those of the records made so far and of those to come.
+func (a *Author) Date() int64 { return a.next(a.cfg.Now()) }
+
+func (a *Author) next(now time.Time) int64 {
+	for {
+		previous, date := a.latest.Load(), now.UnixNano()
+		if previous < now.Add(maxLead).UnixNano() {
+			date = max(date, previous+1)
+		}
+		if a.latest.CompareAndSwap(previous, date) {
+			return date
+		}
+	}
 }
 
 func (a *Author) draft(kind pb.Record_Kind, value []byte, keys ...[]byte) *pb.Record {
-	for {
-		previous, now := a.latest.Load(), a.cfg.Now()
-		created, limit := now.UnixNano(), now.Add(maxLead).UnixNano()
-		if previous < limit {
-			created = max(created, previous+1)
-		}
-		if a.latest.CompareAndSwap(previous, created) {
-			created = a.rivals.note(kind, keys, created, limit)
-			return &pb.Record{Kind: kind, Keys: keys, Value: value, Created: created, Lifetime: uint32(a.cfg.Lifetime / time.Second)}
-		}
-	}
+	now := a.cfg.Now()
+	return a.dated(a.rivals.note(kind, keys, a.next(now), now.Add(maxLead).UnixNano()), kind, value, keys)
+}
+
+func (a *Author) dated(date int64, kind pb.Record_Kind, value []byte, keys [][]byte) *pb.Record {
+	return &pb.Record{Kind: kind, Keys: keys, Value: value, Created: date, Lifetime: uint32(a.cfg.Lifetime / time.Second)}
 }
 
 func (a *Author) sign(record *pb.Record) (*pb.Record, error) {
 	return record, protocol.Sign(record, a.cfg.Protocol, a.cfg.Key)
 }
 
-// signAddrs makes a record whose value is a list of addresses.
-func (a *Author) signAddrs(kind pb.Record_Kind, addrs []ma.Multiaddr, proximity []byte, keys ...[]byte) (*pb.Record, error) {
-	value, err := proto.Marshal(&pb.Addresses{Addrs: protocol.EncodeAddrs(addrs)})
-	if err != nil {
+func (a *Author) signProvider(record *pb.Record) (*pb.Record, error) {
+	record.Proximity = a.cfg.Proximity()
+	return a.signAddrs(record, a.cfg.Addrs())
+}
+
+// signAddrs gives a record a list of addresses for its value.
+func (a *Author) signAddrs(record *pb.Record, addrs []ma.Multiaddr) (_ *pb.Record, err error) {
+	if record.Value, err = proto.Marshal(&pb.Addresses{Addrs: protocol.EncodeAddrs(addrs)}); err != nil {
 		return nil, err
 	}
-	record := a.draft(kind, value, keys...)
-	record.Proximity = proximity
 	return a.sign(record)
 }

@@ -69,7 +69,7 @@ func TestATombstoneOutlivesAnyRecord(t *testing.T) {
 func TestRedatingKeepsValuesButNotOldAddresses(t *testing.T) {
 	a, genuine := newAuthor(), verifier(t)
 	for _, old := range []*pb.Record{a.Value(key, []byte("value")), genuine(a.Name(key, []byte("value")))} {
-		renewed := genuine(a.Redate(old, old.GetKeys()))
+		renewed := genuine(a.Redate(old, old.GetKeys(), a.Date()))
 		require.Equal(t, old.GetKind(), renewed.GetKind())
 		require.Equal(t, old.GetValue(), renewed.GetValue())
 		require.Greater(t, renewed.GetCreated(), old.GetCreated())
@@ -77,7 +77,7 @@ func TestRedatingKeepsValuesButNotOldAddresses(t *testing.T) {
 
 	old := genuine(a.Provider(key, other))
 	a.cfg.Addrs = func() []ma.Multiaddr { return there }
-	renewed := genuine(a.Redate(old, [][]byte{other}))
+	renewed := genuine(a.Redate(old, [][]byte{other}, a.Date()))
 	require.Equal(t, [][]byte{other}, renewed.GetKeys())
 	require.Equal(t, there, protocol.AuthorAddrs(renewed))
 	require.Equal(t, []byte("near"), renewed.GetProximity())

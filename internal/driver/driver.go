@@ -22,13 +22,11 @@ import (
 	"github.com/libp2p/go-libp2p/core/protocol"
 	ma "github.com/multiformats/go-multiaddr"
 
-	"github.com/ringway-p2p/ringway/internal/archive"
 	"github.com/ringway-p2p/ringway/internal/driver/dial"
 	"github.com/ringway-p2p/ringway/internal/driver/discovery"
 	"github.com/ringway-p2p/ringway/internal/driver/eventloop"
 	"github.com/ringway-p2p/ringway/internal/driver/peerbook"
 	"github.com/ringway-p2p/ringway/internal/driver/reachability"
-	"github.com/ringway-p2p/ringway/internal/driver/savequeue"
 	"github.com/ringway-p2p/ringway/internal/driver/streams"
 	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/internal/node"
@@ -74,8 +72,6 @@ type Config struct {
 	// Admit and Dialable may be nil. They are called off the loop.
 	Admit    func(peer.ID) bool
 	Dialable func(ma.Multiaddr) bool
-	// Archive may be nil.
-	Archive *archive.Archive
 	// Verify and Deliver are called off the loop, several at a time.
 	Verify  func(*pb.Record) error
 	Deliver func(context.Context, *pb.Record) ([]byte, error)
@@ -93,8 +89,6 @@ type Driver struct {
 	dialer       *dial.Dialer
 	streams      *streams.Manager
 	discovery    *discovery.Service
-	// saves is nil without an archive.
-	saves *savequeue.Queue
 
 	// These are semaphores.
 	requests, watches, verifiers chan struct{}
@@ -204,9 +198,6 @@ func (d *Driver) connect() {
 		Protocols: d.peers.Protocols,
 		InSession: d.streams.InSession,
 	})
-	if cfg.Archive != nil {
-		d.saves = savequeue.New(d.loop, cfg.Archive)
-	}
 }
 
 // Protocol returns the protocol ID that the driver speaks.

@@ -23,6 +23,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/internal/node"
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -56,7 +57,7 @@ func configFor(h host.Host, seeds ...peer.AddrInfo) Config {
 			Seeds:      seeds,
 			Holders:    membership.DefaultHolders,
 			Neighbours: membership.DefaultHolders,
-			Store:      store.New(store.DefaultCapacity, nil),
+			DB:         recorddb.New(recorddb.Config{Memory: recorddb.DefaultMemory}),
 			Rand:       rand.New(rand.NewPCG(1, 2)),
 		},
 		Protocol: testProtocol,
@@ -79,10 +80,11 @@ func newRecord(kind pb.Record_Kind, key string) *pb.Record {
 
 func TestAWriteWaitsForTheJoinAndReachesTheOtherPeersDisk(t *testing.T) {
 	onHosts(t, func(t *testing.T, a, b host.Host) {
-		disk, err := archive.Open(t.Context(), datastore.NewMapDatastore(), "net", "pon")
+		stored := archive.Config{Datastore: datastore.NewMapDatastore(), Memory: 1 << 20, DiskLimit: 1 << 20}
+		disk, err := archive.Open(stored)
 		require.NoError(t, err)
 		cfg := configFor(a)
-		cfg.Archive, cfg.Node.Durable = disk, true
+		cfg.Node.DB = disk.Held
 		holder, writer := start(t, a, cfg), start(t, b, configFor(b, *host.InfoFromHost(a)))
 
 		_, err = writer.Request(t.Context(), "name", wire.WriteRequest(newRecord(pb.Record_NAME, "name")))
@@ -93,12 +95,11 @@ func TestAWriteWaitsForTheJoinAndReachesTheOtherPeersDisk(t *testing.T) {
 
 		time.Sleep(time.Minute)
 		holder.Close()
-		saved := 0
-		require.NoError(t, disk.Load(t.Context(), func(*store.Entry) error { saved++; return nil }))
-		require.Equal(t, 1, saved)
-		cache, err := disk.PeerCache(t.Context())
+		disk.Close(t.Context())
+		disk, err = archive.Open(stored)
 		require.NoError(t, err)
-		require.Len(t, cache.GetPeers(), 1)
+		require.Equal(t, 1, disk.Held.Len())
+		require.Len(t, disk.PeerCache.GetPeers(), 1)
 	})
 }
 

@@ -14,7 +14,6 @@ import (
 	"github.com/ringway-p2p/ringway/internal/node"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
-	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/ping"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -70,19 +69,9 @@ func (d *Driver) ping(to overlay.Peer) (time.Duration, error) {
 	return rtt, err
 }
 
-func (e env) Save(added, removed []*store.Entry, done func(error)) {
-	if e.saves == nil {
-		done(nil)
-		return
-	}
-	e.saves.Save(added, removed, done)
-}
+func (e env) Work(job, done func()) { e.loop.Work(job, done) }
 
-func (e env) SavePeerCache(cache *pb.Whereabouts) {
-	if e.peers.SavePeerCache(e.host.ID(), cache); e.saves != nil {
-		e.saves.SavePeerCache(cache)
-	}
-}
+func (e env) SavePeerCache(cache *pb.Whereabouts) { e.peers.SavePeerCache(e.host.ID(), cache) }
 
 func (e env) PhaseChanged(phase lifecycle.Phase) {
 	log.Debugw("phase changed", "self", e.host.ID(), "phase", phase)

@@ -16,8 +16,8 @@ const (
 	flushTimeout = time.Second
 	// refreshInterval is less than the time for which the peerstore keeps a peer without a connection.
 	refreshInterval = 30 * time.Second
-	// closeMargin keeps the wait for a hung disk inside the time that Close may take.
-	closeMargin = 250 * time.Millisecond
+	// CloseTimeout is the longest that Close takes.
+	CloseTimeout = lifecycle.LeaveTimeout + flushTimeout
 )
 
 // startWhenListening allows for libp2p.Routing, which makes the router before
@@ -98,15 +98,11 @@ func (d *Driver) Drain(ctx context.Context) error {
 // Close leaves the ring, and returns once the driver's goroutines have ended.
 func (d *Driver) Close() {
 	d.closing.Do(func() {
-		ctx, cancel := context.WithTimeout(context.Background(), lifecycle.LeaveTimeout+flushTimeout-closeMargin)
-		defer cancel()
 		// Without a connection, as after the host's Close, there is nobody to tell.
 		if len(d.host.Network().Peers()) > 0 {
 			d.leave()
 		}
-		if d.loop.Close(); d.saves != nil {
-			d.saves.Wait(ctx)
-		}
+		d.loop.Close()
 		d.host.RemoveStreamHandler(d.cfg.Protocol)
 	})
 }

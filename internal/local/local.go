@@ -32,7 +32,9 @@ func (r *Records) Put(record *pb.Record) (store.Outcome, error) {
 	defer r.mu.Unlock()
 	e, now := store.NewEntry(record, 0), r.now()
 	r.store.Expire(now)
-	r.store.RemoveIfAhead(e.Slot, now)
+	if old := r.store.Get(e.Slot); old != nil && old.Ahead(now) {
+		r.store.Remove(old)
+	}
 	return r.store.Put(e, now)
 }
 

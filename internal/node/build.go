@@ -12,6 +12,7 @@ import (
 
 	"github.com/ringway-p2p/ringway/internal/admission"
 	"github.com/ringway-p2p/ringway/internal/antientropy"
+	"github.com/ringway-p2p/ringway/internal/diskqueue"
 	"github.com/ringway-p2p/ringway/internal/forward"
 	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
@@ -21,6 +22,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/overlayhost"
 	"github.com/ringway-p2p/ringway/internal/providers"
 	"github.com/ringway-p2p/ringway/internal/quorum"
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/storage"
@@ -38,13 +40,13 @@ type Env interface {
 	membership.Transport
 	rpc.Pinger
 	storage.Verifier
-	storage.Disk
+	diskqueue.Worker
 	messaging.Application
 
 	// Wall is the host's clock, which may be wrong and may jump. Now only ever runs
 	// on, and stands still while the host is suspended.
 	Wall() time.Time
-	// SavePeerCache has the peer cache stored, no later than the next Save.
+	// SavePeerCache is told what the node stores of its place and peers.
 	SavePeerCache(*pb.Whereabouts)
 	// PhaseChanged reports the node's progress in joining.
 	PhaseChanged(lifecycle.Phase)
@@ -56,8 +58,8 @@ type Config struct {
 	Overlay overlay.Overlay
 	// Seeds are the peers to join through. Without any, the node founds a ring.
 	Seeds []peer.AddrInfo
-	// Durable is set if the Env stores a peer cache, and PeerCache is what the node's
-	// last run stored, if anything.
+	// Durable is set if the node keeps a peer cache, and PeerCache is what its last run
+	// stored, if anything.
 	Durable   bool
 	PeerCache *pb.Whereabouts
 	// Paths is how many ways each of the application's requests takes at once.
@@ -78,9 +80,9 @@ type Config struct {
 	HealthChanged func(sick error)
 	TimeChanged   func()
 	// Host may be nil.
-	Host  Host
-	Store *store.Store
-	Rand  *rand.Rand
+	Host Host
+	DB   *recorddb.DB
+	Rand *rand.Rand
 	// Coroutines may be nil, or shared by the nodes of one thread.
 	Coroutines *sched.Pool
 }
@@ -101,15 +103,18 @@ func New(cfg Config, env Env) (n *Node, err error) {
 	calls := n.ring.Calls()
 	n.clock = nettime.New(nettime.Config{Wall: env.Wall, Votes: n.ring.IsClose, Jumped: n.noteJump, Changed: n.noteTimeChange}, n.sched)
 	if cfg.Durable {
-		n.cache = lifecycle.NewPeerCache(n.sched, n.ring, cfg.PeerCache, env.SavePeerCache)
+		n.cache = lifecycle.NewPeerCache(n.sched, n.ring, cfg.PeerCache, func(cache *pb.Whereabouts) {
+			env.SavePeerCache(cache)
+			n.records.SavePeerCache(cache)
+		})
 	}
 	n.forwarder = forward.New(forward.Config{
 		Serve: n.serve, Sick: func() bool { return n.unfit() != nil }, Paths: cfg.Paths, Hedge: !cfg.Bare,
-		OwnPage: n.ownPage, SizeOf: n.sizeOf, Bulky: func() bool { return cfg.Store.Size() > lifecycle.MaxPrefetch },
+		OwnPage: n.ownPage, SizeOf: n.sizeOf, Bulky: func() bool { return cfg.DB.Size() > lifecycle.MaxPrefetch },
 	}, n.sched, calls, n.ring)
 	n.rates = storage.NewAuthorRates(env, cfg.AuthorRate)
 	n.records = storage.New(storage.Config{
-		Index: cfg.Store, Verifier: env, Disk: env, Rates: n.rates,
+		DB: cfg.DB, Worker: env, Verifier: env, Rates: n.rates,
 		TimeDisputed: func() bool { return n.clock.Disputed() && !n.ring.Alone() },
 	}, n.clock)
 	n.replica = antientropy.New(antientropy.Config{Ring: n.ring, Records: n.records, Locate: n.forwarder.Locate, Rate: cfg.RepairRate}, n.sched, calls)
@@ -119,7 +124,7 @@ func New(cfg Config, env Env) (n *Node, err error) {
 	}, n.sched, calls)
 	asker := witness.New(witness.Config{
 		Forwarder: n.forwarder, Member: n.member, Ring: n.ring, Pooled: cfg.Paths > 1,
-		Verifier: env, Rank: cfg.Store.Ranking(), Now: n.clock.Now,
+		Verifier: env, Rank: cfg.DB.Ranking(), Now: n.clock.Now,
 	}, n.sched)
 	n.gate = admission.New(n.sched, asker)
 	n.watches = watch.New(n.sched, n.records, n.coordinator)
@@ -171,11 +176,9 @@ func (n *Node) connect(env Env, host Host) {
 		GatewayOpened: n.host.MeasureNow,
 	}
 	n.records.Hooks = storage.Hooks{
-		Saving: func(added []*store.Entry) {
-			n.replica.NoteAdded(added)
-			// A record is no use after a crash without the way back to the ring.
-			n.cache.Flush()
-		},
+		// A record is no use after a crash without the way back to the ring.
+		Taking: n.cache.Flush,
+		Saving: n.replica.NoteAdded,
 		Saved: func(added []*store.Entry) {
 			n.watches.Notice(added)
 			n.coordinator.Notice(added)

@@ -12,7 +12,8 @@ import (
 
 // layers are in the order in which they may import each other. Those that share a row may not.
 var layers = [][]string{
-	{"store"}, {"sched"}, {"nettime"}, {"wire"}, {"rpc/flow"}, {"rpc"}, {"membership"}, {"membership/lifecycle"}, {"forward"}, {"storage"},
+	{"lru"}, {"lsm"}, {"store"}, {"recorddb"}, {"sched"}, {"diskqueue"},
+	{"nettime"}, {"wire"}, {"rpc/flow"}, {"rpc"}, {"membership"}, {"membership/lifecycle"}, {"forward"}, {"storage"},
 	{"antientropy"}, {"quorum"}, {"witness"}, {"admission"}, {"providers", "watch", "messaging", "moves"}, {"overlayhost"}, {"node"},
 }
 

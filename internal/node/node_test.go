@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/rpc/rpctest"
 	"github.com/ringway-p2p/ringway/internal/sched/schedtest"
 	"github.com/ringway-p2p/ringway/internal/storage/storagetest"
@@ -57,10 +58,10 @@ func newWorld(t *testing.T, size int) *world {
 }
 
 func (w *world) start(port *rpctest.Port, seeds ...peer.ID) {
-	env := &testEnv{Clock: w.Clock, Port: port, Storage: storagetest.New(w.Clock, store.DefaultCapacity)}
+	env := &testEnv{Clock: w.Clock, Port: port, Storage: storagetest.New(w.Clock, recorddb.DefaultMemory)}
 	cfg := Config{
 		ID: env.ID, Overlay: pon.New(), Durable: true, Holders: 3, Neighbours: 3,
-		Store: env.Index, Rand: rand.New(rand.NewPCG(uint64(len(w.nodes)), 0)),
+		DB: env.Config.DB, Rand: rand.New(rand.NewPCG(uint64(len(w.nodes)), 0)),
 	}
 	for _, id := range seeds {
 		cfg.Seeds = append(cfg.Seeds, peer.AddrInfo{ID: id})

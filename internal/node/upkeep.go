@@ -26,6 +26,7 @@ func (n *Node) runUpkeep() {
 		// Without its peers' word, its clock may be far ahead.
 		n.records.Expire(n.clock.Surely())
 	}
+	n.records.Tend()
 	n.inbox.Trim()
 	n.rates.Trim()
 	n.ranker.Trim()

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/membership/ringtest"
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/sched/schedtest"
@@ -32,7 +33,7 @@ type world struct {
 
 func newWorld(t *testing.T) *world {
 	w := &world{Cluster: ringtest.New(t, 2, 2), t: t}
-	w.disk = storagetest.New(w.Clock, store.DefaultCapacity)
+	w.disk = storagetest.New(w.Clock, recorddb.DefaultMemory)
 	for _, p := range w.Peers {
 		w.holders = append(w.holders, w.equip(p, labelAt(1)))
 	}

@@ -14,11 +14,11 @@ import (
 	"github.com/ringway-p2p/ringway/internal/antientropy"
 	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/membership/ringtest"
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/sched/schedtest"
 	"github.com/ringway-p2p/ringway/internal/storage/storagetest"
-	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -48,7 +48,7 @@ func newWorldWith(t *testing.T, holders int) *world {
 	w := &world{Cluster: ringtest.New(t, 12, holders), t: t}
 	w.key = ringtest.KeyOwnedBy(w.Peers[4], 0)
 	for _, p := range w.Peers {
-		n := &testNode{Peer: p, disk: storagetest.New(w.Clock, store.DefaultCapacity)}
+		n := &testNode{Peer: p, disk: storagetest.New(w.Clock, recorddb.DefaultMemory)}
 		n.replica = antientropy.New(antientropy.Config{Ring: p.Ring, Records: n.disk}, p.Sched, p.Calls())
 		n.replica.ExtendSynced(p.Self().Holds, p.Self().Holds)
 		n.Coordinator = New(Config{

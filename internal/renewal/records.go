@@ -3,29 +3,29 @@
 package renewal
 
 import (
-	"bytes"
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
+	"github.com/ringway-p2p/ringway/internal/diskqueue"
+	"github.com/ringway-p2p/ringway/internal/driver/eventloop"
+	"github.com/ringway-p2p/ringway/internal/recorddb"
+	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
-// capacity bounds Records, in bytes: about two million provided keys.
-const capacity = 1 << 30
+const unsaved = "the records to renew cannot be saved: free or mend the disk of the datastore"
 
-// always is a time at which no record has expired.
-var always = time.Unix(0, 0)
+// ErrUnsaved marks a change that holds for this run, but has not reached the disk yet.
+var ErrUnsaved = errors.New(unsaved)
 
-// An Archive keeps the records across restarts.
-type Archive interface {
-	Load(ctx context.Context, visit func(*store.Entry) error) error
-	Stage(added, removed []*store.Entry)
-	Commit(context.Context) error
-}
+var errFull = errors.New("there are too many records to renew: withdraw some, or give the router a datastore and a larger WithDiskLimit")
 
 // A Builder dates and signs one record for some keys.
 type Builder func(keys ...[]byte) (*pb.Record, error)
@@ -34,164 +34,143 @@ type Builder func(keys ...[]byte) (*pb.Record, error)
 // that those which lapsed while it was down are renewed too. They are safe for
 // concurrent use.
 type Records struct {
-	// turn is held from dating a record until it is noted, so that no renewal is
-	// dated after the withdrawal that ends it. A mutex would stall virtual time.
-	turn  chan struct{}
-	store *store.Store
-	// saver is nil without an archive.
-	saver *saver
+	db *recorddb.DB
+	// Records are dated on the loop, and join the queue there. So no renewal is dated after
+	// the withdrawal that ends it. Both are nil if the set is empty for good.
+	loop  *eventloop.Loop
+	queue *diskqueue.Queue
 	// renewing is unset if records only leave.
 	renewing bool
+	fault    atomic.Pointer[error]
 }
 
-// NewRecords returns an empty set. Unless renewing, it takes no record but those
-// that it loads, and drops those as they are replaced or withdrawn.
-func NewRecords(rank store.Ranking, renewing bool) *Records {
-	return &Records{turn: make(chan struct{}, 1), store: store.New(capacity, rank), renewing: renewing}
-}
-
-// Load takes up an earlier run's records, and saves every change from now on. It
-// must come before any other call.
-func (r *Records) Load(ctx context.Context, archive Archive) error {
-	r.saver = newSaver(archive)
-	return archive.Load(ctx, func(e *store.Entry) error {
-		_, err := r.store.Put(e, always)
-		return err
-	})
-}
-
-// Issue builds as few records as will hold the keys, and notes them in place of any
-// before. A tombstone ends the renewal. With [ErrUnsaved] the records are good all the same.
-func (r *Records) Issue(ctx context.Context, keys [][]byte, build Builder) (records []*pb.Record, err error) {
-	err = r.change(ctx, func() error {
-		for group := range slices.Chunk(keys, protocol.MaxKeysPerRecord) {
-			record, err := build(group...)
-			if err == nil {
-				err = r.note(record)
-			}
-			if err != nil {
-				return err
-			}
-			records = append(records, record)
-		}
-		return nil
-	})
-	return records, err
-}
-
-// Keep notes a value that the network has accepted.
-func (r *Records) Keep(ctx context.Context, record *pb.Record) error {
-	return r.change(ctx, func() error { return r.note(record) })
-}
-
-// disabled reports whether the set is empty for good. Writers then need no turns.
-func (r *Records) disabled() bool { return !r.renewing && r.saver == nil }
-
-// change runs an edit in its turn, and stores the outcome.
-func (r *Records) change(ctx context.Context, edit func() error) error {
-	if r.disabled() {
-		return edit()
+// NewRecords takes a database whose records are due at half their life. Unless renewing, it
+// adds none, and drops those that it has as they are replaced or withdrawn. The caller must close it.
+func NewRecords(db *recorddb.DB, renewing bool) *Records {
+	r := &Records{db: db, renewing: renewing}
+	if !renewing && db.Len() == 0 {
+		return r
 	}
-	select {
-	case r.turn <- struct{}{}:
-		defer func() { <-r.turn }()
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-	if err := edit(); err != nil || r.saver == nil {
-		return err
-	}
-	return r.saver.commit(ctx)
+	r.loop = eventloop.New()
+	r.queue = diskqueue.New(db, r.loop, loopClock{r.loop})
+	r.queue.FaultChanged = r.noteFault
+	r.loop.Start(r.queue.Stop)
+	return r
 }
 
-// Fault returns an error while there are changes that the archive has failed to take.
+type loopClock struct{ loop *eventloop.Loop }
+
+func (loopClock) Now() time.Time                                  { return time.Now() }
+func (c loopClock) After(d time.Duration, job func()) sched.Timer { return c.loop.After(d, job) }
+
+// Close does not wait for the disk.
+func (r *Records) Close() {
+	if r.loop != nil {
+		r.loop.Close()
+	}
+}
+
+func (r *Records) noteFault() {
+	err := r.queue.Fault()
+	if err != nil {
+		err = fmt.Errorf("%w: %w", ErrUnsaved, err)
+		log.Errorw("a restart would forget which records to renew", "err", err)
+	}
+	r.fault.Store(&err)
+}
+
+// Fault returns an error while there are changes that the disk has failed to take.
 func (r *Records) Fault() error {
-	if r.saver == nil {
-		return nil
-	}
-	return r.saver.fault()
-}
-
-func (r *Records) note(record *pb.Record) error {
-	if r.disabled() {
-		return nil
-	}
-	for i := range record.GetKeys() {
-		e := store.NewEntry(record, i)
-		if old := r.store.Get(e.Slot); old != nil && (record.GetKind() != pb.Record_VALUE || !r.renewing) {
-			r.remove(old)
-		}
-		if record.GetWithdrawn() || !r.renewing {
-			continue
-		}
-		r.store.RemoveIfAhead(e.Slot, time.Unix(0, record.GetCreated()))
-		outcome, err := r.store.Put(e, always)
-		if err != nil {
-			return errors.New("there are too many records to renew: withdraw some, or reprovide them without WithRenewal")
-		}
-		if outcome == store.Added && r.saver != nil {
-			r.saver.stage(e, true)
-		}
+	if err := r.fault.Load(); err != nil {
+		return *err
 	}
 	return nil
 }
 
-func (r *Records) remove(e *store.Entry) {
-	if r.store.Remove(e) && r.saver != nil {
-		r.saver.stage(e, false)
+// Issue builds as few records as will hold the keys, and notes them in place of any
+// before. A tombstone ends the renewal. With [ErrUnsaved] the records are good all the same.
+func (r *Records) Issue(keys [][]byte, build Builder) ([]*pb.Record, error) {
+	if r.loop == nil {
+		return buildAll(keys, build)
 	}
+	return r.note(func() ([]*pb.Record, error) { return buildAll(keys, build) })
 }
 
-// forget ends an entry's renewal, unless another has taken its slot since.
-func (r *Records) forget(ctx context.Context, e *store.Entry) error {
-	return r.change(ctx, func() error {
-		r.remove(e)
-		return nil
-	})
+// Keep notes a value that the network has accepted.
+func (r *Records) Keep(record *pb.Record) (err error) {
+	if r.loop != nil {
+		_, err = r.note(func() ([]*pb.Record, error) { return []*pb.Record{record}, nil })
+	}
+	return err
 }
 
-// due returns the entries of each record that is half way through its life, unsent,
-// or dated by a clock that was fast.
-func (r *Records) due(ctx context.Context, now time.Time, unsent map[*pb.Record]bool) (due [][]*store.Entry) {
-	byDate := make(map[int64]int)
-	// Nothing changes, and the next change reports an archive that is failing.
-	_ = r.change(ctx, func() error {
-		for e := range r.store.Scan(store.Range{}, always) {
-			age := now.Sub(time.Unix(0, e.Record.GetCreated()))
-			if -protocol.MaxClockSkew < age && age < time.Duration(e.Record.GetLifetime())*time.Second/2 && !unsent[e.Record] {
-				continue
+func buildAll(keys [][]byte, build Builder) (records []*pb.Record, err error) {
+	for group := range slices.Chunk(keys, protocol.MaxKeysPerRecord) {
+		record, err := build(group...)
+		if err != nil {
+			return nil, err
+		}
+		records = append(records, record)
+	}
+	return records, nil
+}
+
+// note waits for the disk, unless that is known to fail.
+func (r *Records) note(build func() ([]*pb.Record, error)) ([]*pb.Record, error) {
+	type outcome struct {
+		records []*pb.Record
+		err     error
+	}
+	noted, err := eventloop.Await(context.Background(), r.loop, func(done func(outcome)) {
+		records, err := build()
+		if err != nil {
+			done(outcome{err: err})
+			return
+		}
+		var refusal error
+		answer := func(err error) {
+			switch {
+			case err == nil:
+				err = refusal
+			case errors.Is(err, diskqueue.ErrBacklog):
+				err = fmt.Errorf("%s: %w", unsaved, err)
+			default:
+				err = fmt.Errorf("%w: %w", ErrUnsaved, err)
 			}
-			// After a restart, only their date shows that entries share a record.
-			if i, ok := byDate[e.Record.GetCreated()]; ok && bytes.Equal(due[i][0].Record.GetSignature(), e.Record.GetSignature()) {
-				due[i] = append(due[i], e)
-			} else {
-				byDate[e.Record.GetCreated()], due = len(due), append(due, []*store.Entry{e})
+			done(outcome{records, err})
+			done = func(outcome) {}
+		}
+		r.queue.Edit(&diskqueue.Edit{Change: func(t *recorddb.Txn) { refusal = r.put(t, records) }, Done: answer})
+		if fault := r.queue.Fault(); fault != nil {
+			answer(fault)
+		}
+	})
+	return noted.records, cmp.Or(err, noted.err)
+}
+
+func (r *Records) put(t *recorddb.Txn, records []*pb.Record) (err error) {
+	for _, record := range records {
+		for i := range record.GetKeys() {
+			if r.putEntry(t, store.NewEntry(record, i)) != nil {
+				err = errFull
 			}
 		}
-		return nil
-	})
-	return due
+	}
+	return err
 }
 
-// reissue builds one record for those of a record's entries that have not been
-// replaced or withdrawn. It returns their keys, and the record that now stands for them.
-func (r *Records) reissue(ctx context.Context, entries []*store.Entry, build Builder) (record *pb.Record, keys [][]byte, err error) {
-	record = entries[0].Record
-	err = r.change(ctx, func() error {
-		for _, e := range entries {
-			if r.store.Get(e.Slot) == e {
-				keys = append(keys, e.Key())
-			}
+func (r *Records) putEntry(t *recorddb.Txn, e *store.Entry) error {
+	if e.Record.GetWithdrawn() || !r.renewing {
+		if stamp, ok := t.Stamp(e.Slot); ok {
+			t.Remove(stamp)
 		}
-		if len(keys) == 0 {
+		return nil
+	}
+	if e.Record.GetKind() == pb.Record_VALUE {
+		// Two puts may end in either order.
+		if old := t.Get(e.Slot); old != nil && !old.Ahead(time.Unix(0, e.Record.GetCreated())) && r.db.Ranking().Compare(old, e) > 0 {
 			return nil
 		}
-		renewed, err := build(keys...)
-		if err != nil {
-			return err
-		}
-		record = renewed
-		return r.note(record)
-	})
-	return record, keys, err
+	}
+	return t.Set(e, recorddb.Capacity)
 }

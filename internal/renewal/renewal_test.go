@@ -1,6 +1,7 @@
 package renewal
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -11,11 +12,12 @@ import (
 	"time"
 
 	"github.com/ipfs/go-datastore"
-	"github.com/ipfs/go-datastore/failstore"
+	dssync "github.com/ipfs/go-datastore/sync"
 	"github.com/libp2p/go-libp2p/core/routing"
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/archive"
+	"github.com/ringway-p2p/ringway/internal/diskqueue"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -29,10 +31,11 @@ var (
 	keys    = [][]byte{[]byte("a"), []byte("b"), []byte("c")}
 )
 
-// network has one owner for the whole ring, or one for each key if it is split.
+// network has one owner for the whole ring.
 type network struct {
-	mu                sync.Mutex
-	split             bool
+	mu sync.Mutex
+	// meanwhile is called during the next write.
+	meanwhile         func()
 	writeErr, readErr error
 	value             string
 	written           []*pb.Record
@@ -40,15 +43,18 @@ type network struct {
 
 func (*network) AwaitJoin(ctx context.Context) error { return ctx.Err() }
 
-func (n *network) Write(_ context.Context, key []byte, record *pb.Record) (overlay.Arc, error) {
+func (n *network) Locate(_ context.Context, position overlay.Position) overlay.Arc {
+	return overlay.Arc{From: position, To: position}
+}
+
+func (n *network) Write(ctx context.Context, records ...*pb.Record) (overlay.Arc, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.written = append(n.written, record)
-	position := store.Position(record.GetKind(), key)
-	if n.split {
-		return overlay.Arc{From: position, To: position + "\x01"}, n.writeErr
+	if n.written = append(n.written, records...); n.meanwhile != nil {
+		n.meanwhile()
+		n.meanwhile = nil
 	}
-	return overlay.Arc{From: position, To: position}, n.writeErr
+	return n.Locate(ctx, store.Position(records[0].GetKind(), records[0].GetKeys()[0])), n.writeErr
 }
 
 func (n *network) GetValue(context.Context, string) ([]byte, error) {
@@ -89,29 +95,53 @@ func tombstone(keys ...[]byte) (*pb.Record, error) {
 }
 
 func issue(t *testing.T, r *Records, keys [][]byte, build Builder) []*pb.Record {
-	records, err := r.Issue(t.Context(), keys, build)
+	records, err := r.Issue(keys, build)
 	require.NoError(t, err)
 	return records
 }
 
-func newRecords() *Records { return NewRecords(func(string, []byte, []byte) int { return 0 }, true) }
-
-func loadRecords(t *testing.T, ds datastore.Batching) *Records {
-	saved, err := archive.Open(t.Context(), ds, "net", "pon")
+// load takes a nil datastore too.
+func load(t *testing.T, ds datastore.Batching, renewing bool) *Records {
+	saved, err := archive.Open(archive.Config{
+		Datastore: ds, Memory: 4 << 20, DiskLimit: 1 << 30, Rank: func(string, []byte, []byte) int { return 0 },
+	})
 	require.NoError(t, err)
-	r := newRecords()
-	require.NoError(t, r.Load(t.Context(), saved))
+	r := NewRecords(saved.Own, renewing)
+	t.Cleanup(r.Close)
 	return r
 }
 
-func startRenewing(t *testing.T, r *Records, n *network) {
+type author struct{}
+
+func (author) Date() int64 { return time.Now().UnixNano() }
+
+func (author) Redate(old *pb.Record, keys [][]byte, date int64) (*pb.Record, error) {
+	record := newRecord(old.GetKind(), old.GetValue(), keys...)
+	record.Created = date
+	return record, nil
+}
+
+func keysOf(records []*pb.Record) (keys [][]byte) {
+	for _, record := range records {
+		keys = append(keys, record.GetKeys()...)
+	}
+	return keys
+}
+
+func manyKeys(count int) (many [][]byte) {
+	for i := range count {
+		many = append(many, fmt.Append(nil, i))
+	}
+	return many
+}
+
+// startRenewing returns a way to stop before the test ends.
+func startRenewing(t *testing.T, r *Records, n *network) (stop func()) {
 	renewer := &Renewer{
 		Records:  r,
 		Network:  n,
 		Lifetime: lifetime,
-		Redate: func(old *pb.Record, keys [][]byte) (*pb.Record, error) {
-			return newRecord(old.GetKind(), old.GetValue(), keys...), nil
-		},
+		Author:   author{},
 		Verify: func(record *pb.Record) error {
 			if string(record.GetValue()) == "lapsed" {
 				return errors.New("no longer valid")
@@ -119,59 +149,73 @@ func startRenewing(t *testing.T, r *Records, n *network) {
 			return nil
 		},
 	}
-	go renewer.Run(t.Context())
+	ctx, stop := context.WithCancel(t.Context())
+	go renewer.Run(ctx)
+	return stop
 }
 
 func TestKeysAreIssuedInAsFewRecordsAsHoldThem(t *testing.T) {
-	var many [][]byte
-	for i := range protocol.MaxKeysPerRecord + 1 {
-		many = append(many, fmt.Append(nil, i))
-	}
+	many := manyKeys(protocol.MaxKeysPerRecord + 1)
 	for renewing, kept := range map[bool]int{true: len(many), false: 0} {
-		r := NewRecords(nil, renewing)
+		r := load(t, nil, renewing)
 		require.Len(t, issue(t, r, many, provider), 2)
-		require.Equal(t, kept, r.store.Len())
+		require.Equal(t, kept, r.db.Len())
 	}
 }
 
-func TestARecordIsRenewedAtHalfItsLifeOnceForEachOwner(t *testing.T) {
+func TestARecordIsRenewedAtHalfItsLife(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r, n := newRecords(), new(network)
+		r, n := load(t, nil, true), new(network)
 		issue(t, r, keys, provider)
 		startRenewing(t, r, n)
-		require.Empty(t, n.during(lifetime/2-time.Second))
-		written := n.during(time.Second)
-		require.Len(t, written, 1)
-		require.ElementsMatch(t, keys, written[0].GetKeys())
-		require.Equal(t, time.Now().UnixNano(), written[0].GetCreated())
-
-		n.set(func() { n.split = true })
-		require.Len(t, n.during(lifetime/2), len(keys))
+		for range 2 {
+			require.Empty(t, n.during(lifetime/2-time.Second))
+			written := n.during(time.Second)
+			require.ElementsMatch(t, keys, keysOf(written))
+			require.Equal(t, time.Now().UnixNano(), written[0].GetCreated())
+		}
 	})
 }
 
 func TestAFailedRenewalIsRepeatedAtTheNextCheck(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r, n := newRecords(), &network{writeErr: errDown}
+		r, n := load(t, nil, true), &network{writeErr: errDown}
 		issue(t, r, keys, provider)
 		startRenewing(t, r, n)
-		require.Len(t, n.during(lifetime/2), 1)
+		require.ElementsMatch(t, keys, keysOf(n.during(lifetime/2)))
 		n.set(func() { n.writeErr = nil })
-		require.Len(t, n.during(pause), 1)
+		require.ElementsMatch(t, keys, keysOf(n.during(pause)))
 		require.Empty(t, n.during(pause))
 	})
 }
 
-func TestAKeyThatIsWithdrawnWhileDueIsNotRenewed(t *testing.T) {
+func TestAKeyThatIsWithdrawnDuringItsRenewalStaysWithdrawn(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r := newRecords()
+		r, n := load(t, nil, true), new(network)
 		issue(t, r, keys, provider)
-		time.Sleep(lifetime / 2)
-		due := r.due(t.Context(), time.Now(), nil)
-		issue(t, r, keys[:1], tombstone)
-		renewed, _, err := r.reissue(t.Context(), due[0], provider)
-		require.NoError(t, err)
-		require.ElementsMatch(t, keys[1:], renewed.GetKeys())
+		n.meanwhile = func() { issue(t, r, keys[:1], tombstone) }
+		startRenewing(t, r, n)
+		n.during(lifetime / 2)
+		require.ElementsMatch(t, keys[1:], keysOf(n.during(lifetime/2)))
+	})
+}
+
+func TestManyKeysAreRenewedBitByBitAndOnceEachAcrossARestart(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ds, n, many := dssync.MutexWrap(datastore.NewMapDatastore()), new(network), manyKeys(3*batchKeys)
+		lastRun := load(t, ds, true)
+		issue(t, lastRun, many, provider)
+		stop := startRenewing(t, lastRun, n)
+		first := n.during(lifetime/2 + time.Minute)
+		require.Len(t, keysOf(first), batchKeys)
+		require.Less(t, len(first), batchKeys/15)
+		stop()
+		lastRun.Close()
+
+		startRenewing(t, load(t, ds, true), n)
+		all := keysOf(append(first, n.during(lifetime/spreadShare)...))
+		slices.SortFunc(all, bytes.Compare)
+		require.True(t, slices.EqualFunc(slices.SortedFunc(slices.Values(many), bytes.Compare), all, bytes.Equal))
 	})
 }
 
@@ -189,11 +233,11 @@ func TestAValueIsRenewedOnlyWhileItStands(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				r, n := newRecords(), &network{value: c.theirs, readErr: c.readErr}
-				require.NoError(t, r.Keep(t.Context(), newRecord(pb.Record_VALUE, []byte(c.ours), keys[0])))
+				r, n := load(t, nil, true), &network{value: c.theirs, readErr: c.readErr}
+				require.NoError(t, r.Keep(newRecord(pb.Record_VALUE, []byte(c.ours), keys[0])))
 				startRenewing(t, r, n)
 				require.Len(t, n.during(lifetime/2), c.writes)
-				require.Equal(t, c.kept, r.store.Len())
+				require.Equal(t, c.kept, r.db.Len())
 			})
 		})
 	}
@@ -201,78 +245,62 @@ func TestAValueIsRenewedOnlyWhileItStands(t *testing.T) {
 
 func TestRecordsThatLapsedDuringAnOutageAreRenewedAtTheRestart(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		ds, n := datastore.NewMapDatastore(), new(network)
-		lastRun := loadRecords(t, ds)
-		issue(t, lastRun, keys, provider)
-		issue(t, lastRun, keys[:1], tombstone)
+		ds, n, many := dssync.MutexWrap(datastore.NewMapDatastore()), new(network), manyKeys(batchKeys+100)
+		lastRun := load(t, ds, true)
+		issue(t, lastRun, many, provider)
 		time.Sleep(2 * lifetime)
+		// A withdrawal counts even in a run without renewal.
+		issue(t, load(t, ds, false), many[:1], tombstone)
+		synctest.Wait()
 
-		startRenewing(t, loadRecords(t, ds), n)
-		written := n.during(0)
-		require.Len(t, written, 1)
-		require.ElementsMatch(t, keys[1:], written[0].GetKeys())
-	})
-}
-
-func TestAnIssueFailsIfItCannotBeSaved(t *testing.T) {
-	var fault error
-	r := loadRecords(t, failstore.NewFailstore(datastore.NewMapDatastore(), func(string) error { return fault }))
-	fault = errDown
-	_, err := r.Issue(t.Context(), keys, provider)
-	require.ErrorIs(t, err, errDown)
-}
-
-func TestAWriterWaitsItsTurnNoLongerThanItsContextLasts(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		r := newRecords()
-		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
-		defer cancel()
-		issue(t, r, keys, func(keys ...[]byte) (*pb.Record, error) {
-			_, err := r.Issue(ctx, keys, tombstone)
-			require.ErrorIs(t, err, context.DeadlineExceeded)
-			return provider(keys...)
-		})
+		startRenewing(t, load(t, ds, true), n)
+		require.Len(t, keysOf(n.during(0)), len(many)-1)
 	})
 }
 
 func (*network) Now() time.Time                         { return time.Now() }
 func (*network) After(d time.Duration) <-chan time.Time { return time.After(d) }
+func (*network) TimeChanged() <-chan struct{}           { return nil }
 
-func (*network) TimeChanged() <-chan struct{} { return nil }
-
-// A sickArchive's commits end when they are told how.
-type sickArchive struct {
-	outcomes chan error
-	staged   int
+// A hungDatastore syncs nothing until it is mended.
+type hungDatastore struct {
+	datastore.Batching
+	mended chan struct{}
 }
 
-func (*sickArchive) Load(context.Context, func(*store.Entry) error) error { return nil }
-func (a *sickArchive) Stage(added, _ []*store.Entry)                      { a.staged += len(added) }
-func (a *sickArchive) Commit(context.Context) error                       { return <-a.outcomes }
+func (h hungDatastore) Sync(context.Context, datastore.Key) error {
+	<-h.mended
+	return nil
+}
 
-func TestAHungArchiveHoldsUpOneWriteAndLosesNone(t *testing.T) {
+func TestAHungDiskHoldsUpOneWriteAndNoRenewalAndLosesNothing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		r, disk, began := newRecords(), &sickArchive{outcomes: make(chan error, 2)}, time.Now()
-		require.NoError(t, r.Load(t.Context(), disk))
-		for _, key := range []string{"a", "b"} {
-			records, err := r.Issue(t.Context(), [][]byte{[]byte(key)}, provider)
+		ds, n, began := hungDatastore{dssync.MutexWrap(datastore.NewMapDatastore()), make(chan struct{})}, new(network), time.Now()
+		r := load(t, ds, true)
+		for _, key := range keys {
+			records, err := r.Issue([][]byte{key}, provider)
 			require.ErrorIs(t, err, ErrUnsaved)
 			require.Len(t, records, 1)
 		}
-		require.Equal(t, hangLimit, time.Since(began))
-		require.ErrorIs(t, r.Fault(), errHung)
+		require.Equal(t, diskqueue.HangLimit, time.Since(began))
+		require.ErrorContains(t, r.Fault(), "has not answered")
+		startRenewing(t, r, n)
+		require.ElementsMatch(t, keys, keysOf(n.during(lifetime/2)))
 
-		disk.outcomes <- nil
-		disk.outcomes <- nil
+		close(ds.mended)
 		synctest.Wait()
-		require.Empty(t, r.due(t.Context(), time.Now(), nil))
 		require.NoError(t, r.Fault())
-		require.Equal(t, 2, disk.staged)
+		require.Equal(t, len(keys), load(t, ds, true).db.Len())
 	})
 }
 
 func TestARecordThatAFastClockDatedIsDueAtOnce(t *testing.T) {
-	r := newRecords()
-	issue(t, r, [][]byte{[]byte("a")}, provider)
-	require.Len(t, r.due(t.Context(), time.Now().Add(-2*time.Hour), nil), 1)
+	synctest.Test(t, func(t *testing.T) {
+		r, n, ahead := load(t, nil, true), new(network), newRecord(pb.Record_NAME, nil, keys[0])
+		ahead.Created += int64(2 * time.Hour)
+		require.NoError(t, r.Keep(ahead))
+		startRenewing(t, r, n)
+		require.Len(t, n.during(0), 1)
+		require.Empty(t, n.during(pause))
+	})
 }

@@ -2,9 +2,9 @@ package renewal
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
-	"slices"
 	"sync"
 	"time"
 
@@ -12,7 +12,10 @@ import (
 	"github.com/libp2p/go-libp2p/core/routing"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/sweep"
+	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -23,8 +26,12 @@ const (
 	// The records are looked through checks times in a lifetime, and at least
 	// every longestPause.
 	checks, longestPause = 12, 10 * time.Minute
-	// concurrency bounds the renewals in flight.
+	// If all are due at once, their renewal is spread over this share of a lifetime.
+	spreadShare = 8
+	// concurrency bounds the names and values that are being renewed.
 	concurrency = 16
+	// A batch of provider records is given up at maxFailures. Until then, only an owner's share is.
+	maxFailures = 64
 )
 
 // A Network is where the records go.
@@ -36,87 +43,171 @@ type Network interface {
 	// Now is the time that records are dated by, and TimeChanged is closed at its next leap.
 	Now() time.Time
 	TimeChanged() <-chan struct{}
-	// Write stores a record with the holders of one of its keys. It returns their
-	// owner's arc: the record's other keys on that arc are stored too.
-	Write(ctx context.Context, key []byte, record *pb.Record) (overlay.Arc, error)
+	// Locate is as in [sweep.Sweep].
+	Locate(context.Context, overlay.Position) overlay.Arc
+	// Write stores records with the holders of their first key. It returns their
+	// owner's arc: the other keys on that arc are stored too.
+	Write(ctx context.Context, records ...*pb.Record) (overlay.Arc, error)
 	// GetValue returns a key's best value, or [routing.ErrNotFound].
 	GetValue(ctx context.Context, key string) ([]byte, error)
 }
 
-// A Renewer writes records again before they expire.
+// An Author is what a renewer needs of an [author.Author].
+type Author interface {
+	Date() int64
+	Redate(old *pb.Record, keys [][]byte, date int64) (*pb.Record, error)
+}
+
+// A Renewer writes records again before they expire. A record stays due until its renewal
+// has been written, so there is nothing more to remember, across a restart either.
 type Renewer struct {
 	Records *Records
 	Network Network
+	Author  Author
 	// Lifetime is that of the peer's new records, and paces the checks.
 	Lifetime time.Duration
-	// Redate makes a record again, for some of its keys.
-	Redate func(old *pb.Record, keys [][]byte) (*pb.Record, error)
 	// Verify says whether a value is still valid.
 	Verify func(*pb.Record) error
 }
 
 // Run renews until ctx ends.
 func (r *Renewer) Run(ctx context.Context) {
-	// unsent are renewals that did not reach the network.
-	var unsent map[*pb.Record]bool
 	for r.Network.AwaitJoin(ctx) == nil {
-		leap := r.Network.TimeChanged()
-		unsent = r.renewAll(ctx, r.Records.due(ctx, r.Network.Now(), unsent))
-		select {
-		case <-leap:
-		case <-r.Network.After(min(r.Lifetime/checks, longestPause)):
-		case <-ctx.Done():
-			return
+		leap, now := r.Network.TimeChanged(), r.Network.Now()
+		// What is due later than a new record would be has been dated by a fast clock, or has an old lifetime.
+		tooLate := recorddb.DueAfter(now.Add(protocol.MaxClockSkew + r.Lifetime/2))
+		err := errors.Join(r.renewBetween(ctx, recorddb.Cursor{}, recorddb.DueAfter(now), leap), r.renewBetween(ctx, tooLate, recorddb.Never, leap))
+		if err != nil && ctx.Err() == nil {
+			log.Warnw("some records could not be renewed yet", "err", err)
+		}
+		r.pause(ctx, r.checkInterval(), leap)
+	}
+}
+
+func (r *Renewer) checkInterval() time.Duration { return min(r.Lifetime/checks, longestPause) }
+
+// pause reports false if it was cut short.
+func (r *Renewer) pause(ctx context.Context, d time.Duration, leap <-chan struct{}) bool {
+	select {
+	case <-r.Network.After(d):
+		return true
+	case <-leap:
+	case <-ctx.Done():
+	}
+	return false
+}
+
+// renewBetween tries each record once, and returns the first failure.
+func (r *Renewer) renewBetween(ctx context.Context, from, to recorddb.Cursor, leap <-chan struct{}) (failure error) {
+	for {
+		began := r.Network.Now()
+		b, err := r.Records.due(ctx, from, to, r.Author.Date)
+		if err != nil {
+			return err
+		}
+		if failure = cmp.Or(failure, r.renew(ctx, b)); !b.full {
+			return failure
+		}
+		last := b.records[len(b.records)-1]
+		if from = last.Next(); !r.pause(ctx, r.share(b, began)-r.Network.Now().Sub(began), leap) {
+			return failure
 		}
 	}
 }
 
-func (r *Renewer) renewAll(ctx context.Context, due [][]*store.Entry) (unsent map[*pb.Record]bool) {
-	var (
-		group errgroup.Group
-		mu    sync.Mutex
-	)
-	unsent = make(map[*pb.Record]bool)
-	group.SetLimit(concurrency)
-	for _, entries := range due {
-		group.Go(func() error {
-			record, err := r.renew(ctx, entries)
-			if err != nil {
-				mu.Lock()
-				defer mu.Unlock()
-				unsent[record] = true
-			}
-			return err
-		})
+// share is the time that a batch may take. Records that are near their end, as after an outage, get none.
+func (r *Renewer) share(b batch, now time.Time) time.Duration {
+	last := b.records[len(b.records)-1].Entries[0]
+	if last.Expired(now.Add(r.Lifetime/4)) || last.Ahead(now) {
+		return 0
 	}
-	if err := group.Wait(); err != nil && ctx.Err() == nil {
-		log.Warnw("some records could not be renewed yet", "count", len(unsent), "err", err)
-	}
-	return unsent
+	part := float64(b.keys) / float64(max(r.Records.db.Len(), b.keys))
+	return min(time.Duration(part*float64(r.Lifetime/spreadShare)), r.checkInterval())
 }
 
-// renew returns the record that now stands for the entries.
-func (r *Renewer) renew(ctx context.Context, entries []*store.Entry) (*pb.Record, error) {
-	old := entries[0].Record
+func (r *Renewer) renew(ctx context.Context, b batch) error {
+	var (
+		group    errgroup.Group
+		provided []recorddb.Stored
+	)
+	group.SetLimit(concurrency)
+	for _, s := range b.records {
+		if s.Record().GetKind() == pb.Record_PROVIDER {
+			provided = append(provided, s)
+		} else {
+			group.Go(func() error { return r.renewOne(ctx, s, b.date) })
+		}
+	}
+	err := r.renewProvided(ctx, provided, b.date)
+	return cmp.Or(group.Wait(), err)
+}
+
+func stampsOf(records ...recorddb.Stored) map[store.Slot]recorddb.Stamp {
+	stamps := make(map[store.Slot]recorddb.Stamp)
+	for _, s := range records {
+		for _, e := range s.Entries {
+			stamps[e.Slot] = s.Stamp(e)
+		}
+	}
+	return stamps
+}
+
+// renewOne takes a name or a value.
+func (r *Renewer) renewOne(ctx context.Context, s recorddb.Stored, date int64) error {
+	old := s.Record()
 	if old.GetKind() == pb.Record_VALUE {
 		if stands, err := r.valueStands(ctx, old); err != nil {
-			return old, err
+			return err
 		} else if !stands {
-			return old, r.Records.forget(ctx, entries[0])
+			r.Records.forget(s.Stamp(s.Entries[0]))
+			return nil
 		}
 	}
-	record, keys, err := r.Records.reissue(ctx, entries, func(keys ...[]byte) (*pb.Record, error) { return r.Redate(old, keys) })
-	if errors.Is(err, ErrUnsaved) {
-		// The older record on disk has it renewed after a restart all the same.
-		err = nil
+	record, err := r.Author.Redate(old, old.GetKeys(), date)
+	if err != nil {
+		return err
 	}
-	// The keys had one owner when they were first signed together.
-	for left := slices.Clone(keys); len(left) > 0 && err == nil; {
-		var arc overlay.Arc
-		arc, err = r.Network.Write(ctx, left[0], record)
-		left = slices.DeleteFunc(left[1:], func(key []byte) bool { return arc.Contains(store.Position(record.GetKind(), key)) })
+	arc, err := r.Network.Write(ctx, record)
+	if err == nil {
+		r.Records.settle(stampsOf(s), arc, record)
 	}
-	return record, err
+	return err
+}
+
+// renewProvided signs neighbouring keys together, however they were first provided.
+func (r *Renewer) renewProvided(ctx context.Context, records []recorddb.Stored, date int64) error {
+	var (
+		keys     [][]byte
+		stamps   = stampsOf(records...)
+		mu       sync.Mutex
+		failures []error
+	)
+	for _, s := range records {
+		for _, e := range s.Entries {
+			keys = append(keys, e.Key())
+		}
+	}
+	write := func(ctx context.Context, keys [][]byte) (overlay.Arc, error) {
+		renewals, err := buildAll(keys, func(keys ...[]byte) (*pb.Record, error) { return r.Author.Redate(records[0].Record(), keys, date) })
+		if err != nil {
+			return overlay.Arc{}, err
+		}
+		arc, err := r.Network.Write(ctx, renewals...)
+		if err == nil {
+			r.Records.settle(stamps, arc, renewals...)
+			return arc, nil
+		}
+		mu.Lock()
+		defer mu.Unlock()
+		if failures = append(failures, err); len(failures) >= maxFailures || ctx.Err() != nil {
+			return overlay.Arc{}, err
+		}
+		// The sweep goes on after these keys.
+		position := func(key []byte) overlay.Position { return store.Position(pb.Record_PROVIDER, key) }
+		return overlay.Arc{From: position(keys[0]), To: position(keys[len(keys)-1]) + "\x00"}, nil
+	}
+	err := sweep.Sweep[[]byte]{Keys: keys, Locate: r.Network.Locate, Write: write}.Run(ctx)
+	return cmp.Or(append(failures, err)...)
 }
 
 // valueStands keeps a renewal from undoing another peer's later write.

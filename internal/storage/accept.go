@@ -1,13 +1,11 @@
 package storage
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"time"
 
-	libp2precord "github.com/libp2p/go-libp2p-record"
-
+	"github.com/ringway-p2p/ringway/internal/diskqueue"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol"
@@ -30,6 +28,7 @@ const (
 
 // An Intake says which entries of some records to take, and on what terms.
 type Intake struct {
+	// Wanted may run off the node's thread.
 	Wanted func(*store.Entry) bool
 	Policy Policy
 }
@@ -50,6 +49,8 @@ type Outcome struct {
 	Added int
 	// Rival is the latest of the records that the storage keeps in place of any, or nil.
 	Rival *pb.Record
+	// Passed are the wanted entries that it has not taken, and does not have.
+	Passed []*store.Entry
 }
 
 // Accept verifies records and durably stores their wanted entries. A bad record
@@ -59,27 +60,44 @@ func (s *Storage) Accept(records []*pb.Record, intake Intake, done func(Outcome,
 		done(Outcome{}, err)
 		return
 	}
-	s.cfg.Verifier.Verify(records, func(errs []error) {
-		var result progress
-		now := s.clock.Now()
-		for i, record := range records {
-			switch err := checkStorable(record, errs[i], now); {
-			case err == nil:
-				s.put(record, intake, now, &result)
-			case errors.Is(errs[i], libp2precord.ErrInvalidRecordType) && intake.Wanted(store.NewEntry(record, 0)):
-				result.fail(s.lackValidator(store.NewEntry(record, 0), err, intake.Policy))
-			default:
-				result.fail(err)
-			}
+	s.cfg.Verifier.Verify(records, func(verdicts []error) {
+		d := &delivery{
+			Intake: intake, records: records, verdicts: verdicts,
+			rank: s.cfg.DB.Ranking(), now: s.clock.Now(), timeDisputed: s.cfg.TimeDisputed(),
 		}
-		s.Hooks.Saving(result.added)
-		s.save(result.added, nil, func(err error) {
-			if s.Hooks.Saved(result.added); err != nil {
-				result.fail(err)
-			}
-			done(Outcome{len(result.added), result.rival}, result.err)
+		var (
+			outcome Outcome
+			failure error
+		)
+		s.Hooks.Taking()
+		s.disk.Edit(&diskqueue.Edit{
+			Change: d.store,
+			Applied: func() {
+				outcome, failure = Outcome{len(d.added), d.rival, d.passed}, d.err
+				s.report(d)
+			},
+			Answered: func() { s.Hooks.Saved(d.added) },
+			Done:     func(err error) { done(outcome, graver(failure, diskError("save", err))) },
 		})
 	})
+}
+
+// report passes on what a delivery has found out.
+func (s *Storage) report(d *delivery) {
+	for _, record := range d.fresh {
+		s.cfg.Rates.Charge(record)
+	}
+	for _, e := range d.unjudged {
+		s.unjudged.note(e, d.now)
+		s.missValidator(e.refusal)
+	}
+	for i := 0; i < len(d.added) && len(s.unjudged) > 0; i++ {
+		delete(s.unjudged, d.added[i].Slot)
+	}
+	for _, record := range d.moved {
+		s.Hooks.Moved(record)
+	}
+	s.Hooks.Saving(d.added)
 }
 
 // admit turns away what is not worth verifying.
@@ -94,17 +112,12 @@ func (s *Storage) admit(records []*pb.Record, policy Policy) error {
 	return cmp.Or(wire.CheckRecords(records), s.DiskFault())
 }
 
-// A progress is that of one Accept.
-type progress struct {
-	added []*store.Entry
-	rival *pb.Record
-	err   error
-}
-
-func (o *progress) fail(err error) {
-	if gravity(err) > gravity(o.err) {
-		o.err = err
+// graver prefers the first of two errors that are as grave.
+func graver(a, b error) error {
+	if gravity(b) > gravity(a) {
+		return b
 	}
+	return a
 }
 
 // gravity keeps a pull, which passes over invalid records, from missing a worse error for one.
@@ -120,56 +133,6 @@ func gravity(err error) int {
 		return 1
 	}
 	return 4
-}
-
-func (s *Storage) put(record *pb.Record, intake Intake, now time.Time, result *progress) {
-	index := s.cfg.Index
-	for k := range record.GetKeys() {
-		e := store.NewEntry(record, k)
-		if k == 0 && intake.Policy == WithinRate {
-			// Only what is new counts, or anyone could use up an author's rate by replay.
-			if old := index.Get(e.Slot); old == nil || old.Record.GetCreated() < record.GetCreated() {
-				s.cfg.Rates.Charge(record)
-			}
-		}
-		if !intake.Wanted(e) {
-			continue
-		}
-		if s.cfg.TimeDisputed == nil || !s.cfg.TimeDisputed() {
-			index.RemoveIfAhead(e.Slot, now)
-		}
-		e = index.Prolong(e, now)
-		moves := s.changesAddrs(e)
-		switch fate, err := s.putEntry(e, intake.Policy, now); {
-		case err != nil:
-			result.fail(wire.Failed(err.Error()))
-		case fate == store.Superseded:
-			if kept := index.Get(e.Slot).Record; result.rival == nil || kept.GetCreated() > result.rival.GetCreated() {
-				result.rival = kept
-			}
-		case fate == store.Added:
-			if result.added = append(result.added, e); moves {
-				s.Hooks.Moved(record)
-			}
-		}
-	}
-}
-
-func (s *Storage) changesAddrs(e *store.Entry) bool {
-	if e.Record.GetKind() != pb.Record_ADDRESS {
-		return false
-	}
-	old := s.cfg.Index.Get(e.Slot)
-	return old != nil && !bytes.Equal(old.Record.GetValue(), e.Record.GetValue())
-}
-
-func (s *Storage) putEntry(e *store.Entry, policy Policy, now time.Time) (store.Outcome, error) {
-	if policy != Unlimited {
-		if err := s.cfg.Index.CheckQuota(e); err != nil {
-			return store.Known, err
-		}
-	}
-	return s.cfg.Index.Put(e, now)
 }
 
 var errExpired = wire.Invalid("the record has expired: check the clocks of its author and its holder")

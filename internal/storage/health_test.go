@@ -6,25 +6,18 @@ import (
 	"testing"
 	"time"
 
-	libp2precord "github.com/libp2p/go-libp2p-record"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/storage"
 	"github.com/ringway-p2p/ringway/internal/storage/storagetest"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
-// A hangingDisk answers only when it is told to.
-type hangingDisk struct{ waiting []func(error) }
-
-func (d *hangingDisk) Save(_, _ []*store.Entry, done func(error)) {
-	d.waiting = append(d.waiting, done)
-}
-
 func TestAFailingDiskTakesNothingUntilItIsWellAgain(t *testing.T) {
-	f, changes := newFixture(t, store.DefaultCapacity), 0
+	f, changes := newFixture(t, recorddb.DefaultMemory), 0
 	f.Hooks.HealthChanged = func() { changes++ }
 	f.SaveErr = io.ErrShortWrite
 	for _, name := range []string{"first", "second"} {
@@ -40,35 +33,9 @@ func TestAFailingDiskTakesNothingUntilItIsWellAgain(t *testing.T) {
 	require.Equal(t, 2, changes)
 }
 
-func TestNobodyWaitsForAHungDiskButASlowOneIsNoFault(t *testing.T) {
-	f, disk := newFixture(t, store.DefaultCapacity), new(hangingDisk)
-	f.Storage.Storage = storage.New(storage.Config{Index: f.Index, Verifier: f, Disk: disk}, f.Clock)
-	for i := range 3 {
-		f.Accept([]*pb.Record{f.name("a", fmt.Sprint(i))}, storage.InRange(store.Range{}, storage.Unlimited), func(_ storage.Outcome, err error) {
-			require.NoError(t, err)
-		})
-	}
-	for i := range 3 {
-		f.Run(4 * time.Second)
-		disk.waiting[i](nil)
-	}
-
-	_, err := f.accept(storage.Unlimited, f.name("a", "hung"))
-	require.ErrorContains(t, err, "has not answered")
-	require.Equal(t, err, f.DiskFault())
-	disk.waiting[3](nil)
-	require.NoError(t, f.DiskFault())
-}
-
-type noValidator struct{}
-
-func (noValidator) Verify(_ []*pb.Record, done func([]error)) {
-	done([]error{libp2precord.ErrInvalidRecordType})
-}
-
 func TestAValidatorIsMissedOnlyIfOtherHoldersHaveIt(t *testing.T) {
-	f := newFixture(t, store.DefaultCapacity)
-	f.Storage.Storage = storage.New(storage.Config{Index: f.Index, Verifier: noValidator{}, Disk: f, Rates: storage.NewAuthorRates(f.Clock, 0)}, f.Clock)
+	f := newFixture(t, recorddb.DefaultMemory)
+	f.NoValidator = true
 	for _, policy := range []storage.Policy{storage.WithinRate, storage.WithinQuota} {
 		_, err := f.accept(policy, storagetest.Record(f.Clock, pb.Record_VALUE, "", "/v/key", ""))
 		require.ErrorIs(t, err, storage.ErrNoValidator)
@@ -90,13 +57,13 @@ func TestWritesLeaveRoomForRepair(t *testing.T) {
 	for i := 0; err == nil; i++ {
 		_, err = f.accept(storage.WithinQuota, f.name(peer.ID(fmt.Sprint(i)), "name"))
 	}
-	require.EqualError(t, err, store.ErrFull.Error())
+	require.EqualError(t, err, recorddb.ErrFull.Error())
 	_, err = f.accept(storage.Unlimited, f.name("a", "missed"))
 	require.NoError(t, err)
 }
 
 func TestARecordFromAFastClockDoesNotOutrankItsSuccessors(t *testing.T) {
-	f := newFixture(t, store.DefaultCapacity)
+	f := newFixture(t, recorddb.DefaultMemory)
 	ahead, tombstone := f.name("a", "name"), f.name("a", "name")
 	ahead.Created, tombstone.Withdrawn = f.Now().Add(2*time.Hour).UnixNano(), true
 	f.Put(ahead)
@@ -106,8 +73,9 @@ func TestARecordFromAFastClockDoesNotOutrankItsSuccessors(t *testing.T) {
 }
 
 func TestAClockThatMayBeSlowLetsNoOlderRecordBack(t *testing.T) {
-	f := newFixture(t, store.DefaultCapacity)
-	f.Storage.Storage = storage.New(storage.Config{Index: f.Index, Verifier: f, Disk: f, TimeDisputed: func() bool { return true }}, f.Clock)
+	f := newFixture(t, recorddb.DefaultMemory)
+	f.Config.TimeDisputed = func() bool { return true }
+	f.Restart(recorddb.DefaultMemory)
 	old, tombstone := f.name("a", "name"), f.name("a", "name")
 	tombstone.Created, tombstone.Withdrawn = f.Now().Add(15*time.Minute).UnixNano(), true
 	f.Put(tombstone)

@@ -6,9 +6,8 @@
 package storage
 
 import (
-	"slices"
-	"time"
-
+	"github.com/ringway-p2p/ringway/internal/diskqueue"
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -20,14 +19,11 @@ type Verifier interface {
 	Verify(records []*pb.Record, done func(errs []error))
 }
 
-// A Disk calls done once these changes and all earlier ones are durable.
-type Disk interface {
-	Save(added, removed []*store.Entry, done func(error))
-}
-
 // Hooks carry news of records to the layers that use them. Those that are not
 // replaced do nothing.
 type Hooks struct {
+	// Taking comes before records are stored.
+	Taking func()
 	// Saving is told of the entries that came in together, and Saved once the disk has answered.
 	Saving, Saved func(added []*store.Entry)
 	// Moved is told of an address record that replaces one with other addresses.
@@ -38,11 +34,11 @@ type Hooks struct {
 
 // Config is what a storage is made of.
 type Config struct {
-	Index    *store.Store
+	DB       *recorddb.DB
+	Worker   diskqueue.Worker
 	Verifier Verifier
-	Disk     Disk
 	Rates    *AuthorRates
-	// TimeDisputed, if set, reports whether records may only seem to be dated in the future.
+	// TimeDisputed reports whether records may only seem to be dated in the future.
 	TimeDisputed func() bool
 }
 
@@ -51,53 +47,53 @@ type Storage struct {
 	// Hooks are set before the first record.
 	Hooks Hooks
 
-	cfg    Config
-	clock  sched.Clock
-	health health
+	cfg   Config
+	clock sched.Clock
+	disk  *diskqueue.Queue
 
+	missing  missingValidator
 	unjudged unjudged
+	expiry   expiry
 }
 
-// New returns a storage with whatever its index has already. Records' dates go by the clock.
+// New returns a storage with whatever its database has already. Records' dates go by the clock.
 func New(cfg Config, clock sched.Clock) *Storage {
 	nothing := func([]*store.Entry) {}
-	hooks := Hooks{Saving: nothing, Saved: nothing, Moved: func(*pb.Record) {}, HealthChanged: func() {}}
-	return &Storage{Hooks: hooks, cfg: cfg, clock: clock, unjudged: make(unjudged)}
+	s := &Storage{
+		Hooks: Hooks{Taking: func() {}, Saving: nothing, Saved: nothing, Moved: func(*pb.Record) {}, HealthChanged: func() {}},
+		cfg:   cfg, clock: clock, disk: diskqueue.New(cfg.DB, cfg.Worker, clock), unjudged: make(unjudged),
+	}
+	s.disk.FaultChanged = func() { s.Hooks.HealthChanged() }
+	return s
 }
 
-// Scan visits the unexpired entries of a range in order, tombstones included, until
-// visit returns false. visit must not use the storage.
-func (s *Storage) Scan(slots store.Range, visit func(*store.Entry) bool, done func(error)) {
-	s.cfg.Index.Scan(slots, s.clock.Now())(visit)
-	done(nil)
+// Stop ends the expiry, and the watch on the disk.
+func (s *Storage) Stop() {
+	if s.disk.Stop(); s.expiry.timer != nil {
+		s.expiry.timer.Stop()
+	}
 }
+
+// Tend is [diskqueue.Queue.Tend].
+func (s *Storage) Tend() { s.disk.Tend() }
 
 // Len counts the entries, tombstones included.
-func (s *Storage) Len() int { return s.cfg.Index.Len() }
+func (s *Storage) Len() int { return s.cfg.DB.Len() }
 
-// Count is Len for an arc.
-func (s *Storage) Count(arc overlay.Arc) int { return s.cfg.Index.Count(arc) }
+// Count is [recorddb.DB.Count].
+func (s *Storage) Count(arc overlay.Arc) int { return s.cfg.DB.Count(arc) }
 
-// Split is [store.Store.Split].
+// Split is [recorddb.DB.Split].
 func (s *Storage) Split(arc overlay.Arc, n int) (overlay.Position, bool) {
-	return s.cfg.Index.Split(arc, n)
+	return s.cfg.DB.Split(arc, n)
 }
 
-// Drop removes entries, unless others have taken their slots since.
-func (s *Storage) Drop(entries []*store.Entry) {
-	s.discard(slices.DeleteFunc(entries, func(e *store.Entry) bool { return !s.cfg.Index.Remove(e) }))
-}
+// StampOf is [recorddb.DB.StampOf].
+func (s *Storage) StampOf(e *store.Entry) recorddb.Stamp { return s.cfg.DB.StampOf(e) }
 
-// Expire removes the entries whose lifetime was over by a time that has surely passed.
-func (s *Storage) Expire(by time.Time) {
-	s.unjudged.expire(by)
-	s.discard(s.cfg.Index.Expire(by))
-}
-
-// discard forgets on disk what has left the index. If that fails, the entries
-// come back on restart and leave again.
-func (s *Storage) discard(removed []*store.Entry) {
-	if len(removed) > 0 {
-		s.save(nil, removed, func(error) {})
+// SavePeerCache has the peer cache on the disk, if there is one, no later than the next record.
+func (s *Storage) SavePeerCache(cache *pb.Whereabouts) {
+	if s.cfg.DB.OnDisk() {
+		s.disk.Edit(&diskqueue.Edit{Change: func(t *recorddb.Txn) { t.SetPeerCache(cache) }})
 	}
 }

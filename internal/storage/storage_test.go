@@ -1,6 +1,7 @@
 package storage_test
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -11,8 +12,10 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/stretchr/testify/require"
+	"google.golang.org/protobuf/proto"
 	"pgregory.net/rapid"
 
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/sched/schedtest"
 	"github.com/ringway-p2p/ringway/internal/storage"
 	"github.com/ringway-p2p/ringway/internal/storage/storagetest"
@@ -51,7 +54,7 @@ func TestABadRecordDoesNotKeepOutTheOthers(t *testing.T) {
 		"future":    func(r *pb.Record) { r.Created += int64(protocol.MaxClockSkew) + 1 },
 		"expired":   func(r *pb.Record) { r.Lifetime = 0 },
 	} {
-		f := newFixture(t, store.DefaultCapacity)
+		f := newFixture(t, recorddb.DefaultMemory)
 		bad, good := f.name("a", "bad"), f.name("a", "good")
 		spoil(bad)
 		_, err := f.accept(storage.WithinQuota, bad, good)
@@ -63,7 +66,7 @@ func TestABadRecordDoesNotKeepOutTheOthers(t *testing.T) {
 }
 
 func TestOnlyTheWantedKeysOfARecordAreTaken(t *testing.T) {
-	f := newFixture(t, store.DefaultCapacity)
+	f := newFixture(t, recorddb.DefaultMemory)
 	record := storagetest.Record(f.Clock, pb.Record_PROVIDER, "a", "one", "")
 	record.Keys = append(record.Keys, []byte("other"))
 	arc := overlay.Arc{From: overlay.Hash("one"), To: overlay.Hash("other")}
@@ -77,7 +80,7 @@ func TestOnlyTheWantedKeysOfARecordAreTaken(t *testing.T) {
 }
 
 func TestAnOlderVersionIsSuperseded(t *testing.T) {
-	f := newFixture(t, store.DefaultCapacity)
+	f := newFixture(t, recorddb.DefaultMemory)
 	older := f.name("a", "name")
 	f.Run(time.Second)
 	tombstone := f.name("a", "name")
@@ -85,11 +88,12 @@ func TestAnOlderVersionIsSuperseded(t *testing.T) {
 	f.Put(tombstone)
 	got, err := f.accept(storage.WithinQuota, older)
 	require.NoError(t, err)
-	require.Same(t, tombstone, got.Rival)
+	require.True(t, proto.Equal(tombstone, got.Rival))
+	require.Len(t, got.Passed, 1)
 }
 
 func TestAFailedSaveOutranksAnInvalidRecord(t *testing.T) {
-	f := newFixture(t, store.DefaultCapacity)
+	f := newFixture(t, recorddb.DefaultMemory)
 	f.SaveErr = errors.New("no space left")
 	_, err := f.accept(storage.WithinQuota, new(pb.Record), f.name("a", "good"))
 	require.ErrorContains(t, err, "no space left")
@@ -102,15 +106,16 @@ func TestTheQuotaHoldsOnlyWhereThePolicySaysSo(t *testing.T) {
 	for i := 0; err == nil; i++ {
 		_, err = f.accept(storage.WithinQuota, f.name("greedy", fmt.Sprint(i)))
 	}
-	require.EqualError(t, err, store.ErrQuota.Error())
+	require.EqualError(t, err, recorddb.ErrQuota.Error())
 	_, err = f.accept(storage.Unlimited, f.name("greedy", "fetched"))
 	require.NoError(t, err)
 }
 
 func TestOnlyNewRecordsUseUpAnAuthorsRate(t *testing.T) {
-	f := newFixture(t, store.DefaultCapacity)
+	f := newFixture(t, recorddb.DefaultMemory)
 	rates := storage.NewAuthorRates(f.Clock, 1)
-	f.Storage.Storage = storage.New(storage.Config{Index: f.Index, Verifier: f, Disk: f, Rates: rates}, f.Clock)
+	f.Config.Rates = rates
+	f.Restart(recorddb.DefaultMemory)
 	replayed := f.name("a", "replayed")
 	for range 20 {
 		_, err := f.accept(storage.WithinRate, replayed)
@@ -128,14 +133,17 @@ func TestOnlyNewRecordsUseUpAnAuthorsRate(t *testing.T) {
 }
 
 func TestEntriesGoWhenTheyExpireOrAreDroppedButNotTheirSuccessors(t *testing.T) {
-	f := newFixture(t, store.DefaultCapacity)
-	f.Put(f.name("a", "dropped"), f.name("a", "replaced"))
-	entries := slices.Collect(f.Index.Scan(store.Range{}, f.Now()))
+	f := newFixture(t, recorddb.DefaultMemory)
+	f.Put(f.name("a", "dropped"), f.name("a", "kept"), f.name("a", "replaced"))
+	had := f.Snapshot()
 	f.Run(time.Second)
 	successor := f.name("a", "replaced")
 	f.Put(successor)
-	f.Drop(entries)
-	require.Equal(t, 1, f.Len())
+	had.Drop(store.Range{}, overlay.Arc{From: "kept", To: "l"}, func(next store.Slot, err error) {
+		require.NoError(t, err)
+		require.Empty(t, next)
+	})
+	require.Equal(t, 2, f.Len())
 	require.True(t, f.Has(successor))
 
 	f.Run(24 * time.Hour)
@@ -143,18 +151,36 @@ func TestEntriesGoWhenTheyExpireOrAreDroppedButNotTheirSuccessors(t *testing.T) 
 	require.Zero(t, f.Len())
 }
 
+func TestAMassExpiryGoesInSteps(t *testing.T) {
+	f := newFixture(t, recorddb.DefaultMemory)
+	const count = 10_000
+	var records []*pb.Record
+	for i := range count {
+		records = append(records, f.name("a", fmt.Sprint(i)))
+	}
+	f.Put(records...)
+	f.Run(24 * time.Hour)
+	f.Expire(f.Now())
+	require.Greater(t, f.Len(), count/2)
+	f.Run(time.Second)
+	require.Zero(t, f.Len())
+}
+
 func TestPagesAndChunksListEveryRecordOnce(t *testing.T) {
 	rapid.Check(t, func(rt *rapid.T) {
-		f := newFixture(t, store.DefaultCapacity)
-		var live []*pb.Record
+		f := newFixture(t, recorddb.DefaultMemory)
+		var all, live []*pb.Record
 		value := strings.Repeat("v", rapid.IntRange(0, 4096).Draw(rt, "size"))
 		for i := range rapid.IntRange(0, 600).Draw(rt, "count") {
 			record := storagetest.Record(f.Clock, pb.Record_NAME, "a", fmt.Sprintf("%03d", i), value)
 			if record.Withdrawn = i%7 == 0; !record.GetWithdrawn() {
 				live = append(live, record)
 			}
-			f.Put(record)
+			all = append(all, record)
 		}
+		// The larger ones are read from the disk.
+		f.Put(all...)
+		require.NoError(rt, f.Config.DB.Settle())
 		limit := rapid.Uint32Range(0, 300).Draw(rt, "limit")
 		for _, read := range []func(store.Range, func(*pb.Page, error)){
 			func(left store.Range, done func(*pb.Page, error)) {
@@ -170,7 +196,7 @@ func TestPagesAndChunksListEveryRecordOnce(t *testing.T) {
 				require.NoError(rt, cmp.Or(err, wire.CheckRecords(page.GetRecords())))
 				listed, left.From = append(listed, page.GetRecords()...), store.Slot(page.GetNext())
 			}
-			require.True(rt, slices.Equal(live, listed))
+			require.True(rt, slices.EqualFunc(live, listed, func(a, b *pb.Record) bool { return bytes.Equal(a.GetKeys()[0], b.GetKeys()[0]) }))
 		}
 	})
 }

@@ -39,13 +39,14 @@ func NewEntry(record *pb.Record, i int) *Entry {
 	buf := append(make([]byte, 0, 256), e.Slot...)
 	buf = binary.BigEndian.AppendUint64(buf, uint64(record.GetCreated()))
 	buf = binary.BigEndian.AppendUint32(buf, record.GetLifetime())
+	hash := sha256.New()
 	if record.GetWithdrawn() {
-		buf = append(buf, 1)
+		hash.Write(append(buf, 1))
 	} else {
-		buf = append(append(buf, 0), record.GetValue()...)
+		hash.Write(append(buf, 0))
+		hash.Write(record.GetValue())
 	}
-	sum := sha256.Sum256(buf)
-	e.Hash = binary.BigEndian.Uint64(sum[:])
+	e.Hash = binary.BigEndian.Uint64(hash.Sum(buf[:0]))
 	return e
 }
 
@@ -58,17 +59,20 @@ func (e *Entry) Expires() time.Time { return time.Unix(0, e.expires) }
 // Key returns the key that the entry is filed under.
 func (e *Entry) Key() []byte { return e.Record.GetKeys()[e.KeyIndex] }
 
-// size shares the record out among its keys. It leaves room for a tombstone, so
-// that no limit can stand in the way of a withdrawal.
+// size shares the record out among its keys.
 func (e *Entry) size() int64 {
-	r := e.Record
-	share := RecordSize(r) / len(r.GetKeys())
-	if !r.GetWithdrawn() {
+	return int64(entryOverhead + len(e.Slot) + max(RecordSize(e.Record)/len(e.Record.GetKeys()), e.TombstoneSize()))
+}
+
+// TombstoneSize is an upper bound on the encoded size of the entry's withdrawal, if it is none itself.
+func (e *Entry) TombstoneSize() int {
+	size := envelopeSize(e.Record) + keyOverhead + len(e.Key())
+	if !e.Record.GetWithdrawn() {
 		// Two signatures by one key can differ a little in length.
 		const slack = 8
-		share = max(share, envelopeSize(r)+keyOverhead+len(e.Key())+slack)
+		size += slack
 	}
-	return int64(entryOverhead + len(e.Slot) + share)
+	return size
 }
 
 // keyOverhead is a key's tag and length.

@@ -39,7 +39,7 @@ var entries = rapid.Custom(func(t *rapid.T) *Entry {
 })
 
 func filled(t require.TestingT, all []*Entry) *Store {
-	s := New(DefaultCapacity, byLength)
+	s := New(1<<30, byLength)
 	for _, e := range all {
 		_, err := s.Put(e, start)
 		require.NoError(t, err)
@@ -65,10 +65,10 @@ func TestOrderOfArrivalDoesNotMatter(t *testing.T) {
 func TestNoValueEndsSoonerForBeingReplaced(t *testing.T) {
 	values := entries.Filter(func(e *Entry) bool { return e.Record.GetKind() == pb.Record_VALUE })
 	rapid.Check(t, func(t *rapid.T) {
-		s := New(DefaultCapacity, byLength)
+		s := New(1<<30, byLength)
 		for _, e := range rapid.SliceOfN(values, 2, 40).Draw(t, "values") {
 			old := s.Get(e.Slot)
-			_, err := s.Put(s.Prolong(e, start), start)
+			_, err := s.Put(s.rank.Prolong(old, e, start), start)
 			require.NoError(t, err)
 			if old == nil {
 				continue
@@ -129,7 +129,7 @@ func provider(author string, created int64, withdrawn bool) *Entry {
 }
 
 func TestATombstoneKeepsOutWhatItWithdrew(t *testing.T) {
-	s := New(DefaultCapacity, byLength)
+	s := New(1<<30, byLength)
 	for _, step := range []struct {
 		entry *Entry
 		want  Outcome
@@ -152,9 +152,18 @@ func TestAFullStoreStillTakesReplacements(t *testing.T) {
 	_, err := s.Put(first, start)
 	require.NoError(t, err)
 	_, err = s.Put(provider("b", 1, false), start)
-	require.ErrorIs(t, err, ErrFull)
+	require.ErrorIs(t, err, errFull)
 	_, err = s.Put(provider("a", 2, true), start)
 	require.NoError(t, err)
 	require.False(t, s.Remove(first), "it has been replaced")
 	require.Equal(t, 1, s.Len())
+}
+
+func TestSlotsTellTheirPosition(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		name := overlay.Position(awkward(1).Draw(t, "name"))
+		e := NewEntry(&pb.Record{Kind: pb.Record_NAME, Keys: [][]byte{[]byte(name)}, Author: []byte("\x00\x00")}, 0)
+		require.Equal(t, name, e.Slot.Position())
+		require.Equal(t, name, FirstSlot(name).Position())
+	})
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/quorum"
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched/schedtest"
 	"github.com/ringway-p2p/ringway/internal/storage"
@@ -29,7 +30,7 @@ type fixture struct {
 
 func newFixture(t *testing.T) *fixture {
 	f := &fixture{Clock: schedtest.NewClock(), t: t}
-	f.disk = storagetest.New(f.Clock, store.DefaultCapacity)
+	f.disk = storagetest.New(f.Clock, recorddb.DefaultMemory)
 	f.Server = New(f.Scheduler(t), f.disk, f)
 	return f
 }

@@ -34,8 +34,8 @@ const (
 	// LargeSize is where records begin to be worth a round trip that saves sending them.
 	LargeSize = 16 << 10
 
-	// MaxHashes bounds the entries that one Pull speaks of.
-	MaxHashes = 1024
+	// MaxHashes bounds the entries that one Pull lists, and MaxParts its parts.
+	MaxHashes, MaxParts = 1024, 128
 )
 
 // CheckRoute says why a hop cannot be taken in, if so.
@@ -94,9 +94,13 @@ func CheckRecords(records []*pb.Record) error {
 	return nil
 }
 
-// CheckPull bounds the hashes that a puller lists.
+// CheckPull bounds what a puller lists.
 func CheckPull(pull *pb.Pull) error {
-	if len(pull.GetHashes().GetEach()) > MaxHashes {
+	listed := len(pull.GetHashes().GetEach())
+	for _, part := range pull.GetParts() {
+		listed += len(part.GetIds())
+	}
+	if listed > MaxHashes || len(pull.GetParts()) > MaxParts {
 		return Invalid("too many hashes")
 	}
 	return nil

@@ -178,3 +178,26 @@ func TestAReplyMustFitItsRequest(t *testing.T) {
 	require.Error(t, CheckReply(scan, reply(&pb.Page{Next: []byte(store.FirstSlot("b"))})))
 	require.Error(t, CheckReply(WriteRequest(), reply(new(pb.Page))))
 }
+
+func TestPartsComeBackAndNeverOverlap(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		bounds := rapid.SliceOfNDistinct(rapid.StringN(1, 2, -1), 2, 12, rapid.ID).Draw(t, "bounds")
+		slices.Sort(bounds)
+		var parts []Part
+		for i := range len(bounds) - 1 {
+			if i == 0 || rapid.Bool().Draw(t, "open") {
+				parts = append(parts, Part{Range: store.Range{From: store.Slot(bounds[i]), To: store.Slot(bounds[i+1])}, IDs: []uint64{uint64(i)}})
+			}
+		}
+		pull := EncodeParts(parts)
+		decoded, err := DecodeParts(pull)
+		require.NoError(t, err)
+		require.Equal(t, parts, decoded)
+
+		if len(parts) > 1 {
+			pull.GetParts()[1].From = pull.GetFrom()
+			_, err = DecodeParts(pull)
+			require.Error(t, err)
+		}
+	})
+}

@@ -46,7 +46,7 @@ func idOf(i int) peer.ID { return peer.ID(fmt.Sprint(i)) }
 func newWorld(t *testing.T, holders ...holder) *world {
 	w := &world{Clock: schedtest.NewClock(), t: t, holders: [3]holder(holders), links: 3, link: new(membership.Link)}
 	disk := storagetest.New(w.Clock, 0)
-	w.Asker = New(Config{Forwarder: w, Member: w, Ring: w, Verifier: disk, Rank: disk.Index.Ranking(), Now: w.Now}, w.Scheduler(t))
+	w.Asker = New(Config{Forwarder: w, Member: w, Ring: w, Verifier: disk, Rank: disk.Config.DB.Ranking(), Now: w.Now}, w.Scheduler(t))
 	return w
 }
 

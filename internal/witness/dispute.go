@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -147,13 +148,13 @@ func (q *inquiry) mergePages(pages []*pb.Page, next []byte) *pb.Page {
 		slots.To, merged.Next = store.Slot(next), next
 	}
 	// Expiry is for the reader to judge.
-	best, always := store.New(store.DefaultCapacity, q.cfg.Rank), time.Unix(0, 0)
+	best, always := store.New(math.MaxInt64, q.cfg.Rank), time.Unix(0, 0)
 	for _, page := range pages {
 		// A complete page vouches for nothing beyond its own end.
 		vouches := !page.GetIncomplete() && (wire.OnePerKey(kind) || byEnd(page, merged) >= 0)
 		merged.Incomplete, merged.Moved = merged.GetIncomplete() && !vouches, append(merged.Moved, page.GetMoved()...)
 		for _, e := range q.genuine(page.GetRecords(), slots) {
-			// A few frames cannot fill it.
+			// It has no bound but that of the frames.
 			_, _ = best.Put(e, always)
 		}
 	}

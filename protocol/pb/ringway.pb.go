@@ -133,7 +133,7 @@ func (x Pulled_Awaits) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Pulled_Awaits.Descriptor instead.
 func (Pulled_Awaits) EnumDescriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{36, 0}
+	return file_ringway_proto_rawDescGZIP(), []int{37, 0}
 }
 
 type Record_Kind int32
@@ -196,7 +196,7 @@ func (x Record_Kind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Record_Kind.Descriptor instead.
 func (Record_Kind) EnumDescriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{39, 0}
+	return file_ringway_proto_rawDescGZIP(), []int{40, 0}
 }
 
 // A Frame is one message on a stream.
@@ -3023,6 +3023,8 @@ type Pull struct {
 	// Slots from `from` up to, but without, `to`; an empty `to` is the end.
 	From []byte `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
 	To   []byte `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
+	// For a peer of the first release, in place of parts.
+	//
 	// Types that are valid to be assigned to Have:
 	//
 	//	*Pull_Digest
@@ -3034,8 +3036,12 @@ type Pull struct {
 	Tentative bool `protobuf:"varint,6,opt,name=tentative,proto3" json:"tentative,omitempty"`
 	// A read is waiting for the answer, so that is no repair.
 	ForRead bool `protobuf:"varint,7,opt,name=for_read,json=forRead,proto3" json:"for_read,omitempty"`
-	// With a digest: the sender has many entries, and would rather not list them all.
-	WantsBuckets  bool `protobuf:"varint,8,opt,name=wants_buckets,json=wantsBuckets,proto3" json:"wants_buckets,omitempty"`
+	// What the sender has in each of up to 128 parts of the range, in order.
+	Parts []*Part `protobuf:"bytes,9,rep,name=parts,proto3" json:"parts,omitempty"`
+	// Goes into the short IDs. Whoever made a record must not have been able to foresee it.
+	Salt uint64 `protobuf:"fixed64,10,opt,name=salt,proto3" json:"salt,omitempty"`
+	// The sender is pulling what the receiver has offered.
+	ForOffer      bool `protobuf:"varint,11,opt,name=for_offer,json=forOffer,proto3" json:"for_offer,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3130,9 +3136,23 @@ func (x *Pull) GetForRead() bool {
 	return false
 }
 
-func (x *Pull) GetWantsBuckets() bool {
+func (x *Pull) GetParts() []*Part {
 	if x != nil {
-		return x.WantsBuckets
+		return x.Parts
+	}
+	return nil
+}
+
+func (x *Pull) GetSalt() uint64 {
+	if x != nil {
+		return x.Salt
+	}
+	return 0
+}
+
+func (x *Pull) GetForOffer() bool {
+	if x != nil {
+		return x.ForOffer
 	}
 	return false
 }
@@ -3154,18 +3174,88 @@ func (*Pull_Digest) isPull_Have() {}
 
 func (*Pull_Hashes) isPull_Have() {}
 
-type Hashes struct {
+// A Part is a range of slots, with the fingerprint of the sender's entries there or a list of them.
+type Part struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	Each  []uint64               `protobuf:"fixed64,1,rep,packed,name=each,proto3" json:"each,omitempty"`
-	// Bit i is set if the sender has all the entries of bucket i, and so lists none of them.
-	Settled       uint32 `protobuf:"fixed32,2,opt,name=settled,proto3" json:"settled,omitempty"`
+	// Left out where it begins as the part before it ends, or the first as the Pull does.
+	From []byte `protobuf:"bytes,1,opt,name=from,proto3" json:"from,omitempty"`
+	// Left out of the last, which ends as the Pull does.
+	To          []byte `protobuf:"bytes,2,opt,name=to,proto3" json:"to,omitempty"`
+	Fingerprint []byte `protobuf:"bytes,3,opt,name=fingerprint,proto3" json:"fingerprint,omitempty"`
+	// Without a fingerprint: the short ID of each entry.
+	Ids           []uint64 `protobuf:"fixed64,4,rep,packed,name=ids,proto3" json:"ids,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Part) Reset() {
+	*x = Part{}
+	mi := &file_ringway_proto_msgTypes[35]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Part) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Part) ProtoMessage() {}
+
+func (x *Part) ProtoReflect() protoreflect.Message {
+	mi := &file_ringway_proto_msgTypes[35]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Part.ProtoReflect.Descriptor instead.
+func (*Part) Descriptor() ([]byte, []int) {
+	return file_ringway_proto_rawDescGZIP(), []int{35}
+}
+
+func (x *Part) GetFrom() []byte {
+	if x != nil {
+		return x.From
+	}
+	return nil
+}
+
+func (x *Part) GetTo() []byte {
+	if x != nil {
+		return x.To
+	}
+	return nil
+}
+
+func (x *Part) GetFingerprint() []byte {
+	if x != nil {
+		return x.Fingerprint
+	}
+	return nil
+}
+
+func (x *Part) GetIds() []uint64 {
+	if x != nil {
+		return x.Ids
+	}
+	return nil
+}
+
+type Hashes struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Each          []uint64               `protobuf:"fixed64,1,rep,packed,name=each,proto3" json:"each,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Hashes) Reset() {
 	*x = Hashes{}
-	mi := &file_ringway_proto_msgTypes[35]
+	mi := &file_ringway_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3177,7 +3267,7 @@ func (x *Hashes) String() string {
 func (*Hashes) ProtoMessage() {}
 
 func (x *Hashes) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[35]
+	mi := &file_ringway_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3190,7 +3280,7 @@ func (x *Hashes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hashes.ProtoReflect.Descriptor instead.
 func (*Hashes) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{35}
+	return file_ringway_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Hashes) GetEach() []uint64 {
@@ -3198,13 +3288,6 @@ func (x *Hashes) GetEach() []uint64 {
 		return x.Each
 	}
 	return nil
-}
-
-func (x *Hashes) GetSettled() uint32 {
-	if x != nil {
-		return x.Settled
-	}
-	return 0
 }
 
 type Pulled struct {
@@ -3223,23 +3306,19 @@ type Pulled struct {
 	// With LOST_HOLDERS: who they are, and for how long they have been lost.
 	Lost        []*Peer `protobuf:"bytes,7,rep,name=lost,proto3" json:"lost,omitempty"`
 	LostSeconds uint32  `protobuf:"varint,8,opt,name=lost_seconds,json=lostSeconds,proto3" json:"lost_seconds,omitempty"`
-	// With differs: the sender's own digest of the range, unless that has too many entries.
-	Digest *uint64 `protobuf:"fixed64,9,opt,name=digest,proto3,oneof" json:"digest,omitempty"`
 	// The page has been left out, as `tentative` asks.
 	Withheld bool `protobuf:"varint,10,opt,name=withheld,proto3" json:"withheld,omitempty"`
-	// With differs, if asked for: the digest in 32 buckets. An entry's
-	// bucket is its hash modulo 32.
-	Buckets []uint64 `protobuf:"fixed64,11,rep,packed,name=buckets,proto3" json:"buckets,omitempty"`
-	// With buckets: the slots of the sender's first and last entries in the range.
-	First         []byte `protobuf:"bytes,12,opt,name=first,proto3" json:"first,omitempty"`
-	Last          []byte `protobuf:"bytes,13,opt,name=last,proto3" json:"last,omitempty"`
+	// This answers the Pull's parts, up to `next`. A peer of the first release has ignored them.
+	Reconciled bool `protobuf:"varint,14,opt,name=reconciled,proto3" json:"reconciled,omitempty"`
+	// The indexes of those in which the sender has entries, with another fingerprint.
+	Differing     []uint32 `protobuf:"varint,15,rep,packed,name=differing,proto3" json:"differing,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Pulled) Reset() {
 	*x = Pulled{}
-	mi := &file_ringway_proto_msgTypes[36]
+	mi := &file_ringway_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3251,7 +3330,7 @@ func (x *Pulled) String() string {
 func (*Pulled) ProtoMessage() {}
 
 func (x *Pulled) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[36]
+	mi := &file_ringway_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3264,7 +3343,7 @@ func (x *Pulled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pulled.ProtoReflect.Descriptor instead.
 func (*Pulled) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{36}
+	return file_ringway_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *Pulled) GetDiffers() bool {
@@ -3323,13 +3402,6 @@ func (x *Pulled) GetLostSeconds() uint32 {
 	return 0
 }
 
-func (x *Pulled) GetDigest() uint64 {
-	if x != nil && x.Digest != nil {
-		return *x.Digest
-	}
-	return 0
-}
-
 func (x *Pulled) GetWithheld() bool {
 	if x != nil {
 		return x.Withheld
@@ -3337,23 +3409,16 @@ func (x *Pulled) GetWithheld() bool {
 	return false
 }
 
-func (x *Pulled) GetBuckets() []uint64 {
+func (x *Pulled) GetReconciled() bool {
 	if x != nil {
-		return x.Buckets
+		return x.Reconciled
 	}
-	return nil
+	return false
 }
 
-func (x *Pulled) GetFirst() []byte {
+func (x *Pulled) GetDiffering() []uint32 {
 	if x != nil {
-		return x.First
-	}
-	return nil
-}
-
-func (x *Pulled) GetLast() []byte {
-	if x != nil {
-		return x.Last
+		return x.Differing
 	}
 	return nil
 }
@@ -3375,7 +3440,7 @@ type Offer struct {
 
 func (x *Offer) Reset() {
 	*x = Offer{}
-	mi := &file_ringway_proto_msgTypes[37]
+	mi := &file_ringway_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3387,7 +3452,7 @@ func (x *Offer) String() string {
 func (*Offer) ProtoMessage() {}
 
 func (x *Offer) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[37]
+	mi := &file_ringway_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3400,7 +3465,7 @@ func (x *Offer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Offer.ProtoReflect.Descriptor instead.
 func (*Offer) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{37}
+	return file_ringway_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *Offer) GetArc() *Arc {
@@ -3443,7 +3508,7 @@ type OverlayMessage struct {
 
 func (x *OverlayMessage) Reset() {
 	*x = OverlayMessage{}
-	mi := &file_ringway_proto_msgTypes[38]
+	mi := &file_ringway_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3455,7 +3520,7 @@ func (x *OverlayMessage) String() string {
 func (*OverlayMessage) ProtoMessage() {}
 
 func (x *OverlayMessage) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[38]
+	mi := &file_ringway_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3468,7 +3533,7 @@ func (x *OverlayMessage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OverlayMessage.ProtoReflect.Descriptor instead.
 func (*OverlayMessage) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{38}
+	return file_ringway_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *OverlayMessage) GetBody() []byte {
@@ -3517,7 +3582,7 @@ type Record struct {
 
 func (x *Record) Reset() {
 	*x = Record{}
-	mi := &file_ringway_proto_msgTypes[39]
+	mi := &file_ringway_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3529,7 +3594,7 @@ func (x *Record) String() string {
 func (*Record) ProtoMessage() {}
 
 func (x *Record) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[39]
+	mi := &file_ringway_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3542,7 +3607,7 @@ func (x *Record) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Record.ProtoReflect.Descriptor instead.
 func (*Record) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{39}
+	return file_ringway_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *Record) GetKind() Record_Kind {
@@ -3624,7 +3689,7 @@ type Addresses struct {
 
 func (x *Addresses) Reset() {
 	*x = Addresses{}
-	mi := &file_ringway_proto_msgTypes[40]
+	mi := &file_ringway_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3636,7 +3701,7 @@ func (x *Addresses) String() string {
 func (*Addresses) ProtoMessage() {}
 
 func (x *Addresses) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[40]
+	mi := &file_ringway_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3649,7 +3714,7 @@ func (x *Addresses) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Addresses.ProtoReflect.Descriptor instead.
 func (*Addresses) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{40}
+	return file_ringway_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *Addresses) GetAddrs() [][]byte {
@@ -3672,7 +3737,7 @@ type Whereabouts struct {
 
 func (x *Whereabouts) Reset() {
 	*x = Whereabouts{}
-	mi := &file_ringway_proto_msgTypes[41]
+	mi := &file_ringway_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3684,7 +3749,7 @@ func (x *Whereabouts) String() string {
 func (*Whereabouts) ProtoMessage() {}
 
 func (x *Whereabouts) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[41]
+	mi := &file_ringway_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3697,7 +3762,7 @@ func (x *Whereabouts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Whereabouts.ProtoReflect.Descriptor instead.
 func (*Whereabouts) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{41}
+	return file_ringway_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *Whereabouts) GetPlace() []byte {
@@ -3733,7 +3798,7 @@ type Census_Presence struct {
 
 func (x *Census_Presence) Reset() {
 	*x = Census_Presence{}
-	mi := &file_ringway_proto_msgTypes[42]
+	mi := &file_ringway_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3745,7 +3810,7 @@ func (x *Census_Presence) String() string {
 func (*Census_Presence) ProtoMessage() {}
 
 func (x *Census_Presence) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[42]
+	mi := &file_ringway_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3794,7 +3859,7 @@ type Moves_Move struct {
 
 func (x *Moves_Move) Reset() {
 	*x = Moves_Move{}
-	mi := &file_ringway_proto_msgTypes[43]
+	mi := &file_ringway_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3806,7 +3871,7 @@ func (x *Moves_Move) String() string {
 func (*Moves_Move) ProtoMessage() {}
 
 func (x *Moves_Move) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[43]
+	mi := &file_ringway_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4061,7 +4126,7 @@ const file_ringway_proto_rawDesc = "" +
 	"superseded\x18\x01 \x01(\bR\n" +
 	"superseded\x12#\n" +
 	"\rsuperseded_at\x18\x02 \x01(\x10R\fsupersededAt\x12\x12\n" +
-	"\x04kept\x18\x03 \x01(\bR\x04kept\"\xf7\x01\n" +
+	"\x04kept\x18\x03 \x01(\bR\x04kept\"\xb1\x02\n" +
 	"\x04Pull\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\fR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\fR\x02to\x12\x18\n" +
@@ -4070,12 +4135,19 @@ const file_ringway_proto_rawDesc = "" +
 	"\n" +
 	"page_bytes\x18\x05 \x01(\rR\tpageBytes\x12\x1c\n" +
 	"\ttentative\x18\x06 \x01(\bR\ttentative\x12\x19\n" +
-	"\bfor_read\x18\a \x01(\bR\aforRead\x12#\n" +
-	"\rwants_buckets\x18\b \x01(\bR\fwantsBucketsB\x06\n" +
-	"\x04have\"6\n" +
+	"\bfor_read\x18\a \x01(\bR\aforRead\x12&\n" +
+	"\x05parts\x18\t \x03(\v2\x10.ringway.v1.PartR\x05parts\x12\x12\n" +
+	"\x04salt\x18\n" +
+	" \x01(\x06R\x04salt\x12\x1b\n" +
+	"\tfor_offer\x18\v \x01(\bR\bforOfferB\x06\n" +
+	"\x04haveJ\x04\b\b\x10\t\"^\n" +
+	"\x04Part\x12\x12\n" +
+	"\x04from\x18\x01 \x01(\fR\x04from\x12\x0e\n" +
+	"\x02to\x18\x02 \x01(\fR\x02to\x12 \n" +
+	"\vfingerprint\x18\x03 \x01(\fR\vfingerprint\x12\x10\n" +
+	"\x03ids\x18\x04 \x03(\x06R\x03ids\"\"\n" +
 	"\x06Hashes\x12\x12\n" +
-	"\x04each\x18\x01 \x03(\x06R\x04each\x12\x18\n" +
-	"\asettled\x18\x02 \x01(\aR\asettled\"\xe2\x03\n" +
+	"\x04each\x18\x01 \x03(\x06R\x04eachJ\x04\b\x02\x10\x03\"\xc0\x03\n" +
 	"\x06Pulled\x12\x18\n" +
 	"\adiffers\x18\x01 \x01(\bR\adiffers\x12,\n" +
 	"\arecords\x18\x02 \x03(\v2\x12.ringway.v1.RecordR\arecords\x12\x12\n" +
@@ -4085,18 +4157,18 @@ const file_ringway_proto_rawDesc = "" +
 	"\x06awaits\x18\x05 \x01(\x0e2\x19.ringway.v1.Pulled.AwaitsR\x06awaits\x12 \n" +
 	"\vprovisional\x18\x06 \x01(\bR\vprovisional\x12$\n" +
 	"\x04lost\x18\a \x03(\v2\x10.ringway.v1.PeerR\x04lost\x12!\n" +
-	"\flost_seconds\x18\b \x01(\rR\vlostSeconds\x12\x1b\n" +
-	"\x06digest\x18\t \x01(\x06H\x00R\x06digest\x88\x01\x01\x12\x1a\n" +
+	"\flost_seconds\x18\b \x01(\rR\vlostSeconds\x12\x1a\n" +
 	"\bwithheld\x18\n" +
-	" \x01(\bR\bwithheld\x12\x18\n" +
-	"\abuckets\x18\v \x03(\x06R\abuckets\x12\x14\n" +
-	"\x05first\x18\f \x01(\fR\x05first\x12\x12\n" +
-	"\x04last\x18\r \x01(\fR\x04last\"5\n" +
+	" \x01(\bR\bwithheld\x12\x1e\n" +
+	"\n" +
+	"reconciled\x18\x0e \x01(\bR\n" +
+	"reconciled\x12\x1c\n" +
+	"\tdiffering\x18\x0f \x03(\rR\tdiffering\"5\n" +
 	"\x06Awaits\x12\v\n" +
 	"\aNOTHING\x10\x00\x12\f\n" +
 	"\bHAND_OFF\x10\x01\x12\x10\n" +
-	"\fLOST_HOLDERS\x10\x02B\t\n" +
-	"\a_digest\"\x91\x01\n" +
+	"\fLOST_HOLDERS\x10\x02J\x04\b\t\x10\n" +
+	"J\x04\b\v\x10\x0e\"\x91\x01\n" +
 	"\x05Offer\x12!\n" +
 	"\x03arc\x18\x01 \x01(\v2\x0f.ringway.v1.ArcR\x03arc\x12\x18\n" +
 	"\abequest\x18\x02 \x01(\bR\abequest\x12\x1f\n" +
@@ -4147,7 +4219,7 @@ func file_ringway_proto_rawDescGZIP() []byte {
 }
 
 var file_ringway_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_ringway_proto_msgTypes = make([]protoimpl.MessageInfo, 44)
+var file_ringway_proto_msgTypes = make([]protoimpl.MessageInfo, 45)
 var file_ringway_proto_goTypes = []any{
 	(Refusal_Reason)(0),     // 0: ringway.v1.Refusal.Reason
 	(Pulled_Awaits)(0),      // 1: ringway.v1.Pulled.Awaits
@@ -4187,15 +4259,16 @@ var file_ringway_proto_goTypes = []any{
 	(*Copy)(nil),            // 35: ringway.v1.Copy
 	(*Stored)(nil),          // 36: ringway.v1.Stored
 	(*Pull)(nil),            // 37: ringway.v1.Pull
-	(*Hashes)(nil),          // 38: ringway.v1.Hashes
-	(*Pulled)(nil),          // 39: ringway.v1.Pulled
-	(*Offer)(nil),           // 40: ringway.v1.Offer
-	(*OverlayMessage)(nil),  // 41: ringway.v1.OverlayMessage
-	(*Record)(nil),          // 42: ringway.v1.Record
-	(*Addresses)(nil),       // 43: ringway.v1.Addresses
-	(*Whereabouts)(nil),     // 44: ringway.v1.Whereabouts
-	(*Census_Presence)(nil), // 45: ringway.v1.Census.Presence
-	(*Moves_Move)(nil),      // 46: ringway.v1.Moves.Move
+	(*Part)(nil),            // 38: ringway.v1.Part
+	(*Hashes)(nil),          // 39: ringway.v1.Hashes
+	(*Pulled)(nil),          // 40: ringway.v1.Pulled
+	(*Offer)(nil),           // 41: ringway.v1.Offer
+	(*OverlayMessage)(nil),  // 42: ringway.v1.OverlayMessage
+	(*Record)(nil),          // 43: ringway.v1.Record
+	(*Addresses)(nil),       // 44: ringway.v1.Addresses
+	(*Whereabouts)(nil),     // 45: ringway.v1.Whereabouts
+	(*Census_Presence)(nil), // 46: ringway.v1.Census.Presence
+	(*Moves_Move)(nil),      // 47: ringway.v1.Moves.Move
 }
 var file_ringway_proto_depIdxs = []int32{
 	6,  // 0: ringway.v1.Frame.ack:type_name -> ringway.v1.Ack
@@ -4209,9 +4282,9 @@ var file_ringway_proto_depIdxs = []int32{
 	34, // 8: ringway.v1.Frame.store:type_name -> ringway.v1.Store
 	36, // 9: ringway.v1.Frame.stored:type_name -> ringway.v1.Stored
 	37, // 10: ringway.v1.Frame.pull:type_name -> ringway.v1.Pull
-	39, // 11: ringway.v1.Frame.pulled:type_name -> ringway.v1.Pulled
-	40, // 12: ringway.v1.Frame.offer:type_name -> ringway.v1.Offer
-	41, // 13: ringway.v1.Frame.overlay:type_name -> ringway.v1.OverlayMessage
+	40, // 11: ringway.v1.Frame.pulled:type_name -> ringway.v1.Pulled
+	41, // 12: ringway.v1.Frame.offer:type_name -> ringway.v1.Offer
+	42, // 13: ringway.v1.Frame.overlay:type_name -> ringway.v1.OverlayMessage
 	15, // 14: ringway.v1.Frame.hint:type_name -> ringway.v1.Hint
 	16, // 15: ringway.v1.Frame.relay:type_name -> ringway.v1.Relay
 	17, // 16: ringway.v1.Frame.census:type_name -> ringway.v1.Census
@@ -4227,15 +4300,15 @@ var file_ringway_proto_depIdxs = []int32{
 	9,  // 26: ringway.v1.Introduction.peers:type_name -> ringway.v1.Peer
 	9,  // 27: ringway.v1.Hint.peer:type_name -> ringway.v1.Peer
 	3,  // 28: ringway.v1.Relay.frame:type_name -> ringway.v1.Frame
-	45, // 29: ringway.v1.Census.providers:type_name -> ringway.v1.Census.Presence
-	46, // 30: ringway.v1.Moves.moves:type_name -> ringway.v1.Moves.Move
+	46, // 29: ringway.v1.Census.providers:type_name -> ringway.v1.Census.Presence
+	47, // 30: ringway.v1.Moves.moves:type_name -> ringway.v1.Moves.Move
 	12, // 31: ringway.v1.Goodbye.view:type_name -> ringway.v1.View
 	13, // 32: ringway.v1.Goodbye.introduction:type_name -> ringway.v1.Introduction
 	21, // 33: ringway.v1.Route.request:type_name -> ringway.v1.Request
 	24, // 34: ringway.v1.Request.locate:type_name -> ringway.v1.Locate
 	26, // 35: ringway.v1.Request.write:type_name -> ringway.v1.Write
 	29, // 36: ringway.v1.Request.read:type_name -> ringway.v1.Read
-	42, // 37: ringway.v1.Request.deliver:type_name -> ringway.v1.Record
+	43, // 37: ringway.v1.Request.deliver:type_name -> ringway.v1.Record
 	30, // 38: ringway.v1.Request.scan:type_name -> ringway.v1.Scan
 	31, // 39: ringway.v1.Request.watch:type_name -> ringway.v1.Watch
 	28, // 40: ringway.v1.Request.receipt:type_name -> ringway.v1.Receipt
@@ -4247,27 +4320,28 @@ var file_ringway_proto_depIdxs = []int32{
 	33, // 46: ringway.v1.Result.delivered:type_name -> ringway.v1.Delivered
 	10, // 47: ringway.v1.Located.arc:type_name -> ringway.v1.Arc
 	9,  // 48: ringway.v1.Located.holders:type_name -> ringway.v1.Peer
-	42, // 49: ringway.v1.Write.records:type_name -> ringway.v1.Record
+	43, // 49: ringway.v1.Write.records:type_name -> ringway.v1.Record
 	10, // 50: ringway.v1.Written.arc:type_name -> ringway.v1.Arc
 	2,  // 51: ringway.v1.Read.kind:type_name -> ringway.v1.Record.Kind
 	2,  // 52: ringway.v1.Watch.kind:type_name -> ringway.v1.Record.Kind
-	42, // 53: ringway.v1.Page.records:type_name -> ringway.v1.Record
-	42, // 54: ringway.v1.Store.records:type_name -> ringway.v1.Record
+	43, // 53: ringway.v1.Page.records:type_name -> ringway.v1.Record
+	43, // 54: ringway.v1.Store.records:type_name -> ringway.v1.Record
 	10, // 55: ringway.v1.Store.arc:type_name -> ringway.v1.Arc
-	38, // 56: ringway.v1.Pull.hashes:type_name -> ringway.v1.Hashes
-	42, // 57: ringway.v1.Pulled.records:type_name -> ringway.v1.Record
-	1,  // 58: ringway.v1.Pulled.awaits:type_name -> ringway.v1.Pulled.Awaits
-	9,  // 59: ringway.v1.Pulled.lost:type_name -> ringway.v1.Peer
-	10, // 60: ringway.v1.Offer.arc:type_name -> ringway.v1.Arc
-	9,  // 61: ringway.v1.Offer.staying:type_name -> ringway.v1.Peer
-	9,  // 62: ringway.v1.OverlayMessage.peers:type_name -> ringway.v1.Peer
-	2,  // 63: ringway.v1.Record.kind:type_name -> ringway.v1.Record.Kind
-	9,  // 64: ringway.v1.Whereabouts.peers:type_name -> ringway.v1.Peer
-	65, // [65:65] is the sub-list for method output_type
-	65, // [65:65] is the sub-list for method input_type
-	65, // [65:65] is the sub-list for extension type_name
-	65, // [65:65] is the sub-list for extension extendee
-	0,  // [0:65] is the sub-list for field type_name
+	39, // 56: ringway.v1.Pull.hashes:type_name -> ringway.v1.Hashes
+	38, // 57: ringway.v1.Pull.parts:type_name -> ringway.v1.Part
+	43, // 58: ringway.v1.Pulled.records:type_name -> ringway.v1.Record
+	1,  // 59: ringway.v1.Pulled.awaits:type_name -> ringway.v1.Pulled.Awaits
+	9,  // 60: ringway.v1.Pulled.lost:type_name -> ringway.v1.Peer
+	10, // 61: ringway.v1.Offer.arc:type_name -> ringway.v1.Arc
+	9,  // 62: ringway.v1.Offer.staying:type_name -> ringway.v1.Peer
+	9,  // 63: ringway.v1.OverlayMessage.peers:type_name -> ringway.v1.Peer
+	2,  // 64: ringway.v1.Record.kind:type_name -> ringway.v1.Record.Kind
+	9,  // 65: ringway.v1.Whereabouts.peers:type_name -> ringway.v1.Peer
+	66, // [66:66] is the sub-list for method output_type
+	66, // [66:66] is the sub-list for method input_type
+	66, // [66:66] is the sub-list for extension type_name
+	66, // [66:66] is the sub-list for extension extendee
+	0,  // [0:66] is the sub-list for field type_name
 }
 
 func init() { file_ringway_proto_init() }
@@ -4320,14 +4394,13 @@ func file_ringway_proto_init() {
 		(*Pull_Digest)(nil),
 		(*Pull_Hashes)(nil),
 	}
-	file_ringway_proto_msgTypes[36].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ringway_proto_rawDesc), len(file_ringway_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   44,
+			NumMessages:   45,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -10,8 +10,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/ringway-p2p/ringway/internal/store"
-	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/testnet/fault"
 )
 
@@ -101,38 +99,23 @@ func TestASuspendedPeerIsSilentAndItsTimersStandStill(t *testing.T) {
 
 func TestOnlyWhatADiskAcknowledgedOutlivesAPowerCut(t *testing.T) {
 	net := grown(t, Config{}, 1)
-	h, pending := net.hosts[0], errors.New("pending")
-	save := func(keys ...string) *error {
-		var added []*store.Entry
-		for _, key := range keys {
-			added = append(added, store.NewEntry(net.record(0, pb.Record_VALUE, key, nil), 0))
-		}
-		outcome := pending
-		h.Save(added, nil, func(err error) { outcome = err })
-		return &outcome
+	put := func(key string, state fault.Disk) error {
+		require.NoError(t, net.SetDisk(0, state))
+		net.Run(2 * fault.SlowDiskDelay)
+		_, err := net.PutValue(0, key, nil)
+		return err
 	}
-	set := func(state fault.Disk) { require.NoError(t, net.SetDisk(0, state)) }
-	_, err := net.PutValue(0, "early", nil)
-	require.NoError(t, err)
+	require.NoError(t, put("early", fault.DiskHealthy))
+	require.Error(t, put("retried", fault.DiskFull))
+	require.NoError(t, put("slow", fault.DiskSlow))
+	require.Error(t, put("cut short", fault.DiskHung))
+	require.True(t, net.hosts[0].has("cut short"))
 
-	set(fault.DiskFull)
-	require.NoError(t, *save(), "there is nothing to write")
-	require.ErrorIs(t, *save("retried"), errDiskFull)
-	require.ErrorIs(t, *save(), errDiskFull)
-	set(fault.DiskHealthy)
-	require.NoError(t, *save())
-
-	set(fault.DiskHung)
-	hung := save("released")
-	net.Run(time.Hour)
-	require.Equal(t, pending, *hung)
-	set(fault.DiskSlow)
-	slow := save("cut short")
-	net.Run(fault.SlowDiskDelay + time.Millisecond)
-	require.Equal(t, []error{nil, pending}, []error{*hung, *slow})
-
+	net.Crash(0)
 	require.NoError(t, net.Restart(0))
-	require.Equal(t, []bool{true, true, true, false}, []bool{h.has("early"), h.has("retried"), h.has("released"), h.has("cut short")})
+	for key, kept := range map[string]bool{"early": true, "retried": true, "slow": true, "cut short": false} {
+		require.Equal(t, kept, net.hosts[0].has(key), key)
+	}
 }
 
 func TestALiarLiesUntilItIsSetHonest(t *testing.T) {
@@ -190,8 +173,7 @@ func TestMendingTheDiskOfACrashedPeerDoesNotWakeIt(t *testing.T) {
 	require.NoError(t, net.Grow(3))
 	require.NoError(t, net.SetDisk(2, fault.DiskHung))
 	h := net.hosts[2]
-	entry := store.NewEntry(net.record(2, pb.Record_VALUE, "key", nil), 0)
-	h.Save([]*store.Entry{entry}, nil, func(error) { t.Error("the save of a dead node has ended") })
+	h.Work(func() { require.NoError(t, h.disk.Sync()) }, func() { t.Error("the job of a dead node has ended") })
 	net.Crash(2)
 	require.NoError(t, net.SetDisk(2, fault.DiskHealthy))
 	net.Run(time.Minute)

@@ -30,6 +30,7 @@ func FuzzReceive(f *testing.F) {
 		route(watch),
 		{Call: 1, Body: &pb.Frame_Hello{Hello: &pb.Hello{Self: &pb.Peer{Place: target, Label: target}, OwnsUntil: target, View: view}}},
 		{Call: 1, Body: &pb.Frame_Pull{Pull: &pb.Pull{From: target}}},
+		{Call: 1, Body: &pb.Frame_Pull{Pull: &pb.Pull{Parts: []*pb.Part{{To: target, Fingerprint: target}, {Ids: []uint64{1}}}}}},
 		{Call: 1, Body: &pb.Frame_Offer{Offer: &pb.Offer{Arc: arc}}},
 		{Call: 1, Body: &pb.Frame_Overlay{Overlay: &pb.OverlayMessage{Body: make([]byte, 16)}}},
 		{Body: &pb.Frame_Goodbye{Goodbye: &pb.Goodbye{View: view}}},

@@ -12,6 +12,7 @@ import (
 
 	"github.com/ringway-p2p/ringway/internal/catalogue"
 	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -122,7 +123,16 @@ func requirePlacement(t *testing.T, net *Network, keys []string) {
 func (h *host) has(key string) bool { return h.valueOf(key) != nil }
 
 func (h *host) valueOf(key string) *store.Entry {
-	return h.store.Get(store.KeyRange(pb.Record_VALUE, []byte(key)).From)
+	v := h.records.View()
+	defer v.Release()
+	return v.Get(store.KeyRange(pb.Record_VALUE, []byte(key)).From)
+}
+
+// entriesOf reads a simulated disk from outside its host, and so at once.
+func entriesOf(db *recorddb.DB) []*store.Entry {
+	v := db.View()
+	defer v.Release()
+	return slices.Collect(v.Scan(store.Range{}, recorddb.BeforeAll))
 }
 
 // A read is a Get that runs while the test goes on.

@@ -9,8 +9,8 @@ import (
 
 	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/internal/node"
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/rpc/flow"
-	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/testnet/internal/liar"
@@ -46,13 +46,11 @@ type host struct {
 	// pieces are the unfinished frames from each host.
 	pieces map[*host]*flow.Assembler
 	phase  lifecycle.Phase
-	// store and peerCache outlive a crash, as a datastore does. Only once a disk
-	// may fail does it need contents of its own.
-	store     *store.Store
-	peerCache *pb.Whereabouts
-	disk      *disk
-	setup     Setup
-	seeds     []peer.AddrInfo
+	// records are those of its last run, and disk outlives a crash.
+	records *recorddb.DB
+	disk    disk
+	setup   Setup
+	seeds   []peer.AddrInfo
 	// dated is the date of its newest record.
 	dated int64
 }
@@ -166,9 +164,6 @@ func (h *host) stop() {
 		h.resume()
 		h.node.Stop()
 		h.node, h.pieces = nil, nil
-		if h.disk != nil {
-			// Its open saves would call back into the node once the disk is mended.
-			h.disk.cutPower()
-		}
+		h.disk.cutPower()
 	}
 }

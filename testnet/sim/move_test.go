@@ -31,5 +31,5 @@ func TestReadsFollowAPointerUntilTheRecordsHaveMoved(t *testing.T) {
 	require.NoError(t, err)
 	require.Equal(t, last, string(value))
 	require.InDelta(t, 100*time.Millisecond, trip.Took, float64(time.Millisecond))
-	require.Less(t, net.hosts[0].store.Len(), 12_000)
+	require.Less(t, net.hosts[0].records.Len(), 12_000)
 }

@@ -64,6 +64,9 @@ type Network struct {
 	byID   map[peer.ID]*host
 	sides  int
 	faults Faults
+	// diskLatency and diskCache are those of every disk, if not zero. A small cache has few records reach every part of the store.
+	diskLatency time.Duration
+	diskCache   int64
 	// tap, if set, sees each frame that is sent, and to is nil if no such peer has joined.
 	tap func(from, to *host, frame *pb.Frame)
 }
@@ -114,7 +117,7 @@ func (net *Network) JoinWith(setup Setup, through ...int) (int, error) {
 }
 
 func (h *host) start() (err error) {
-	if err := h.restore(); err != nil {
+	if err := h.openRecords(); err != nil {
 		return fmt.Errorf("sim: %w", err)
 	}
 	config := h.net.config
@@ -124,13 +127,13 @@ func (h *host) start() (err error) {
 		ID:         h.id,
 		Overlay:    config.Overlay,
 		Seeds:      h.seeds,
-		PeerCache:  h.peerCache,
+		PeerCache:  h.records.PeerCache(),
 		Durable:    config.Durable && !h.setup.NoDisk,
 		Paths:      config.Paths,
 		Bare:       config.Holders == 1,
 		Holders:    config.Holders,
 		Neighbours: config.Holders,
-		Store:      h.store,
+		DB:         h.records,
 		Rand:       h.rand,
 		Coroutines: &h.shard.coroutines,
 	}, h)
@@ -253,7 +256,7 @@ func (net *Network) Number(id peer.ID) int {
 // Load counts the records that a peer owns, and all that it holds.
 func (net *Network) Load(i int) (owned, held int) {
 	if h := net.hosts[i]; h.node != nil {
-		return h.store.Count(h.node.Self().Owns), h.store.Len()
+		return h.records.Count(h.node.Self().Owns), h.records.Len()
 	}
 	return 0, 0
 }

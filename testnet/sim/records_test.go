@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -22,7 +23,7 @@ func TestLargeStoreIsRepairedInPages(t *testing.T) {
 	require.NoError(t, net.Grow(2))
 	net.Run(20 * time.Second)
 	net.Crash(0)
-	require.Equal(t, len(keys), net.hosts[1].store.Len())
+	require.Equal(t, len(keys), net.hosts[1].records.Len())
 }
 
 // TestWriteWaitsForAMajority counts round trips: the write takes one beyond the
@@ -72,8 +73,9 @@ func TestALeaverHandsOverStraysWithoutWaitingForASilentHolder(t *testing.T) {
 	holds := func(i int) bool { return net.Self(i).Holds.Contains(overlay.Hash("key")) }
 	leaver := slices.IndexFunc(net.Live(), func(i int) bool { return !holds(i) })
 	stray := net.record(leaver, pb.Record_VALUE, "key", []byte("x"))
-	_, err := net.hosts[leaver].store.Put(store.NewEntry(stray, 0), time.Unix(0, stray.GetCreated()))
-	require.NoError(t, err)
+	require.NoError(t, net.hosts[leaver].records.Edit(func(txn *recorddb.Txn) {
+		require.NoError(t, txn.Set(store.NewEntry(stray, 0), recorddb.Capacity))
+	}))
 
 	net.Crash(slices.IndexFunc(net.Live(), holds))
 	began := net.Elapsed()
@@ -130,7 +132,7 @@ func TestRecordsExpire(t *testing.T) {
 	_, _, err = net.GetValue(1, "key")
 	require.ErrorIs(t, err, routing.ErrNotFound)
 	for _, h := range net.hosts {
-		require.Zero(t, h.store.Len())
+		require.Zero(t, h.records.Len())
 	}
 }
 

@@ -130,7 +130,7 @@ func isLying(h *host) bool   { return h.liar != nil }
 func isOffTime(h *host) bool { return h.offset != 0 }
 
 func isBad(h *host) bool {
-	sick := h.disk != nil && h.disk.state != fault.DiskHealthy
+	sick := h.disk.state != fault.DiskHealthy
 	return sick || isLying(h) || isOffTime(h) || h.setup.NoValidator || h.setup.StoreLimit == tinyStore
 }
 
@@ -390,7 +390,16 @@ func (s *search) hasHeir(i int, leavers []int) bool {
 // of its time. The rest goes on finding an heir, on round trips and on its other traffic.
 func (h *host) tooSlowToHandOver() bool {
 	uplink := int64(h.line.Uplink)
-	return uplink > 0 && time.Duration(8*h.store.Size()*int64(time.Second)/uplink) > lifecycle.LeaveTimeout/2
+	return uplink > 0 && time.Duration(8*h.encodedSize()*int64(time.Second)/uplink) > lifecycle.LeaveTimeout/2
+}
+
+// encodedSize is about what the host's records take on a line.
+func (h *host) encodedSize() (size int64) {
+	const overhead = 400
+	for _, e := range entriesOf(h.records) {
+		size += int64(overhead + store.RecordSize(e.Record))
+	}
+	return size
 }
 
 // expendable reports whether a peer has the last copy of nothing, which no protocol could
@@ -400,9 +409,9 @@ func (s *search) expendable(victim int, goingToo ...int) bool {
 	keepers := s.those(func(h *host) bool {
 		return h.node != nil && h.index != victim && !isLying(h) && !slices.Contains(goingToo, h.index)
 	})
-	for e := range s.hosts[victim].store.Scan(store.Range{}, beforeAll) {
+	for _, e := range entriesOf(s.hosts[victim].records) {
 		if !slices.ContainsFunc(keepers, func(i int) bool {
-			return s.Self(i).Holds.Contains(e.Position) && s.hosts[i].keeps(e.Slot) >= versionOf(e.Record)
+			return s.Self(i).Holds.Contains(e.Position) && s.keeps(s.hosts[i], e.Slot) >= versionOf(e.Record)
 		}) {
 			return false
 		}

@@ -9,8 +9,12 @@ import (
 	"slices"
 	"time"
 
+	"github.com/stretchr/testify/require"
+
 	"github.com/ringway-p2p/ringway/internal/antientropy"
+	"github.com/ringway-p2p/ringway/internal/lsm/lsmtest"
 	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
+	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/routing/overlay"
@@ -19,7 +23,8 @@ import (
 
 // An observer writes a history's scenes from what is so, and follows each write's copies.
 type observer struct {
-	seats map[int]history.Seat
+	durable map[*host]versions
+	seats   map[int]history.Seat
 	// These are as in [history.Scene].
 	settled, lossy, lies, orphans, amnesia, reshuffled bool
 }
@@ -164,21 +169,67 @@ func (s *search) reachesRing(h *host) bool {
 
 func (s *search) scene() *history.Scene { return &s.history.Scenes[len(s.history.Scenes)-1] }
 
+// afterPowerCut returns the records that a host would start with if it lost power now.
+func (s *search) afterPowerCut(h *host) *recorddb.DB {
+	limit := cmp.Or(h.setup.StoreLimit, recorddb.DefaultMemory)
+	db, err := recorddb.Open(recorddb.Config{Disk: &lsmtest.Disk{Durable: h.disk.Durable}, Memory: 1 << 30, DiskLimit: limit, Rank: h.records.Ranking()})
+	require.NoError(s.t, err)
+	require.False(s.t, db.Damaged())
+	return db
+}
+
+// versions are those in a disk's slots, as of some sync.
+type versions struct {
+	syncs  int
+	bySlot map[store.Slot]int
+}
+
 // keeps returns the version in a slot that is as durable as the host can make it, or zero.
-func (h *host) keeps(slot store.Slot) int {
-	e := h.store.Get(slot)
-	if h.disk != nil {
-		e = h.disk.saved.entries[slot]
-	}
-	if e == nil {
+func (s *search) keeps(h *host, slot store.Slot) int {
+	if h.setup.NoDisk {
+		v := h.records.View()
+		defer v.Release()
+		if e := v.Get(slot); e != nil {
+			return versionOf(e.Record)
+		}
 		return 0
 	}
-	return versionOf(e.Record)
+	if s.durable == nil {
+		s.durable = make(map[*host]versions)
+	}
+	if s.durable[h].syncs != h.disk.syncs {
+		s.durable[h] = versions{h.disk.syncs, make(map[store.Slot]int)}
+		for _, e := range entriesOf(s.afterPowerCut(h)) {
+			s.durable[h].bySlot[e.Slot] = versionOf(e.Record)
+		}
+	}
+	return s.durable[h].bySlot[slot]
+}
+
+// overQuota reports whether a host would refuse a write for want of room. It tries that on a copy.
+func (s *search) overQuota(h *host, e *store.Entry) (over bool) {
+	if h.setup.StoreLimit == 0 {
+		return false
+	}
+	cfg := recorddb.Config{Memory: h.setup.StoreLimit, Rank: h.records.Ranking()}
+	db, entries := recorddb.New(cfg), entriesOf(h.records)
+	if !h.setup.NoDisk {
+		db, entries = s.afterPowerCut(h), nil
+	}
+	require.NoError(s.t, db.Edit(func(t *recorddb.Txn) {
+		for _, held := range entries {
+			require.NoError(s.t, t.Set(held, recorddb.NoLimit))
+		}
+		over = t.Set(e, recorddb.Quota) != nil
+	}))
+	return over
 }
 
 func (s *search) noteRepairs() {
 	s.unrepaired = slices.DeleteFunc(s.unrepaired, func(w *write) bool {
-		lacks := func(seat history.Seat) bool { return seat.Silent || s.hosts[seat.Peer].keeps(w.entry.Slot) < w.Version }
+		lacks := func(seat history.Seat) bool {
+			return seat.Silent || s.keeps(s.hosts[seat.Peer], w.entry.Slot) < w.Version
+		}
 		if slices.ContainsFunc(s.scene().Holders(w.entry.Position, s.config.Holders), lacks) {
 			return false
 		}
@@ -189,7 +240,7 @@ func (s *search) noteRepairs() {
 
 // keepers returns the peers that have a write, or a later one.
 func (s *search) keepers(w *write) []int {
-	return s.those(func(h *host) bool { return h.keeps(w.entry.Slot) >= w.Version })
+	return s.those(func(h *host) bool { return s.keeps(h, w.entry.Slot) >= w.Version })
 }
 
 // noteReach notes the writes of which a reader can reach no honest copy.

@@ -73,7 +73,7 @@ func TestFaultSearchNoticesALostWrite(t *testing.T) {
 	s.pass(time.Minute)
 	for _, h := range s.hosts {
 		s.Crash(h.index)
-		h.store, h.disk = nil, nil
+		h.disk = disk{}
 		require.NoError(t, s.Restart(h.index))
 	}
 	s.unsettle()
@@ -131,6 +131,11 @@ func newSearch(t *testing.T, o overlay.Overlay, seed uint64) *search {
 	t.Cleanup(s.Close)
 	// Callbacks look at other hosts, which only one shard keeps at the same instant.
 	s.shards, s.tap = s.shards[:1], s.noteRefusals
+	// On most disks every few records make a run, and on some each access takes time.
+	s.diskCache = []int64{0, 64 << 10, 256 << 10}[seed%3]
+	if seed%2 == 0 {
+		s.diskLatency = time.Millisecond
+	}
 	s.begin()
 	return s
 }

@@ -183,7 +183,7 @@ func (s *search) written(w *write, reply *pb.Reply, err error) {
 	s.noteCopies(w)
 	w.Superseded, w.Refused = reply.GetResult().GetWritten().GetSuperseded(), w.refusers(s.hosts[coordinator])
 	w.OverQuota = slices.ContainsFunc(s.scene().Holders(w.entry.Position, s.config.Holders), func(seat history.Seat) bool {
-		return !isBad(s.hosts[seat.Peer]) && s.hosts[seat.Peer].store.CheckQuota(w.entry) != nil
+		return !isBad(s.hosts[seat.Peer]) && s.overQuota(s.hosts[seat.Peer], w.entry)
 	})
 	if !w.Acknowledged() {
 		return
@@ -197,7 +197,7 @@ func (s *search) written(w *write, reply *pb.Reply, err error) {
 // noteCopies counts peers that have gone too, since they may have handed the record on.
 func (s *search) noteCopies(w *write) {
 	for _, h := range s.hosts {
-		if h.keeps(w.entry.Slot) >= w.Version && !slices.Contains(w.Stored, h.index) {
+		if s.keeps(h, w.entry.Slot) >= w.Version && !slices.Contains(w.Stored, h.index) {
 			w.Stored = append(w.Stored, h.index)
 		}
 	}

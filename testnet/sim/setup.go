@@ -15,7 +15,7 @@ import (
 type Setup struct {
 	// Client keeps the peer off the ring, as routing.ModeClient does.
 	Client bool
-	// StoreLimit is as in routing.WithStoreLimit. Zero means the default.
+	// StoreLimit is as in routing.WithStoreLimit and routing.WithDiskLimit. Zero means 1 GiB.
 	StoreLimit int64
 	// NoValidator leaves it unable to judge any value.
 	NoValidator bool

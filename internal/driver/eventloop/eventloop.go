@@ -55,6 +55,15 @@ func (l *Loop) Context() context.Context { return l.ctx }
 // Go runs work beside the loop. Close waits for it.
 func (l *Loop) Go(work func()) { l.workers.Go(work) }
 
+// Work runs job beside the loop, and then done on it. Close does not wait for it, since a
+// disk may hang for good.
+func (l *Loop) Work(job, done func()) {
+	go func() {
+		job()
+		l.Post(done)
+	}()
+}
+
 // Post queues a job for the loop, which must never call it itself. The job does
 // not run if the loop closes first.
 func (l *Loop) Post(job func()) {

@@ -1,0 +1,150 @@
+package recorddb
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"runtime"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/ringway-p2p/ringway/internal/lsm/lsmtest"
+	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/protocol/pb"
+)
+
+// provider has the sizes of an Ed25519 peer's record with two addresses.
+func provider(author, first, keys int) *pb.Record {
+	r := &pb.Record{
+		Kind: pb.Record_PROVIDER, Created: int64(first + 1), Lifetime: 3600, Author: fmt.Appendf(nil, "%038d", author),
+		Value: make([]byte, 24), Proximity: make([]byte, 16), Signature: make([]byte, 64),
+	}
+	for i := range keys {
+		key := sha256.Sum256(fmt.Append(nil, first+i))
+		r.Keys = append(r.Keys, append([]byte{0x12, 0x20}, key[:]...))
+	}
+	return r
+}
+
+func tombstone(r *pb.Record, key int) *pb.Record {
+	return &pb.Record{
+		Kind: r.GetKind(), Keys: r.GetKeys()[key : key+1], Created: r.GetCreated() + 1, Lifetime: 7200, Withdrawn: true,
+		Author: r.GetAuthor(), Signature: make([]byte, 64),
+	}
+}
+
+// put takes the first few keys of a record.
+func put(t require.TestingT, db *DB, record *pb.Record, keys int, limit Limit) (err error) {
+	require.NoError(t, db.Edit(func(txn *Txn) {
+		for i := 0; i < keys && err == nil; i++ {
+			_, err = txn.Put(store.NewEntry(record, i), BeforeAll, limit)
+		}
+	}))
+	return err
+}
+
+// workloads make their i-th record, and say how many of its keys to take.
+var workloads = map[string]func(i int) (*pb.Record, int){
+	"bulk":           func(i int) (*pb.Record, int) { return provider(0, 16*i, 16), 16 },
+	"one key in 16":  func(i int) (*pb.Record, int) { return provider(0, 16*i, 16), 1 },
+	"an author each": func(i int) (*pb.Record, int) { return provider(i, 0, 1), 1 },
+	"tombstones":     func(i int) (*pb.Record, int) { return tombstone(provider(0, i, 1), 0), 1 },
+	"values": func(i int) (*pb.Record, int) {
+		return &pb.Record{Kind: pb.Record_VALUE, Keys: [][]byte{fmt.Append(nil, i)}, Value: make([]byte, 5000), Lifetime: 60}, 1
+	},
+}
+
+func liveHeap() int64 {
+	var stats runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&stats)
+	return int64(stats.HeapAlloc)
+}
+
+func TestTheLimitBoundsTheHeap(t *testing.T) {
+	const limit = 2 << 20
+	for name, next := range workloads {
+		before, db := liveHeap(), New(Config{Memory: limit})
+		for i := 0; ; i++ {
+			if record, keys := next(i); put(t, db, record, keys, Capacity) != nil {
+				break
+			}
+		}
+		used := liveHeap() - before
+		require.Less(t, used, int64(limit), name)
+		require.Greater(t, used, int64(limit/3), name)
+		runtime.KeepAlive(db)
+	}
+}
+
+func TestTheLimitBoundsTheDiskWhileRecordsAreReplaced(t *testing.T) {
+	const limit = 2 << 20
+	for _, name := range []string{"bulk", "values"} {
+		disk, peak := new(lsmtest.Disk), 0
+		disk.Before = func(op lsmtest.Op) error {
+			size := 0
+			for _, data := range disk.Durable {
+				size += len(data)
+			}
+			peak = max(peak, size)
+			return nil
+		}
+		db, err := Open(Config{Disk: disk, Memory: 1 << 20, DiskLimit: limit, Rank: byLength})
+		require.NoError(t, err)
+		for round := range 3 {
+			for i, err := 0, error(nil); err == nil; i++ {
+				record, keys := workloads[name](i)
+				record.Created += int64(round)
+				err = put(t, db, record, keys, Capacity)
+				require.NoError(t, db.Settle())
+			}
+			if round == 0 && name == "bulk" {
+				require.Less(t, peak/db.Len(), 250+100, "with the log, and during a merge")
+			}
+		}
+		require.Less(t, peak, limit, name)
+	}
+}
+
+func TestAWithdrawalMakesRoomInAFullStore(t *testing.T) {
+	for want, author := range map[error]func(i int) int{ErrQuota: func(int) int { return 0 }, ErrFull: func(i int) int { return i % 200 }} {
+		db, count := New(Config{Memory: 1 << 20}), 0
+		provide := func() error { return put(t, db, provider(author(count), count, 1), 1, Quota) }
+		for ; provide() == nil; count++ {
+		}
+		require.Equal(t, want, provide())
+		for i := range 10 {
+			require.NoError(t, put(t, db, tombstone(provider(author(i), i, 1), 0), 1, Quota))
+			require.NoError(t, provide())
+			count++
+		}
+
+		// Tombstones still count in the end, or one author could fill the store with them.
+		var err error
+		for ; err == nil; count++ {
+			err = put(t, db, tombstone(provider(author(0), count, 1), 0), 1, Quota)
+		}
+		require.Less(t, db.Size(), int64(1<<20-1<<20/tombstoneShare+1))
+	}
+}
+
+func TestNoLimitStandsInTheWayOfAWithdrawal(t *testing.T) {
+	db, record := New(Config{}), provider(0, 0, 16)
+	require.NoError(t, put(t, db, record, 16, NoLimit))
+	require.Equal(t, ErrFull, put(t, db, provider(1, 0, 1), 1, Capacity))
+	for key := range 16 {
+		require.NoError(t, put(t, db, tombstone(record, key), 1, Quota))
+	}
+}
+
+func BenchmarkPut(b *testing.B) {
+	for name, next := range workloads {
+		b.Run(name, func(b *testing.B) {
+			db := New(Config{Memory: 1 << 40})
+			for i := 0; b.Loop(); i++ {
+				record, keys := next(i)
+				require.NoError(b, put(b, db, record, keys, Quota))
+			}
+		})
+	}
+}
