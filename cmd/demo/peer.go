@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"strings"
 	"time"
 
@@ -88,6 +89,9 @@ func (f *peerFlags) start(ctx context.Context, options ...routing.Option) (_ *st
 		}
 		return settings.Named(f.overlay)
 	}
+	config.Options = append(config.Options, routing.WithMigrationProgress(func(done, total int) {
+		fmt.Fprintf(os.Stderr, "Converting the data folder for this version: %d of %d records\n", done, total)
+	}))
 	return station.Start(ctx, config)
 }
 

@@ -66,9 +66,8 @@ func search(items []item, key string) int {
 	return i
 }
 
-// overlay merges two sorted lists.
-func overlay(newer, older []item) []item {
-	merged := make([]item, 0, len(newer)+len(older))
+// appendOverlay merges two sorted lists.
+func appendOverlay(merged, newer, older []item) []item {
 	for _, it := range newer {
 		i := search(older, it.key)
 		if merged, older = append(merged, older[:i]...), older[i:]; len(older) > 0 && older[0].key == it.key {
@@ -86,7 +85,8 @@ func flatten(lists [][]item) []item {
 	if len(lists) == 1 {
 		return lists[0]
 	}
-	return overlay(flatten(lists[len(lists)/2:]), flatten(lists[:len(lists)/2]))
+	newer, older := flatten(lists[len(lists)/2:]), flatten(lists[:len(lists)/2])
+	return appendOverlay(make([]item, 0, len(newer)+len(older)), newer, older)
 }
 
 // separator returns the shortest string that is greater than a, and no greater than b.

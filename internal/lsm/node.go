@@ -63,15 +63,15 @@ func withChanges(root *node, changes []item) *node {
 // with returns the nodes that take this one's place, of its height.
 func (n *node) with(changes []item) []link {
 	if n.links == nil {
-		items := overlay(changes, n.items)
+		items := appendOverlay(make([]item, 0, 2*fanout), changes, n.items)
 		if len(items) == 0 || len(items) > fanout {
 			return leaves(items)
 		}
-		leaf := &node{items: slices.Clone(items), summary: n.summary}
+		leaf := &node{items: share(items, 0, 1), summary: n.summary}
 		leaf.summary.apply(changes...)
 		return []link{leaf.link()}
 	}
-	links, next := make([]link, 0, len(n.links)+1), 0
+	links, next := make([]link, 0, 2*fanout), 0
 	for len(changes) > 0 {
 		i, end := n.find(changes[0].key), len(changes)
 		if i+1 < len(n.links) {
@@ -108,29 +108,31 @@ func (n *node) link() link {
 	return link{from: n.links[0].from, size: n.size(), node: n}
 }
 
+// leaves and branches make as few nodes as will do, of even size. They keep no part of their argument.
 func leaves(items []item) []link {
-	return divide(items, func(part []item) *node {
-		leaf := &node{items: part}
-		leaf.summary.apply(part...)
-		return leaf
-	})
-}
-
-func branches(links []link) []link {
-	return divide(links, func(part []link) *node {
-		branch := &node{links: part}
-		for _, l := range part {
-			branch.summary.Add(&l.node.summary)
-		}
-		return branch
-	})
-}
-
-// divide makes as few nodes as will do, of even size.
-func divide[T item | link](all []T, build func([]T) *node) []link {
-	links := make([]link, (len(all)+fanout-1)/fanout)
+	links := make([]link, (len(items)+fanout-1)/fanout)
 	for i := range links {
-		links[i] = build(slices.Clone(all[i*len(all)/len(links) : (i+1)*len(all)/len(links)])).link()
+		leaf := &node{items: share(items, i, len(links))}
+		leaf.summary.apply(leaf.items...)
+		links[i] = leaf.link()
 	}
 	return links
+}
+
+func branches(children []link) []link {
+	links := make([]link, (len(children)+fanout-1)/fanout)
+	for i := range links {
+		branch := &node{links: share(children, i, len(links))}
+		for _, child := range branch.links {
+			branch.summary.Add(&child.node.summary)
+		}
+		links[i] = branch.link()
+	}
+	return links
+}
+
+// share returns a copy of the i-th of so many parts.
+func share[T item | link](all []T, i, parts int) []T {
+	part := all[i*len(all)/parts : (i+1)*len(all)/parts]
+	return append(make([]T, 0, len(part)), part...)
 }

@@ -1,6 +1,9 @@
 package lsm
 
-import "strings"
+import (
+	"runtime"
+	"strings"
+)
 
 const (
 	// A lookup reads one leaf whole, and a merge pays the datastore for each.
@@ -85,6 +88,8 @@ func (w *writer) closeLeaf() {
 	w.open.page = w.put(w.leaf.seal(w.nextName(), leafPage, header))
 	w.attach(0, w.open)
 	w.open, w.before = link{}, w.total
+	// Go would let a merge keep its core for 10 ms at a time, while lookups wait.
+	runtime.Gosched()
 }
 
 func (w *writer) attach(height int, child link) {

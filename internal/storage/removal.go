@@ -10,9 +10,14 @@ import (
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
-// Removals go in steps of so many bytes of the limit. Without a disk each holds up the
-// node, for about a millisecond. With one it holds up only the writes, but costs a sync.
-const stepInMemory, stepOnDisk = 128 << 10, 1 << 20
+const (
+	// Removals go in steps of so many bytes of the limit. Without a disk each holds up the
+	// node, for under a millisecond. With one it holds up only the writes, but costs a sync.
+	stepInMemory, stepOnDisk = 64 << 10, 192 << 10
+	// The pause after each step of an expiry leaves the garbage collector a core. It would
+	// otherwise take its time from the node's thread.
+	expiryPause = 3 * time.Millisecond
+)
 
 func (s *Storage) step() int64 {
 	if s.cfg.DB.OnDisk() {
@@ -46,7 +51,7 @@ func (s *Storage) expireSome() {
 		Change: func(t *recorddb.Txn) { more = t.Expire(by, step) },
 		Done: func(err error) {
 			if x.running = err == nil && more; x.running {
-				x.timer = s.clock.After(0, s.expireSome)
+				x.timer = s.clock.After(expiryPause, s.expireSome)
 			}
 		},
 	})

@@ -49,7 +49,8 @@ func fill(t *testing.T, o overlay.Overlay) snapshot {
 	ctx, ds := t.Context(), dssync.MutexWrap(datastore.NewMapDatastore())
 	otherHost, keeperHost := twoHosts(t)
 	other := route(t, otherHost, o)
-	keeper := route(t, keeperHost, o, routing.WithDatastore(ds), routing.WithRenewal(),
+	// With so little memory, the values below leave runs as well as logs.
+	keeper := route(t, keeperHost, o, routing.WithDatastore(ds), routing.WithRenewal(), routing.WithStoreLimit(1<<20),
 		routing.WithBootstrapPeers(*host.InfoFromHost(otherHost)))
 	require.NoError(t, keeper.WaitReady(ctx))
 	for author, r := range map[string]*routing.Router{"keeper": keeper, "other": other} {
@@ -58,6 +59,9 @@ func fill(t *testing.T, o overlay.Overlay) snapshot {
 		require.NoError(t, r.Unprovide(ctx, withdrawn))
 		require.NoError(t, r.PutValue(ctx, "/v/"+author, []byte(author)))
 		require.NoError(t, r.Publish(ctx, author+"/é\x00", []byte(author)))
+	}
+	for range 12 {
+		require.NoError(t, keeper.PutValue(ctx, "/v/keeper", []byte("keeper")))
 	}
 	time.Sleep(time.Minute)
 	s := snapshot{Position: []byte(keeper.Status().Position), Entries: map[string][]byte{}}

@@ -2,7 +2,10 @@ package compat
 
 import (
 	"fmt"
+	"os/exec"
 	"testing"
+
+	"github.com/stretchr/testify/require"
 )
 
 func TestAReleasedNetworkUpgrades(t *testing.T) {
@@ -46,4 +49,21 @@ func upgradeAllAtOnce(n *network) {
 	n.awaitRing()
 	n.addClient(n.released, "old-client")
 	n.check()
+}
+
+func TestAReleaseRefusesALaterFormatAndLeavesItWhole(t *testing.T) {
+	program, m := buildPeer(t), newMember(t, "keeper", "-overlay", "pon")
+	m.start(t, program.today)
+	_, err := m.try("put key value")
+	require.NoError(t, err)
+	m.leave()
+
+	refusal, err := exec.CommandContext(t.Context(), program.released, m.flags...).CombinedOutput()
+	require.Error(t, err)
+	require.Contains(t, string(refusal), "upgrade Ringway")
+
+	m.start(t, program.today)
+	found, err := m.try("get key")
+	require.NoError(t, err)
+	require.Equal(t, []string{"value"}, found)
 }

@@ -33,7 +33,11 @@ func BenchmarkPopularKey(b *testing.B) {
 			all := reader.ask(command{Find: popularKey})
 			require.Equal(b, providers, all.Found)
 			b.ReportMetric(all.Took.Seconds(), "list-s")
-			b.ReportMetric(reader.ask(command{Find: popularKey, Count: 1}).Took.Seconds()*1000, "first-ms")
+			firsts := make([]time.Duration, 21)
+			for i := range firsts {
+				firsts[i] = reader.ask(command{Find: popularKey, Count: 1}).Took
+			}
+			b.ReportMetric(percentile(firsts, 50), "first-ms")
 		})
 	}
 }
