@@ -21,6 +21,8 @@ const (
 	probePause = time.Second
 	// maxEdits bounds those that wait for a failing disk. For a healthy one, their callers wait too.
 	maxEdits = 4096
+	// editBatch is how many are applied in one job, whose commit then runs beside the next.
+	editBatch = 16
 )
 
 // ErrBacklog refuses work that the queue has no room for.
@@ -141,13 +143,13 @@ func (q *Queue) apply(e *Edit) error {
 	return q.db.Edit(e.Change)
 }
 
-// edit applies as many edits as the memtables have room for.
+// edit applies edits while the memtables have room.
 func (q *Queue) edit() {
 	if q.editing || q.editFailed || q.stopped || len(q.unapplied) == 0 || q.db.Stalled() {
 		return
 	}
 	var (
-		waiting = slices.Clone(q.unapplied)
+		waiting = slices.Clone(q.unapplied[:min(len(q.unapplied), editBatch)])
 		applied []*Edit
 		err     error
 	)

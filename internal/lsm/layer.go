@@ -20,7 +20,7 @@ func (l layer) child(to link) *node {
 		return emptyLeaf
 	}
 	id := pageID{l.run.serial, to.page}
-	if n, ok := v.tree.cache.Get(id); ok && v.purpose != salvaging {
+	if n := v.tree.cached(id); n != nil && v.purpose != salvaging {
 		return n
 	}
 	n, bytes, err := v.tree.readNode(l.run, to.page)
@@ -30,8 +30,18 @@ func (l layer) child(to link) *node {
 	case err != nil:
 		v.err = err
 		return emptyLeaf
+	case v.purpose == reading && n.links == nil:
+		v.tree.leaves.Add(id, n, bytes)
 	case v.purpose == reading:
-		v.tree.cache.Add(id, n, bytes)
+		v.tree.branches.Add(id, n, bytes)
+	}
+	return n
+}
+
+func (t *Tree) cached(id pageID) *node {
+	n, ok := t.branches.Get(id)
+	if !ok {
+		n, _ = t.leaves.Get(id)
 	}
 	return n
 }

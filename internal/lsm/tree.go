@@ -54,8 +54,9 @@ type Config struct {
 // A Tree is an ordered map of strings. It is safe for concurrent use, with one Edit and
 // one Commit at a time. The zero Tree is empty, and has no disk.
 type Tree struct {
-	cfg   Config
-	cache *lru.Cache[pageID, *node]
+	cfg Config
+	// Every edit needs the branches, for their filters, so a scan of leaves must not drive them out.
+	leaves, branches *lru.Cache[pageID, *node]
 
 	// mu is never held while the disk is used.
 	mu     sync.Mutex
@@ -80,7 +81,7 @@ const maxFrozen = 2
 
 // Open reads the manifest, two pages of each run, and the logs of the memtables. It writes nothing.
 func Open(cfg Config) (*Tree, error) {
-	t := &Tree{cfg: cfg, cache: lru.New[pageID, *node](cfg.CacheBytes)}
+	t := &Tree{cfg: cfg, leaves: lru.New[pageID, *node](cfg.CacheBytes / 8 * 3), branches: lru.New[pageID, *node](cfg.CacheBytes / 8 * 5)}
 	if err := t.loadLayout(); err != nil {
 		return nil, err
 	}

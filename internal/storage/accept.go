@@ -60,6 +60,8 @@ func (s *Storage) Accept(records []*pb.Record, intake Intake, done func(Outcome,
 		done(Outcome{}, err)
 		return
 	}
+	weight := weightOf(records)
+	s.backlog += weight
 	s.cfg.Verifier.Verify(records, func(verdicts []error) {
 		d := &delivery{
 			Intake: intake, records: records, verdicts: verdicts,
@@ -77,7 +79,10 @@ func (s *Storage) Accept(records []*pb.Record, intake Intake, done func(Outcome,
 				s.report(d)
 			},
 			Answered: func() { s.Hooks.Saved(d.added) },
-			Done:     func(err error) { done(outcome, graver(failure, diskError("save", err))) },
+			Done: func(err error) {
+				s.backlog -= weight
+				done(outcome, graver(failure, diskError("save", err)))
+			},
 		})
 	})
 }
@@ -100,6 +105,20 @@ func (s *Storage) report(d *delivery) {
 	s.Hooks.Saving(d.added)
 }
 
+// maxBacklog bounds the weight of the records that wait for the disk: a second or two of work. A
+// majority does not wait for a holder that is slower, which would otherwise fall behind without end.
+const maxBacklog = 64 << 20
+
+var errBacklog = wire.Backlog("the holder is behind with its writes")
+
+func weightOf(records []*pb.Record) (weight int) {
+	const perKey = 1 << 10
+	for _, record := range records {
+		weight += store.RecordSize(record) + perKey*len(record.GetKeys())
+	}
+	return weight
+}
+
 // admit turns away what is not worth verifying.
 func (s *Storage) admit(records []*pb.Record, policy Policy) error {
 	if policy == WithinRate {
@@ -109,7 +128,14 @@ func (s *Storage) admit(records []*pb.Record, policy Policy) error {
 			}
 		}
 	}
-	return cmp.Or(wire.CheckRecords(records), s.DiskFault())
+	if err := cmp.Or(wire.CheckRecords(records), s.DiskFault()); err != nil {
+		return err
+	}
+	// A pull waits for each page before it asks for the next.
+	if s.backlog > maxBacklog && policy != Unlimited {
+		return errBacklog
+	}
+	return nil
 }
 
 // graver prefers the first of two errors that are as grave.

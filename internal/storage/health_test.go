@@ -1,8 +1,10 @@
 package storage_test
 
 import (
+	"cmp"
 	"fmt"
 	"io"
+	"strings"
 	"testing"
 	"time"
 
@@ -13,6 +15,8 @@ import (
 	"github.com/ringway-p2p/ringway/internal/storage"
 	"github.com/ringway-p2p/ringway/internal/storage/storagetest"
 	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
@@ -82,4 +86,20 @@ func TestAClockThatMayBeSlowLetsNoOlderRecordBack(t *testing.T) {
 	_, err := f.accept(storage.Unlimited, old)
 	require.NoError(t, err)
 	require.True(t, f.Has(tombstone))
+}
+
+func TestAHolderThatFallsBehindTurnsWritesAwayButNotRepair(t *testing.T) {
+	f := newFixture(t, recorddb.DefaultMemory)
+	large := storagetest.Record(f.Clock, pb.Record_VALUE, "", "key", strings.Repeat("v", protocol.MaxValueSize))
+	var refusal error
+	for range 260 {
+		f.Accept([]*pb.Record{large}, storage.InRange(store.Range{To: "\x00"}, storage.WithinQuota), func(_ storage.Outcome, err error) {
+			refusal = cmp.Or(refusal, err)
+		})
+	}
+	require.True(t, wire.IsBacklog(refusal))
+	for _, policy := range []storage.Policy{storage.Unlimited, storage.WithinQuota} {
+		_, err := f.accept(policy, f.name("a", "name"))
+		require.NoError(t, err)
+	}
 }

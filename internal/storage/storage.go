@@ -51,6 +51,8 @@ type Storage struct {
 	clock sched.Clock
 	disk  *diskqueue.Queue
 
+	// backlog is the weight of the records that Accept has yet to answer for.
+	backlog  int
 	missing  missingValidator
 	unjudged unjudged
 	expiry   expiry

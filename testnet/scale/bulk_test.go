@@ -28,7 +28,7 @@ const (
 )
 
 // BenchmarkProvideMany has one client provide keys to the servers while another looks keys up.
-// It then kills the servers, and starts them again.
+// It then kills one server and starts it again, and then all.
 func BenchmarkProvideMany(b *testing.B) {
 	sizes := []int{1_000_000, 10_000_000}
 	if *keysFlag > 0 {
@@ -77,9 +77,11 @@ func provideMany(b *testing.B, kad bool, keys int) {
 	reader.stop()
 
 	if *profilesFlag != "" {
+		// A killed peer writes no profile.
 		servers[0].stop()
 	}
-	b.ReportMetric(restart(servers, keyName(keys-1)).Seconds(), "restart-s")
+	b.ReportMetric(restart(servers[:1], keyName(keys-1)).Seconds(), "restart-s")
+	b.ReportMetric(restart(servers, keyName(keys-1)).Seconds(), "restart-all-s")
 	findSample(servers[0], keys)
 	for _, s := range servers {
 		s.stop()
@@ -98,7 +100,7 @@ func findSample(reader *process, keys int) (times []time.Duration) {
 	return times
 }
 
-// restart kills all the servers, and returns how long it then takes each to find a key.
+// restart kills servers, and returns how long it takes from their new start until each has found a key.
 func restart(servers []*process, key string) time.Duration {
 	for _, s := range servers {
 		s.kill()
