@@ -205,3 +205,23 @@ func TestFailingPullsDoNotMakeAnEmptyCopyComplete(t *testing.T) {
 	w.Run(2 * syncRetry)
 	require.NoError(t, n.Shortfall())
 }
+
+func TestWhatTheOthersHaveIsNotAllThereIsWhileOneCannotReadItsDisk(t *testing.T) {
+	w := newWorld(t, 2)
+	n, sick := w.nodes[0], w.nodes[1]
+	record := w.value("only there")
+	sick.disk.Put(record)
+	sick.disk.ReadErr = io.ErrUnexpectedEOF
+	for _, n := range w.nodes {
+		n.ResetSynced()
+		n.Ring.SetSynced(overlay.Arc{})
+		n.HoldsChanged(overlay.Arc{})
+	}
+	n.Link(sick.ID).Holds = overlay.Arc{}
+	w.Run(10 * syncLimit)
+	require.Zero(t, n.Synced())
+	sick.disk.ReadErr = nil
+	w.Run(time.Minute)
+	require.NoError(t, n.Shortfall())
+	require.True(t, n.disk.Has(record))
+}

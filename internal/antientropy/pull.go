@@ -148,8 +148,10 @@ func (r *Replica) take(t *sched.Task, records []*pb.Record, slots store.Range, g
 		r.records.Accept(records, storage.InRange(slots, storage.Unlimited), done)
 	})
 	got.added += outcome.Added
-	for _, e := range outcome.Passed[:min(len(outcome.Passed), maxPassed-len(got.passed))] {
-		got.passed = append(got.passed, passed{r.records.StampOf(e), e.Hash, e.Expires()})
+	for _, e := range outcome.Passed {
+		if len(got.passed) < maxPassed && len(e.Slot) <= maxPassedSlot {
+			got.passed = append(got.passed, passed{r.records.StampOf(e), e.Hash, e.Expires()})
+		}
 	}
 	switch {
 	case errors.Is(err, storage.ErrNoValidator) || errors.Is(err, storage.ErrClocksDiffer):

@@ -19,8 +19,8 @@ import (
 const (
 	// passedMemory ends with a full comparison, in case a validator has changed its mind.
 	passedMemory = time.Hour
-	// maxPassed bounds the entries that are remembered for one neighbour.
-	maxPassed = 8192
+	// These bound the entries that are remembered for one neighbour. An invalid record's slot may have any length.
+	maxPassed, maxPassedSlot = 8192, 2 << 10
 	// Records that a peer had no room for, or would not take, are tried again between these.
 	firstRefusedRetry, lastRefusedRetry = 10 * time.Second, 5 * time.Minute
 )

@@ -8,6 +8,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -116,6 +117,7 @@ func (r *Replica) pullFrom(t *sched.Task, l *membership.Link) {
 			r.setSynced(overlay.Arc{})
 			r.repair.intake.extend(r.sched.Now())
 		case err != nil:
+			s.unable = wire.IsRefusal(err) && wire.ReasonOf(err) == pb.Refusal_UNAVAILABLE
 			if s.failures++; got.added > 0 {
 				s.failures = 0
 			} else if s.failures >= maxFailures {

@@ -33,6 +33,8 @@ type source struct {
 	// due asks for a routine comparison.
 	due      bool
 	failures int
+	// unable is set if it has answered the last of those by saying that it cannot now, as with a failing disk.
+	unable bool
 	// blocked is set if it has records that this node could not take.
 	blocked error
 	awaits  pb.Pulled_Awaits

@@ -177,9 +177,11 @@ func (r *Replica) ExtendSynced(pulled, theirs overlay.Arc) {
 	r.setSynced(overlay.Arc{From: held.From, To: gained.To})
 }
 
-// sourceIsFailing reports whether a neighbour has what is missing, and only the pulls fail.
+// sourceIsFailing reports whether a neighbour has what is missing and only the pulls fail, or
+// may have it on a disk that it cannot read.
 func (r *Replica) sourceIsFailing() bool {
-	return slices.ContainsFunc(r.syncedNeighbours(), func(l *membership.Link) bool { return r.repair.source(l).failures > 0 })
+	synced := r.syncedNeighbours()
+	return slices.ContainsFunc(r.repair.live(), func(s *source) bool { return s.failures > 0 && (s.unable || slices.Contains(synced, s.Link)) })
 }
 
 // reviewSynced follows a repair, and sets up another if that was not enough.

@@ -79,6 +79,9 @@ func (a *Archive) open(held, own recorddb.Config, progress func(done, total int)
 	case format != migrating && format != format2:
 		err = fmt.Errorf("it is in format %.16q and this Ringway reads formats 1 and 2: upgrade Ringway, or use another datastore", format)
 	}
+	if err == nil {
+		err = a.root.claim()
+	}
 	if err != nil {
 		return err
 	}

@@ -150,12 +150,12 @@ func TestAFailureOfAnyReadIsReported(t *testing.T) {
 	open(t, configOn(ds))
 	for point := 0; ; point++ {
 		mortal, killed := failingAfter(ds, point)
-		if _, err := Open(configOn(mortal)); killed() {
-			require.ErrorIs(t, err, errKilled)
-		} else {
+		_, err := Open(configOn(mortal))
+		if !killed() {
 			require.NoError(t, err)
 			return
 		}
+		require.ErrorIs(t, err, errKilled)
 	}
 }
 
@@ -174,6 +174,15 @@ func TestAStoreWithADamagedPageIsRebuiltFromTheRest(t *testing.T) {
 	require.ElementsMatch(t, held, hashes(a.Held))
 	require.Equal(t, []byte("place"), a.PeerCache.GetPlace())
 	require.False(t, slices.ContainsFunc(contents(t, ds, "/"), func(e query.Entry) bool { return strings.HasPrefix(e.Key, root+"held/0/") }))
+}
+
+func TestOnlyTheLastRouterToOpenADatastoreWritesIt(t *testing.T) {
+	ds := datastore.NewMapDatastore()
+	first, second := open(t, configOn(ds)), open(t, configOn(ds))
+	for a, want := range map[*Archive]error{first: errTakenOver, second: nil} {
+		require.NoError(t, a.Held.Edit(func(txn *recorddb.Txn) { txn.SetPeerCache(new(pb.Whereabouts)) }))
+		require.Equal(t, want, a.Held.Commit())
+	}
 }
 
 func TestAClosedArchiveLeavesItsDatastoreAlone(t *testing.T) {

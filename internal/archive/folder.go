@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 
@@ -17,7 +18,13 @@ import (
 // clearBatch is how many keys are listed, and then deleted, at a time.
 const clearBatch = 1 << 14
 
-var errClosed = errors.New("the router is closed")
+// epochName counts the routers that have opened the datastore. Only the last may write.
+const epochName = "epoch"
+
+var (
+	errClosed    = errors.New("the router is closed")
+	errTakenOver = errors.New("another router has opened it since: give each router a datastore of its own")
+)
 
 // A folder is the keys of a datastore under one prefix, as an [lsm.Disk].
 type folder struct {
@@ -29,6 +36,8 @@ type folder struct {
 type mount struct {
 	ds   datastore.Batching
 	root datastore.Key
+	// epoch is empty until it has been claimed.
+	epoch string
 
 	// mu orders the start of a call against the end of ctx.
 	mu     sync.Mutex
@@ -105,7 +114,35 @@ func (f *folder) Get(name string) (data []byte, err error) {
 	return data, err
 }
 
+// claim keeps an earlier router that is still running from writing over this one's logs.
+func (f *folder) claim() error {
+	last, err := f.Get(epochName)
+	if err != nil {
+		return err
+	}
+	number, _ := strconv.Atoi(string(last))
+	// On a full disk the records can still be read, and that router cannot write either.
+	if next := strconv.Itoa(number + 1); f.put(epochName, next) == nil {
+		f.epoch = next
+	}
+	return nil
+}
+
+func (m *mount) checkEpoch() error {
+	if m.epoch == "" {
+		return nil
+	}
+	epoch, err := (&folder{m, m.root}).Get(epochName)
+	if err == nil && epoch != nil && string(epoch) != m.epoch {
+		return errTakenOver
+	}
+	return err
+}
+
 func (f *folder) Write(blobs []lsm.Blob) error {
+	if err := f.checkEpoch(); err != nil {
+		return err
+	}
 	return f.use(func() error {
 		batch, err := f.ds.Batch(f.ctx)
 		for i := 0; i < len(blobs) && err == nil; i++ {

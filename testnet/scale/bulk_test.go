@@ -17,7 +17,6 @@ import (
 var (
 	keysFlag    = flag.Int("keys", 0, "keys to provide, in place of 1 and 10 million")
 	perCallFlag = flag.Int("per-call", 100_000, "keys in each call of ProvideMany")
-	renewFlag   = flag.Bool("renew", false, "give the author WithRenewal and a datastore")
 )
 
 const (
@@ -43,11 +42,8 @@ func BenchmarkProvideMany(b *testing.B) {
 
 func provideMany(b *testing.B, kad bool, keys int) {
 	servers, seeds := startServers(b, spec{Kad: kad, Folder: b.TempDir()})
-	authorSpec := spec{Kad: kad, Client: true, Number: 100, Seeds: seeds}
-	if *renewFlag {
-		authorSpec.Renew, authorSpec.Folder = true, b.TempDir()
-	}
-	author, reader := start(b, authorSpec), start(b, spec{Kad: kad, Client: true, Number: 101, Seeds: seeds})
+	author := start(b, spec{Kad: kad, Client: true, Number: 100, Seeds: seeds})
+	reader := start(b, spec{Kad: kad, Client: true, Number: 101, Seeds: seeds})
 	author.ask(command{Provide: sampleSize, PerCall: sampleSize})
 
 	author.send(command{Provide: keys, PerCall: *perCallFlag})

@@ -137,7 +137,7 @@ func (s *search) observe() {
 		}
 		if h.phase == lifecycle.Joining && !s.reachesRing(h) {
 			// It may found a second ring, which is a partition until the two have met.
-			s.lossy, s.amnesia = true, s.amnesia || seated && !hasDisk(h)
+			s.lossy, s.amnesia = true, s.amnesia || !seated || !hasDisk(h)
 		}
 		if self.Owns != (overlay.Arc{}) {
 			s.seats[h.index] = history.Seat{Peer: h.index, Position: self.Position, Silent: seat.Silent}

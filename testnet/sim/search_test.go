@@ -131,8 +131,8 @@ func newSearch(t *testing.T, o overlay.Overlay, seed uint64) *search {
 	t.Cleanup(s.Close)
 	// Callbacks look at other hosts, which only one shard keeps at the same instant.
 	s.shards, s.tap = s.shards[:1], s.noteRefusals
-	// On most disks every few records make a run, and on some each access takes time.
-	s.diskCache = []int64{0, 64 << 10, 256 << 10}[seed%3]
+	// On most disks a few commits make a run, and on some each access takes time.
+	s.diskCache = []int64{0, 256 << 10, 1 << 20}[seed%3]
 	if seed%2 == 0 {
 		s.diskLatency = time.Millisecond
 	}

@@ -52,6 +52,8 @@ type write struct {
 }
 
 type round struct {
+	// holders are those that it has sent a copy.
+	holders     []*host
 	coordinator *host
 	began       time.Duration
 	copied      *pb.Store
@@ -182,7 +184,7 @@ func (s *search) written(w *write, reply *pb.Reply, err error) {
 	}
 	s.noteCopies(w)
 	w.Superseded, w.Refused = reply.GetResult().GetWritten().GetSuperseded(), w.refusers(s.hosts[coordinator])
-	w.OverQuota = slices.ContainsFunc(s.scene().Holders(w.entry.Position, s.config.Holders), func(seat history.Seat) bool {
+	w.OverQuota = err != nil && slices.ContainsFunc(s.scene().Holders(w.entry.Position, s.config.Holders), func(seat history.Seat) bool {
 		return !isBad(s.hosts[seat.Peer]) && s.overQuota(s.hosts[seat.Peer], w.entry)
 	})
 	if !w.Acknowledged() {
@@ -221,17 +223,20 @@ func (s *search) noteRefusals(from, to *host, frame *pb.Frame) {
 	if copied := frame.GetStore(); copied != nil && frame.GetAnswers() == 0 {
 		w := s.writes[versionOf(copied.GetRecords()[0])-1]
 		i := slices.IndexFunc(w.rounds, func(r *round) bool {
-			// One that came in pieces is a message of its own.
-			return r.copied == copied || len(copied.GetDigest()) > 0 && r.coordinator == from && r.began >= w.routed[from]
+			// One that came in pieces is a message of its own. No round sends two to one holder.
+			return r.copied == copied || len(copied.GetDigest()) > 0 && r.coordinator == from && r.began >= w.routed[from] && !slices.Contains(r.holders, to)
 		})
 		if i < 0 {
 			i, w.rounds = len(w.rounds), append(w.rounds, &round{coordinator: from, began: s.instant(), copied: copied})
 		}
-		s.copies[call{from, to, frame.GetCall()}] = w.rounds[i]
+		s.copies[call{from, to, frame.GetCall()}], w.rounds[i].holders = w.rounds[i], append(w.rounds[i].holders, to)
+	} else if frame.GetReply().GetResult().GetWritten() != nil {
+		// One that has been evicted is no holder any more, even if it is back before it refuses.
+		maps.DeleteFunc(s.copies, func(c call, _ *round) bool { return c.from == from && c.to != nil && !s.linked(from, c.to) })
 	} else if frame.GetRefusal() != nil && s.faults == (Faults{}) {
 		if c, ok := s.copies[call{to, from, frame.GetAnswers()}]; ok && s.instant()-c.began < promptly && !slices.Contains(c.refusers, from.index) {
 			// One whose goodbye has come is no holder any more.
-			if slices.ContainsFunc(s.Links(to.index), func(l overlay.Link) bool { return l.ID == from.id }) {
+			if s.linked(to, from) {
 				c.refusers = append(c.refusers, from.index)
 			}
 		}
@@ -343,4 +348,8 @@ func (s *search) awaitOperations() error {
 		}
 	}
 	return errors.New("an operation never ended")
+}
+
+func (s *search) linked(h, other *host) bool {
+	return slices.ContainsFunc(s.Links(h.index), func(l overlay.Link) bool { return l.ID == other.id })
 }

@@ -18,6 +18,8 @@ const (
 	// A client that has a gateway tries so many known servers beyond those that it lacks.
 	// After it has been sent away, it waits at least declinedPause.
 	spareTries, declinedPause = 2, 30 * time.Second
+	// locateTries is how many random keys it asks for while it is refused. Each may go by another gateway.
+	locateTries = 8
 	// lastGatewayRetry has a client back within a minute of its line.
 	lastGatewayRetry = 20 * time.Second
 )
@@ -116,6 +118,10 @@ func (m *Member) openGateway(t overlay.Task, p overlay.Peer) error {
 // is retrying it only notes those, since a ping takes a connection too.
 func (m *Member) compareGateways(t overlay.Task) {
 	location, err := t.Locate(overlay.At(m.sched.Rand.Uint64()))
+	// A gateway that refuses everything must not keep the client from a third, who can outvote it.
+	for try := 1; try < locateTries && wire.IsFinal(err); try++ {
+		location, err = t.Locate(overlay.At(m.sched.Rand.Uint64()))
+	}
 	if err != nil {
 		return
 	}

@@ -235,6 +235,8 @@ type clientTask struct {
 	task   *sched.Task
 	n      *testNode
 	sample []*testNode
+	// refusals, if set, counts the lookups that are yet to be refused.
+	refusals *int
 }
 
 func (c clientTask) Link(p overlay.Peer) error { return c.n.Claim(c.task, p, membership.Outbound) }
@@ -246,6 +248,10 @@ func (c clientTask) Each(count int, body func(overlay.Task, int)) {
 }
 
 func (c clientTask) Locate(overlay.Position) (location overlay.Location, _ error) {
+	if c.refusals != nil && *c.refusals > 0 {
+		*c.refusals--
+		return location, wire.Invalid("refused")
+	}
 	for _, n := range c.sample {
 		location.Holders = append(location.Holders, n.Contact())
 	}
@@ -269,7 +275,9 @@ func TestAClientKeepsTheNearestServersAndCanBecomeOneAgain(t *testing.T) {
 		w.SetDelay(client.ID, near.ID, time.Millisecond)
 	}
 	require.NoError(t, w.Do(t, client.Sched, func(task *sched.Task) error {
-		require.Equal(t, gatewayRest, client.MaintainGateways(clientTask{task: task, n: client, sample: servers[1:]}))
+		// A gateway that refuses its lookups does not end the search.
+		refusals := 3
+		require.Equal(t, gatewayRest, client.MaintainGateways(clientTask{task: task, n: client, sample: servers[1:], refusals: &refusals}))
 		return client.Problem()
 	}))
 	require.ElementsMatch(t, []peer.ID{servers[2].ID, servers[3].ID, servers[4].ID}, slices.Collect(maps.Keys(client.Retained)))

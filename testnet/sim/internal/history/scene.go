@@ -29,7 +29,7 @@ type Scene struct {
 	Lies bool
 	// Orphans is set if the ring has settled with an arc whose holders were all lost.
 	Orphans bool
-	// Amnesia is set from when a server that restarted without a disk may have founded
+	// Amnesia is set from when a server that is new, or has no disk, may have founded
 	// an empty ring, until the ring has settled.
 	Amnesia bool
 	// Reshuffled is set if a server has joined, left, moved or restarted since the ring
