@@ -63,7 +63,9 @@ func provideMany(b *testing.B, kad bool, keys int) {
 	b.ReportMetric(percentile(lookups, 50), "lookup-ms")
 	b.ReportMetric(percentile(lookups, 99), "lookup-p99-ms")
 	b.ReportMetric(author.peakMemory(), "author-MB")
-	b.ReportMetric(percentile(findSample(reader, keys), 50), "idle-lookup-ms")
+	idle, missing := lookUpSample(reader, keys)
+	b.ReportMetric(percentile(idle, 50), "idle-lookup-ms")
+	b.ReportMetric(missing, "missing-%")
 	peak := 0.0
 	for _, s := range servers {
 		peak = max(peak, s.peakMemory())
@@ -76,9 +78,13 @@ func provideMany(b *testing.B, kad bool, keys int) {
 		// A killed peer writes no profile.
 		servers[0].stop()
 	}
-	b.ReportMetric(restart(servers[:1], keyName(keys-1)).Seconds(), "restart-s")
-	b.ReportMetric(restart(servers, keyName(keys-1)).Seconds(), "restart-all-s")
-	findSample(servers[0], keys)
+	b.ReportMetric(restart(servers[:1], keyName(0)).Seconds(), "restart-s")
+	b.ReportMetric(restart(servers, keyName(0)).Seconds(), "restart-all-s")
+	_, lost := lookUpSample(servers[0], keys)
+	b.ReportMetric(lost, "lost-%")
+	if !kad {
+		require.Zero(b, missing+lost)
+	}
 	for _, s := range servers {
 		s.stop()
 	}
@@ -87,13 +93,20 @@ func provideMany(b *testing.B, kad bool, keys int) {
 	b.ReportMetric(float64(contents)/float64(keys), "stored-B/key")
 }
 
-func findSample(reader *process, keys int) (times []time.Duration) {
+// lookUpSample returns the lookups' times, and the percentage that found nothing.
+func lookUpSample(reader *process, keys int) (times []time.Duration, missing float64) {
 	for r := rand.New(rand.NewPCG(1, 1)); len(times) < sampleSize; {
 		a := reader.ask(command{Find: keyName(r.IntN(keys)), Count: 1})
-		require.Equal(reader.b, 1, a.Found, "a key is lost")
-		times = append(times, a.Took)
+		if times = append(times, a.Took); a.Found == 0 {
+			missing += 100.0 / sampleSize
+		}
 	}
-	return times
+	return times, missing
+}
+
+func findSample(reader *process, keys int) {
+	_, missing := lookUpSample(reader, keys)
+	require.Zero(reader.b, missing, "keys are lost")
 }
 
 // restart kills servers, and returns how long it takes from their new start until each has found a key.

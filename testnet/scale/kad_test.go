@@ -53,7 +53,7 @@ func (k *kadRouter) ProvideMany(ctx context.Context, keys []multihash.Multihash)
 	if err := k.sweeper.ProvideOnce(keys...); err != nil {
 		return err
 	}
-	for k.provided += int64(len(keys)); ; time.Sleep(100 * time.Millisecond) {
+	for k.provided += int64(len(keys)); ; time.Sleep(20 * time.Millisecond) {
 		if stats, err := k.sweeper.Stats(ctx); err != nil || stats.Operations.Past.KeysProvided >= k.provided {
 			return err
 		}
