@@ -215,6 +215,29 @@ func TestAMoveIsALeaveAndAJoin(t *testing.T) {
 	require.ErrorContains(t, move(w.grow(1, nil)[0], "any"), "only a Placer")
 }
 
+func TestPeersThatAllRestartAtOnceHaveARingWithinASecond(t *testing.T) {
+	for _, size := range []int{2, 3, 5} {
+		w := newWorld(t)
+		var peers []*ringtest.Peer
+		last := &pb.Whereabouts{}
+		for i := range size {
+			peers = append(peers, w.NewPeer())
+			last.Peers = append(last.Peers, peers[i].EncodedSelf())
+		}
+		for _, p := range peers {
+			n := w.equip(p, last)
+			n.Recall()
+			n.Start()
+		}
+		w.Run(time.Second)
+		for _, n := range w.nodes {
+			require.True(t, n.Joined(), "%d peers", size)
+		}
+		w.Run(5 * time.Second)
+		w.RequireRing(peers...)
+	}
+}
+
 func TestThePeerCacheLeadsBackWithoutABootstrapPeer(t *testing.T) {
 	w := newWorld(t)
 	nodes := w.grow(4, func() overlay.Position { return "chosen" })

@@ -103,7 +103,8 @@ func (ss *seeds) noteWaiting(id peer.ID, now time.Time) {
 		ss.firstAsked = now
 	}
 	if s := ss.find(id); s != nil {
-		s.waitsOnUs = true
+		// That it spoke is then no sign of a ring. The rumour of one would go round those that wait.
+		s.waitsOnUs, s.heard = true, false
 	}
 }
 
