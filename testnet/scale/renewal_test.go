@@ -9,9 +9,9 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// BenchmarkRenewal has an author renew keys that last three minutes. It is killed half way through.
+// BenchmarkRenewal has an author renew keys that last five minutes. It is killed half way through.
 func BenchmarkRenewal(b *testing.B) {
-	const lifetime = 3 * time.Minute
+	const lifetime = 5 * time.Minute
 	keys, server := cmp.Or(*keysFlag, 1_000_000), start(b, spec{Folder: b.TempDir()})
 	seeds := []peer.AddrInfo{server.addr}
 	author := start(b, spec{Client: true, Number: 100, Seeds: seeds, Folder: b.TempDir(), Renew: true, Lifetime: lifetime})
