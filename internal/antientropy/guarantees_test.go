@@ -214,7 +214,7 @@ func TestWhatTheOthersHaveIsNotAllThereIsWhileOneCannotReadItsDisk(t *testing.T)
 	sick.disk.ReadErr = io.ErrUnexpectedEOF
 	for _, n := range w.nodes {
 		n.ResetSynced()
-		n.Ring.SetSynced(overlay.Arc{})
+		n.SetSynced(overlay.Arc{})
 		n.HoldsChanged(overlay.Arc{})
 	}
 	n.Link(sick.ID).Holds = overlay.Arc{}

@@ -81,7 +81,7 @@ func TestTheLimitBoundsTheDiskWhileRecordsAreReplaced(t *testing.T) {
 	const limit = 2 << 20
 	for _, name := range []string{"bulk", "values"} {
 		disk, peak := new(lsmtest.Disk), 0
-		disk.Before = func(op lsmtest.Op) error {
+		disk.Before = func(lsmtest.Op) error {
 			size := 0
 			for _, data := range disk.Durable {
 				size += len(data)
@@ -110,7 +110,8 @@ func TestAWithdrawalMakesRoomInAFullStore(t *testing.T) {
 	for want, author := range map[error]func(i int) int{ErrQuota: func(int) int { return 0 }, ErrFull: func(i int) int { return i % 200 }} {
 		db, count := New(Config{Memory: 1 << 20}), 0
 		provide := func() error { return put(t, db, provider(author(count), count, 1), 1, Quota) }
-		for ; provide() == nil; count++ {
+		for provide() == nil {
+			count++
 		}
 		require.Equal(t, want, provide())
 		for i := range 10 {

@@ -34,8 +34,10 @@ const (
 	// LargeSize is where records begin to be worth a round trip that saves sending them.
 	LargeSize = 16 << 10
 
-	// MaxHashes bounds the entries that one Pull lists, and MaxParts its parts.
-	MaxHashes, MaxParts = 1024, 128
+	// MaxHashes bounds the entries that one Pull lists.
+	MaxHashes = 1024
+	// MaxParts bounds its parts.
+	MaxParts = 128
 )
 
 // CheckRoute says why a hop cannot be taken in, if so.

@@ -33,7 +33,10 @@ func (s spec) startKad(h host.Host, ds datastore.Batching) (router, error) {
 		return &kadRouter{IpfsDHT: d}, err
 	}
 	for d.RoutingTable().Size() < *serversFlag {
-		<-d.ForceRefresh()
+		if err := <-d.ForceRefresh(); err != nil {
+			// It has yet to connect.
+			time.Sleep(10 * time.Millisecond)
+		}
 	}
 	sweeper, err := provider.New(provider.WithHost(h), provider.WithRouter(d), provider.WithMessageSender(d.MessageSender()),
 		provider.WithSelfAddrs(d.FilteredAddrs), provider.WithReplicationFactor(*serversFlag))
