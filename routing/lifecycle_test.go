@@ -250,8 +250,8 @@ func TestARoutedHostDialsByID(t *testing.T) {
 func TestADatastoreOutlivesItsRouter(t *testing.T) {
 	h, ds := loopbackHost(t), routing.WithDatastore(dssync.MutexWrap(datastore.NewMapDatastore()))
 	first := newRouter(t, h, ds)
+	require.ErrorContains(t, errorOf(routing.New(h, ds)), "already runs")
 	require.NoError(t, first.PutValue(t.Context(), "/v/k", []byte("kept")))
-	require.ErrorContains(t, errorOf(routing.New(h)), "already runs")
 	require.NoError(t, first.Close())
 	requireValue(t, newRouter(t, h, ds), "/v/k", "kept")
 }

@@ -133,7 +133,8 @@ func WithValidator(namespace string, v record.Validator) Option {
 // restarts, so that it needs no bootstrap peer to come back. Give the host the
 // same identity each time. The records then live in the datastore, up to [WithDiskLimit],
 // and memory has only a cache. The router uses keys under /ringway, from several goroutines,
-// and does not close the datastore. [New] converts one that the first release wrote.
+// and does not close the datastore. It guards a bare MapDatastore itself, unless others use that too.
+// [New] converts a datastore that the first release wrote.
 func WithDatastore(ds datastore.Batching) Option {
 	return func(c *config) error {
 		if ds == nil {

@@ -16,6 +16,7 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -114,6 +115,10 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 	key := h.Peerstore().PrivKey(h.ID())
 	if key == nil {
 		return nil, errors.New("the host's peerstore lacks its private key, which signs its records: add it with AddPrivKey")
+	}
+	// This comes first, since opening a datastore takes it from any router that has it.
+	if slices.Contains(h.Mux().Protocols(), id) {
+		return nil, fmt.Errorf("the host already runs %s: close that router, or give this one another network", id)
 	}
 
 	r := &Router{

@@ -56,7 +56,7 @@ func (r *Router) PutValue(ctx context.Context, key string, value []byte, options
 		r.local.Remove(pb.Record_VALUE, []byte(key))
 		return ErrSuperseded
 	}
-	if err := r.own.Keep(record); !errors.Is(err, renewal.ErrUnsaved) {
+	if err := r.own.Keep(ctx, record); !errors.Is(err, renewal.ErrUnsaved) {
 		return err
 	}
 	return nil

@@ -40,7 +40,7 @@ func (r *Router) writeSigned(ctx context.Context, kind pb.Record_Kind, keys [][]
 	// Records are noted for renewal even if this wait is in vain.
 	waitErr := r.awaitTime(ctx)
 	return r.writeLatest(ctx, kind, keys, func() ([]*pb.Record, error) {
-		records, err := r.own.Issue(keys, build)
+		records, err := r.own.Issue(ctx, keys, build)
 		if errors.Is(err, renewal.ErrUnsaved) {
 			err = nil
 		}

@@ -16,8 +16,8 @@ import (
 // A peer of the first release cannot reconcile. With it a pull goes through its range in
 // chunks. Where the two agree, a chunk costs one digest; elsewhere, its hashes too.
 
-// maxCompared bounds the entries that one digest covers.
-const maxCompared = 16 * wire.MaxHashes
+// These bound the entries that one digest covers, all of which have to be read.
+const maxCompared, maxComparedBytes = 16 * wire.MaxHashes, 16 << 20
 
 func (r *Replica) isReleased(id peer.ID) bool { return r.released[r.ring.Link(id)] }
 
@@ -97,13 +97,14 @@ func (r *Replica) pullChunk(t *sched.Task, from overlay.Peer, slots store.Range,
 }
 
 func (r *Replica) compare(slots store.Range, theirs uint64, done func(*pb.Pulled, error)) {
-	own, count := uint64(0), 0
+	own, count, size := uint64(0), 0, 0
+	tooMany := func() bool { return count > maxCompared || size > maxComparedBytes }
 	r.records.Scan(slots, func(e *store.Entry) bool {
-		own, count = own+e.Hash, count+1
-		return count <= maxCompared
+		own, count, size = own+e.Hash, count+1, size+store.RecordSize(e.Record)
+		return !tooMany()
 	}, func(err error) {
 		// Where this node has nothing, the puller lacks nothing, and need not list what it has.
-		done(&pb.Pulled{Differs: count > 0 && own != theirs || count > maxCompared}, err)
+		done(&pb.Pulled{Differs: count > 0 && own != theirs || tooMany()}, err)
 	})
 }
 

@@ -73,7 +73,7 @@ func (r *Replica) startRepair() {
 }
 
 // pullFromNeighbours takes the two that share the most first, one after the
-// other. They supply nearly everything, so the rest need send only digests.
+// other. They supply nearly everything, so the rest need send only fingerprints.
 func (r *Replica) pullFromNeighbours(t *sched.Task) {
 	all := r.ring.Neighbours()
 	if len(all) == 0 {

@@ -6,7 +6,6 @@ package diskqueue
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -15,8 +14,6 @@ import (
 )
 
 const (
-	// HangLimit is how long a disk may have work waiting, and finish none.
-	HangLimit = 5 * time.Second
 	// probePause paces the attempts to find a failing disk well again.
 	probePause = time.Second
 	// maxEdits bounds those that wait for a failing disk. For a healthy one, their callers wait too.
@@ -27,8 +24,6 @@ const (
 
 // ErrBacklog refuses work that the queue has no room for.
 var ErrBacklog = errors.New("too much is waiting for it")
-
-var errHung = fmt.Errorf("it has not answered for %v", HangLimit)
 
 // A Worker runs jobs that use the disk.
 type Worker interface {
@@ -188,9 +183,8 @@ func (q *Queue) sync() {
 		return
 	}
 	batch, probe := q.uncommitted, q.fault != nil
-	if q.uncommitted, q.committing = nil, true; probe {
-		q.watch()
-	}
+	q.uncommitted, q.committing = nil, true
+	q.watch()
 	var err error
 	q.worker.Work(func() {
 		if probe {
@@ -201,9 +195,12 @@ func (q *Queue) sync() {
 		}
 	}, func() {
 		q.open, q.committing = slices.Delete(q.open, 0, len(batch)), false
-		if stall := cmp.Or(err, q.chores.failure); stall != nil && q.db.Stalled() {
+		switch stall, stalled := cmp.Or(err, q.chores.failure), q.db.Stalled(); {
+		case stalled && stall != nil:
 			q.fail(q.unapplied, stall)
-		} else if !q.editFailed {
+		case q.editFailed || stalled && len(q.unapplied) > 0:
+			// A disk is not well again while edits cannot go on.
+		default:
 			q.setFault(err)
 		}
 		q.watch()
@@ -240,7 +237,7 @@ func (q *Queue) watch() {
 	case q.fault != nil && !q.committing && !q.editing:
 		q.timer = q.clock.After(probePause, q.sync)
 	case q.committing || len(q.open) > 0:
-		q.timer = q.clock.After(HangLimit, func() { q.fail(q.open, cmp.Or(q.chores.failure, errHung)) })
+		q.timer = q.afterHang(func() bool { return q.editing && !q.committing }, func() { q.fail(q.open, cmp.Or(q.chores.failure, errHung)) })
 	}
 }
 

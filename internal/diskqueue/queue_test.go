@@ -157,3 +157,37 @@ func TestEditsWaitWhileTheMemtablesCannotBeFlushed(t *testing.T) {
 	require.NoError(t, f.Fault())
 	require.Equal(t, 50, f.db.Len())
 }
+
+func TestADiskThatAnswersEachOfManyReadsHasNotHung(t *testing.T) {
+	f := newFixture(t, 1)
+	f.FaultChanged = func() { require.NoError(t, f.Fault()) }
+	require.NoError(t, f.write(1))
+	f.Run(time.Minute)
+	f.delay[lsmtest.Read] = time.Second
+	look := func(v *recorddb.View, d time.Duration) {
+		for end := f.Now().Add(d); f.Now().Before(end); {
+			v.Summary(store.Range{From: f.entry(1).Slot + "x"})
+			require.NotNil(t, v.Get(f.entry(1).Slot))
+		}
+	}
+	read := func(d time.Duration) error {
+		return f.await(func(done func(error)) { f.Read(func(v *recorddb.View) { look(v, d) }, done) })
+	}
+	require.NoError(t, read(4*HangLimit))
+
+	f.FaultChanged = func() {}
+	require.Equal(t, errHung, read(2*jobLimit))
+}
+
+func TestADiskIsNotWellWhileAFlushHangs(t *testing.T) {
+	f, changes := newFixture(t, 1), 0
+	f.FaultChanged = func() { changes++ }
+	// The commit of both memtables is under way when the disk hangs.
+	f.put(1, nil)
+	f.put(2, func(error) { f.delay[lsmtest.Write] = time.Hour })
+	f.put(3, nil)
+	f.Run(time.Minute)
+	require.True(t, f.db.Stalled())
+	require.Equal(t, errHung, f.Fault())
+	require.Equal(t, 1, changes)
+}

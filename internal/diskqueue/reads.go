@@ -50,7 +50,7 @@ func (q *Queue) Read(look func(*recorddb.View), done func(error)) {
 	if r.place = q.reads.open.PushBack(r); q.reads.next == nil {
 		q.reads.next = r.place
 	}
-	r.timer = q.clock.After(HangLimit, func() { q.answer(r, errHung) })
+	r.timer = q.afterHang(func() bool { return r.began }, func() { q.answer(r, errHung) })
 	q.read()
 }
 

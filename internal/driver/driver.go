@@ -9,9 +9,7 @@ package driver
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"runtime"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -116,9 +114,6 @@ type Driver struct {
 
 // Start returns a driver whose node is joining.
 func Start(h host.Host, cfg Config) (*Driver, error) {
-	if slices.Contains(h.Mux().Protocols(), cfg.Protocol) {
-		return nil, fmt.Errorf("the host already runs %s: close that router, or give this one another network", cfg.Protocol)
-	}
 	cfg.Node.Coroutines = &sched.Pool{Size: idleCoroutines}
 	d := &Driver{
 		cfg:          cfg,

@@ -160,11 +160,9 @@ func TestOnlyAServerOffersTheProtocol(t *testing.T) {
 func TestCloseEndsEveryCallAndFreesTheHostForAnotherDriver(t *testing.T) {
 	onHosts(t, func(t *testing.T, a, _ host.Host) {
 		d := start(t, a, configFor(a))
-		_, err := Start(a, configFor(a))
-		require.ErrorContains(t, err, "already runs")
-
 		d.Close()
-		_, err = d.Request(t.Context(), "key", wire.LocateRequest(false))
+		require.NotContains(t, a.Mux().Protocols(), d.Protocol())
+		_, err := d.Request(t.Context(), "key", wire.LocateRequest(false))
 		require.ErrorIs(t, err, ErrClosed)
 		require.ErrorIs(t, d.Status().Problem, ErrClosed)
 		require.NoError(t, start(t, a, configFor(a)).AwaitPhase(t.Context(), lifecycle.Joined))

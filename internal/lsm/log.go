@@ -12,6 +12,9 @@ var logger = logging.Logger("ringway")
 // logWeight is what each log counts for in its memtable, in bytes. That bounds the reads of a restart.
 const logWeight = 4 << 10
 
+// maxGap is how many logs in a row may have vanished, and not pass for the end.
+const maxGap = 4
+
 // The log is the changes of the memtables, in numbered blobs. Each is durable before the
 // next is written, so only the last can be lost.
 type log struct {
@@ -20,6 +23,8 @@ type log struct {
 	open   [][]item
 	next   uint64
 	sealed [][][]item
+	// saving is the first of those, kept through failures. Only Commit uses it.
+	saving Blob
 	// weight is that of the active memtable, in bytes.
 	weight int
 	// inherited is set while the last run's logs may be in the datastore's cache alone.
@@ -96,9 +101,13 @@ func (t *Tree) saveSealed() error {
 		t.mu.Unlock()
 	}
 	for i, edits := range sealed {
-		if err := t.persist(encodePage(logName(number+uint64(i)), logPage, nil, flatten(edits))); err != nil {
+		if name := logName(number + uint64(i)); t.log.saving.Name != name {
+			t.log.saving = encodePage(name, logPage, nil, flatten(edits))
+		}
+		if err := t.persist(t.log.saving); err != nil {
 			return err
 		}
+		t.log.saving = Blob{}
 		t.mu.Lock()
 		t.log.sealed = slices.Clone(t.log.sealed[1:])
 		t.mu.Unlock()
@@ -109,20 +118,20 @@ func (t *Tree) saveSealed() error {
 // replay takes a spoilt log at the end for one that was cut short, and so never acknowledged.
 func (t *Tree) replay() error {
 	t.log.next = t.layout.logStart
-	for number := t.log.next; number <= t.log.next+1; number++ {
+	for number, end := t.log.next, t.log.next+maxGap; number <= end; number++ {
 		data, err := t.get(logName(number))
 		if err != nil {
 			return err
+		} else if data == nil {
+			continue
+		}
+		if end = number + 1 + maxGap; number > t.log.next {
+			t.noteDamage()
 		}
 		p, err := decodePage(logName(number), data)
 		if err != nil {
-			if data != nil {
-				logger.Warnw("skipping a damaged log of changes", "name", logName(number), "err", err)
-			}
+			logger.Warnw("skipping a damaged log of changes", "name", logName(number), "err", err)
 			continue
-		}
-		if number > t.log.next {
-			t.noteDamage()
 		}
 		t.active = withChanges(t.active, p.items)
 		t.log.weigh(p.items)

@@ -68,6 +68,7 @@ type Tree struct {
 	layout layout
 	// unread is the last blob that could not be read, until it can.
 	unread string
+	reads  uint64
 }
 
 // A frozen memtable waits to be flushed. Its changes are those of the logs before logEnd.
@@ -129,11 +130,18 @@ func (t *Tree) Probe() error {
 	return err
 }
 
+// Reads counts those that the disk has answered.
+func (t *Tree) Reads() uint64 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.reads
+}
+
 func (t *Tree) get(name string) ([]byte, error) {
 	data, err := t.cfg.Disk.Get(name)
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if err != nil {
+	if t.reads++; err != nil {
 		t.unread = name
 	} else if t.unread == name {
 		t.unread = ""

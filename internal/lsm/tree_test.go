@@ -143,3 +143,29 @@ func TestADamagedPageIsAnErrorAndCostsOnlyItsOwnKeys(t *testing.T) {
 		require.GreaterOrEqual(t, len(found), len(whole.want)-100, name)
 	}
 }
+
+func TestOnlyTheLastLogCanBeSpoiltWithoutDamage(t *testing.T) {
+	for name, c := range map[string]struct {
+		logs    []uint64
+		data    []byte
+		damaged bool
+	}{
+		"the last":         {[]uint64{4}, []byte("cut short"), false},
+		"the last two":     {[]uint64{3, 4}, []byte("spoilt"), true},
+		"three in between": {[]uint64{1, 2, 3}, nil, true},
+	} {
+		cfg := lsm.Config{Disk: new(lsmtest.Disk), MemtableBytes: 1 << 20}
+		tree, err := lsm.Open(cfg)
+		require.NoError(t, err)
+		for i := range 5 {
+			require.NoError(t, tree.Edit(func(txn *lsm.Txn) { txn.Set(fmt.Sprint(i), "value") }))
+			require.NoError(t, tree.Commit())
+		}
+		for _, number := range c.logs {
+			require.NoError(t, cfg.Disk.Write([]lsm.Blob{{Name: fmt.Sprintf("log/%012x", number), Data: c.data}}))
+		}
+		tree, err = lsm.Open(cfg)
+		require.NoError(t, err)
+		require.Equal(t, c.damaged, tree.Damaged(), name)
+	}
+}

@@ -11,7 +11,7 @@ import (
 // Scan answers with the next names on the owner's arc, after confirming that stretch.
 // isOwn is as in [Coordinator.Write].
 func (c *Coordinator) Scan(target overlay.Position, scan *pb.Scan, isOwn bool, moving func(), done func(*pb.Result, error)) {
-	wanted, counts := wire.DecodeRange(scan), storage.OfKind(pb.Record_NAME, scan.GetTombstones())
+	wanted, filter := wire.DecodeRange(scan), storage.OfKind(pb.Record_NAME, scan.GetTombstones())
 	if wanted.From.Position() != target {
 		done(nil, wire.Invalid("the scan does not start at the request's target"))
 		return
@@ -22,7 +22,7 @@ func (c *Coordinator) Scan(target overlay.Position, scan *pb.Scan, isOwn bool, m
 			return
 		}
 		// The pull may have brought more than fits.
-		storage.ReadChunk(c.records, slots, counts, func(chunk storage.Chunk, err error) {
+		storage.ReadChunk(c.records, slots, filter, func(chunk storage.Chunk, err error) {
 			if err != nil {
 				done(nil, err)
 				return
@@ -33,7 +33,7 @@ func (c *Coordinator) Scan(target overlay.Position, scan *pb.Scan, isOwn bool, m
 	if owned := c.OnOwnersArc(wanted); scan.GetWitness() && c.current(target, owned) {
 		answer(owned, Complete, nil)
 	} else {
-		c.confirmChunk(owned, counts, isOwn, moving, answer)
+		c.confirmChunk(owned, filter, isOwn, moving, answer)
 	}
 }
 
@@ -47,12 +47,12 @@ func (c *Coordinator) OnOwnersArc(slots store.Range) store.Range {
 
 // ConfirmChunk pulls from a majority the first frame's worth of the records that count,
 // in a range on one owner's arc.
-func (c *Coordinator) ConfirmChunk(slots store.Range, counts storage.Filter, done func(store.Range, Certainty, error)) {
-	c.confirmChunk(slots, counts, false, func() {}, done)
+func (c *Coordinator) ConfirmChunk(slots store.Range, filter storage.Filter, done func(store.Range, Certainty, error)) {
+	c.confirmChunk(slots, filter, false, func() {}, done)
 }
 
-func (c *Coordinator) confirmChunk(slots store.Range, counts storage.Filter, isOwn bool, moving func(), done func(store.Range, Certainty, error)) {
-	storage.ReadChunk(c.records, slots, counts, func(chunk storage.Chunk, err error) {
+func (c *Coordinator) confirmChunk(slots store.Range, filter storage.Filter, isOwn bool, moving func(), done func(store.Range, Certainty, error)) {
+	storage.ReadChunk(c.records, slots, filter, func(chunk storage.Chunk, err error) {
 		if err != nil {
 			done(store.Range{}, Incomplete, err)
 			return

@@ -58,7 +58,7 @@ func Open(cfg Config) (*DB, error) {
 	// A larger memtable would slow a restart. 64 MiB of pages have the filters of 20 million keys.
 	tree, err := lsm.Open(lsm.Config{
 		Disk:          cfg.Disk,
-		MemtableBytes: int(min(cfg.Memory/16, 16<<20)),
+		MemtableBytes: int(min(cfg.Memory/16, cfg.DiskLimit/16, 16<<20)),
 		CacheBytes:    int(max(min(cfg.Memory/2, 64<<20), cfg.Memory/16)),
 	})
 	if err != nil {

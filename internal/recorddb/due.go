@@ -2,7 +2,6 @@ package recorddb
 
 import (
 	"iter"
-	"strings"
 	"time"
 
 	"github.com/ringway-p2p/ringway/internal/store"
@@ -14,6 +13,9 @@ type Cursor struct{ key string }
 
 // DueAfter returns the place of the first record that is not due at a time.
 func DueAfter(t time.Time) Cursor { return Cursor{dueKey(t)} }
+
+// Max returns the later of two places.
+func (c Cursor) Max(other Cursor) Cursor { return Cursor{max(c.key, other.key)} }
 
 // Never is the end of that order.
 var Never = Cursor{slotTable}
@@ -60,25 +62,15 @@ func (a *assembler) take(key, value string) (s Stored, ok bool) {
 	return s, len(s.Entries) > 0
 }
 
-// Due yields the records between two places, as they were before the transaction.
-func (t *Txn) Due(from, to Cursor) iter.Seq[Stored] {
+// Due yields the records between two places.
+func (v *View) Due(from, to Cursor) iter.Seq[Stored] {
 	return func(yield func(Stored) bool) {
 		var records assembler
-		start := max(from.key, t.soonest)
-		first := start == t.soonest && len(t.authors) == 0
-		if start >= to.key {
-			return
-		}
-		for key, value := range t.tree.Range(start, to.key) {
-			if first {
-				t.soonest, first = strings.Clone(key), false
-			}
+		start := max(from.key, recordTable)
+		for key, value := range v.tree.Range(start, max(start, to.key)) {
 			if s, ok := records.take(key, value); ok && !yield(s) {
 				return
 			}
-		}
-		if first && t.Err() == nil {
-			t.soonest = to.key
 		}
 	}
 }
@@ -91,9 +83,10 @@ func (db *DB) MayHaveDue(by time.Time) bool {
 // Expire removes records that were due by a time, until it has removed so many bytes of
 // the limit. It reports whether there may be more. It must be the transaction's only change.
 func (t *Txn) Expire(by time.Time, bytes int64) (more bool) {
-	end := t.total.bytes - bytes
-	for s := range t.Due(Cursor{}, DueAfter(by)) {
+	end, until := t.total.bytes-bytes, DueAfter(by)
+	for s := range t.Due(Cursor{t.soonest}, until) {
 		if t.total.bytes <= end {
+			t.soonest = s.id.key()
 			return true
 		}
 		for _, e := range s.Entries {
@@ -102,5 +95,6 @@ func (t *Txn) Expire(by time.Time, bytes int64) (more bool) {
 			t.remove(old)
 		}
 	}
+	t.soonest = max(t.soonest, until.key)
 	return false
 }

@@ -12,8 +12,8 @@ import (
 // The errors of an entry that there is no room for.
 var (
 	ErrFull  = errors.New("a holder's store is full: raise WithStoreLimit, or WithDiskLimit if it has a datastore, or add peers")
-	ErrQuota = errors.New("the record's author has used up its share of a holder's store: withdraw records, " +
-		"or raise WithStoreLimit on every peer, and WithDiskLimit on those with a datastore")
+	ErrQuota = errors.New("the record's author has used up its share of a holder's store, in which a great many withdrawals " +
+		"count too: withdraw records or let them expire, or raise WithStoreLimit on every peer, and WithDiskLimit on those with a datastore")
 )
 
 // BeforeAll is a time at which no record has expired.
@@ -38,9 +38,12 @@ const (
 	authorShare, valueShare = 64, 4
 	// repairShare is closed to new writes, so that a holder can still take those that it missed.
 	repairShare = 16
-	// Up to tombstoneShare of that, tombstones do not count against a quota. So a withdrawal
-	// makes room, although its tombstone stays for days.
-	tombstoneShare = 2 * repairShare
+	// A withdrawal makes room although its tombstone stays for days, since tombstones count against
+	// no limit up to tombstoneShare. All authors' together count against no share up to pooledTombstoneShare.
+	tombstoneShare, pooledTombstoneShare = 2 * repairShare, 4
+	// Renewal signs provided keys in other groups, and perhaps with more addresses, and an old record goes only
+	// with its last key. So an author that has no room may still overdraw by this share of what it has.
+	overdraftShare = 5
 
 	// These are the memory, in bytes, that the tree takes for an entry, for a mask and for an author.
 	entryOverhead, maskOverhead, authorOverhead = 256, 128, 160
@@ -70,20 +73,26 @@ func (db *DB) recordCharge(record *pb.Record) int64 {
 // usage is that of an author, or of all. Values have the empty author.
 type usage struct {
 	entries int64
-	// withdrawn is the part of bytes that tombstones take.
-	bytes, withdrawn int64
+	// Of the bytes, tombstones take withdrawn, and an author has overdrawn some.
+	bytes, withdrawn, overdrawn int64
 }
+
+func (u *usage) fields() []*int64 { return []*int64{&u.entries, &u.bytes, &u.withdrawn, &u.overdrawn} }
 
 func (u usage) encode() string {
 	if u.entries == 0 {
 		return ""
 	}
-	return string(binary.AppendVarint(binary.AppendVarint(binary.AppendVarint(nil, u.entries), u.bytes), u.withdrawn))
+	var buf []byte
+	for _, field := range u.fields() {
+		buf = binary.AppendVarint(buf, *field)
+	}
+	return string(buf)
 }
 
 func decodeUsage(value string) (u usage) {
 	buf := []byte(value)
-	for _, field := range []*int64{&u.entries, &u.bytes, &u.withdrawn} {
+	for _, field := range u.fields() {
 		n, size := binary.Varint(buf)
 		*field, buf = n, buf[max(size, 0):]
 	}
@@ -109,6 +118,9 @@ func (t *Txn) account(e *store.Entry, sign int64, withRecord bool) {
 	if min(author.entries, author.entries+sign) == 0 {
 		t.total.bytes += sign * authorOverhead
 	}
+	if sign < 0 {
+		author.overdrawn = max(author.overdrawn-bytes, 0)
+	}
 	for _, u := range []*usage{author, &t.total} {
 		if u.entries, u.bytes = u.entries+sign, u.bytes+sign*bytes; e.Record.GetWithdrawn() {
 			u.withdrawn += sign * bytes
@@ -131,18 +143,40 @@ func (t *Txn) growth(old held, e *store.Entry) int64 {
 	return growth
 }
 
-func (t *Txn) checkRoom(e *store.Entry, growth int64, limit Limit) error {
-	capacity := t.db.capacity
-	counted := func(u *usage) int64 { return u.bytes - min(u.withdrawn, capacity/tombstoneShare) + growth }
-	share := capacity / authorShare
+// checkRoom returns what the entry's author will have overdrawn.
+func (t *Txn) checkRoom(old held, e *store.Entry, growth int64, limit Limit) (overdrawn int64, err error) {
+	author, capacity := t.usageOf(e), t.db.capacity
+	switch {
+	case growth <= 0:
+		return max(author.overdrawn+growth, 0), nil
+	case limit != NoLimit && t.total.bytes+growth > capacity:
+		return 0, ErrFull
+	case limit != Quota:
+		return author.overdrawn, nil
+	}
+	if err = t.checkQuota(e, growth); err == nil {
+		return 0, nil
+	}
+	renews := old.Entry != nil && !old.Record.GetWithdrawn() && e.Record.GetKind() == pb.Record_PROVIDER
+	if overdrawn = author.overdrawn + growth; renews && overdrawn <= (author.bytes-author.withdrawn)/overdraftShare {
+		return overdrawn, nil
+	}
+	return 0, err
+}
+
+func (t *Txn) checkQuota(e *store.Entry, growth int64) error {
+	author, capacity := t.usageOf(e), t.db.capacity
+	counted := func(u *usage, free int64) int64 {
+		return u.bytes - min(u.withdrawn, max(free, capacity/tombstoneShare)) + growth
+	}
+	share, pooled := capacity/authorShare, capacity/pooledTombstoneShare
 	if len(e.Record.GetAuthor()) == 0 {
 		share = capacity / valueShare
 	}
 	switch {
-	case growth <= 0 || limit == NoLimit:
-	case limit == Quota && counted(&t.total) > capacity/2 && counted(t.usageOf(e)) > share:
+	case counted(&t.total, pooled) > capacity/2 && counted(author, pooled-(t.total.withdrawn-author.withdrawn)) > share:
 		return ErrQuota
-	case limit == Quota && counted(&t.total) > capacity-capacity/repairShare || t.total.bytes+growth > capacity:
+	case counted(&t.total, 0) > capacity-capacity/repairShare:
 		return ErrFull
 	}
 	return nil

@@ -1,6 +1,7 @@
 package recorddb
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"fmt"
 	"runtime"
@@ -82,11 +83,7 @@ func TestTheLimitBoundsTheDiskWhileRecordsAreReplaced(t *testing.T) {
 	for _, name := range []string{"bulk", "values"} {
 		disk, peak := new(lsmtest.Disk), 0
 		disk.Before = func(lsmtest.Op) error {
-			size := 0
-			for _, data := range disk.Durable {
-				size += len(data)
-			}
-			peak = max(peak, size)
+			peak = max(peak, sizeOf(disk))
 			return nil
 		}
 		db, err := Open(Config{Disk: disk, Memory: 1 << 20, DiskLimit: limit, Rank: byLength})
@@ -127,6 +124,71 @@ func TestAWithdrawalMakesRoomInAFullStore(t *testing.T) {
 		}
 		require.Less(t, db.Size(), int64(1<<20-1<<20/tombstoneShare+1))
 	}
+}
+
+func TestAnAuthorCanReplaceAThirdOfItsRecordsAtOnceAndNoTwoCanFillTheStore(t *testing.T) {
+	const limit = 1 << 20
+	db, count := New(Config{Memory: limit}), 0
+	for put(t, db, provider(0, count, 1), 1, Quota) == nil {
+		count++
+	}
+	for i := range count / 3 {
+		require.NoError(t, put(t, db, tombstone(provider(0, i, 1), 0), 1, Quota))
+		require.NoError(t, put(t, db, provider(0, count+i, 1), 1, Quota))
+	}
+	for author := range 2 {
+		for i := 2 * count; put(t, db, tombstone(provider(author, i, 1), 0), 1, Quota) == nil; {
+			i++
+		}
+	}
+	require.Less(t, db.Size(), int64(limit*13/16))
+}
+
+func TestAnAuthorWithoutRoomCanRenewInOtherGroupsButNotGrowForEver(t *testing.T) {
+	db, records := New(Config{Memory: 1 << 20}), 0
+	for put(t, db, provider(0, 16*records, 16), 16, Quota) == nil {
+		records++
+	}
+	full := db.Size()
+	renew := func(round, addresses int) (err error) {
+		// Each renewal has half of two old records, all of which stay until the second half of the round.
+		for n := range records - 1 {
+			record := provider(0, 16*(2*n%((records-1)|1))+8*(round%2), 16)
+			record.Created, record.Value = int64(round)<<32, make([]byte, addresses)
+			err = cmp.Or(err, put(t, db, record, 16, Quota))
+		}
+		return err
+	}
+	for round := 1; round < 10; round++ {
+		require.NoError(t, renew(round, 100))
+	}
+	require.Equal(t, ErrQuota, put(t, db, provider(0, 1<<20, 1), 1, Quota))
+	for round := 10; round < 30; round++ {
+		if renew(round, 500*round) != nil {
+			require.LessOrEqual(t, db.Size(), full*5/4+1)
+		}
+	}
+	require.Equal(t, ErrQuota, renew(30, 15_000))
+}
+
+func TestTheDiskLimitBoundsTheLogsToo(t *testing.T) {
+	const limit = 1 << 20
+	disk := new(lsmtest.Disk)
+	db, err := Open(Config{Disk: disk, Memory: DefaultMemory, DiskLimit: limit, Rank: byLength})
+	require.NoError(t, err)
+	for i := range 100 {
+		record := &pb.Record{Kind: pb.Record_VALUE, Keys: [][]byte{{1}}, Value: make([]byte, 60<<10), Created: int64(i), Lifetime: 60}
+		require.NoError(t, put(t, db, record, 1, Quota))
+		require.NoError(t, db.Settle())
+		require.Less(t, sizeOf(disk), limit)
+	}
+}
+
+func sizeOf(disk *lsmtest.Disk) (size int) {
+	for _, data := range disk.Durable {
+		size += len(data)
+	}
+	return size
 }
 
 func TestNoLimitStandsInTheWayOfAWithdrawal(t *testing.T) {

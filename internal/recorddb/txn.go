@@ -101,7 +101,8 @@ func (t *Txn) replace(old held, e *store.Entry, limit Limit) (store.Outcome, err
 	if keys == 0 {
 		growth += t.db.recordCharge(e.Record)
 	}
-	if err := t.checkRoom(e, growth, limit); err != nil {
+	overdrawn, err := t.checkRoom(old, e, growth, limit)
+	if err != nil {
 		return store.Known, err
 	}
 	if old.Entry != nil {
@@ -114,6 +115,7 @@ func (t *Txn) replace(old held, e *store.Entry, limit Limit) (store.Outcome, err
 	t.setMask(record.id, e.Record, keys|1<<e.KeyIndex)
 	t.tree.Set(slotKey(e.Slot), newRef(record.id, e.KeyIndex).String())
 	t.account(e, +1, keys == 0)
+	t.usageOf(e).overdrawn = overdrawn
 	return store.Added, nil
 }
 

@@ -94,16 +94,36 @@ func (v *View) Stamps(slots store.Range) iter.Seq[Stamp] {
 // Scan yields the unexpired entries of a range in order, tombstones included.
 func (v *View) Scan(slots store.Range, now time.Time) iter.Seq[*store.Entry] {
 	return func(yield func(*store.Entry) bool) {
+		for _, e := range v.Skim(slots, AnyKind, now) {
+			if e != nil && !yield(e) {
+				return
+			}
+		}
+	}
+}
+
+// AnyKind has [View.Skim] read every record.
+const AnyKind = pb.Record_UNSPECIFIED
+
+// Skim yields the slots of a range in order, as [View.Stamps] does. It reads the entries of
+// one kind, and gives nil for the others, and for those that have expired.
+func (v *View) Skim(slots store.Range, kind pb.Record_Kind, now time.Time) iter.Seq2[store.Slot, *store.Entry] {
+	return func(yield func(store.Slot, *store.Entry) bool) {
 		var position store.Slot
 		authors := 0
 		for stamp := range v.Stamps(slots) {
-			if stamp.Due(now) {
-				continue
+			var e *store.Entry
+			if !stamp.Due(now) && (kind == AnyKind || kind == stamp.Slot.Kind()) {
+				if authors++; position == "" || !strings.HasPrefix(string(stamp.Slot), string(position)) {
+					position, authors = store.FirstSlot(stamp.Slot.Position()), 0
+				}
+				if e = v.entry(stamp, authors >= popularFrom); e == nil {
+					return
+				} else if e.Expired(now) {
+					e = nil
+				}
 			}
-			if authors++; position == "" || !strings.HasPrefix(string(stamp.Slot), string(position)) {
-				position, authors = store.FirstSlot(stamp.Slot.Position()), 0
-			}
-			if e := v.entry(stamp, authors >= popularFrom); e == nil || !e.Expired(now) && !yield(e) {
+			if !yield(stamp.Slot, e) {
 				return
 			}
 		}

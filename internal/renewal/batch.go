@@ -3,7 +3,10 @@ package renewal
 import (
 	"cmp"
 	"context"
-	"errors"
+	"fmt"
+	"iter"
+	"maps"
+	"slices"
 
 	"github.com/ringway-p2p/ringway/internal/diskqueue"
 	"github.com/ringway-p2p/ringway/internal/driver/eventloop"
@@ -33,29 +36,44 @@ func (r *Records) due(ctx context.Context, from, to recorddb.Cursor, date func()
 		err error
 	}
 	got, err := eventloop.Await(ctx, r.loop, func(done func(outcome)) {
-		var b batch
-		dated := date()
-		r.queue.Edit(&diskqueue.Edit{
-			Change: func(t *recorddb.Txn) {
-				b = batch{date: dated}
-				size := 0
-				for s := range t.Due(from, to) {
-					b.records, b.keys, size = append(b.records, s), b.keys+len(s.Entries), size+store.RecordSize(s.Record())
-					if b.full = b.keys >= batchKeys || size >= batchBytes; b.full {
-						return
-					}
+		// Renewal keeps to the pace of a disk that works, and does without one that cannot be written.
+		r.queue.Flush(func(error) {
+			b, unapplied := batch{date: date()}, slices.Collect(maps.Values(r.unapplied))
+			r.queue.Read(func(v *recorddb.View) { b.fill(v.Due(from, to), outdatedBy(unapplied)) }, func(err error) {
+				if err != nil {
+					done(outcome{err: fmt.Errorf("reading them from the datastore: %w", err)})
+				} else {
+					done(outcome{batch: b})
 				}
-			},
-			// A disk that cannot be written need not hold up renewals.
-			Applied: func() { done(outcome{batch: b}) },
-			Done: func(err error) {
-				if errors.Is(err, diskqueue.ErrBacklog) {
-					done(outcome{err: err})
-				}
-			},
+			})
 		})
 	})
 	return got.batch, cmp.Or(err, got.err)
+}
+
+func (b *batch) fill(due iter.Seq[recorddb.Stored], outdated map[store.Slot]bool) {
+	size := 0
+	for s := range due {
+		if s.Entries = slices.DeleteFunc(s.Entries, func(e *store.Entry) bool { return outdated[e.Slot] }); len(s.Entries) == 0 {
+			continue
+		}
+		b.records, b.keys, size = append(b.records, s), b.keys+len(s.Entries), size+store.RecordSize(s.Record())
+		if b.full = b.keys >= batchKeys || size >= batchBytes; b.full {
+			return
+		}
+	}
+}
+
+// outdatedBy returns the slots in which a renewal would undo later records.
+func outdatedBy(later [][]*pb.Record) map[store.Slot]bool {
+	slots := make(map[store.Slot]bool)
+	for _, record := range slices.Concat(later...) {
+		// To provide a key again undoes nothing.
+		if record.GetKind() != pb.Record_PROVIDER || record.GetWithdrawn() {
+			slots[store.NewEntry(record, 0).Slot] = true
+		}
+	}
+	return slots
 }
 
 // settle notes renewals that the holders of an arc have taken, in the slots that still have
@@ -78,6 +96,11 @@ func (r *Records) settle(old map[store.Slot]recorddb.Stamp, arc overlay.Arc, ren
 // forget ends an entry's renewal, unless another has taken its slot since.
 func (r *Records) forget(stamp recorddb.Stamp) { r.post(func(t *recorddb.Txn) { t.Remove(stamp) }) }
 
+// post drops a change that would only fill the memory, while it waits for a failing disk.
 func (r *Records) post(change func(*recorddb.Txn)) {
-	r.loop.Post(func() { r.queue.Edit(&diskqueue.Edit{Change: change}) })
+	r.loop.Post(func() {
+		if r.queue.Fault() == nil {
+			r.queue.Edit(&diskqueue.Edit{Change: change})
+		}
+	})
 }

@@ -39,6 +39,8 @@ type Records struct {
 	// the withdrawal that ends it. Both are nil if the set is empty for good.
 	loop  *eventloop.Loop
 	queue *diskqueue.Queue
+	// unapplied has the records that the queue has yet to put in the database.
+	unapplied map[*diskqueue.Edit][]*pb.Record
 	// renewing is unset if records only leave.
 	renewing bool
 	fault    atomic.Pointer[error]
@@ -47,7 +49,7 @@ type Records struct {
 // NewRecords takes a database whose records are due at half their life. Unless renewing, it
 // adds none, and drops those that it has as they are replaced or withdrawn. The caller must close it.
 func NewRecords(db *recorddb.DB, renewing bool) *Records {
-	r := &Records{db: db, renewing: renewing}
+	r := &Records{db: db, renewing: renewing, unapplied: make(map[*diskqueue.Edit][]*pb.Record)}
 	if !renewing && db.Len() == 0 {
 		return r
 	}
@@ -89,17 +91,17 @@ func (r *Records) Fault() error {
 
 // Issue builds as few records as will hold the keys, and notes them in place of any
 // before. A tombstone ends the renewal. With [ErrUnsaved] the records are good all the same.
-func (r *Records) Issue(keys [][]byte, build Builder) ([]*pb.Record, error) {
+func (r *Records) Issue(ctx context.Context, keys [][]byte, build Builder) ([]*pb.Record, error) {
 	if r.loop == nil {
 		return buildAll(keys, build)
 	}
-	return r.note(func() ([]*pb.Record, error) { return buildAll(keys, build) })
+	return r.note(ctx, func() ([]*pb.Record, error) { return buildAll(keys, build) })
 }
 
 // Keep notes a value that the network has accepted.
-func (r *Records) Keep(record *pb.Record) (err error) {
+func (r *Records) Keep(ctx context.Context, record *pb.Record) (err error) {
 	if r.loop != nil {
-		_, err = r.note(func() ([]*pb.Record, error) { return []*pb.Record{record}, nil })
+		_, err = r.note(ctx, func() ([]*pb.Record, error) { return []*pb.Record{record}, nil })
 	}
 	return err
 }
@@ -115,8 +117,8 @@ func buildAll(keys [][]byte, build Builder) (records []*pb.Record, err error) {
 	return records, nil
 }
 
-// note waits for the disk, unless that is known to fail.
-func (r *Records) note(build func() ([]*pb.Record, error)) ([]*pb.Record, error) {
+// note waits for the disk, unless that is known to fail. The end of ctx ends only that wait.
+func (r *Records) note(ctx context.Context, build func() ([]*pb.Record, error)) ([]*pb.Record, error) {
 	type outcome struct {
 		records []*pb.Record
 		err     error
@@ -140,7 +142,17 @@ func (r *Records) note(build func() ([]*pb.Record, error)) ([]*pb.Record, error)
 			done(outcome{records, err})
 			done = func(outcome) {}
 		}
-		r.queue.Edit(&diskqueue.Edit{Change: func(t *recorddb.Txn) { refusal = r.put(t, records) }, Done: answer})
+		stop := context.AfterFunc(ctx, func() { r.loop.Post(func() { answer(ctx.Err()) }) })
+		edit := &diskqueue.Edit{Change: func(t *recorddb.Txn) { refusal = r.put(t, records) }}
+		edit.Applied = func() { delete(r.unapplied, edit) }
+		edit.Done = func(err error) {
+			if stop(); errors.Is(err, diskqueue.ErrBacklog) {
+				delete(r.unapplied, edit)
+			}
+			answer(err)
+		}
+		r.unapplied[edit] = records
+		r.queue.Edit(edit)
 		if fault := r.queue.Fault(); fault != nil {
 			answer(fault)
 		}

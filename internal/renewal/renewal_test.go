@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -95,7 +96,7 @@ func tombstone(keys ...[]byte) (*pb.Record, error) {
 }
 
 func issue(t *testing.T, r *Records, keys [][]byte, build Builder) []*pb.Record {
-	records, err := r.Issue(keys, build)
+	records, err := r.Issue(t.Context(), keys, build)
 	require.NoError(t, err)
 	return records
 }
@@ -234,7 +235,7 @@ func TestAValueIsRenewedOnlyWhileItStands(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				r, n := load(t, nil, true), &network{value: c.theirs, readErr: c.readErr}
-				require.NoError(t, r.Keep(newRecord(pb.Record_VALUE, []byte(c.ours), keys[0])))
+				require.NoError(t, r.Keep(t.Context(), newRecord(pb.Record_VALUE, []byte(c.ours), keys[0])))
 				startRenewing(t, r, n)
 				require.Len(t, n.during(lifetime/2), c.writes)
 				require.Equal(t, c.kept, r.db.Len())
@@ -278,7 +279,7 @@ func TestAHungDiskHoldsUpOneWriteAndNoRenewalAndLosesNothing(t *testing.T) {
 		ds, n, began := hungDatastore{dssync.MutexWrap(datastore.NewMapDatastore()), make(chan struct{})}, new(network), time.Now()
 		r := load(t, ds, true)
 		for _, key := range keys {
-			records, err := r.Issue([][]byte{key}, provider)
+			records, err := r.Issue(t.Context(), [][]byte{key}, provider)
 			require.ErrorIs(t, err, ErrUnsaved)
 			require.Len(t, records, 1)
 		}
@@ -298,9 +299,87 @@ func TestARecordThatAFastClockDatedIsDueAtOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, n, ahead := load(t, nil, true), new(network), newRecord(pb.Record_NAME, nil, keys[0])
 		ahead.Created += int64(2 * time.Hour)
-		require.NoError(t, r.Keep(ahead))
+		require.NoError(t, r.Keep(t.Context(), ahead))
 		startRenewing(t, r, n)
 		require.Len(t, n.during(0), 1)
 		require.Empty(t, n.during(pause))
+	})
+}
+
+type slowNetwork struct{ *network }
+
+func (n slowNetwork) Write(ctx context.Context, records ...*pb.Record) (overlay.Arc, error) {
+	select {
+	case <-time.After(protocol.MaxClockSkew + time.Minute):
+	case <-ctx.Done():
+	}
+	return n.network.Write(ctx, records...)
+}
+
+func TestWhatALongRoundHasRenewedIsNotTakenToBeDatedAhead(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, n, many := load(t, nil, true), new(network), manyKeys(3*batchKeys)
+		issue(t, r, many, provider)
+		go (&Renewer{Records: r, Network: slowNetwork{n}, Author: author{}, Lifetime: lifetime}).Run(t.Context())
+		renewed := make(map[string]int64)
+		for _, record := range n.during(2 * lifetime) {
+			for _, key := range record.GetKeys() {
+				require.GreaterOrEqual(t, time.Duration(record.GetCreated()-renewed[string(key)]), lifetime/2)
+				renewed[string(key)] = record.GetCreated()
+			}
+		}
+		require.Equal(t, len(many), len(renewed))
+	})
+}
+
+type fullDatastore struct {
+	datastore.Batching
+	full *atomic.Bool
+}
+
+func (f fullDatastore) Batch(ctx context.Context) (datastore.Batch, error) {
+	if f.full.Load() {
+		return nil, errDown
+	}
+	return f.Batching.Batch(ctx)
+}
+
+func TestAFullDiskStopsNoRenewalAndUndoesNoWithdrawal(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ds, n, many := fullDatastore{dssync.MutexWrap(datastore.NewMapDatastore()), new(atomic.Bool)}, new(network), manyKeys(batchKeys)
+		r := load(t, ds, true)
+		issue(t, r, many, provider)
+		synctest.Wait()
+		ds.full.Store(true)
+		for !r.db.Stalled() {
+			time.Sleep(time.Millisecond)
+			_, err := r.Issue(t.Context(), many, provider)
+			require.ErrorIs(t, err, ErrUnsaved)
+			synctest.Wait()
+		}
+		_, err := r.Issue(t.Context(), many[:1], tombstone)
+		require.ErrorIs(t, err, ErrUnsaved)
+
+		startRenewing(t, r, n)
+		n.during(lifetime / 4)
+		for range 3 {
+			renewed := keysOf(n.during(lifetime / 2))
+			require.Equal(t, len(many)-1, len(renewed))
+			require.False(t, slices.ContainsFunc(renewed, func(key []byte) bool { return bytes.Equal(key, many[0]) }))
+		}
+	})
+}
+
+func TestAWriterNeedNotWaitForASlowDisk(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ds, began := hungDatastore{dssync.MutexWrap(datastore.NewMapDatastore()), make(chan struct{})}, time.Now()
+		defer close(ds.mended)
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		r := load(t, ds, true)
+		_, err := r.Issue(ctx, keys, provider)
+		require.ErrorIs(t, err, context.DeadlineExceeded)
+		require.Equal(t, time.Second, time.Since(began))
+		require.Equal(t, len(keys), r.db.Len())
 	})
 }

@@ -22,6 +22,8 @@ import (
 
 var log = logging.Logger("ringway")
 
+var errLeap = errors.New("the clock has jumped")
+
 const (
 	// The records are looked through checks times in a lifetime, and at least
 	// every longestPause.
@@ -72,16 +74,31 @@ type Renewer struct {
 
 // Run renews until ctx ends.
 func (r *Renewer) Run(ctx context.Context) {
+	// All before renewed have been renewed since a time. They still look due if the disk has not taken that.
+	var (
+		renewed recorddb.Cursor
+		since   time.Time
+	)
 	for r.Network.AwaitJoin(ctx) == nil {
 		leap, now := r.Network.TimeChanged(), r.Network.Now()
-		// What is due later than a new record would be has been dated by a fast clock, or has an old lifetime.
-		tooLate := recorddb.DueAfter(now.Add(protocol.MaxClockSkew + r.Lifetime/2))
-		err := errors.Join(r.renewBetween(ctx, recorddb.Cursor{}, recorddb.DueAfter(now), leap), r.renewBetween(ctx, tooLate, recorddb.Never, leap))
-		if err != nil && ctx.Err() == nil {
+		if r.Records.Fault() == nil || now.Sub(since).Abs() >= r.Lifetime/2 {
+			renewed, since = recorddb.Cursor{}, now
+		}
+		due := recorddb.DueAfter(now)
+		err := r.renewBetween(ctx, func(time.Time) recorddb.Cursor { return renewed }, due, leap)
+		if err == nil {
+			renewed = due
+		}
+		if err = errors.Join(err, r.renewBetween(ctx, r.tooLate, recorddb.Never, leap)); err != nil && ctx.Err() == nil {
 			log.Warnw("some records could not be renewed yet", "err", err)
 		}
 		r.pause(ctx, r.checkInterval(), leap)
 	}
+}
+
+// tooLate is beyond where a new record would be. What is there has been dated by a fast clock, or has an old lifetime.
+func (r *Renewer) tooLate(now time.Time) recorddb.Cursor {
+	return recorddb.DueAfter(now.Add(protocol.MaxClockSkew + r.Lifetime/2))
 }
 
 func (r *Renewer) checkInterval() time.Duration { return min(r.Lifetime/checks, longestPause) }
@@ -97,11 +114,11 @@ func (r *Renewer) pause(ctx context.Context, d time.Duration, leap <-chan struct
 	return false
 }
 
-// renewBetween tries each record once, and returns the first failure.
-func (r *Renewer) renewBetween(ctx context.Context, from, to recorddb.Cursor, leap <-chan struct{}) (failure error) {
-	for {
+// renewBetween tries each record once, and returns the first failure. That may take hours, so the start can move.
+func (r *Renewer) renewBetween(ctx context.Context, start func(now time.Time) recorddb.Cursor, to recorddb.Cursor, leap <-chan struct{}) (failure error) {
+	for from := (recorddb.Cursor{}); ; {
 		began := r.Network.Now()
-		b, err := r.Records.due(ctx, from, to, r.Author.Date)
+		b, err := r.Records.due(ctx, from.Max(start(began)), to, r.Author.Date)
 		if err != nil {
 			return err
 		}
@@ -110,7 +127,7 @@ func (r *Renewer) renewBetween(ctx context.Context, from, to recorddb.Cursor, le
 		}
 		last := b.records[len(b.records)-1]
 		if from = last.Next(); !r.pause(ctx, r.share(b, began)-r.Network.Now().Sub(began), leap) {
-			return failure
+			return cmp.Or(failure, errLeap)
 		}
 	}
 }

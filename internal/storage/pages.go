@@ -9,29 +9,36 @@ import (
 // maxPageEntries bounds the entries, of any kind, that one page looks at.
 const maxPageEntries = 8192
 
-// A Scanner reads as [Storage.Scan] does.
+// A Scanner reads as a [Storage] does.
 type Scanner interface {
 	Scan(slots store.Range, visit func(*store.Entry) bool, done func(error))
+	Skim(slots store.Range, kind pb.Record_Kind, visit Visitor, done func(error))
 }
 
 // A Filter says which records count in a page.
-type Filter func(*pb.Record) bool
+type Filter struct {
+	kind       pb.Record_Kind
+	tombstones bool
+}
 
 // OfKind counts the live records of a kind, and their tombstones if asked to.
-func OfKind(kind pb.Record_Kind, tombstones bool) Filter {
-	return func(r *pb.Record) bool { return r.GetKind() == kind && (tombstones || !r.GetWithdrawn()) }
+func OfKind(kind pb.Record_Kind, tombstones bool) Filter { return Filter{kind, tombstones} }
+
+// Counts is false for nil.
+func (f Filter) Counts(e *store.Entry) bool {
+	return e != nil && e.Record.GetKind() == f.kind && (f.tombstones || !e.Record.GetWithdrawn())
 }
 
 // ReadPage reads the first records that count in a range: as many as go in a frame,
 // or limit if that is fewer and not zero.
-func ReadPage(from Scanner, slots store.Range, counts Filter, limit uint32, done func(*pb.Page, error)) {
+func ReadPage(from Scanner, slots store.Range, filter Filter, limit uint32, done func(*pb.Page, error)) {
 	var (
 		batch wire.Batch
 		next  store.Slot
 	)
 	from.Scan(slots, func(e *store.Entry) bool {
 		switch {
-		case !counts(e.Record):
+		case !filter.Counts(e):
 		case batch.Full() || limit > 0 && uint32(len(batch.Records)) >= limit:
 			next = e.Slot
 		default:
@@ -48,18 +55,18 @@ type Chunk struct {
 }
 
 // ReadChunk cuts a range down to one frame's worth of the records that count.
-func ReadChunk(from Scanner, slots store.Range, counts Filter, done func(Chunk, error)) {
+func ReadChunk(from Scanner, slots store.Range, filter Filter, done func(Chunk, error)) {
 	var (
 		chunk = Chunk{Slots: slots}
 		batch wire.Batch
 		seen  int
 	)
-	from.Scan(slots, func(e *store.Entry) bool {
+	from.Skim(slots, filter.kind, func(slot store.Slot, e *store.Entry) bool {
 		if batch.Full() || seen == maxPageEntries {
-			chunk.Slots.To = e.Slot
+			chunk.Slots.To = slot
 			return false
 		}
-		if seen++; counts(e.Record) {
+		if seen++; filter.Counts(e) {
 			batch.Add(e.Record)
 			chunk.Entries = append(chunk.Entries, e)
 		}

@@ -166,6 +166,25 @@ func TestAMassExpiryGoesInSteps(t *testing.T) {
 	require.Zero(t, f.Len())
 }
 
+func TestALongScanInMemoryLetsTheNodeWork(t *testing.T) {
+	clock := schedtest.NewClock()
+	db, visited, ended := recorddb.New(recorddb.Config{Memory: 1 << 30}), 0, false
+	require.NoError(t, db.Edit(func(txn *recorddb.Txn) {
+		for i := range 30 {
+			record := storagetest.Record(clock, pb.Record_NAME, "author", fmt.Sprint(i), string(make([]byte, 200<<10)))
+			require.NoError(t, txn.Set(store.NewEntry(record, 0), recorddb.NoLimit))
+		}
+	}))
+	storage.New(storage.Config{DB: db}, clock).Scan(store.Range{}, func(*store.Entry) bool {
+		visited++
+		return true
+	}, func(err error) { ended = err == nil })
+	require.Less(t, visited, 10)
+	clock.Run(time.Millisecond)
+	require.Equal(t, 30, visited)
+	require.True(t, ended)
+}
+
 func TestPagesAndChunksListEveryRecordOnce(t *testing.T) {
 	rapid.Check(t, func(rt *rapid.T) {
 		f := newFixture(t, recorddb.DefaultMemory)

@@ -65,6 +65,14 @@ func (s Slot) Position() overlay.Position {
 	return overlay.Position(strings.ReplaceAll(encoded, "\x00\xff", "\x00"))
 }
 
+// Kind returns that of the slot's records.
+func (s Slot) Kind() pb.Record_Kind {
+	if _, rest, _ := strings.Cut(string(s), "\x00\x00"); rest != "" {
+		return pb.Record_Kind(rest[0])
+	}
+	return pb.Record_UNSPECIFIED
+}
+
 // Position returns where on the ring the records of a key are kept. Names are
 // not hashed, so that they stay in order.
 func Position(kind pb.Record_Kind, key []byte) overlay.Position {

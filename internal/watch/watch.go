@@ -23,7 +23,7 @@ var errMoved = wire.Unavailable("the watched records have other holders now")
 // A Coordinator is what a server needs of a [quorum.Coordinator].
 type Coordinator interface {
 	OnOwnersArc(store.Range) store.Range
-	ConfirmChunk(slots store.Range, counts storage.Filter, done func(store.Range, quorum.Certainty, error))
+	ConfirmChunk(slots store.Range, filter storage.Filter, done func(store.Range, quorum.Certainty, error))
 }
 
 // A Server holds the polls that wait at one node.
@@ -49,12 +49,12 @@ type poll struct {
 	answered bool
 }
 
-func (p *poll) counts(r *pb.Record) bool { return r.GetKind() == p.watch.GetKind() }
+func (p *poll) filter() storage.Filter { return storage.OfKind(p.watch.GetKind(), true) }
 
 // Notice ends the wait of the polls that new entries concern.
 func (s *Server) Notice(added []*store.Entry) {
 	for _, p := range s.polls {
-		if slices.ContainsFunc(added, func(e *store.Entry) bool { return p.counts(e.Record) && p.slots.Contains(e.Slot) }) {
+		if slices.ContainsFunc(added, func(e *store.Entry) bool { return p.filter().Counts(e) && p.slots.Contains(e.Slot) }) {
 			p.alarm.Set(0)
 		}
 	}
@@ -86,7 +86,7 @@ func (s *Server) Serve(target overlay.Position, watch *pb.Watch, done func(*pb.R
 	reply := func() { s.read(p, func(page *pb.Page, err error) { s.answer(p, page, err) }) }
 	if watch.Digest == nil {
 		p.alarm = s.sched.NewAlarm(func() {})
-		s.coordinator.ConfirmChunk(p.owned, p.counts, func(_ store.Range, _ quorum.Certainty, err error) {
+		s.coordinator.ConfirmChunk(p.owned, p.filter(), func(_ store.Range, _ quorum.Certainty, err error) {
 			if err != nil {
 				s.answer(p, nil, err)
 			} else {
@@ -107,7 +107,7 @@ func (s *Server) Serve(target overlay.Position, watch *pb.Watch, done func(*pb.R
 }
 
 func (s *Server) read(p *poll, done func(*pb.Page, error)) {
-	storage.ReadChunk(s.records, p.owned, p.counts, func(chunk storage.Chunk, err error) {
+	storage.ReadChunk(s.records, p.owned, p.filter(), func(chunk storage.Chunk, err error) {
 		page := chunk.Page(p.slots)
 		for _, e := range chunk.Entries {
 			page.Digest += e.Hash

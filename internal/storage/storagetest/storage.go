@@ -95,6 +95,11 @@ func (s *Storage) Scan(slots store.Range, visit func(*store.Entry) bool, done fu
 	s.Storage.Scan(slots, visit, s.later(done))
 }
 
+// Skim does too.
+func (s *Storage) Skim(slots store.Range, kind pb.Record_Kind, visit storage.Visitor, done func(error)) {
+	s.Storage.Skim(slots, kind, visit, s.later(done))
+}
+
 // Read looks at once, and ends later.
 func (s *Storage) Read(look func(*recorddb.View, time.Time), done func(error)) {
 	s.Storage.Read(look, s.later(done))
