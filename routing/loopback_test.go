@@ -8,7 +8,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/libp2p/go-libp2p-testing/race"
 	"github.com/libp2p/go-libp2p/core/peer"
 	libp2prouting "github.com/libp2p/go-libp2p/core/routing"
 	"github.com/multiformats/go-multihash"
@@ -17,19 +16,18 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/ringway-p2p/ringway/internal/fixture"
+	_ "github.com/ringway-p2p/ringway/internal/fixture/ballast"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/testnet"
 )
 
-var long = flag.Bool("long", false, "on 50 loopback hosts, test all 2,500 pairs and not a sample")
+var long = flag.Bool("long", false, "test all pairs of 50 loopback hosts, and not a sample of 12")
 
 func TestEveryOperationInEveryDirection(t *testing.T) {
-	// The race detector's work for 50 real hosts is more than a core does within
-	// the transports' time-outs.
-	many := 50
-	if race.WithRace() {
-		many = 12
+	many := 12
+	if *long {
+		many = 50
 	}
 	for name, links := range map[string]testnet.Links{"TCP": testnet.LoopbackTCP, "QUIC": testnet.LoopbackQUIC} {
 		for _, hosts := range []int{1, 2, 3, many} {

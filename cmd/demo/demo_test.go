@@ -22,7 +22,12 @@ func run(ctx context.Context, args ...string) (string, error) {
 }
 
 func TestTour(t *testing.T) {
-	for _, name := range catalogue.Names() {
+	overlays := catalogue.Principal()
+	if *long {
+		overlays = catalogue.All()
+	}
+	for _, o := range overlays {
+		name := o.Name()
 		t.Run(name, func(t *testing.T) {
 			out, err := run(t.Context(), "--hosts", "14", "--timeout", "5m", "--overlay", name)
 			require.NoError(t, err, out)

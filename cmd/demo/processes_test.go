@@ -19,7 +19,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-var long = flag.Bool("long", false, "move a file of 1 GB in place of 20 MB")
+var long = flag.Bool("long", false, "move a file of 1 GB in place of 20 MB, and tour every overlay")
 
 // binary is the demo, built for the first test that needs it.
 var binary = sync.OnceValues(func() (string, error) {

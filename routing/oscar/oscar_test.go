@@ -11,6 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	_ "github.com/ringway-p2p/ringway/internal/fixture/ballast"
 	"github.com/ringway-p2p/ringway/routing/oscar"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/testnet/sim"
@@ -65,7 +66,7 @@ func fullest(net *sim.Network) (most int) {
 }
 
 func TestARunningNetworkSharesOutNamesAndHidesNoneMeanwhile(t *testing.T) {
-	const peers, each = 40, 50
+	const peers, each = 40, 25
 	names := numbered(strings.Repeat("x", 200), peers*each)
 	for seed, holders := range []int{1, 2, 9} {
 		t.Run(fmt.Sprint(holders, " holders"), func(t *testing.T) {

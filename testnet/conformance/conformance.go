@@ -25,6 +25,16 @@ const (
 // a few hundred peers in the simulator. Do not call it inside a synctest bubble.
 func Run(t *testing.T, o overlay.Overlay) {
 	t.Helper()
+	runQuickChecks(t, o)
+	t.Run("nothing is lost as hosts come and go", func(t *testing.T) {
+		synctest.Test(t, func(t *testing.T) {
+			onHosts(t, o, testnet.Config{Hosts: simulatedHosts, Links: testnet.InMemory},
+				(*trial).write, (*trial).read, (*trial).churn, (*trial).read, (*trial).partition, (*trial).read)
+		})
+	})
+}
+
+func runQuickChecks(t *testing.T, o overlay.Overlay) {
 	for _, c := range simulatorChecks {
 		t.Run(c.name, func(t *testing.T) {
 			if err := c.check(o); err != nil {
@@ -34,12 +44,6 @@ func Run(t *testing.T, o overlay.Overlay) {
 	}
 	t.Run("every operation works over loopback", func(t *testing.T) {
 		onHosts(t, o, testnet.Config{Hosts: loopbackHosts, Links: testnet.Loopback}, (*trial).write, (*trial).read)
-	})
-	t.Run("nothing is lost as hosts come and go", func(t *testing.T) {
-		synctest.Test(t, func(t *testing.T) {
-			onHosts(t, o, testnet.Config{Hosts: simulatedHosts, Links: testnet.InMemory},
-				(*trial).write, (*trial).read, (*trial).churn, (*trial).read, (*trial).partition, (*trial).read)
-		})
 	})
 }
 

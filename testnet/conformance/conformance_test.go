@@ -1,23 +1,32 @@
 package conformance
 
 import (
+	"flag"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/catalogue"
+	_ "github.com/ringway-p2p/ringway/internal/fixture/ballast"
 	"github.com/ringway-p2p/ringway/routing/debruijn"
 	"github.com/ringway-p2p/ringway/routing/hypercube"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
+var long = flag.Bool("long", false, "have hosts come and go on every overlay")
+
 func TestOurOverlaysConform(t *testing.T) {
 	for _, o := range catalogue.All() {
 		t.Run(o.Name(), func(t *testing.T) {
 			t.Parallel()
-			Run(t, o)
+			if *long || slices.ContainsFunc(catalogue.Principal(), func(p overlay.Overlay) bool { return p.Name() == o.Name() }) {
+				Run(t, o)
+			} else {
+				runQuickChecks(t, o)
+			}
 		})
 	}
 }

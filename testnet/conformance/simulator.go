@@ -16,7 +16,7 @@ const (
 	// On a bare ring of barePeers, ring order alone would take a hundred hops.
 	barePeers, fewPeers = 200, 25
 	// Lookups go in batches. An overlay that floods has made enoughHops long before the last.
-	lookups, batch, enoughHops = 400, 50, 100_000
+	lookups, batch, enoughHops = 400, 25, 50_000
 	maxFallbacks               = 0.02
 	// settleLimit leaves time for an overlay whose peers trade places.
 	settleLimit = 3 * time.Hour

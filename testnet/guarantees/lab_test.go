@@ -3,7 +3,6 @@ package guarantees
 import (
 	"context"
 	"flag"
-	"runtime/debug"
 	"slices"
 	"sync"
 	"testing"
@@ -14,6 +13,7 @@ import (
 
 	"github.com/ringway-p2p/ringway/internal/catalogue"
 	"github.com/ringway-p2p/ringway/internal/fixture"
+	_ "github.com/ringway-p2p/ringway/internal/fixture/ballast"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/testnet"
@@ -30,12 +30,6 @@ const waitLimit = 10 * time.Minute
 
 // validator makes the later of two values the better.
 var validator = routing.WithValidator("v", fixture.NoPreference{})
-
-func TestMain(m *testing.M) {
-	// The heaps are small, and at the usual pace their collection takes much of the time.
-	debug.SetGCPercent(400)
-	m.Run()
-}
 
 // sized returns the first size by default, and the second with -long.
 func sized(short, full int) int {

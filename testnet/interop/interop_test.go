@@ -33,6 +33,7 @@ import (
 
 	"github.com/ringway-p2p/ringway/internal/catalogue"
 	"github.com/ringway-p2p/ringway/internal/fixture"
+	_ "github.com/ringway-p2p/ringway/internal/fixture/ballast"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/testnet"
 )

@@ -19,7 +19,7 @@ var (
 	linksFlag      = flag.String("links", "memory", "memory, quic for real QUIC on simulated links, or tcp for simulated TCP")
 	matrixFlag     = flag.String("matrix", "", "`file` of round trips between sites (default: the geographic model)")
 	seedFlag       = flag.Uint64("seed", 1, "seed for identities, places, keys and askers")
-	contendersFlag = flag.String("contenders", contenderNames(contenders), "who races, separated by commas")
+	contendersFlag = flag.String("contenders", "kad,ringway", "who races, of "+contenderNames(contenders))
 	resultsFlag    = flag.String("results", "", "`directory` that keeps results between runs")
 	plotFlag       = flag.String("plot", "", "`file` for an SVG plot of the times; the home lines add -goodput and -lookups to its name")
 )

@@ -39,6 +39,7 @@ func follow[E any](w *world, watch iter.Seq2[E, error], describe func(E) string)
 
 func TestAWatchOfProvidersOutlivesItsHolders(t *testing.T) {
 	simulate(t, func(w *world) {
+		onFirstOverlay(w.T, w.overlay)
 		w.grow(24)
 		content := fixture.CID("x")
 		early, late := w.addClient(), w.addClient(routing.WithRecordLifetime(10*time.Minute))

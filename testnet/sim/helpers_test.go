@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/ringway-p2p/ringway/internal/catalogue"
+	_ "github.com/ringway-p2p/ringway/internal/fixture/ballast"
 	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/store"
@@ -19,7 +20,10 @@ import (
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
-var long = flag.Bool("long", false, "run the seeded tests on 100 seeds, and the others at full size")
+var (
+	long         = flag.Bool("long", false, "run the seeded tests on 100 seeds, and the others at full size and on every overlay")
+	everyOverlay = flag.Bool("overlays", false, "run the tests of faults on Oscar and de Bruijn too")
+)
 
 // sized returns the first, or the second with -long.
 func sized[T any](quick, full T) T {
@@ -31,8 +35,12 @@ func sized[T any](quick, full T) T {
 
 var overlays = catalogue.Principal()
 
+// forOverlays leaves all but the first to the fault search, unless a flag says otherwise.
 func forOverlays(t *testing.T, test func(t *testing.T, o overlay.Overlay)) {
-	for _, o := range overlays {
+	for i, o := range overlays {
+		if i > 0 && !*long && !*everyOverlay {
+			return
+		}
 		t.Run(o.Name(), func(t *testing.T) {
 			t.Parallel()
 			test(t, o)
