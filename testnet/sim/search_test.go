@@ -128,7 +128,11 @@ func newSearch(t *testing.T, o overlay.Overlay, seed uint64) *search {
 	r := rand.New(rand.NewPCG(seed, 1))
 	config := Config{Overlay: o, Seed: seed, Durable: true, Holders: pick(r, 2, 3, 3, 9, 9)}
 	s := &search{Network: New(config), t: t, rand: r, history: history.History{Holders: config.Holders}}
-	t.Cleanup(s.Close)
+	t.Cleanup(func() {
+		s.Close()
+		// Package testing keeps this function until the last seed has run.
+		s = nil
+	})
 	// Callbacks look at other hosts, which only one shard keeps at the same instant.
 	s.shards, s.tap = s.shards[:1], s.noteRefusals
 	// On most disks a few commits make a run, and on some each access takes time.
