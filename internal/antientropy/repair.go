@@ -170,7 +170,9 @@ func (r *Replica) whileTalking(t *sched.Task, l *membership.Link, exchange func(
 func (r *Replica) sharedArc(l *membership.Link) overlay.Arc {
 	held, predecessors := r.ring.Self().Holds, r.ring.Predecessors()
 	switch {
-	case r.ring.Whole() || len(predecessors) > 0 && l == predecessors[len(predecessors)-1]:
+	case r.ring.Whole() || r.synced.widened:
+		return held
+	case len(predecessors) > 0 && l == predecessors[len(predecessors)-1]:
 		// Before this node came, its predecessor held all of it.
 		return held
 	case held.Contains(l.Position):

@@ -27,6 +27,9 @@ type syncedRange struct {
 	overlay.Arc
 	// shortSince is when it fell behind the held arc, or zero.
 	shortSince time.Time
+	// widened is set once the search has turned to the neighbours that hold none of the arc. They
+	// may have done so before a rush of joins, and have yet to hand the records off.
+	widened bool
 	// caughtUp is set once the node has pulled from all its neighbours since it took its place.
 	caughtUp bool
 	// unshared is set from the founding of a ring until the node has pulled from a neighbour.
@@ -138,7 +141,7 @@ func (r *Replica) setSynced(arc overlay.Arc) {
 		r.ring.SetSynced(arc)
 	}
 	if arc == r.ring.Self().Holds {
-		r.synced.shortSince = time.Time{}
+		r.synced.shortSince, r.synced.widened = time.Time{}, false
 	} else if r.synced.shortSince.IsZero() {
 		r.synced.shortSince = r.sched.Now()
 	}
@@ -154,7 +157,7 @@ func (r *Replica) trimSynced() {
 		had = held
 	}
 	// The search for a source starts afresh.
-	r.synced.shortSince = time.Time{}
+	r.synced.shortSince, r.synced.widened = time.Time{}, false
 	r.setSynced(had)
 }
 
@@ -192,7 +195,12 @@ func (r *Replica) reviewSynced() {
 	// On a small ring it is plain at once that there is nobody else to ask.
 	askedAll := r.overdue() || r.ring.Whole() && (r.ring.Alone() || r.losses.allBack())
 	if !r.complete() && askedAll && !pending && r.Hooks.CutOff() == nil && r.awaited() == pb.Pulled_NOTHING && !r.sourceIsFailing() {
-		r.setSynced(r.ring.Self().Holds)
+		if r.ring.Whole() || r.synced.widened {
+			r.setSynced(r.ring.Self().Holds)
+		} else {
+			r.synced.widened = true
+			r.RepairFromAll()
+		}
 	}
 	if r.complete() && r.Hooks.CutOff() == nil && (r.ring.Whole() || len(r.ring.Successors()) >= r.ring.Holders()) {
 		r.losses = losses{}

@@ -108,3 +108,21 @@ func TestAPeerThatLeavesItsPlaceDuringAPullVouchesForNothing(t *testing.T) {
 		return err
 	}))
 }
+
+func TestAnArcThatNobodyHasSyncedIsLookedForAmongTheNeighboursStrays(t *testing.T) {
+	w := newWorld(t, 12)
+	n, formerHolder, stray := w.nodes[5], w.nodes[8], w.value(ringtest.KeyOwnedBy(w.Peers[5], 0))
+	// As after a hand-off that has failed.
+	formerHolder.disk.Hooks.Saving = func([]*store.Entry) {}
+	formerHolder.disk.Put(stray)
+	formerHolder.repair.strays.extend(w.Now().Add(time.Hour))
+	for _, other := range w.nodes {
+		other.ResetSynced()
+		other.setSynced(overlay.Arc{})
+	}
+	n.RepairNow()
+	for began := w.Now(); !n.complete(); w.Run(10 * time.Millisecond) {
+		require.Less(t, w.Now().Sub(began), 2*syncLimit)
+	}
+	require.True(t, n.disk.Has(stray))
+}
