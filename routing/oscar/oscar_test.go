@@ -11,7 +11,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	_ "github.com/ringway-p2p/ringway/internal/fixture/ballast"
 	"github.com/ringway-p2p/ringway/routing/oscar"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/testnet/sim"

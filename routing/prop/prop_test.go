@@ -8,7 +8,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	_ "github.com/ringway-p2p/ringway/internal/fixture/ballast"
 	"github.com/ringway-p2p/ringway/routing/can"
 	"github.com/ringway-p2p/ringway/routing/hypercube"
 	"github.com/ringway-p2p/ringway/routing/internal/simtest"
