@@ -60,6 +60,7 @@ func Open(cfg Config) (*Archive, error) {
 		return &Archive{Held: recorddb.New(held), Own: recorddb.New(own)}, nil
 	}
 	a := &Archive{root: newFolder(cfg.Datastore, "ringway", cfg.Network, cfg.Overlay)}
+	held.Yield, own.Yield = a.root.yield, a.root.yield
 	if err := a.open(held, own, cfg.Progress); err != nil {
 		a.Close(context.Background())
 		return nil, fmt.Errorf("opening the datastore: %w", err)

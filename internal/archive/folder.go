@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/ipfs/go-datastore"
 	"github.com/ipfs/go-datastore/query"
@@ -37,7 +38,8 @@ type mount struct {
 	ds   datastore.Batching
 	root datastore.Key
 	// epoch is empty until it has been claimed.
-	epoch string
+	epoch  string
+	yields atomic.Uint32
 
 	// mu orders the start of a call against the end of ctx.
 	mu     sync.Mutex

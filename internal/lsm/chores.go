@@ -148,7 +148,7 @@ func (t *Tree) write(v *View, install func(written []*run)) func() error {
 }
 
 func (t *Tree) writeRun(r *run, v *View) error {
-	w := newWriter(t.cfg.Disk, r)
+	w := &writer{disk: t.cfg.Disk, yield: t.yield, run: r, stride: 1}
 	for it := range v.merge("", End) {
 		if w.add(it); w.err != nil {
 			break

@@ -30,6 +30,9 @@ func (l layer) child(to link) *node {
 	case err != nil:
 		v.err = err
 		return emptyLeaf
+	case v.purpose == merging:
+		// Where items cancel out, it may write nothing for long.
+		v.tree.yield()
 	case v.purpose == reading && n.links == nil:
 		v.tree.leaves.Add(id, n, bytes)
 	case v.purpose == reading:

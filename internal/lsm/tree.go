@@ -49,6 +49,8 @@ type Config struct {
 	Disk Disk
 	// The tree has up to three memtables of MemtableBytes, and CacheBytes of pages.
 	MemtableBytes, CacheBytes int
+	// Yield may be nil. Flushes and merges call it for each page, to let other work have the core.
+	Yield func()
 }
 
 // A Tree is an ordered map of strings. It is safe for concurrent use, with one Edit and
@@ -90,6 +92,12 @@ func Open(cfg Config) (*Tree, error) {
 		return nil, err
 	}
 	return t, nil
+}
+
+func (t *Tree) yield() {
+	if t.cfg.Yield != nil {
+		t.cfg.Yield()
+	}
 }
 
 // OnDisk reports whether the tree has a disk.

@@ -1,9 +1,6 @@
 package lsm
 
-import (
-	"runtime"
-	"strings"
-)
+import "strings"
 
 const (
 	// A lookup reads one leaf whole, and a merge pays the datastore for each.
@@ -21,9 +18,10 @@ const End = "t"
 
 // A writer makes a run of items that come in order.
 type writer struct {
-	disk Disk
-	run  *run
-	err  error
+	disk  Disk
+	yield func()
+	run   *run
+	err   error
 
 	leaf encoder
 	// open leads to that leaf, and last is the key that came last.
@@ -45,8 +43,6 @@ type level struct {
 	links []link
 	bytes int
 }
-
-func newWriter(disk Disk, r *run) *writer { return &writer{disk: disk, run: r, stride: 1} }
 
 func (w *writer) add(it item) {
 	if w.open.size > 0 && len(w.leaf.buf)+it.size() > leafBytes {
@@ -88,8 +84,7 @@ func (w *writer) closeLeaf() {
 	w.open.page = w.put(w.leaf.seal(w.nextName(), leafPage, header))
 	w.attach(0, w.open)
 	w.open, w.before = link{}, w.total
-	// Go would let a merge keep its core for 10 ms at a time, while lookups wait.
-	runtime.Gosched()
+	w.yield()
 }
 
 func (w *writer) attach(height int, child link) {

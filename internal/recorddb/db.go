@@ -23,8 +23,9 @@ const (
 
 // Config is what a database is made of.
 type Config struct {
-	// Disk is for Open.
-	Disk lsm.Disk
+	// Disk and Yield are for Open, as in [lsm.Config].
+	Disk  lsm.Disk
+	Yield func()
 	// Memory bounds the records without a disk, and else what is cached of them. DiskLimit
 	// then bounds the records. Both are in bytes.
 	Memory, DiskLimit int64
@@ -58,6 +59,7 @@ func Open(cfg Config) (*DB, error) {
 	// A larger memtable would slow a restart. 64 MiB of pages have the filters of 20 million keys.
 	tree, err := lsm.Open(lsm.Config{
 		Disk:          cfg.Disk,
+		Yield:         cfg.Yield,
 		MemtableBytes: int(min(cfg.Memory/16, cfg.DiskLimit/16, 16<<20)),
 		CacheBytes:    int(max(min(cfg.Memory/2, 64<<20), cfg.Memory/16)),
 	})

@@ -107,6 +107,7 @@ func load(t *testing.T, ds datastore.Batching, renewing bool) *Records {
 		Datastore: ds, Memory: 4 << 20, DiskLimit: 1 << 30, Rank: func(string, []byte, []byte) int { return 0 },
 	})
 	require.NoError(t, err)
+	t.Cleanup(func() { saved.Close(context.Background()) })
 	r := NewRecords(saved.Own, renewing)
 	t.Cleanup(r.Close)
 	return r
@@ -349,7 +350,8 @@ func TestAFullDiskStopsNoRenewalAndUndoesNoWithdrawal(t *testing.T) {
 		ds, n, many := fullDatastore{dssync.MutexWrap(datastore.NewMapDatastore()), new(atomic.Bool)}, new(network), manyKeys(batchKeys)
 		r := load(t, ds, true)
 		issue(t, r, many, provider)
-		synctest.Wait()
+		// The chores end first.
+		time.Sleep(time.Second)
 		ds.full.Store(true)
 		for !r.db.Stalled() {
 			time.Sleep(time.Millisecond)
