@@ -22,6 +22,8 @@ type contender struct {
 	// start returns without waiting for the network. The first host has no
 	// bootstrap peers. The router must check valueNamespace with fixture.ByteOrder.
 	start func(h host.Host, bootstrap []peer.AddrInfo) (router, error)
+	// startClient returns as soon as the router can be asked.
+	startClient func(ctx context.Context, h host.Host, bootstrap []peer.AddrInfo) (router, error)
 }
 
 // router is a contender on one host.

@@ -15,10 +15,10 @@ import (
 const (
 	// courseVersion keeps saved results apart. Raise it with any change to the
 	// course or the links that would move a figure.
-	courseVersion = 1
+	courseVersion = 2
 
 	minHosts, maxHosts = 5, 10_000
-	maxOps             = 100_000
+	maxOps             = 10_000
 
 	bootstrapPeers = 3
 	floorHolders   = 9
@@ -40,11 +40,13 @@ type course struct {
 	model     latency.Model
 	modelName string
 
-	bootstrap [][]int // by host
+	bootstrap [][]int // by host; the clients come after the servers
 	victims   []int
 
 	providers, values, absent               []job
 	crashProviders, crashValues, lateValues []job
+	// Each of these has a client of its own for a reader.
+	coldProviders, warmProviders, warmValues []job
 }
 
 // job is one key, with the hosts that write and read it.
@@ -82,6 +84,15 @@ func newCourse(p parameters) (*course, error) {
 	c.crashProviders = c.drawJobs(random, "crash-provider", hosts[fifth:3*fifth])
 	c.crashValues = c.drawJobs(random, "crash-value", hosts[3*fifth:])
 	c.lateValues = c.drawJobs(random, "late-value", hosts[fifth:])
+
+	var clients []int
+	for client := range p.ops {
+		clients = append(clients, p.hosts+client)
+		c.bootstrap = append(c.bootstrap, slices.Clone(random.Perm(p.hosts)[:bootstrapPeers]))
+	}
+	c.coldProviders = c.drawJobs(random, "cold-provider", clients)
+	c.warmProviders = c.drawJobs(random, "warm-provider", clients)
+	c.warmValues = c.drawJobs(random, "warm-value", clients)
 	return c, nil
 }
 

@@ -22,11 +22,16 @@
 // identities, links, bootstrap peers, keys, asking hosts and crashes.
 //
 //	minute 0   Hosts join over one minute, each through three earlier ones.
+//	minute 10  All the traffic so far is counted, the joins' included.
+//	minute 11  So is that since the last join, which has one round of kad-dht's upkeep.
 //	minute 12  Each router gets ready; kad-dht refreshes every bucket.
 //	minute 15  The network idles, and its traffic is measured.
 //	minute 25  Connections are counted. Each kind of operation runs in turn, on
 //	           distinct keys; a reader is never the key's writer.
-//	then       A fifth of the hosts crash, and survivors at once look up keys
+//	then       A client starts for each operation, with three servers to join through, and
+//	           at once looks up a provider: a cold client's time runs from its start.
+//	           They get ready as the servers did, and after two minutes count as warm.
+//	then       A fifth of the servers crash, and survivors at once look up keys
 //	           that nobody has read yet. A minute later, when connections to the
 //	           dead have timed out, they read further values.
 //

@@ -23,11 +23,11 @@ func TestCourseIsRepeatableAndGivesNoShortcuts(t *testing.T) {
 	require.Equal(t, c, mustCourse(t, small))
 
 	keys := map[string]bool{}
-	for _, j := range slices.Concat(c.providers, c.values, c.absent, c.crashProviders, c.crashValues, c.lateValues) {
+	for _, j := range slices.Concat(c.providers, c.values, c.absent, c.crashProviders, c.crashValues, c.lateValues, c.coldProviders, c.warmProviders, c.warmValues) {
 		require.NotEqual(t, j.writer, j.reader)
 		keys[j.key] = true
 	}
-	require.Len(t, keys, 6*c.ops)
+	require.Len(t, keys, 9*c.ops)
 
 	require.Len(t, c.victims, c.hosts/5)
 	for _, j := range slices.Concat(c.crashProviders, c.crashValues, c.lateValues) {

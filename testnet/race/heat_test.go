@@ -17,6 +17,7 @@ import (
 // The schedule, in virtual time. The package's documentation explains it.
 const (
 	joinSpan  = time.Minute
+	youngSpan = 10 * time.Minute
 	readyAt   = 12 * time.Minute
 	readySpan = time.Minute
 	idleAt    = 15 * time.Minute
@@ -41,7 +42,7 @@ type heat struct {
 	peers   []peer.AddrInfo
 	routers []router // nil once crashed
 
-	idleRate float64 // bytes a second, on the whole network
+	youngRate, joinedRate, idleRate float64 // bytes a second, on the whole network
 }
 
 // warmUp returns a network that has settled.
@@ -54,9 +55,14 @@ func warmUp(t *testing.T, c *course, entrant contender) *heat {
 	start := time.Now()
 	t.Log("joining")
 	h.join(entrant)
+	joined := f.BytesSent()
+	time.Sleep(time.Until(start.Add(youngSpan)))
+	h.youngRate = float64(f.BytesSent()) / youngSpan.Seconds()
+	time.Sleep(joinSpan)
+	h.joinedRate = float64(f.BytesSent()-joined) / youngSpan.Seconds()
 	time.Sleep(time.Until(start.Add(readyAt)))
 	t.Log("settling")
-	h.waitReady()
+	h.waitReady(h.routers)
 	time.Sleep(time.Until(start.Add(idleAt)))
 	return h
 }
@@ -66,13 +72,16 @@ func runHeat(t *testing.T, c *course, entrant contender) result {
 	t.Log("idling")
 	h.idleRate = h.trafficRate(idleSpan)
 
-	r := result{IdleBytes: h.idleRate / float64(c.hosts), Connections: h.meanConnections()}
+	r := result{IdleBytes: h.idleRate / float64(c.hosts), Connections: meanConnections(h.hosts)}
+	r.YoungBytes, r.JoinedBytes = h.youngRate/float64(c.hosts), h.joinedRate/float64(c.hosts)
 	t.Log("operating")
 	r.Provide = h.meter(h.provide, c.providers)
 	r.FirstProvider = h.meter(h.firstProvider, c.providers)
 	r.PutValue = h.meter(h.putValue, c.values)
 	r.GetValue = h.meter(h.getValue, c.values)
 	r.FindNothing = h.meter(h.findNothing, c.absent)
+	t.Log("serving clients")
+	h.serveClients(entrant, &r)
 
 	h.batch(h.provide, c.crashProviders)
 	h.batch(h.putValue, c.crashValues)
@@ -90,29 +99,35 @@ func runHeat(t *testing.T, c *course, entrant contender) result {
 }
 
 func (h *heat) join(entrant contender) {
-	for _, earlier := range h.course.bootstrap {
-		var bootstrap []peer.AddrInfo
-		for _, i := range earlier {
-			bootstrap = append(bootstrap, h.peers[i])
-		}
-		joiner, err := h.fabric.NewHost()
+	for i := range h.course.hosts {
+		var err error
+		h.addHost()
+		h.routers[i], err = entrant.start(h.hosts[i], h.bootstrapOf(i))
 		require.NoError(h.t, err)
-		r, err := entrant.start(joiner, bootstrap)
-		require.NoError(h.t, err)
-
-		h.hosts = append(h.hosts, joiner)
-		h.peers = append(h.peers, *host.InfoFromHost(joiner))
-		h.routers = append(h.routers, r)
 		time.Sleep(h.share(joinSpan))
 	}
 }
 
-func (h *heat) waitReady() {
+// addHost adds one that has no router yet.
+func (h *heat) addHost() {
+	added, err := h.fabric.NewHost()
+	require.NoError(h.t, err)
+	h.hosts, h.peers, h.routers = append(h.hosts, added), append(h.peers, *host.InfoFromHost(added)), append(h.routers, nil)
+}
+
+func (h *heat) bootstrapOf(joiner int) (peers []peer.AddrInfo) {
+	for _, i := range h.course.bootstrap[joiner] {
+		peers = append(peers, h.peers[i])
+	}
+	return peers
+}
+
+func (h *heat) waitReady(routers []router) {
 	ctx, cancel := context.WithTimeout(h.t.Context(), idleAt-readyAt)
 	defer cancel()
-	errs := make([]error, len(h.routers))
+	errs := make([]error, len(routers))
 	var all sync.WaitGroup
-	for i, r := range h.routers {
+	for i, r := range routers {
 		all.Go(func() { errs[i] = r.WaitReady(ctx) })
 		time.Sleep(h.share(readySpan))
 	}
@@ -132,12 +147,12 @@ func (h *heat) trafficRate(span time.Duration) float64 {
 	return float64(h.fabric.BytesSent()-before) / span.Seconds()
 }
 
-func (h *heat) meanConnections() float64 {
+func meanConnections(hosts []host.Host) float64 {
 	total := 0
-	for _, member := range h.hosts {
+	for _, member := range hosts {
 		total += len(member.Network().Conns())
 	}
-	return float64(total) / float64(len(h.hosts))
+	return float64(total) / float64(len(hosts))
 }
 
 // meter runs a batch and also counts its bytes.

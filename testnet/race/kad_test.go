@@ -3,6 +3,7 @@ package race
 import (
 	"context"
 	"fmt"
+	"time"
 
 	dht "github.com/libp2p/go-libp2p-kad-dht"
 	"github.com/libp2p/go-libp2p-kad-dht/netsize"
@@ -20,6 +21,7 @@ var kad = contender{
 	start: func(h host.Host, bootstrap []peer.AddrInfo) (router, error) {
 		return newKad(h, bootstrap)
 	},
+	startClient: newKadClient,
 }
 
 var kadOptimistic = contender{
@@ -29,17 +31,36 @@ var kadOptimistic = contender{
 		r, err := newKad(h, bootstrap, dht.EnableOptimisticProvide())
 		return optimisticRouter{r}, err
 	},
+	startClient: newKadClient,
 }
 
 type kadRouter struct{ *dht.IpfsDHT }
 
 func newKad(h host.Host, bootstrap []peer.AddrInfo, extra ...dht.Option) (kadRouter, error) {
-	d, err := dht.New(h, append(extra,
+	d, err := dht.New(h, append([]dht.Option{
 		dht.Mode(dht.ModeServer),
 		dht.ProtocolPrefix(protocolPrefix),
 		dht.BootstrapPeers(bootstrap...),
-		dht.NamespacedValidator(valueNamespace, fixture.ByteOrder{}))...)
+		dht.NamespacedValidator(valueNamespace, fixture.ByteOrder{}),
+	}, extra...)...)
 	return kadRouter{d}, err
+}
+
+// newKadClient dials all the bootstrap peers at once, where kad-dht would take them in turn. It
+// waits for the first to enter the table, since a lookup before that fails.
+func newKadClient(ctx context.Context, h host.Host, bootstrap []peer.AddrInfo) (router, error) {
+	r, err := newKad(h, bootstrap, dht.Mode(dht.ModeClient))
+	if err != nil {
+		return nil, err
+	}
+	for _, p := range bootstrap {
+		// If they all fail, the table stays empty.
+		go func() { _ = h.Connect(ctx, p) }()
+	}
+	for r.RoutingTable().Size() == 0 && ctx.Err() == nil {
+		time.Sleep(time.Millisecond)
+	}
+	return r, ctx.Err()
 }
 
 // WaitReady refreshes every bucket, so that early hosts learn of late ones.

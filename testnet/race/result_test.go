@@ -13,11 +13,12 @@ import (
 
 // result is what one contender scored on a course.
 type result struct {
-	Connections float64 // a host
-	IdleBytes   float64 // a host and second
+	Connections, ClientConnections     float64 // a host
+	YoungBytes, JoinedBytes, IdleBytes float64 // a host and second
 
 	Provide, FirstProvider, PutValue, GetValue, FindNothing measurement
 	CrashFirstProvider, CrashGetValue, LateGetValue         measurement
+	ColdFirstProvider, WarmFirstProvider, WarmGetValue      measurement
 }
 
 // measurement covers the operations of one kind.

@@ -1,6 +1,9 @@
 package race
 
 import (
+	"context"
+	"slices"
+
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
 
@@ -19,11 +22,15 @@ var (
 )
 
 func ringwayWith(name string, options ...routing.Option) contender {
+	start := func(h host.Host, bootstrap []peer.AddrInfo, extra ...routing.Option) (router, error) {
+		common := []routing.Option{routing.WithBootstrapPeers(bootstrap...), routing.WithValidator(valueNamespace, fixture.ByteOrder{})}
+		return routing.New(h, slices.Concat(common, options, extra)...)
+	}
 	return contender{
-		name: name,
-		start: func(h host.Host, bootstrap []peer.AddrInfo) (router, error) {
-			common := []routing.Option{routing.WithBootstrapPeers(bootstrap...), routing.WithValidator(valueNamespace, fixture.ByteOrder{})}
-			return routing.New(h, append(common, options...)...)
+		name:  name,
+		start: func(h host.Host, bootstrap []peer.AddrInfo) (router, error) { return start(h, bootstrap) },
+		startClient: func(_ context.Context, h host.Host, bootstrap []peer.AddrInfo) (router, error) {
+			return start(h, bootstrap, routing.WithMode(routing.ModeClient))
 		},
 	}
 }

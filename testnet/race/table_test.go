@@ -34,6 +34,9 @@ var timings = []timing{
 	{"GetValue after the crash", func(r result) measurement { return r.CrashGetValue }, false},
 	{"GetValue a minute later", func(r result) measurement { return r.LateGetValue }, false},
 	{"Finding nothing", func(r result) measurement { return r.FindNothing }, true},
+	{"A cold client's first provider", func(r result) measurement { return r.ColdFirstProvider }, false},
+	{"A warm client's first provider", func(r result) measurement { return r.WarmFirstProvider }, false},
+	{"A warm client's GetValue", func(r result) measurement { return r.WarmGetValue }, false},
 }
 
 func figures(ops int) []figure {
@@ -49,6 +52,9 @@ func figures(ops int) []figure {
 	}
 	return append(rows,
 		figure{"Connections a host", "%.0f", func(r result) float64 { return r.Connections }, true},
+		figure{"Connections a client", "%.0f", func(r result) float64 { return r.ClientConnections }, true},
+		figure{"Bytes a host in the first ten minutes", "%.0f B/s", func(r result) float64 { return r.YoungBytes }, true},
+		figure{"The same from the last join on", "%.0f B/s", func(r result) float64 { return r.JoinedBytes }, true},
 		figure{"Idle bytes a host", "%.0f B/s", func(r result) float64 { return r.IdleBytes }, true})
 }
 
