@@ -12,6 +12,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/routing"
 	ma "github.com/multiformats/go-multiaddr"
 
+	"github.com/ringway-p2p/ringway/internal/author"
 	"github.com/ringway-p2p/ringway/internal/checker"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol"
@@ -140,6 +141,18 @@ func (r *Router) findAddressRecord(ctx context.Context, id peer.ID, confirm bool
 		return nil, routing.ErrNotFound
 	}
 	return newest, nil
+}
+
+// signAddrs returns nil if it cannot. The seeker then has the holders' answer.
+func signAddrs(signer *author.Author, addrs []ma.Multiaddr) *pb.Record {
+	if signer == nil || len(addrs) == 0 {
+		return nil
+	}
+	record, err := signer.Address(addrs)
+	if err != nil {
+		return nil
+	}
+	return record
 }
 
 // currentAddrs returns addresses only where they cannot be stale.

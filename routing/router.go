@@ -24,6 +24,7 @@ import (
 	logging "github.com/ipfs/go-log/v2"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/routing"
+	ma "github.com/multiformats/go-multiaddr"
 
 	"github.com/ringway-p2p/ringway/internal/advertise"
 	"github.com/ringway-p2p/ringway/internal/archive"
@@ -37,6 +38,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/quorum"
 	"github.com/ringway-p2p/ringway/internal/renewal"
 	"github.com/ringway-p2p/ringway/protocol"
+	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -139,6 +141,8 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 		return nil, err
 	}
 	r.created = time.Now()
+	// The author needs the driver, which may be asked for a record first.
+	var signer atomic.Pointer[author.Author]
 	r.driver, err = driver.Start(h, driver.Config{
 		Node: node.Config{
 			ID:         h.ID(),
@@ -151,6 +155,7 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 			Paths:      cfg.paths,
 			AuthorRate: cfg.authorRate,
 			RepairRate: cfg.repairRate,
+			SignAddrs:  func(addrs []ma.Multiaddr) *pb.Record { return signAddrs(signer.Load(), addrs) },
 			// Nothing secret is drawn from it, and in virtual time it repeats.
 			Rand: rand.New(rand.NewPCG(overlay.Hash(h.ID()).Fraction(), uint64(r.created.UnixNano()))),
 		},
@@ -176,6 +181,7 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 		Proximity: r.driver.Proximity,
 		Now:       r.driver.Time,
 	})
+	signer.Store(r.author)
 	r.ctx, r.cancel = context.WithCancel(context.Background())
 	r.startBackground(cfg)
 	return r, nil

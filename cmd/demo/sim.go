@@ -171,6 +171,7 @@ func newPapersCommand() *cobra.Command {
 				}
 			}
 			setup.Experiments = chosen
+			setup.Progress = func(experiment, stage string) { command.PrintErrf("%s: %s\n", experiment, stage) }
 			defer collectLazily()()
 			return setup.Run(command.Context(), command.OutOrStdout())
 		},

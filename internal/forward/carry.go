@@ -20,6 +20,9 @@ const maxFallbacks = 4
 
 var errNoRoute = errors.New("no link leads towards the key")
 
+// isNoRoute goes by the words, which are all that is left of it in another peer's refusal.
+func isNoRoute(err error) bool { return err.Error() == errNoRoute.Error() }
+
 // carry serves a request or sends it on. In the second case it returns the hop,
 // which may be over already.
 func (f *Forwarder) carry(from peer.ID, route *pb.Route, moving func(), done func(*pb.Reply, error)) *hop {

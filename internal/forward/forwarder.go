@@ -140,6 +140,10 @@ func (f *Forwarder) HandleRoute(c rpc.Caller, route *pb.Route) {
 			f.calls.Refuse(c, err)
 			return
 		}
+		if route.GetNoPath() {
+			f.calls.Answer(c, replyFrame(&pb.Reply{Result: reply.GetResult()}))
+			return
+		}
 		path := append([]*pb.Peer{f.ring.EncodedSelf()}, reply.GetPath()...)
 		took := append([]uint32{uint32(f.sched.Now().Sub(began).Microseconds())}, reply.GetTook()...)
 		f.calls.Answer(c, replyFrame(&pb.Reply{Path: path, Result: reply.GetResult(), Took: took}))

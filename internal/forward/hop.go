@@ -166,6 +166,7 @@ func (h *hop) send(l *membership.Link, state []byte, isFallback bool, c *rpc.Cal
 		Shun:       shun,
 		Pair:       h.route.GetPair(),
 		Direct:     h.route.GetDirect(),
+		NoPath:     h.route.GetNoPath(),
 	}), c)
 }
 
@@ -233,7 +234,7 @@ func (h *hop) finish(reply *pb.Reply, err error) {
 		h.calls.Withdraw(c)
 	}
 	h.done(reply, err)
-	if h.observer != nil && err == nil && h.ring.Joined() {
+	if h.observer != nil && err == nil && h.ring.Joined() && !h.route.GetNoPath() {
 		h.observer.Observe(h.ring.DecodePeers(reply.GetPath()))
 	}
 }

@@ -151,7 +151,7 @@ func (r *request) answered(reply *pb.Reply, err error) {
 		r.backOff()
 	default:
 		// That there is no way round a peer says less than what the peer said.
-		if r.failedAt = wire.PathOf(err); !errors.Is(err, errNoRoute) || errors.Is(r.lastErr, rpc.ErrTimeout) {
+		if r.failedAt = wire.PathOf(err); !isNoRoute(err) || errors.Is(r.lastErr, rpc.ErrTimeout) {
 			r.lastErr = err
 		}
 		r.next.Set(r.sched.Jitter(r.retry.Next()))

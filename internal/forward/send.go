@@ -53,7 +53,7 @@ func newRoute(target overlay.Position, body *pb.Request) *pb.Route {
 // Upkeep is Send for the node's own needs.
 func (f *Forwarder) Upkeep(t *sched.Task, target overlay.Position, body *pb.Request) (*pb.Result, error) {
 	reply, err := sched.Await(t, func(done func(*pb.Reply, error)) {
-		f.start(&pb.Route{Target: []byte(target), Request: body, Upkeep: true}, Way{}, done)
+		f.start(&pb.Route{Target: []byte(target), Request: body, Upkeep: true, NoPath: true}, Way{}, done)
 	})
 	return reply.GetResult(), err
 }

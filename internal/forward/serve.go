@@ -30,13 +30,16 @@ func (f *Forwarder) serve(target overlay.Position, route *pb.Route, moving func(
 		done(result, err)
 	}
 	if locate := request.GetLocate(); locate != nil {
-		finish(f.locate(target, locate), nil)
+		finish(f.locate(target, locate, len(route.GetAvoid()) > 0), nil)
 	} else {
 		f.serveUnlessBulky(target, route, moving, finish)
 	}
 }
 
-func (f *Forwarder) locate(target overlay.Position, locate *pb.Locate) *pb.Result {
+// joinersHolders are enough for a peer that will be introduced to the rest.
+const joinersHolders = 3
+
+func (f *Forwarder) locate(target overlay.Position, locate *pb.Locate, forJoiner bool) *pb.Result {
 	holders := f.ring.HoldersOf(target)
 	located := &pb.Located{Arc: wire.EncodeArc(holders.Arc)}
 	if locate.GetListHolders() {
@@ -44,10 +47,12 @@ func (f *Forwarder) locate(target overlay.Position, locate *pb.Locate) *pb.Resul
 			located.Holders = append(located.Holders, l.Encoded())
 		}
 		located.Holders = slices.Insert(located.Holders, holders.Rank, f.ring.EncodedSelf())
-		if locate.GetOwnerOnly() {
+		switch located.Bulky = f.cfg.Bulky != nil && f.cfg.Bulky(); {
+		case locate.GetOwnerOnly():
 			located.Holders = located.Holders[:1]
+		case forJoiner && !located.GetBulky():
+			located.Holders = located.Holders[:min(len(located.Holders), joinersHolders)]
 		}
-		located.Bulky = f.cfg.Bulky != nil && f.cfg.Bulky()
 	}
 	return &pb.Result{Kind: &pb.Result_Located{Located: located}}
 }

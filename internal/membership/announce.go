@@ -7,8 +7,11 @@ type news uint8
 
 const (
 	noNews news = iota
-	// newSyncedRange comes with every change among a node's successors. A link that
+	// newHeldArc comes with every change among a node's successors. A link that
 	// has missed it loses one hop at worst, and hears of it when it sends a request.
+	newHeldArc
+	// newSyncedRange is the same, except to neighbours: they repair from a node that
+	// has come to have all its records, and not from one that has ceased to.
 	newSyncedRange
 	// newDescription is of the addresses or the label.
 	newDescription
@@ -25,18 +28,17 @@ const (
 // spread has every link told of a change, as soon as it needs to know.
 func (r *Ring) spread(change news) {
 	r.self.hello = nil
-	if change == newSyncedRange {
+	if change <= newSyncedRange {
 		r.bulletin.Set(r.sched.Jitter(bulletinDelay))
 	}
 	for _, l := range r.links.clockwise {
-		if l.untold = max(l.untold, change); l.Neighbour {
-			// Repair goes by a neighbour's synced range.
+		if l.untold = max(l.untold, change); l.Neighbour && change == newSyncedRange {
 			l.untold = max(l.untold, newDescription)
 		}
 	}
 	if change == newArc {
 		r.announcement.Set(ReactionDelay)
-	} else {
+	} else if change > newHeldArc {
 		r.announcement.Set(announceDelay)
 	}
 }

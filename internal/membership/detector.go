@@ -7,15 +7,16 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/internal/rpc"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
-// inquiryPauses follow each greeting of a suspect. It is evicted after the
+// inquiryPauses follow each call to a suspect. It is evicted after the
 // last, ten seconds in, unless any frame at all has come from it.
 var inquiryPauses = [...]time.Duration{time.Second, 2 * time.Second, 3 * time.Second, 4 * time.Second}
 
 const (
-	// warnAfter is the number of unanswered greetings at which neighbours are told.
+	// warnAfter is the number of unanswered calls at which neighbours are told.
 	warnAfter = 2
 	// quietLimit is how long a link may go unheard before it is greeted. The
 	// transport reports most deaths much sooner.
@@ -63,6 +64,8 @@ func (r *Ring) CheckLinks(round int) {
 
 func (r *Ring) suspect(id peer.ID) {
 	if l := r.links.byID[id]; l != nil {
+		// Whatever answers on the next stream may be another run, or another release.
+		l.toldChecksum = 0
 		l.Silent()
 	}
 }
@@ -71,6 +74,7 @@ func (r *Ring) suspect(id peer.ID) {
 // between those two alone.
 func (r *Ring) handleSuspicion(accuser *Link, s *pb.Suspicion) {
 	if accused := r.links.byID[peer.ID(s.GetId())]; accuser != nil && accuser.Neighbour && accused != nil {
+		accused.accused = true
 		r.openInquiry(accused, false)
 	}
 }
@@ -89,18 +93,32 @@ func (r *Ring) inquire(l *Link, unanswered int, firstHand bool) {
 		return
 	}
 	if r.calls.Blocked(l.ID) {
-		// A greeting would wait behind a large frame.
+		// A call would wait behind a large frame.
 		l.inquiry = r.sched.After(inquiryPauses[0], func() { r.inquire(l, unanswered, firstHand) })
 		return
 	}
-	if unanswered == warnAfter && firstHand && l.Neighbour {
+	if unanswered == warnAfter && firstHand && !l.accused && l.Neighbour {
 		for _, other := range Responsive(r.neighbours) {
 			r.calls.Send(other.Peer, &pb.Frame{Body: &pb.Frame_Suspicion{Suspicion: &pb.Suspicion{Id: []byte(l.ID)}}})
 		}
 	}
 	l.inquiry = r.sched.After(inquiryPauses[unanswered], func() { r.inquire(l, unanswered+1, firstHand) })
-	r.greet(l.Peer, withoutView, nil)
-	if unanswered > 0 && l.Neighbour {
+	if unanswered == 0 {
+		r.greet(l.Peer, withoutView, nil)
+		return
+	}
+	r.calls.Call(l.Peer, wire.ProbeFrame(), &rpc.Call{Done: func(_ *pb.Frame, err error) {
+		if err == nil && !l.Ended() {
+			// It may have restarted, or dropped this node.
+			r.greet(l.Peer, withoutView, nil)
+		}
+	}})
+	switch {
+	case !l.Neighbour:
+	case l.accused:
+		// The fault is unlikely to lie between these two alone.
+		r.probeIndirectly(l, 1)
+	default:
 		r.probeIndirectly(l, unanswered)
 	}
 }
@@ -108,7 +126,7 @@ func (r *Ring) inquire(l *Link, unanswered int, firstHand bool) {
 func (r *Ring) heardFrom(l *Link) {
 	l.heard = r.sched.Now()
 	if l.Suspect {
-		l.Suspect = false
+		l.Suspect, l.accused = false, false
 		if l.inquiry.Stop(); l.missed > 0 {
 			// Word of that may have been lost as well.
 			l.retell()

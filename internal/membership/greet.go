@@ -2,6 +2,7 @@ package membership
 
 import (
 	"errors"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 	"google.golang.org/protobuf/proto"
@@ -35,12 +36,12 @@ func (r *Ring) helloFor(to peer.ID, l *Link) *pb.Hello {
 	if l != nil {
 		l.untold, missed = noNews, l.missed
 	}
-	common := r.self.common()
+	common := r.self.common(r.cfg.Run)
 	var clock *int64
 	if r.cfg.Wall != nil && (l == nil || l.Neighbour || r.client) {
 		clock = proto.Int64(r.cfg.Wall().Unix())
 	}
-	return &pb.Hello{
+	hello := &pb.Hello{
 		Clock:         clock,
 		Self:          common.GetSelf(),
 		Run:           r.cfg.Run,
@@ -52,6 +53,8 @@ func (r *Ring) helloFor(to peer.ID, l *Link) *pb.Hello {
 		OtherGateways: r.otherGateways(l),
 		Linked:        l != nil && (l.Outbound || l.Pinned) || len(r.claiming) > 0 && r.claiming[to] > 0,
 	}
+	r.abridge(hello, l)
+	return hello
 }
 
 func helloFrame(h *pb.Hello) *pb.Frame { return &pb.Frame{Body: &pb.Frame_Hello{Hello: h}} }
@@ -103,12 +106,20 @@ func (r *Ring) greetVia(via rpc.Link, to overlay.Peer, kind greetingKind, done f
 	}
 	hello := r.hello(to.ID)
 	if kind == withView {
-		hello.View = r.view()
+		hello.View = r.viewFor(to.Position)
 	}
-	said := r.self.hello
+	said, pinged := r.self.hello, r.pings.of(to.ID, r.sched.Now())
+	hello.RoundTrip = uint32(pinged.Microseconds())
 	r.calls.Call(to, helloFrame(hello), &rpc.Call{Via: via, Done: func(frame *pb.Frame, err error) {
+		if l := r.links.byID[to.ID]; hello.AsBefore != nil && (wire.IsRefusal(err) || err == nil && !understands(l, frame.GetHello())) {
+			if l != nil {
+				l.toldChecksum = 0
+			}
+			r.greetVia(via, to, kind, done)
+			return
+		}
 		if err == nil {
-			err = r.greeted(to, said, frame.GetHello())
+			err = r.greeted(to, said, frame.GetHello(), pinged)
 		}
 		if done != nil {
 			done(err)
@@ -116,22 +127,29 @@ func (r *Ring) greetVia(via rpc.Link, to overlay.Peer, kind greetingKind, done f
 	}})
 }
 
-// greeted takes the answer to a greeting that said so much of this node.
-func (r *Ring) greeted(by overlay.Peer, said, answer *pb.Hello) error {
+// greeted takes the answer to a greeting that said so much of this node, and perhaps of the round trip.
+func (r *Ring) greeted(by overlay.Peer, said, answer *pb.Hello, pinged time.Duration) error {
 	switch {
 	case r.leaving:
 		return ErrLeaving
-	case answer == nil || answer.GetClient():
+	case answer == nil || answer.GetClient() || !understands(r.links.byID[by.ID], answer):
 		return errors.New("the peer answered a greeting with something else")
 	}
 	if l, _ := r.absorbHello(by.ID, answer); l != nil {
-		if l.Roomy = answer.GetRoomy(); !l.roundTrips.Sampled() {
+		switch l.Roomy = answer.GetRoomy(); {
+		case l.roundTrips.Sampled():
+		case pinged > 0 && r.calls.TakesPieces(l.ID):
+			l.Measured(pinged)
+		default:
+			// A peer of the first release learns the round trip only so.
 			r.probe(l)
 		}
 		if said != r.self.hello {
 			// It was no link yet when that changed.
 			l.untold = max(l.untold, newDescription)
 			r.announcement.Set(ReactionDelay)
+		} else if l.toldChecksum == 0 {
+			l.toldChecksum = r.self.checksum
 		}
 	}
 	// The peer saw our view before we saw its own, so the last word is ours.

@@ -4,13 +4,19 @@ import (
 	"slices"
 	"time"
 
+	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
 const (
-	// Heartbeats start fast after a change, and slow down threefold each time.
+	// Heartbeats start fast after a loss or a surprise, and slow down threefold each time.
 	fastHeartbeat = time.Second
 	slowHeartbeat = 45 * time.Second
+	// They compare views at most once in comparePause, except for so many after a surprise.
+	// Peers that come and go in plain sight leave the views in agreement.
+	comparePause, doubtfulBeats = 20 * time.Second, 3
 	// gapTimeout lets introductions fill an empty side first. A bridge claims the
 	// arcs of unknown peers, and those who join meanwhile would believe it.
 	gapTimeout = 4 * time.Second
@@ -22,6 +28,9 @@ type heartbeat struct {
 	pace time.Duration
 	// count lets neighbours take turns.
 	count int
+	// compared is when it last compared views, and doubtful how many more times it will in any case.
+	compared time.Time
+	doubtful int
 	// gapSince is when a side was first seen to have no neighbour, or zero.
 	gapSince time.Time
 }
@@ -35,8 +44,14 @@ func (r *Ring) quickenHeartbeat() {
 	}
 }
 
-// beat compares views with the successor and one more neighbour, and on a side
-// that is short, with the peer that sees furthest.
+// doubtLeafSet follows a join, or a sign that the node has missed a peer and so may have missed more.
+func (r *Ring) doubtLeafSet() {
+	r.heartbeat.doubtful = doubtfulBeats
+	r.quickenHeartbeat()
+}
+
+// beat checks on the successor. Now and then it compares views with that and one more neighbour.
+// On a side that is short, it always does with the peer that sees furthest.
 func (r *Ring) beat() {
 	if !r.joined || r.leaving {
 		return
@@ -48,10 +63,14 @@ func (r *Ring) beat() {
 	h := &r.heartbeat
 	h.alarm.Set(r.sched.Jitter(h.pace))
 	h.pace = min(3*h.pace, slowHeartbeat)
-	h.count++
 
-	all := r.neighbours
-	chosen := []*Link{all[0], all[len(all)-1-h.count%len(all)]}
+	var chosen []*Link
+	if all, now := r.neighbours, r.sched.Now(); h.doubtful > 0 || now.Sub(h.compared) >= comparePause {
+		h.count, h.compared, h.doubtful = h.count+1, now, max(h.doubtful-1, 0)
+		chosen = []*Link{all[0], all[len(all)-1-h.count%len(all)]}
+	} else {
+		r.calls.Call(all[0].Peer, wire.ProbeFrame(), &rpc.Call{Done: func(*pb.Frame, error) {}})
+	}
 	if r.short() {
 		if ahead := Responsive(r.Successors()); len(ahead) > 0 && len(ahead) < r.cfg.Neighbours {
 			chosen = append(chosen, ahead[len(ahead)-1])
@@ -95,4 +114,5 @@ func (r *Ring) bridgeGap() {
 		}
 	}
 	r.review()
+	r.doubtLeafSet()
 }

@@ -16,6 +16,10 @@ func (r *Ring) handleHello(c rpc.Caller, hello *pb.Hello) {
 		r.handleClientHello(c, hello)
 		return
 	}
+	if !understands(r.links.byID[c.ID], hello) {
+		r.askForWhole(c, hello)
+		return
+	}
 	// The answer goes by what we knew before: the caller may push out a
 	// neighbour that it needs.
 	var (
@@ -37,7 +41,11 @@ func (r *Ring) handleHello(c rpc.Caller, hello *pb.Hello) {
 		return
 	}
 	if l != nil && l.RTT == 0 {
-		l.welcomed = r.sched.Now()
+		l.welcome(time.Duration(hello.GetRoundTrip())*time.Microsecond, r.sched.Now())
+	}
+	if l != nil && hello.AsBefore == nil {
+		// It may have forgotten this node.
+		l.toldChecksum = 0
 	}
 	answer := r.helloFor(c.ID, l)
 	answer.View, answer.Introduction, answer.Declined = view, introduction, declined
@@ -48,7 +56,7 @@ func (r *Ring) handleHello(c rpc.Caller, hello *pb.Hello) {
 // returns the link, if any, and whether the peer asked for one that it may not have.
 func (r *Ring) absorbHello(from peer.ID, hello *pb.Hello) (l *Link, declined bool) {
 	var p overlay.Peer
-	if l = r.links.byID[from]; l != nil && wire.SameDescription(l.said, hello.GetSelf()) {
+	if l = r.links.byID[from]; l != nil && (hello.AsBefore != nil || wire.SameDescription(l.said, hello.GetSelf())) {
 		p = l.Peer
 	} else if p = r.Describe(from, hello.GetSelf()); l != nil && l.Position != p.Position {
 		r.drop(l)
@@ -77,7 +85,10 @@ func (r *Ring) absorbHello(from peer.ID, hello *pb.Hello) (l *Link, declined boo
 	}
 	r.updateLink(l, p, hello, inbound)
 	if isNew && r.leafSet.contains(p.Position) {
-		r.review()
+		if r.review(); len(hello.GetOwnsUntil()) > 0 && !r.Inviting() {
+			// It is no newcomer.
+			r.doubtLeafSet()
+		}
 	}
 	if hello.Clock != nil {
 		r.noteClock(l, time.Unix(hello.GetClock(), 0))
@@ -102,10 +113,8 @@ func (r *Ring) updateLink(l *Link, p overlay.Peer, hello *pb.Hello, inbound bool
 	if l.Outbound && (hello.GetDeclined() || l.ownsUntil != claimed) || l.Inbound && !inbound && !l.Neighbour {
 		r.Hooks.TableStale()
 	}
-	if !wire.SameDescription(l.said, hello.GetSelf()) {
-		l.Addrs, l.Label, l.said, l.encoded = r.Hooks.Sendable(p.Addrs), p.Label, wire.IfModest(hello.GetSelf()), nil
-		r.Hooks.PeersChanged()
-		r.Hooks.LinkChanged(l.Link)
+	if hello.AsBefore == nil {
+		r.redescribeLink(l, p, hello)
 	}
 	if l.Inbound = inbound; hello.GetDeclined() && (l.Outbound || l.Pinned) {
 		// Several gateways may send a client away at once, and it keeps the last.
@@ -115,11 +124,27 @@ func (r *Ring) updateLink(l *Link, p overlay.Peer, hello *pb.Hello, inbound bool
 		// A Hello of ours may have crossed the refusal, and won the link back.
 		r.tell(l.Peer)
 	}
-	// A peer that restarted may have kept records.
-	if l.run != hello.GetRun() || l.missedHere < hello.GetMissed() {
+	if l.missedHere < hello.GetMissed() {
 		r.Hooks.Diverged(l)
 	}
-	l.run, l.missedHere = hello.GetRun(), hello.GetMissed()
+	l.missedHere = hello.GetMissed()
+}
+
+// redescribeLink takes a whole Hello.
+func (r *Ring) redescribeLink(l *Link, p overlay.Peer, hello *pb.Hello) {
+	if !wire.SameDescription(l.said, hello.GetSelf()) {
+		l.Addrs, l.Label, l.said, l.encoded = r.Hooks.Sendable(p.Addrs), p.Label, wire.IfModest(hello.GetSelf()), nil
+		r.Hooks.PeersChanged()
+		r.Hooks.LinkChanged(l.Link)
+	}
+	if l.Proximity != string(hello.GetProximity()) {
+		l.Proximity = wire.DecodeLabel(hello.GetProximity())
+	}
+	if l.saidChecksum = wire.DescriptionChecksum(hello); l.run != hello.GetRun() {
+		// A peer that restarted may have kept records, and has forgotten this node.
+		l.run, l.toldChecksum = hello.GetRun(), 0
+		r.Hooks.Diverged(l)
+	}
 }
 
 // noteClock keeps the reading of a link that is no neighbour, until it becomes one. Those

@@ -15,7 +15,9 @@ func (r *Ring) view() *pb.View {
 		First: []byte(r.leafSet.first),
 		Last:  []byte(r.leafSet.last),
 		Known: make([]uint32, 0, len(r.neighbours)+len(r.invitations.byPosition)),
-		Short: r.short() && len(r.neighbours)+r.invitations.open < 2*r.cfg.Neighbours,
+	}
+	if lacking := 2*r.cfg.Neighbours - len(r.neighbours) - r.invitations.open; r.short() && lacking > 0 {
+		v.Short, v.Lacking = true, uint32(lacking)
 	}
 	for _, l := range r.neighbours {
 		v.Known = append(v.Known, l.fingerprint)
@@ -27,6 +29,30 @@ func (r *Ring) view() *pb.View {
 	return v
 }
 
+// viewFor leaves it to the outermost few to introduce peers beyond the leaf set. A newcomer
+// greets all its neighbours at once, and would hear of the same ones from each.
+func (r *Ring) viewFor(to overlay.Position) *pb.View {
+	const outermost = 2
+	v := r.view()
+	if !v.GetShort() || !r.Inviting() || !r.leafSet.contains(to) {
+		return v
+	}
+	var before, after int
+	for p, invited := range r.invitations.byPosition {
+		switch order := r.leafSet.first.Clockwise(p, to); {
+		case !invited.open || !r.leafSet.contains(p):
+		case order < 0:
+			before++
+		case order > 0:
+			after++
+		}
+	}
+	if min(before, after) >= outermost {
+		v.Short, v.Lacking = false, 0
+	}
+	return v
+}
+
 // introduce lists the neighbours that a peer lacks, by its view. It names only
 // peers that have answered this node, so a dead one cannot circulate for ever.
 // It returns nil if there is nothing to say.
@@ -35,16 +61,51 @@ func (r *Ring) introduce(to peer.ID, theirs *pb.View) *pb.Introduction {
 	if !ok {
 		return nil
 	}
+	unknown := func(l *Link) bool { return l.ID != to && !slices.Contains(theirs.GetKnown(), l.fingerprint) }
+	if theirs.GetShort() {
+		wanted = r.enoughFor(wanted, int(theirs.GetLacking()), unknown)
+	}
 	var missing []*pb.Peer
 	for _, l := range r.neighbours {
-		if l.ID != to && (theirs.GetShort() || wanted.contains(l.Position)) && !slices.Contains(theirs.GetKnown(), l.fingerprint) {
+		if wanted.contains(l.Position) && unknown(l) {
 			missing = append(missing, l.Encoded())
 		}
 	}
-	if len(missing) == 0 && !theirs.GetShort() {
+	switch {
+	case !theirs.GetShort() && len(missing) == 0:
 		return nil
+	case !theirs.GetShort() || wanted == r.leafSet:
+		return &pb.Introduction{Peers: missing}
 	}
-	return &pb.Introduction{Peers: missing}
+	return &pb.Introduction{Peers: missing, First: []byte(wanted.first), Last: []byte(wanted.last)}
+}
+
+// enoughFor cuts the leaf set off once it has so many unknown peers beyond either end of
+// another. Zero stands for all.
+func (r *Ring) enoughFor(theirs leafSet, count int, unknown func(*Link) bool) leafSet {
+	ours := r.leafSet
+	hasFirst, hasLast := ours.contains(theirs.first), ours.contains(theirs.last)
+	order := ours.first.Clockwise
+	if count == 0 || ours.whole || theirs.whole || hasFirst && hasLast && order(theirs.first, theirs.last) > 0 {
+		return ours
+	}
+	var behind, ahead []overlay.Position
+	for _, l := range slices.Concat(r.Predecessors(), r.Successors()) {
+		switch {
+		case !unknown(l):
+		case hasFirst && order(l.Position, theirs.first) < 0:
+			behind = append(behind, l.Position)
+		case hasLast && order(l.Position, theirs.last) > 0:
+			ahead = append(ahead, l.Position)
+		}
+	}
+	if len(behind) > count {
+		ours.first = behind[len(behind)-count]
+	}
+	if len(ahead) > count {
+		ours.last = ahead[count-1]
+	}
+	return ours
 }
 
 // absorbIntroduction widens the leaf set over what a neighbour knows, as far as
@@ -53,6 +114,9 @@ func (r *Ring) absorbIntroduction(from overlay.Peer, theirs leafSet, introductio
 	self := r.self.Position
 	if r.client || !r.leafSet.contains(from.Position) && !theirs.contains(self) {
 		return
+	}
+	if listed, ok := decodeLeafSet(&pb.View{First: introduction.GetFirst(), Last: introduction.GetLast()}); ok && !listed.whole {
+		theirs = listed
 	}
 	known := r.leafSet
 	if r.short() {

@@ -71,6 +71,7 @@ func (r *Ring) invite(p overlay.Peer, introducer peer.ID) {
 	}
 	invited.open = true
 	r.invitations.open++
+	missed := r.leafSet.contains(p.Position)
 	// Waiting a moment lets the view in each greeting name the whole batch,
 	// which spares every answer from introducing it again.
 	r.sched.After(0, func() {
@@ -80,8 +81,11 @@ func (r *Ring) invite(p overlay.Peer, introducer peer.ID) {
 				invited.open = false
 				r.closeInvitation(p.Position, err)
 			}
-			if err == nil {
-				relayed.Stop()
+			if err != nil {
+				return
+			}
+			if relayed.Stop(); missed {
+				r.doubtLeafSet()
 			}
 		}
 		relayed = r.sched.After(directTimeout, func() {

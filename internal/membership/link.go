@@ -28,10 +28,14 @@ type Link struct {
 	// Its Owns and Holds are as much of these claims as can be true.
 	ownsUntil, holdsUntil overlay.Position
 	fingerprint           uint32
-	run                   uint32
-	heard                 time.Time
+	// These are of the last whole Hellos from it and to it.
+	saidChecksum, toldChecksum uint32
+	run                        uint32
+	heard                      time.Time
 	// clock is how far its clock was ahead of the steady one when it was no neighbour, if it said.
 	clock *time.Duration
+	// Proximity is its proximity label, unless that is its overlay's label.
+	Proximity string
 	// untold is what the peer has yet to hear of this node.
 	untold news
 	// missed counts the copies that did not reach it, and missedHere, by its word, those that did not come from it.
@@ -45,6 +49,8 @@ type Link struct {
 	roundTrips rpc.Estimator
 	// inquiry is the next step in finding out whether a suspect lives.
 	inquiry sched.Timer
+	// accused is set if a neighbour suspects it too.
+	accused bool
 }
 
 // Contact implements [rpc.Link].
@@ -87,14 +93,27 @@ func (l *Link) Encoded() *pb.Peer {
 	return l.encoded
 }
 
-// probed takes the probe that follows a greeting for the answer to our own, which
-// saves a probe back. The peer could fake that, so any measurement replaces it.
+// welcome takes the round trip that a greeting states. If there is none, the probe that
+// follows shows it. Either saves a probe back.
+func (l *Link) welcome(stated time.Duration, now time.Time) {
+	if stated > 0 {
+		l.guess(min(stated, rpc.CallTimeout))
+	} else {
+		l.welcomed = now
+	}
+}
+
 func (l *Link) probed(now time.Time) {
 	if !l.welcomed.IsZero() {
-		l.roundTrips.Guess(now.Sub(l.welcomed))
-		l.noteRTT()
+		l.guess(now.Sub(l.welcomed))
 	}
 	l.welcomed = time.Time{}
+}
+
+// guess takes a round trip that the peer could fake, so any measurement replaces it.
+func (l *Link) guess(rtt time.Duration) {
+	l.roundTrips.Guess(rtt)
+	l.noteRTT()
 }
 
 // Responsive returns those of the links that are no suspects.

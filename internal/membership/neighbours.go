@@ -116,7 +116,8 @@ func (r *Ring) review() {
 			r.removeIfUnneeded(l)
 		}
 	}
-	if !slices.Equal(before, r.neighbours) {
+	// A newcomer that only takes another's turn in the leaf set is no cause for concern.
+	if !slices.Equal(before, r.neighbours) && (len(before) == 0 || len(r.neighbours) < len(before) || r.short()) {
 		r.quickenHeartbeat()
 	}
 

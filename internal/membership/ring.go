@@ -140,6 +140,7 @@ type Ring struct {
 	// clients have this node for a gateway, and each so many others.
 	clients   map[peer.ID]int
 	heartbeat heartbeat
+	pings     pings
 	// The announcement tells links of urgent changes, and the bulletin of all.
 	announcement, bulletin sched.Alarm
 }
@@ -162,7 +163,7 @@ func New(cfg Config, s *sched.Scheduler, transport Transport) (*Ring, error) {
 	r.invitations.byPosition = make(map[overlay.Position]*invitation)
 	r.heartbeat.alarm = s.NewAlarm(r.beat)
 	r.announcement = s.NewAlarm(func() { r.announce(newDescription) })
-	r.bulletin = s.NewAlarm(func() { r.announce(newSyncedRange) })
+	r.bulletin = s.NewAlarm(func() { r.announce(newHeldArc) })
 	r.SitAt("")
 	return r, nil
 }
@@ -225,7 +226,7 @@ func (r *Ring) Join() {
 	}
 	r.joined = true
 	r.review()
-	r.quickenHeartbeat()
+	r.doubtLeafSet()
 	r.spread(newArc)
 	r.announcement.Set(0)
 }

@@ -15,24 +15,30 @@ type self struct {
 	encoded *pb.Peer
 	// syncedUntil ends the part of the held arc whose records the node has.
 	syncedUntil overlay.Position
-	proximity   string
+	// complete is set if that was all of it.
+	complete  bool
+	proximity string
 	// hello is the part of a Hello that is the same for every peer. It is nil after a change.
 	hello *pb.Hello
+	// checksum stands for part of that in a brief one.
+	checksum uint32
 }
 
 func (s *self) sitAt(place overlay.Position) {
 	s.Position, s.Owns, s.Holds = place+overlay.Hash(s.ID), overlay.Arc{}, overlay.Arc{}
-	s.encoded, s.syncedUntil, s.hello = wire.EncodePeer(s.Peer), "", nil
+	s.encoded, s.syncedUntil, s.complete, s.hello = wire.EncodePeer(s.Peer), "", false, nil
 }
 
-func (s *self) common() *pb.Hello {
+func (s *self) common(run uint32) *pb.Hello {
 	if s.hello == nil {
 		s.hello = &pb.Hello{
 			Self:       &pb.Peer{Addrs: s.encoded.GetAddrs(), Label: s.encoded.GetLabel(), Place: s.encoded.GetPlace()},
 			OwnsUntil:  []byte(s.Owns.To),
 			HoldsUntil: []byte(s.syncedUntil),
 			Proximity:  []byte(s.proximity),
+			Run:        run,
 		}
+		s.checksum = wire.DescriptionChecksum(s.hello)
 	}
 	return s.hello
 }
@@ -54,7 +60,7 @@ func (r *Ring) SetLabel(label string, urgent bool) {
 	if r.self.Label = label; urgent {
 		r.redescribe(newDescription)
 	} else {
-		r.redescribe(newSyncedRange)
+		r.redescribe(newHeldArc)
 	}
 }
 
@@ -67,11 +73,17 @@ func (r *Ring) redescribe(urgency news) {
 func (r *Ring) SetProximity(label string) {
 	if r.self.proximity = label; r.self.hello != nil {
 		r.self.hello.Proximity = []byte(label)
+		r.self.checksum = wire.DescriptionChecksum(r.self.hello)
 	}
 }
 
 // SetSynced sets the part of the held arc that links may count on.
 func (r *Ring) SetSynced(arc overlay.Arc) {
-	r.self.syncedUntil = arc.To
-	r.spread(newSyncedRange)
+	wasComplete := r.self.complete
+	r.self.syncedUntil, r.self.complete = arc.To, arc != (overlay.Arc{}) && arc == r.self.Holds
+	if wasComplete && r.self.complete {
+		r.spread(newHeldArc)
+	} else {
+		r.spread(newSyncedRange)
+	}
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+	ma "github.com/multiformats/go-multiaddr"
 
 	"github.com/ringway-p2p/ringway/internal/admission"
 	"github.com/ringway-p2p/ringway/internal/antientropy"
@@ -25,6 +26,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/internal/signposts"
 	"github.com/ringway-p2p/ringway/internal/storage"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/watch"
@@ -79,6 +81,8 @@ type Config struct {
 	// [Node.Time]. Both may be nil.
 	HealthChanged func(sick error)
 	TimeChanged   func()
+	// SignAddrs is as in [signposts.PeersConfig]. It may be nil.
+	SignAddrs func([]ma.Multiaddr) *pb.Record
 	// Host may be nil.
 	Host Host
 	DB   *recorddb.DB
@@ -126,7 +130,6 @@ func New(cfg Config, env Env) (n *Node, err error) {
 		Forwarder: n.forwarder, Member: n.member, Ring: n.ring, Pooled: cfg.Paths > 1,
 		Verifier: env, Rank: cfg.DB.Ranking(), Now: n.clock.Now,
 	}, n.sched)
-	n.gate = admission.New(n.sched, asker)
 	n.watches = watch.New(n.sched, n.records, n.coordinator)
 	n.inbox = messaging.New(messaging.Config{Application: env, Verifier: env, Rates: n.rates}, n.clock)
 	n.host, err = overlayhost.New(overlayhost.Config{
@@ -137,7 +140,11 @@ func New(cfg Config, env Env) (n *Node, err error) {
 		return nil, err
 	}
 	n.forwarder.UseTable(n.host.Table())
-	n.own = providers.NewOwn(n.clock, n.host.Table())
+	n.own = signposts.NewOwn(n.clock, n.host.Table())
+	n.peers = signposts.NewPeers(signposts.PeersConfig{
+		Asker: asker, Forwarder: n.forwarder, Verifier: env, Self: n.ring.Self, SignAddrs: cfg.SignAddrs,
+	}, n.clock, n.host.Table())
+	n.gate = admission.New(n.sched, n.peers)
 	n.ranker = providers.NewRanker(providers.Config{
 		Ring: n.ring, Records: n.records, Pinger: env, Request: n.forwarder.Upkeep, Proximity: n.host.Proximity, Now: n.clock.Now,
 	}, n.sched, calls)
@@ -165,6 +172,7 @@ func (n *Node) connect(env Env, host Host) {
 		PhaseChanged: env.PhaseChanged,
 		Entered: func() {
 			n.moves.Resume()
+			n.peers.Publish()
 			n.replica.RepairNow()
 			n.host.MaintainNow()
 			n.host.MeasureNow()

@@ -34,6 +34,8 @@ func (n *Node) dispatch(c rpc.Caller, frame *pb.Frame) {
 		n.replica.HandleOffer(c, body.Offer)
 	case *pb.Frame_Probe:
 		n.ranker.HandleProbe(c)
+	case *pb.Frame_Nearby:
+		n.host.HandleNearby(c, body.Nearby)
 	case *pb.Frame_Overlay:
 		n.host.HandleMessage(c, body.Overlay)
 	default:
@@ -70,6 +72,9 @@ func (n *Node) serve(target overlay.Position, route *pb.Route, moving func(), do
 }
 
 func (n *Node) ownPage(key overlay.Position) *pb.Page {
+	if addrs := n.peers.Record(key); addrs != nil {
+		return &pb.Page{Records: []*pb.Record{addrs}}
+	}
 	own := n.own.Record(key)
 	if own == nil {
 		return nil

@@ -14,7 +14,7 @@ import (
 var layers = [][]string{
 	{"lru"}, {"lsm"}, {"store"}, {"recorddb"}, {"sched"}, {"diskqueue"},
 	{"nettime"}, {"wire"}, {"rpc/flow"}, {"rpc"}, {"membership"}, {"membership/lifecycle"}, {"forward"}, {"storage"},
-	{"antientropy"}, {"quorum"}, {"witness"}, {"admission"}, {"providers", "watch", "messaging", "moves"}, {"overlayhost"}, {"node"},
+	{"antientropy"}, {"quorum"}, {"witness"}, {"admission"}, {"providers", "watch", "messaging", "moves", "signposts"}, {"overlayhost"}, {"node"},
 }
 
 func TestALayerKnowsOnlyThoseBeforeIt(t *testing.T) {

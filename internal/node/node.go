@@ -18,6 +18,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/providers"
 	"github.com/ringway-p2p/ringway/internal/quorum"
 	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/internal/signposts"
 	"github.com/ringway-p2p/ringway/internal/storage"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/watch"
@@ -40,7 +41,8 @@ type Node struct {
 	coordinator *quorum.Coordinator
 	gate        *admission.Gate
 	ranker      *providers.Ranker
-	own         *providers.Own
+	own         *signposts.Own
+	peers       *signposts.Peers
 	moves       *moves.Log
 	watches     *watch.Server
 	inbox       *messaging.Inbox

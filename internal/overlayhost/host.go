@@ -32,7 +32,7 @@ type Records interface {
 type Member interface {
 	Phase() lifecycle.Phase
 	Move(t *sched.Task, place overlay.Position) error
-	MaintainGateways(overlay.Task) time.Duration
+	MaintainGateways(lifecycle.GatewayTask) time.Duration
 }
 
 // Config is what a host is made of.
@@ -119,11 +119,13 @@ func (h *Host) maintain() {
 	}
 	h.running = true
 	h.sched.Go(func(t *sched.Task) {
-		maintain := h.table.Maintain
+		var rest time.Duration
 		if h.ring.Client() {
-			maintain = h.cfg.Member.MaintainGateways
+			rest = h.cfg.Member.MaintainGateways(gatewayTask{h.task(t)})
+		} else {
+			rest = h.table.Maintain(h.task(t))
 		}
-		h.maintenance.Set(max(maintain(h.task(t)), minMaintenancePause))
+		h.maintenance.Set(max(rest, minMaintenancePause))
 		if h.running = false; h.again {
 			h.wake()
 		}

@@ -46,8 +46,8 @@ func (t table) Respond(_ peer.ID, question overlay.Message) (overlay.Answer, err
 
 type member struct{ Member }
 
-func (member) Phase() lifecycle.Phase                      { return lifecycle.Joined }
-func (member) MaintainGateways(overlay.Task) time.Duration { return time.Hour }
+func (member) Phase() lifecycle.Phase                               { return lifecycle.Joined }
+func (member) MaintainGateways(lifecycle.GatewayTask) time.Duration { return time.Hour }
 
 type pinger struct{ n *testNode }
 
@@ -221,12 +221,31 @@ func TestANodeWithoutAPlaceLooksUpThroughItsGuide(t *testing.T) {
 	require.Empty(t, n.requests)
 }
 
+func TestAServerNamesTheLinksWhoseLabelsAreNearestToAClients(t *testing.T) {
+	w := newWorld(t)
+	server, client, near := w.nodes[1], w.nodes[5], w.nodes[3]
+	// Both are far from the one landmark, which the lookups name.
+	w.SetDelay(client.ID, w.Peers[0].ID, 200*time.Millisecond)
+	w.SetDelay(near.ID, w.Peers[0].ID, 190*time.Millisecond)
+	for _, n := range []*testNode{client, near, w.nodes[2]} {
+		n.MeasureNow()
+	}
+	w.Run(10 * time.Minute)
+	server.Hooks.Handle = func(c rpc.Caller, frame *pb.Frame) { server.HandleNearby(c, frame.GetNearby()) }
+	require.NoError(t, w.Do(t, client.Sched, func(task *sched.Task) error {
+		named := gatewayTask{client.task(task)}.Nearby(server.Contact())
+		require.Greater(t, len(named), 1)
+		require.Equal(t, near.Contact(), named[0])
+		return nil
+	}))
+}
+
 func TestProximityStaysOutOfTheOverlaysLabel(t *testing.T) {
 	w := newWorld(t)
 	n, neighbour := w.nodes[1], w.nodes[2]
 	var heard string
 	w.Drop = func(from, _ peer.ID, frame *pb.Frame) bool {
-		if from == n.ID && frame.GetHello() != nil {
+		if from == n.ID && frame.GetHello().GetSelf() != nil {
 			heard = string(frame.GetHello().GetProximity())
 		}
 		return false

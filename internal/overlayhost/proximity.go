@@ -63,8 +63,12 @@ func (h *Host) refreshProximity() {
 	}
 	p.running = true
 	h.sched.Go(func(t *sched.Task) {
+		first := h.Proximity() == ""
 		rest := p.Refresh(h.task(t))
-		p.running = false
+		if p.running = false; first && h.ring.Client() {
+			// It can now ask for servers that are near it.
+			h.MaintainNow()
+		}
 		p.alarm.Set(max(rest, minProximityPause))
 	})
 }

@@ -93,6 +93,9 @@ func (s seamTask) Ping(p overlay.Peer) (time.Duration, error) {
 		return 0, nil
 	}
 	rtt, err := sched.Await(s.t, func(done func(time.Duration, error)) { s.h.cfg.Pinger.Ping(p, done) })
+	if err == nil {
+		s.h.ring.Pinged(p.ID, rtt)
+	}
 	if !errors.Is(err, rpc.ErrNoPing) {
 		return rtt, err
 	}

@@ -1,4 +1,6 @@
-package providers
+// Package signposts serves an [overlay.Signposter], which leads a lookup to the peer that
+// it is after: to a key's provider, or to the peer whose addresses it wants.
+package signposts
 
 import (
 	"slices"

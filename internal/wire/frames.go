@@ -28,3 +28,6 @@ func StoreFrame(s *pb.Store) *pb.Frame { return &pb.Frame{Body: &pb.Frame_Store{
 
 // CopyFrame asks for a Store to be fetched.
 func CopyFrame(c *pb.Copy) *pb.Frame { return &pb.Frame{Body: &pb.Frame_Copy{Copy: c}} }
+
+// NearbyFrame asks for the peers near a client, or names them.
+func NearbyFrame(n *pb.Nearby) *pb.Frame { return &pb.Frame{Body: &pb.Frame_Nearby{Nearby: n}} }

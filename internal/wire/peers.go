@@ -2,10 +2,13 @@ package wire
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
+	"hash/crc32"
 	"slices"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/ringway-p2p/ringway/protocol"
@@ -30,6 +33,15 @@ func EncodePeer(p overlay.Peer) *pb.Peer {
 func SameDescription(a, b *pb.Peer) bool {
 	return a != nil && (a == b || bytes.Equal(a.GetPlace(), b.GetPlace()) && bytes.Equal(a.GetLabel(), b.GetLabel()) &&
 		slices.EqualFunc(a.GetAddrs(), b.GetAddrs(), bytes.Equal))
+}
+
+// DescriptionChecksum stands for the part of a Hello that a brief one leaves out. It is never zero.
+func DescriptionChecksum(h *pb.Hello) uint32 {
+	self, fields := h.GetSelf(), binary.BigEndian.AppendUint32(make([]byte, 0, 256), h.GetRun())
+	for _, field := range append([][]byte{h.GetProximity(), self.GetLabel(), self.GetPlace()}, self.GetAddrs()...) {
+		fields = protowire.AppendBytes(fields, field)
+	}
+	return crc32.ChecksumIEEE(fields) | 1
 }
 
 // IfModest returns nil for a description that is too large to keep.

@@ -133,7 +133,7 @@ func (x Pulled_Awaits) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Pulled_Awaits.Descriptor instead.
 func (Pulled_Awaits) EnumDescriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{37, 0}
+	return file_ringway_proto_rawDescGZIP(), []int{38, 0}
 }
 
 type Record_Kind int32
@@ -196,7 +196,7 @@ func (x Record_Kind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Record_Kind.Descriptor instead.
 func (Record_Kind) EnumDescriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{40, 0}
+	return file_ringway_proto_rawDescGZIP(), []int{41, 0}
 }
 
 // A Frame is one message on a stream.
@@ -229,6 +229,7 @@ type Frame struct {
 	//	*Frame_Piece
 	//	*Frame_Progress
 	//	*Frame_Copy
+	//	*Frame_Nearby
 	Body isFrame_Body `protobuf_oneof:"body"`
 	// In the first frame that a peer writes to a stream: it takes Pieces.
 	TakesPieces   bool `protobuf:"varint,24,opt,name=takes_pieces,json=takesPieces,proto3" json:"takes_pieces,omitempty"`
@@ -476,6 +477,15 @@ func (x *Frame) GetCopy() *Copy {
 	return nil
 }
 
+func (x *Frame) GetNearby() *Nearby {
+	if x != nil {
+		if x, ok := x.Body.(*Frame_Nearby); ok {
+			return x.Nearby
+		}
+	}
+	return nil
+}
+
 func (x *Frame) GetTakesPieces() bool {
 	if x != nil {
 		return x.TakesPieces
@@ -571,6 +581,10 @@ type Frame_Copy struct {
 	Copy *Copy `protobuf:"bytes,23,opt,name=copy,proto3,oneof"`
 }
 
+type Frame_Nearby struct {
+	Nearby *Nearby `protobuf:"bytes,25,opt,name=nearby,proto3,oneof"`
+}
+
 func (*Frame_Ack) isFrame_Body() {}
 
 func (*Frame_Refusal) isFrame_Body() {}
@@ -612,6 +626,8 @@ func (*Frame_Piece) isFrame_Body() {}
 func (*Frame_Progress) isFrame_Body() {}
 
 func (*Frame_Copy) isFrame_Body() {}
+
+func (*Frame_Nearby) isFrame_Body() {}
 
 // A Piece is part of a large frame, so that other frames can pass that. An Ack answers it.
 type Piece struct {
@@ -950,6 +966,61 @@ func (x *Probe) GetSeeksHeir() bool {
 	return false
 }
 
+// Nearby asks a server which of its links seem nearest to a client, and answers that.
+type Nearby struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// In the question: the client's proximity label.
+	Proximity []byte `protobuf:"bytes,1,opt,name=proximity,proto3" json:"proximity,omitempty"`
+	// In the answer: up to six, the nearest first.
+	Peers         []*Peer `protobuf:"bytes,2,rep,name=peers,proto3" json:"peers,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Nearby) Reset() {
+	*x = Nearby{}
+	mi := &file_ringway_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Nearby) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Nearby) ProtoMessage() {}
+
+func (x *Nearby) ProtoReflect() protoreflect.Message {
+	mi := &file_ringway_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Nearby.ProtoReflect.Descriptor instead.
+func (*Nearby) Descriptor() ([]byte, []int) {
+	return file_ringway_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Nearby) GetProximity() []byte {
+	if x != nil {
+		return x.Proximity
+	}
+	return nil
+}
+
+func (x *Nearby) GetPeers() []*Peer {
+	if x != nil {
+		return x.Peers
+	}
+	return nil
+}
+
 type Peer struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Id    []byte                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -964,7 +1035,7 @@ type Peer struct {
 
 func (x *Peer) Reset() {
 	*x = Peer{}
-	mi := &file_ringway_proto_msgTypes[6]
+	mi := &file_ringway_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -976,7 +1047,7 @@ func (x *Peer) String() string {
 func (*Peer) ProtoMessage() {}
 
 func (x *Peer) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[6]
+	mi := &file_ringway_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -989,7 +1060,7 @@ func (x *Peer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Peer.ProtoReflect.Descriptor instead.
 func (*Peer) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{6}
+	return file_ringway_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Peer) GetId() []byte {
@@ -1031,7 +1102,7 @@ type Arc struct {
 
 func (x *Arc) Reset() {
 	*x = Arc{}
-	mi := &file_ringway_proto_msgTypes[7]
+	mi := &file_ringway_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1043,7 +1114,7 @@ func (x *Arc) String() string {
 func (*Arc) ProtoMessage() {}
 
 func (x *Arc) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[7]
+	mi := &file_ringway_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1056,7 +1127,7 @@ func (x *Arc) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Arc.ProtoReflect.Descriptor instead.
 func (*Arc) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{7}
+	return file_ringway_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Arc) GetFrom() []byte {
@@ -1105,14 +1176,19 @@ type Hello struct {
 	Roomy bool `protobuf:"varint,13,opt,name=roomy,proto3" json:"roomy,omitempty"`
 	// How many copies of writes the sender has failed to bring to the receiver, while
 	// they have been linked. When it grows, the receiver pulls from the sender.
-	Missed        uint32 `protobuf:"varint,14,opt,name=missed,proto3" json:"missed,omitempty"`
+	Missed uint32 `protobuf:"varint,14,opt,name=missed,proto3" json:"missed,omitempty"`
+	// In a greeting: the round trip that the sender has just measured, in microseconds. No Probe follows.
+	RoundTrip uint32 `protobuf:"varint,15,opt,name=round_trip,json=roundTrip,proto3" json:"round_trip,omitempty"`
+	// In place of `self`, `run` and `proximity`, to a link that has been told those: their
+	// checksum. A receiver that has others refuses a call, or else greets the sender.
+	AsBefore      *uint32 `protobuf:"fixed32,16,opt,name=as_before,json=asBefore,proto3,oneof" json:"as_before,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Hello) Reset() {
 	*x = Hello{}
-	mi := &file_ringway_proto_msgTypes[8]
+	mi := &file_ringway_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1124,7 +1200,7 @@ func (x *Hello) String() string {
 func (*Hello) ProtoMessage() {}
 
 func (x *Hello) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[8]
+	mi := &file_ringway_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1137,7 +1213,7 @@ func (x *Hello) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hello.ProtoReflect.Descriptor instead.
 func (*Hello) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{8}
+	return file_ringway_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Hello) GetSelf() *Peer {
@@ -1238,6 +1314,20 @@ func (x *Hello) GetMissed() uint32 {
 	return 0
 }
 
+func (x *Hello) GetRoundTrip() uint32 {
+	if x != nil {
+		return x.RoundTrip
+	}
+	return 0
+}
+
+func (x *Hello) GetAsBefore() uint32 {
+	if x != nil && x.AsBefore != nil {
+		return *x.AsBefore
+	}
+	return 0
+}
+
 // A View is the stretch of ring, ends included, in which a peer believes that
 // it knows everyone. Without `first` and `last` it is the whole ring.
 type View struct {
@@ -1247,14 +1337,16 @@ type View struct {
 	// The CRC-32 of the position of each peer that it needs no introduction to.
 	Known []uint32 `protobuf:"fixed32,3,rep,packed,name=known,proto3" json:"known,omitempty"`
 	// It has too few neighbours, and wants to hear of peers beyond the ends.
-	Short         bool `protobuf:"varint,4,opt,name=short,proto3" json:"short,omitempty"`
+	Short bool `protobuf:"varint,4,opt,name=short,proto3" json:"short,omitempty"`
+	// If not zero: so many beyond each end will do, and it heeds an Introduction's ends.
+	Lacking       uint32 `protobuf:"varint,5,opt,name=lacking,proto3" json:"lacking,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *View) Reset() {
 	*x = View{}
-	mi := &file_ringway_proto_msgTypes[9]
+	mi := &file_ringway_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1266,7 +1358,7 @@ func (x *View) String() string {
 func (*View) ProtoMessage() {}
 
 func (x *View) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[9]
+	mi := &file_ringway_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1279,7 +1371,7 @@ func (x *View) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use View.ProtoReflect.Descriptor instead.
 func (*View) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{9}
+	return file_ringway_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *View) GetFirst() []byte {
@@ -1310,17 +1402,27 @@ func (x *View) GetShort() bool {
 	return false
 }
 
+func (x *View) GetLacking() uint32 {
+	if x != nil {
+		return x.Lacking
+	}
+	return 0
+}
+
 // An Introduction lists the sender's neighbours that the receiver lacks.
 type Introduction struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Peers         []*Peer                `protobuf:"bytes,1,rep,name=peers,proto3" json:"peers,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Peers []*Peer                `protobuf:"bytes,1,rep,name=peers,proto3" json:"peers,omitempty"`
+	// These are set if the list covers only this part of the sender's View.
+	First         []byte `protobuf:"bytes,2,opt,name=first,proto3" json:"first,omitempty"`
+	Last          []byte `protobuf:"bytes,3,opt,name=last,proto3" json:"last,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Introduction) Reset() {
 	*x = Introduction{}
-	mi := &file_ringway_proto_msgTypes[10]
+	mi := &file_ringway_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1332,7 +1434,7 @@ func (x *Introduction) String() string {
 func (*Introduction) ProtoMessage() {}
 
 func (x *Introduction) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[10]
+	mi := &file_ringway_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1345,12 +1447,26 @@ func (x *Introduction) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Introduction.ProtoReflect.Descriptor instead.
 func (*Introduction) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{10}
+	return file_ringway_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Introduction) GetPeers() []*Peer {
 	if x != nil {
 		return x.Peers
+	}
+	return nil
+}
+
+func (x *Introduction) GetFirst() []byte {
+	if x != nil {
+		return x.First
+	}
+	return nil
+}
+
+func (x *Introduction) GetLast() []byte {
+	if x != nil {
+		return x.Last
 	}
 	return nil
 }
@@ -1365,7 +1481,7 @@ type Suspicion struct {
 
 func (x *Suspicion) Reset() {
 	*x = Suspicion{}
-	mi := &file_ringway_proto_msgTypes[11]
+	mi := &file_ringway_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1377,7 +1493,7 @@ func (x *Suspicion) String() string {
 func (*Suspicion) ProtoMessage() {}
 
 func (x *Suspicion) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[11]
+	mi := &file_ringway_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1390,7 +1506,7 @@ func (x *Suspicion) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Suspicion.ProtoReflect.Descriptor instead.
 func (*Suspicion) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{11}
+	return file_ringway_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Suspicion) GetId() []byte {
@@ -1411,7 +1527,7 @@ type Hint struct {
 
 func (x *Hint) Reset() {
 	*x = Hint{}
-	mi := &file_ringway_proto_msgTypes[12]
+	mi := &file_ringway_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1423,7 +1539,7 @@ func (x *Hint) String() string {
 func (*Hint) ProtoMessage() {}
 
 func (x *Hint) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[12]
+	mi := &file_ringway_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1436,7 +1552,7 @@ func (x *Hint) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hint.ProtoReflect.Descriptor instead.
 func (*Hint) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{12}
+	return file_ringway_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Hint) GetPeer() *Peer {
@@ -1459,7 +1575,7 @@ type Relay struct {
 
 func (x *Relay) Reset() {
 	*x = Relay{}
-	mi := &file_ringway_proto_msgTypes[13]
+	mi := &file_ringway_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1471,7 +1587,7 @@ func (x *Relay) String() string {
 func (*Relay) ProtoMessage() {}
 
 func (x *Relay) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[13]
+	mi := &file_ringway_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1484,7 +1600,7 @@ func (x *Relay) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Relay.ProtoReflect.Descriptor instead.
 func (*Relay) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{13}
+	return file_ringway_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Relay) GetTo() []byte {
@@ -1518,7 +1634,7 @@ type Census struct {
 
 func (x *Census) Reset() {
 	*x = Census{}
-	mi := &file_ringway_proto_msgTypes[14]
+	mi := &file_ringway_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1530,7 +1646,7 @@ func (x *Census) String() string {
 func (*Census) ProtoMessage() {}
 
 func (x *Census) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[14]
+	mi := &file_ringway_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1543,7 +1659,7 @@ func (x *Census) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Census.ProtoReflect.Descriptor instead.
 func (*Census) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{14}
+	return file_ringway_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Census) GetProviders() []*Census_Presence {
@@ -1564,7 +1680,7 @@ type Moves struct {
 
 func (x *Moves) Reset() {
 	*x = Moves{}
-	mi := &file_ringway_proto_msgTypes[15]
+	mi := &file_ringway_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1576,7 +1692,7 @@ func (x *Moves) String() string {
 func (*Moves) ProtoMessage() {}
 
 func (x *Moves) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[15]
+	mi := &file_ringway_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1589,7 +1705,7 @@ func (x *Moves) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Moves.ProtoReflect.Descriptor instead.
 func (*Moves) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{15}
+	return file_ringway_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Moves) GetMoves() []*Moves_Move {
@@ -1610,7 +1726,7 @@ type Goodbye struct {
 
 func (x *Goodbye) Reset() {
 	*x = Goodbye{}
-	mi := &file_ringway_proto_msgTypes[16]
+	mi := &file_ringway_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1622,7 +1738,7 @@ func (x *Goodbye) String() string {
 func (*Goodbye) ProtoMessage() {}
 
 func (x *Goodbye) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[16]
+	mi := &file_ringway_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1635,7 +1751,7 @@ func (x *Goodbye) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Goodbye.ProtoReflect.Descriptor instead.
 func (*Goodbye) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{16}
+	return file_ringway_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Goodbye) GetView() *View {
@@ -1678,14 +1794,16 @@ type Route struct {
 	// The sender is joining, and has the receiver for a bootstrap peer.
 	Bootstrap bool `protobuf:"varint,12,opt,name=bootstrap,proto3" json:"bootstrap,omitempty"`
 	// The origin would rather ask the holder itself than have a large page passed back.
-	Direct        bool `protobuf:"varint,13,opt,name=direct,proto3" json:"direct,omitempty"`
+	Direct bool `protobuf:"varint,13,opt,name=direct,proto3" json:"direct,omitempty"`
+	// The origin has no use for the path, so the Reply may leave it out.
+	NoPath        bool `protobuf:"varint,14,opt,name=no_path,json=noPath,proto3" json:"no_path,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Route) Reset() {
 	*x = Route{}
-	mi := &file_ringway_proto_msgTypes[17]
+	mi := &file_ringway_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1697,7 +1815,7 @@ func (x *Route) String() string {
 func (*Route) ProtoMessage() {}
 
 func (x *Route) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[17]
+	mi := &file_ringway_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1710,7 +1828,7 @@ func (x *Route) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Route.ProtoReflect.Descriptor instead.
 func (*Route) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{17}
+	return file_ringway_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Route) GetTarget() []byte {
@@ -1804,6 +1922,13 @@ func (x *Route) GetDirect() bool {
 	return false
 }
 
+func (x *Route) GetNoPath() bool {
+	if x != nil {
+		return x.NoPath
+	}
+	return false
+}
+
 type Request struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Types that are valid to be assigned to Kind:
@@ -1822,7 +1947,7 @@ type Request struct {
 
 func (x *Request) Reset() {
 	*x = Request{}
-	mi := &file_ringway_proto_msgTypes[18]
+	mi := &file_ringway_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1834,7 +1959,7 @@ func (x *Request) String() string {
 func (*Request) ProtoMessage() {}
 
 func (x *Request) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[18]
+	mi := &file_ringway_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1847,7 +1972,7 @@ func (x *Request) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Request.ProtoReflect.Descriptor instead.
 func (*Request) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{18}
+	return file_ringway_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Request) GetKind() isRequest_Kind {
@@ -1981,7 +2106,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_ringway_proto_msgTypes[19]
+	mi := &file_ringway_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1993,7 +2118,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[19]
+	mi := &file_ringway_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2006,7 +2131,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{19}
+	return file_ringway_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Reply) GetPath() []*Peer {
@@ -2045,7 +2170,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_ringway_proto_msgTypes[20]
+	mi := &file_ringway_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2057,7 +2182,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[20]
+	mi := &file_ringway_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2070,7 +2195,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{20}
+	return file_ringway_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Result) GetKind() isResult_Kind {
@@ -2155,7 +2280,7 @@ type Locate struct {
 
 func (x *Locate) Reset() {
 	*x = Locate{}
-	mi := &file_ringway_proto_msgTypes[21]
+	mi := &file_ringway_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2167,7 +2292,7 @@ func (x *Locate) String() string {
 func (*Locate) ProtoMessage() {}
 
 func (x *Locate) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[21]
+	mi := &file_ringway_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2180,7 +2305,7 @@ func (x *Locate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Locate.ProtoReflect.Descriptor instead.
 func (*Locate) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{21}
+	return file_ringway_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Locate) GetListHolders() bool {
@@ -2211,7 +2336,7 @@ type Located struct {
 
 func (x *Located) Reset() {
 	*x = Located{}
-	mi := &file_ringway_proto_msgTypes[22]
+	mi := &file_ringway_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2223,7 +2348,7 @@ func (x *Located) String() string {
 func (*Located) ProtoMessage() {}
 
 func (x *Located) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[22]
+	mi := &file_ringway_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2236,7 +2361,7 @@ func (x *Located) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Located.ProtoReflect.Descriptor instead.
 func (*Located) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{22}
+	return file_ringway_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Located) GetArc() *Arc {
@@ -2271,7 +2396,7 @@ type Write struct {
 
 func (x *Write) Reset() {
 	*x = Write{}
-	mi := &file_ringway_proto_msgTypes[23]
+	mi := &file_ringway_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2283,7 +2408,7 @@ func (x *Write) String() string {
 func (*Write) ProtoMessage() {}
 
 func (x *Write) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[23]
+	mi := &file_ringway_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2296,7 +2421,7 @@ func (x *Write) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Write.ProtoReflect.Descriptor instead.
 func (*Write) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{23}
+	return file_ringway_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Write) GetRecords() []*Record {
@@ -2320,7 +2445,7 @@ type Written struct {
 
 func (x *Written) Reset() {
 	*x = Written{}
-	mi := &file_ringway_proto_msgTypes[24]
+	mi := &file_ringway_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2332,7 +2457,7 @@ func (x *Written) String() string {
 func (*Written) ProtoMessage() {}
 
 func (x *Written) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[24]
+	mi := &file_ringway_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2345,7 +2470,7 @@ func (x *Written) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Written.ProtoReflect.Descriptor instead.
 func (*Written) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{24}
+	return file_ringway_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Written) GetArc() *Arc {
@@ -2385,7 +2510,7 @@ type Receipt struct {
 
 func (x *Receipt) Reset() {
 	*x = Receipt{}
-	mi := &file_ringway_proto_msgTypes[25]
+	mi := &file_ringway_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2397,7 +2522,7 @@ func (x *Receipt) String() string {
 func (*Receipt) ProtoMessage() {}
 
 func (x *Receipt) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[25]
+	mi := &file_ringway_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2410,7 +2535,7 @@ func (x *Receipt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receipt.ProtoReflect.Descriptor instead.
 func (*Receipt) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{25}
+	return file_ringway_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Receipt) GetSlot() []byte {
@@ -2460,7 +2585,7 @@ type Read struct {
 
 func (x *Read) Reset() {
 	*x = Read{}
-	mi := &file_ringway_proto_msgTypes[26]
+	mi := &file_ringway_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2472,7 +2597,7 @@ func (x *Read) String() string {
 func (*Read) ProtoMessage() {}
 
 func (x *Read) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[26]
+	mi := &file_ringway_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2485,7 +2610,7 @@ func (x *Read) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Read.ProtoReflect.Descriptor instead.
 func (*Read) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{26}
+	return file_ringway_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Read) GetKind() Record_Kind {
@@ -2567,7 +2692,7 @@ type Scan struct {
 
 func (x *Scan) Reset() {
 	*x = Scan{}
-	mi := &file_ringway_proto_msgTypes[27]
+	mi := &file_ringway_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2579,7 +2704,7 @@ func (x *Scan) String() string {
 func (*Scan) ProtoMessage() {}
 
 func (x *Scan) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[27]
+	mi := &file_ringway_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2592,7 +2717,7 @@ func (x *Scan) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Scan.ProtoReflect.Descriptor instead.
 func (*Scan) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{27}
+	return file_ringway_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Scan) GetFrom() []byte {
@@ -2638,7 +2763,7 @@ type Watch struct {
 
 func (x *Watch) Reset() {
 	*x = Watch{}
-	mi := &file_ringway_proto_msgTypes[28]
+	mi := &file_ringway_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2650,7 +2775,7 @@ func (x *Watch) String() string {
 func (*Watch) ProtoMessage() {}
 
 func (x *Watch) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[28]
+	mi := &file_ringway_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2663,7 +2788,7 @@ func (x *Watch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Watch.ProtoReflect.Descriptor instead.
 func (*Watch) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{28}
+	return file_ringway_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Watch) GetFrom() []byte {
@@ -2716,7 +2841,7 @@ type Page struct {
 
 func (x *Page) Reset() {
 	*x = Page{}
-	mi := &file_ringway_proto_msgTypes[29]
+	mi := &file_ringway_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2728,7 +2853,7 @@ func (x *Page) String() string {
 func (*Page) ProtoMessage() {}
 
 func (x *Page) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[29]
+	mi := &file_ringway_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2741,7 +2866,7 @@ func (x *Page) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Page.ProtoReflect.Descriptor instead.
 func (*Page) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{29}
+	return file_ringway_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Page) GetRecords() []*Record {
@@ -2802,7 +2927,7 @@ type Delivered struct {
 
 func (x *Delivered) Reset() {
 	*x = Delivered{}
-	mi := &file_ringway_proto_msgTypes[30]
+	mi := &file_ringway_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2814,7 +2939,7 @@ func (x *Delivered) String() string {
 func (*Delivered) ProtoMessage() {}
 
 func (x *Delivered) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[30]
+	mi := &file_ringway_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2827,7 +2952,7 @@ func (x *Delivered) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Delivered.ProtoReflect.Descriptor instead.
 func (*Delivered) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{30}
+	return file_ringway_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Delivered) GetReply() []byte {
@@ -2852,7 +2977,7 @@ type Store struct {
 
 func (x *Store) Reset() {
 	*x = Store{}
-	mi := &file_ringway_proto_msgTypes[31]
+	mi := &file_ringway_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2864,7 +2989,7 @@ func (x *Store) String() string {
 func (*Store) ProtoMessage() {}
 
 func (x *Store) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[31]
+	mi := &file_ringway_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2877,7 +3002,7 @@ func (x *Store) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Store.ProtoReflect.Descriptor instead.
 func (*Store) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{31}
+	return file_ringway_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Store) GetRecords() []*Record {
@@ -2913,7 +3038,7 @@ type Copy struct {
 
 func (x *Copy) Reset() {
 	*x = Copy{}
-	mi := &file_ringway_proto_msgTypes[32]
+	mi := &file_ringway_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2925,7 +3050,7 @@ func (x *Copy) String() string {
 func (*Copy) ProtoMessage() {}
 
 func (x *Copy) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[32]
+	mi := &file_ringway_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2938,7 +3063,7 @@ func (x *Copy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Copy.ProtoReflect.Descriptor instead.
 func (*Copy) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{32}
+	return file_ringway_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Copy) GetDigest() []byte {
@@ -2968,7 +3093,7 @@ type Stored struct {
 
 func (x *Stored) Reset() {
 	*x = Stored{}
-	mi := &file_ringway_proto_msgTypes[33]
+	mi := &file_ringway_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2980,7 +3105,7 @@ func (x *Stored) String() string {
 func (*Stored) ProtoMessage() {}
 
 func (x *Stored) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[33]
+	mi := &file_ringway_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2993,7 +3118,7 @@ func (x *Stored) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Stored.ProtoReflect.Descriptor instead.
 func (*Stored) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{33}
+	return file_ringway_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Stored) GetSuperseded() bool {
@@ -3048,7 +3173,7 @@ type Pull struct {
 
 func (x *Pull) Reset() {
 	*x = Pull{}
-	mi := &file_ringway_proto_msgTypes[34]
+	mi := &file_ringway_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3060,7 +3185,7 @@ func (x *Pull) String() string {
 func (*Pull) ProtoMessage() {}
 
 func (x *Pull) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[34]
+	mi := &file_ringway_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3073,7 +3198,7 @@ func (x *Pull) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pull.ProtoReflect.Descriptor instead.
 func (*Pull) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{34}
+	return file_ringway_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *Pull) GetFrom() []byte {
@@ -3190,7 +3315,7 @@ type Part struct {
 
 func (x *Part) Reset() {
 	*x = Part{}
-	mi := &file_ringway_proto_msgTypes[35]
+	mi := &file_ringway_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3202,7 +3327,7 @@ func (x *Part) String() string {
 func (*Part) ProtoMessage() {}
 
 func (x *Part) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[35]
+	mi := &file_ringway_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3215,7 +3340,7 @@ func (x *Part) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Part.ProtoReflect.Descriptor instead.
 func (*Part) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{35}
+	return file_ringway_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Part) GetFrom() []byte {
@@ -3255,7 +3380,7 @@ type Hashes struct {
 
 func (x *Hashes) Reset() {
 	*x = Hashes{}
-	mi := &file_ringway_proto_msgTypes[36]
+	mi := &file_ringway_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3267,7 +3392,7 @@ func (x *Hashes) String() string {
 func (*Hashes) ProtoMessage() {}
 
 func (x *Hashes) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[36]
+	mi := &file_ringway_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3280,7 +3405,7 @@ func (x *Hashes) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hashes.ProtoReflect.Descriptor instead.
 func (*Hashes) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{36}
+	return file_ringway_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *Hashes) GetEach() []uint64 {
@@ -3318,7 +3443,7 @@ type Pulled struct {
 
 func (x *Pulled) Reset() {
 	*x = Pulled{}
-	mi := &file_ringway_proto_msgTypes[37]
+	mi := &file_ringway_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3330,7 +3455,7 @@ func (x *Pulled) String() string {
 func (*Pulled) ProtoMessage() {}
 
 func (x *Pulled) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[37]
+	mi := &file_ringway_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3343,7 +3468,7 @@ func (x *Pulled) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Pulled.ProtoReflect.Descriptor instead.
 func (*Pulled) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{37}
+	return file_ringway_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *Pulled) GetDiffers() bool {
@@ -3440,7 +3565,7 @@ type Offer struct {
 
 func (x *Offer) Reset() {
 	*x = Offer{}
-	mi := &file_ringway_proto_msgTypes[38]
+	mi := &file_ringway_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3452,7 +3577,7 @@ func (x *Offer) String() string {
 func (*Offer) ProtoMessage() {}
 
 func (x *Offer) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[38]
+	mi := &file_ringway_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3465,7 +3590,7 @@ func (x *Offer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Offer.ProtoReflect.Descriptor instead.
 func (*Offer) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{38}
+	return file_ringway_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *Offer) GetArc() *Arc {
@@ -3508,7 +3633,7 @@ type OverlayMessage struct {
 
 func (x *OverlayMessage) Reset() {
 	*x = OverlayMessage{}
-	mi := &file_ringway_proto_msgTypes[39]
+	mi := &file_ringway_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3520,7 +3645,7 @@ func (x *OverlayMessage) String() string {
 func (*OverlayMessage) ProtoMessage() {}
 
 func (x *OverlayMessage) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[39]
+	mi := &file_ringway_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3533,7 +3658,7 @@ func (x *OverlayMessage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OverlayMessage.ProtoReflect.Descriptor instead.
 func (*OverlayMessage) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{39}
+	return file_ringway_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *OverlayMessage) GetBody() []byte {
@@ -3582,7 +3707,7 @@ type Record struct {
 
 func (x *Record) Reset() {
 	*x = Record{}
-	mi := &file_ringway_proto_msgTypes[40]
+	mi := &file_ringway_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3594,7 +3719,7 @@ func (x *Record) String() string {
 func (*Record) ProtoMessage() {}
 
 func (x *Record) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[40]
+	mi := &file_ringway_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3607,7 +3732,7 @@ func (x *Record) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Record.ProtoReflect.Descriptor instead.
 func (*Record) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{40}
+	return file_ringway_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *Record) GetKind() Record_Kind {
@@ -3689,7 +3814,7 @@ type Addresses struct {
 
 func (x *Addresses) Reset() {
 	*x = Addresses{}
-	mi := &file_ringway_proto_msgTypes[41]
+	mi := &file_ringway_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3701,7 +3826,7 @@ func (x *Addresses) String() string {
 func (*Addresses) ProtoMessage() {}
 
 func (x *Addresses) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[41]
+	mi := &file_ringway_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3714,7 +3839,7 @@ func (x *Addresses) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Addresses.ProtoReflect.Descriptor instead.
 func (*Addresses) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{41}
+	return file_ringway_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *Addresses) GetAddrs() [][]byte {
@@ -3737,7 +3862,7 @@ type Whereabouts struct {
 
 func (x *Whereabouts) Reset() {
 	*x = Whereabouts{}
-	mi := &file_ringway_proto_msgTypes[42]
+	mi := &file_ringway_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3749,7 +3874,7 @@ func (x *Whereabouts) String() string {
 func (*Whereabouts) ProtoMessage() {}
 
 func (x *Whereabouts) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[42]
+	mi := &file_ringway_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3762,7 +3887,7 @@ func (x *Whereabouts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Whereabouts.ProtoReflect.Descriptor instead.
 func (*Whereabouts) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{42}
+	return file_ringway_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *Whereabouts) GetPlace() []byte {
@@ -3798,7 +3923,7 @@ type Census_Presence struct {
 
 func (x *Census_Presence) Reset() {
 	*x = Census_Presence{}
-	mi := &file_ringway_proto_msgTypes[43]
+	mi := &file_ringway_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3810,7 +3935,7 @@ func (x *Census_Presence) String() string {
 func (*Census_Presence) ProtoMessage() {}
 
 func (x *Census_Presence) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[43]
+	mi := &file_ringway_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3823,7 +3948,7 @@ func (x *Census_Presence) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Census_Presence.ProtoReflect.Descriptor instead.
 func (*Census_Presence) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{14, 0}
+	return file_ringway_proto_rawDescGZIP(), []int{15, 0}
 }
 
 func (x *Census_Presence) GetId() []byte {
@@ -3859,7 +3984,7 @@ type Moves_Move struct {
 
 func (x *Moves_Move) Reset() {
 	*x = Moves_Move{}
-	mi := &file_ringway_proto_msgTypes[44]
+	mi := &file_ringway_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3871,7 +3996,7 @@ func (x *Moves_Move) String() string {
 func (*Moves_Move) ProtoMessage() {}
 
 func (x *Moves_Move) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[44]
+	mi := &file_ringway_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3884,7 +4009,7 @@ func (x *Moves_Move) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Moves_Move.ProtoReflect.Descriptor instead.
 func (*Moves_Move) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{15, 0}
+	return file_ringway_proto_rawDescGZIP(), []int{16, 0}
 }
 
 func (x *Moves_Move) GetMark() uint32 {
@@ -3906,7 +4031,7 @@ var File_ringway_proto protoreflect.FileDescriptor
 const file_ringway_proto_rawDesc = "" +
 	"\n" +
 	"\rringway.proto\x12\n" +
-	"ringway.v1\"\x8f\b\n" +
+	"ringway.v1\"\xbd\b\n" +
 	"\x05Frame\x12\x12\n" +
 	"\x04call\x18\x01 \x01(\rR\x04call\x12\x18\n" +
 	"\aanswers\x18\x02 \x01(\rR\aanswers\x12#\n" +
@@ -3931,7 +4056,8 @@ const file_ringway_proto_rawDesc = "" +
 	"\x05moves\x18\x14 \x01(\v2\x11.ringway.v1.MovesH\x00R\x05moves\x12)\n" +
 	"\x05piece\x18\x15 \x01(\v2\x11.ringway.v1.PieceH\x00R\x05piece\x122\n" +
 	"\bprogress\x18\x16 \x01(\v2\x14.ringway.v1.ProgressH\x00R\bprogress\x12&\n" +
-	"\x04copy\x18\x17 \x01(\v2\x10.ringway.v1.CopyH\x00R\x04copy\x12!\n" +
+	"\x04copy\x18\x17 \x01(\v2\x10.ringway.v1.CopyH\x00R\x04copy\x12,\n" +
+	"\x06nearby\x18\x19 \x01(\v2\x12.ringway.v1.NearbyH\x00R\x06nearby\x12!\n" +
 	"\ftakes_pieces\x18\x18 \x01(\bR\vtakesPiecesB\x06\n" +
 	"\x04body\"u\n" +
 	"\x05Piece\x12\x12\n" +
@@ -3965,7 +4091,10 @@ const file_ringway_proto_rawDesc = "" +
 	"\x05Probe\x12'\n" +
 	"\x0fwants_proximity\x18\x01 \x01(\bR\x0ewantsProximity\x12\x1d\n" +
 	"\n" +
-	"seeks_heir\x18\x02 \x01(\bR\tseeksHeir\"X\n" +
+	"seeks_heir\x18\x02 \x01(\bR\tseeksHeir\"N\n" +
+	"\x06Nearby\x12\x1c\n" +
+	"\tproximity\x18\x01 \x01(\fR\tproximity\x12&\n" +
+	"\x05peers\x18\x02 \x03(\v2\x10.ringway.v1.PeerR\x05peers\"X\n" +
 	"\x04Peer\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\x12\x14\n" +
 	"\x05addrs\x18\x02 \x03(\fR\x05addrs\x12\x14\n" +
@@ -3973,7 +4102,7 @@ const file_ringway_proto_rawDesc = "" +
 	"\x05place\x18\x04 \x01(\fR\x05place\")\n" +
 	"\x03Arc\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\fR\x04from\x12\x0e\n" +
-	"\x02to\x18\x02 \x01(\fR\x02to\"\xc7\x03\n" +
+	"\x02to\x18\x02 \x01(\fR\x02to\"\x96\x04\n" +
 	"\x05Hello\x12$\n" +
 	"\x04self\x18\x01 \x01(\v2\x10.ringway.v1.PeerR\x04self\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\aR\x03run\x12\x1d\n" +
@@ -3991,15 +4120,23 @@ const file_ringway_proto_rawDesc = "" +
 	"\x05clock\x18\v \x01(\x12H\x00R\x05clock\x88\x01\x01\x12%\n" +
 	"\x0eother_gateways\x18\f \x01(\rR\rotherGateways\x12\x14\n" +
 	"\x05roomy\x18\r \x01(\bR\x05roomy\x12\x16\n" +
-	"\x06missed\x18\x0e \x01(\rR\x06missedB\b\n" +
-	"\x06_clock\"\\\n" +
+	"\x06missed\x18\x0e \x01(\rR\x06missed\x12\x1d\n" +
+	"\n" +
+	"round_trip\x18\x0f \x01(\rR\troundTrip\x12 \n" +
+	"\tas_before\x18\x10 \x01(\aH\x01R\basBefore\x88\x01\x01B\b\n" +
+	"\x06_clockB\f\n" +
+	"\n" +
+	"_as_before\"v\n" +
 	"\x04View\x12\x14\n" +
 	"\x05first\x18\x01 \x01(\fR\x05first\x12\x12\n" +
 	"\x04last\x18\x02 \x01(\fR\x04last\x12\x14\n" +
 	"\x05known\x18\x03 \x03(\aR\x05known\x12\x14\n" +
-	"\x05short\x18\x04 \x01(\bR\x05short\"6\n" +
+	"\x05short\x18\x04 \x01(\bR\x05short\x12\x18\n" +
+	"\alacking\x18\x05 \x01(\rR\alacking\"`\n" +
 	"\fIntroduction\x12&\n" +
-	"\x05peers\x18\x01 \x03(\v2\x10.ringway.v1.PeerR\x05peers\"\x1b\n" +
+	"\x05peers\x18\x01 \x03(\v2\x10.ringway.v1.PeerR\x05peers\x12\x14\n" +
+	"\x05first\x18\x02 \x01(\fR\x05first\x12\x12\n" +
+	"\x04last\x18\x03 \x01(\fR\x04last\"\x1b\n" +
 	"\tSuspicion\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\fR\x02id\",\n" +
 	"\x04Hint\x12$\n" +
@@ -4021,7 +4158,7 @@ const file_ringway_proto_rawDesc = "" +
 	"\x06before\x18\x02 \x01(\x03R\x06before\"m\n" +
 	"\aGoodbye\x12$\n" +
 	"\x04view\x18\x01 \x01(\v2\x10.ringway.v1.ViewR\x04view\x12<\n" +
-	"\fintroduction\x18\x02 \x01(\v2\x18.ringway.v1.IntroductionR\fintroduction\"\xdd\x02\n" +
+	"\fintroduction\x18\x02 \x01(\v2\x18.ringway.v1.IntroductionR\fintroduction\"\xf6\x02\n" +
 	"\x05Route\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\fR\x06target\x12-\n" +
 	"\arequest\x18\x02 \x01(\v2\x13.ringway.v1.RequestR\arequest\x12\x12\n" +
@@ -4037,7 +4174,8 @@ const file_ringway_proto_rawDesc = "" +
 	" \x03(\aR\x04shun\x12\x12\n" +
 	"\x04pair\x18\v \x01(\aR\x04pair\x12\x1c\n" +
 	"\tbootstrap\x18\f \x01(\bR\tbootstrap\x12\x16\n" +
-	"\x06direct\x18\r \x01(\bR\x06direct\"\xc6\x02\n" +
+	"\x06direct\x18\r \x01(\bR\x06direct\x12\x17\n" +
+	"\ano_path\x18\x0e \x01(\bR\x06noPath\"\xc6\x02\n" +
 	"\aRequest\x12,\n" +
 	"\x06locate\x18\x01 \x01(\v2\x12.ringway.v1.LocateH\x00R\x06locate\x12)\n" +
 	"\x05write\x18\x02 \x01(\v2\x11.ringway.v1.WriteH\x00R\x05write\x12&\n" +
@@ -4219,7 +4357,7 @@ func file_ringway_proto_rawDescGZIP() []byte {
 }
 
 var file_ringway_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_ringway_proto_msgTypes = make([]protoimpl.MessageInfo, 45)
+var file_ringway_proto_msgTypes = make([]protoimpl.MessageInfo, 46)
 var file_ringway_proto_goTypes = []any{
 	(Refusal_Reason)(0),     // 0: ringway.v1.Refusal.Reason
 	(Pulled_Awaits)(0),      // 1: ringway.v1.Pulled.Awaits
@@ -4230,118 +4368,121 @@ var file_ringway_proto_goTypes = []any{
 	(*Ack)(nil),             // 6: ringway.v1.Ack
 	(*Refusal)(nil),         // 7: ringway.v1.Refusal
 	(*Probe)(nil),           // 8: ringway.v1.Probe
-	(*Peer)(nil),            // 9: ringway.v1.Peer
-	(*Arc)(nil),             // 10: ringway.v1.Arc
-	(*Hello)(nil),           // 11: ringway.v1.Hello
-	(*View)(nil),            // 12: ringway.v1.View
-	(*Introduction)(nil),    // 13: ringway.v1.Introduction
-	(*Suspicion)(nil),       // 14: ringway.v1.Suspicion
-	(*Hint)(nil),            // 15: ringway.v1.Hint
-	(*Relay)(nil),           // 16: ringway.v1.Relay
-	(*Census)(nil),          // 17: ringway.v1.Census
-	(*Moves)(nil),           // 18: ringway.v1.Moves
-	(*Goodbye)(nil),         // 19: ringway.v1.Goodbye
-	(*Route)(nil),           // 20: ringway.v1.Route
-	(*Request)(nil),         // 21: ringway.v1.Request
-	(*Reply)(nil),           // 22: ringway.v1.Reply
-	(*Result)(nil),          // 23: ringway.v1.Result
-	(*Locate)(nil),          // 24: ringway.v1.Locate
-	(*Located)(nil),         // 25: ringway.v1.Located
-	(*Write)(nil),           // 26: ringway.v1.Write
-	(*Written)(nil),         // 27: ringway.v1.Written
-	(*Receipt)(nil),         // 28: ringway.v1.Receipt
-	(*Read)(nil),            // 29: ringway.v1.Read
-	(*Scan)(nil),            // 30: ringway.v1.Scan
-	(*Watch)(nil),           // 31: ringway.v1.Watch
-	(*Page)(nil),            // 32: ringway.v1.Page
-	(*Delivered)(nil),       // 33: ringway.v1.Delivered
-	(*Store)(nil),           // 34: ringway.v1.Store
-	(*Copy)(nil),            // 35: ringway.v1.Copy
-	(*Stored)(nil),          // 36: ringway.v1.Stored
-	(*Pull)(nil),            // 37: ringway.v1.Pull
-	(*Part)(nil),            // 38: ringway.v1.Part
-	(*Hashes)(nil),          // 39: ringway.v1.Hashes
-	(*Pulled)(nil),          // 40: ringway.v1.Pulled
-	(*Offer)(nil),           // 41: ringway.v1.Offer
-	(*OverlayMessage)(nil),  // 42: ringway.v1.OverlayMessage
-	(*Record)(nil),          // 43: ringway.v1.Record
-	(*Addresses)(nil),       // 44: ringway.v1.Addresses
-	(*Whereabouts)(nil),     // 45: ringway.v1.Whereabouts
-	(*Census_Presence)(nil), // 46: ringway.v1.Census.Presence
-	(*Moves_Move)(nil),      // 47: ringway.v1.Moves.Move
+	(*Nearby)(nil),          // 9: ringway.v1.Nearby
+	(*Peer)(nil),            // 10: ringway.v1.Peer
+	(*Arc)(nil),             // 11: ringway.v1.Arc
+	(*Hello)(nil),           // 12: ringway.v1.Hello
+	(*View)(nil),            // 13: ringway.v1.View
+	(*Introduction)(nil),    // 14: ringway.v1.Introduction
+	(*Suspicion)(nil),       // 15: ringway.v1.Suspicion
+	(*Hint)(nil),            // 16: ringway.v1.Hint
+	(*Relay)(nil),           // 17: ringway.v1.Relay
+	(*Census)(nil),          // 18: ringway.v1.Census
+	(*Moves)(nil),           // 19: ringway.v1.Moves
+	(*Goodbye)(nil),         // 20: ringway.v1.Goodbye
+	(*Route)(nil),           // 21: ringway.v1.Route
+	(*Request)(nil),         // 22: ringway.v1.Request
+	(*Reply)(nil),           // 23: ringway.v1.Reply
+	(*Result)(nil),          // 24: ringway.v1.Result
+	(*Locate)(nil),          // 25: ringway.v1.Locate
+	(*Located)(nil),         // 26: ringway.v1.Located
+	(*Write)(nil),           // 27: ringway.v1.Write
+	(*Written)(nil),         // 28: ringway.v1.Written
+	(*Receipt)(nil),         // 29: ringway.v1.Receipt
+	(*Read)(nil),            // 30: ringway.v1.Read
+	(*Scan)(nil),            // 31: ringway.v1.Scan
+	(*Watch)(nil),           // 32: ringway.v1.Watch
+	(*Page)(nil),            // 33: ringway.v1.Page
+	(*Delivered)(nil),       // 34: ringway.v1.Delivered
+	(*Store)(nil),           // 35: ringway.v1.Store
+	(*Copy)(nil),            // 36: ringway.v1.Copy
+	(*Stored)(nil),          // 37: ringway.v1.Stored
+	(*Pull)(nil),            // 38: ringway.v1.Pull
+	(*Part)(nil),            // 39: ringway.v1.Part
+	(*Hashes)(nil),          // 40: ringway.v1.Hashes
+	(*Pulled)(nil),          // 41: ringway.v1.Pulled
+	(*Offer)(nil),           // 42: ringway.v1.Offer
+	(*OverlayMessage)(nil),  // 43: ringway.v1.OverlayMessage
+	(*Record)(nil),          // 44: ringway.v1.Record
+	(*Addresses)(nil),       // 45: ringway.v1.Addresses
+	(*Whereabouts)(nil),     // 46: ringway.v1.Whereabouts
+	(*Census_Presence)(nil), // 47: ringway.v1.Census.Presence
+	(*Moves_Move)(nil),      // 48: ringway.v1.Moves.Move
 }
 var file_ringway_proto_depIdxs = []int32{
 	6,  // 0: ringway.v1.Frame.ack:type_name -> ringway.v1.Ack
 	7,  // 1: ringway.v1.Frame.refusal:type_name -> ringway.v1.Refusal
 	8,  // 2: ringway.v1.Frame.probe:type_name -> ringway.v1.Probe
-	11, // 3: ringway.v1.Frame.hello:type_name -> ringway.v1.Hello
-	14, // 4: ringway.v1.Frame.suspicion:type_name -> ringway.v1.Suspicion
-	19, // 5: ringway.v1.Frame.goodbye:type_name -> ringway.v1.Goodbye
-	20, // 6: ringway.v1.Frame.route:type_name -> ringway.v1.Route
-	22, // 7: ringway.v1.Frame.reply:type_name -> ringway.v1.Reply
-	34, // 8: ringway.v1.Frame.store:type_name -> ringway.v1.Store
-	36, // 9: ringway.v1.Frame.stored:type_name -> ringway.v1.Stored
-	37, // 10: ringway.v1.Frame.pull:type_name -> ringway.v1.Pull
-	40, // 11: ringway.v1.Frame.pulled:type_name -> ringway.v1.Pulled
-	41, // 12: ringway.v1.Frame.offer:type_name -> ringway.v1.Offer
-	42, // 13: ringway.v1.Frame.overlay:type_name -> ringway.v1.OverlayMessage
-	15, // 14: ringway.v1.Frame.hint:type_name -> ringway.v1.Hint
-	16, // 15: ringway.v1.Frame.relay:type_name -> ringway.v1.Relay
-	17, // 16: ringway.v1.Frame.census:type_name -> ringway.v1.Census
-	18, // 17: ringway.v1.Frame.moves:type_name -> ringway.v1.Moves
+	12, // 3: ringway.v1.Frame.hello:type_name -> ringway.v1.Hello
+	15, // 4: ringway.v1.Frame.suspicion:type_name -> ringway.v1.Suspicion
+	20, // 5: ringway.v1.Frame.goodbye:type_name -> ringway.v1.Goodbye
+	21, // 6: ringway.v1.Frame.route:type_name -> ringway.v1.Route
+	23, // 7: ringway.v1.Frame.reply:type_name -> ringway.v1.Reply
+	35, // 8: ringway.v1.Frame.store:type_name -> ringway.v1.Store
+	37, // 9: ringway.v1.Frame.stored:type_name -> ringway.v1.Stored
+	38, // 10: ringway.v1.Frame.pull:type_name -> ringway.v1.Pull
+	41, // 11: ringway.v1.Frame.pulled:type_name -> ringway.v1.Pulled
+	42, // 12: ringway.v1.Frame.offer:type_name -> ringway.v1.Offer
+	43, // 13: ringway.v1.Frame.overlay:type_name -> ringway.v1.OverlayMessage
+	16, // 14: ringway.v1.Frame.hint:type_name -> ringway.v1.Hint
+	17, // 15: ringway.v1.Frame.relay:type_name -> ringway.v1.Relay
+	18, // 16: ringway.v1.Frame.census:type_name -> ringway.v1.Census
+	19, // 17: ringway.v1.Frame.moves:type_name -> ringway.v1.Moves
 	4,  // 18: ringway.v1.Frame.piece:type_name -> ringway.v1.Piece
 	5,  // 19: ringway.v1.Frame.progress:type_name -> ringway.v1.Progress
-	35, // 20: ringway.v1.Frame.copy:type_name -> ringway.v1.Copy
-	0,  // 21: ringway.v1.Refusal.reason:type_name -> ringway.v1.Refusal.Reason
-	9,  // 22: ringway.v1.Refusal.links:type_name -> ringway.v1.Peer
-	9,  // 23: ringway.v1.Hello.self:type_name -> ringway.v1.Peer
-	12, // 24: ringway.v1.Hello.view:type_name -> ringway.v1.View
-	13, // 25: ringway.v1.Hello.introduction:type_name -> ringway.v1.Introduction
-	9,  // 26: ringway.v1.Introduction.peers:type_name -> ringway.v1.Peer
-	9,  // 27: ringway.v1.Hint.peer:type_name -> ringway.v1.Peer
-	3,  // 28: ringway.v1.Relay.frame:type_name -> ringway.v1.Frame
-	46, // 29: ringway.v1.Census.providers:type_name -> ringway.v1.Census.Presence
-	47, // 30: ringway.v1.Moves.moves:type_name -> ringway.v1.Moves.Move
-	12, // 31: ringway.v1.Goodbye.view:type_name -> ringway.v1.View
-	13, // 32: ringway.v1.Goodbye.introduction:type_name -> ringway.v1.Introduction
-	21, // 33: ringway.v1.Route.request:type_name -> ringway.v1.Request
-	24, // 34: ringway.v1.Request.locate:type_name -> ringway.v1.Locate
-	26, // 35: ringway.v1.Request.write:type_name -> ringway.v1.Write
-	29, // 36: ringway.v1.Request.read:type_name -> ringway.v1.Read
-	43, // 37: ringway.v1.Request.deliver:type_name -> ringway.v1.Record
-	30, // 38: ringway.v1.Request.scan:type_name -> ringway.v1.Scan
-	31, // 39: ringway.v1.Request.watch:type_name -> ringway.v1.Watch
-	28, // 40: ringway.v1.Request.receipt:type_name -> ringway.v1.Receipt
-	9,  // 41: ringway.v1.Reply.path:type_name -> ringway.v1.Peer
-	23, // 42: ringway.v1.Reply.result:type_name -> ringway.v1.Result
-	25, // 43: ringway.v1.Result.located:type_name -> ringway.v1.Located
-	27, // 44: ringway.v1.Result.written:type_name -> ringway.v1.Written
-	32, // 45: ringway.v1.Result.page:type_name -> ringway.v1.Page
-	33, // 46: ringway.v1.Result.delivered:type_name -> ringway.v1.Delivered
-	10, // 47: ringway.v1.Located.arc:type_name -> ringway.v1.Arc
-	9,  // 48: ringway.v1.Located.holders:type_name -> ringway.v1.Peer
-	43, // 49: ringway.v1.Write.records:type_name -> ringway.v1.Record
-	10, // 50: ringway.v1.Written.arc:type_name -> ringway.v1.Arc
-	2,  // 51: ringway.v1.Read.kind:type_name -> ringway.v1.Record.Kind
-	2,  // 52: ringway.v1.Watch.kind:type_name -> ringway.v1.Record.Kind
-	43, // 53: ringway.v1.Page.records:type_name -> ringway.v1.Record
-	43, // 54: ringway.v1.Store.records:type_name -> ringway.v1.Record
-	10, // 55: ringway.v1.Store.arc:type_name -> ringway.v1.Arc
-	39, // 56: ringway.v1.Pull.hashes:type_name -> ringway.v1.Hashes
-	38, // 57: ringway.v1.Pull.parts:type_name -> ringway.v1.Part
-	43, // 58: ringway.v1.Pulled.records:type_name -> ringway.v1.Record
-	1,  // 59: ringway.v1.Pulled.awaits:type_name -> ringway.v1.Pulled.Awaits
-	9,  // 60: ringway.v1.Pulled.lost:type_name -> ringway.v1.Peer
-	10, // 61: ringway.v1.Offer.arc:type_name -> ringway.v1.Arc
-	9,  // 62: ringway.v1.Offer.staying:type_name -> ringway.v1.Peer
-	9,  // 63: ringway.v1.OverlayMessage.peers:type_name -> ringway.v1.Peer
-	2,  // 64: ringway.v1.Record.kind:type_name -> ringway.v1.Record.Kind
-	9,  // 65: ringway.v1.Whereabouts.peers:type_name -> ringway.v1.Peer
-	66, // [66:66] is the sub-list for method output_type
-	66, // [66:66] is the sub-list for method input_type
-	66, // [66:66] is the sub-list for extension type_name
-	66, // [66:66] is the sub-list for extension extendee
-	0,  // [0:66] is the sub-list for field type_name
+	36, // 20: ringway.v1.Frame.copy:type_name -> ringway.v1.Copy
+	9,  // 21: ringway.v1.Frame.nearby:type_name -> ringway.v1.Nearby
+	0,  // 22: ringway.v1.Refusal.reason:type_name -> ringway.v1.Refusal.Reason
+	10, // 23: ringway.v1.Refusal.links:type_name -> ringway.v1.Peer
+	10, // 24: ringway.v1.Nearby.peers:type_name -> ringway.v1.Peer
+	10, // 25: ringway.v1.Hello.self:type_name -> ringway.v1.Peer
+	13, // 26: ringway.v1.Hello.view:type_name -> ringway.v1.View
+	14, // 27: ringway.v1.Hello.introduction:type_name -> ringway.v1.Introduction
+	10, // 28: ringway.v1.Introduction.peers:type_name -> ringway.v1.Peer
+	10, // 29: ringway.v1.Hint.peer:type_name -> ringway.v1.Peer
+	3,  // 30: ringway.v1.Relay.frame:type_name -> ringway.v1.Frame
+	47, // 31: ringway.v1.Census.providers:type_name -> ringway.v1.Census.Presence
+	48, // 32: ringway.v1.Moves.moves:type_name -> ringway.v1.Moves.Move
+	13, // 33: ringway.v1.Goodbye.view:type_name -> ringway.v1.View
+	14, // 34: ringway.v1.Goodbye.introduction:type_name -> ringway.v1.Introduction
+	22, // 35: ringway.v1.Route.request:type_name -> ringway.v1.Request
+	25, // 36: ringway.v1.Request.locate:type_name -> ringway.v1.Locate
+	27, // 37: ringway.v1.Request.write:type_name -> ringway.v1.Write
+	30, // 38: ringway.v1.Request.read:type_name -> ringway.v1.Read
+	44, // 39: ringway.v1.Request.deliver:type_name -> ringway.v1.Record
+	31, // 40: ringway.v1.Request.scan:type_name -> ringway.v1.Scan
+	32, // 41: ringway.v1.Request.watch:type_name -> ringway.v1.Watch
+	29, // 42: ringway.v1.Request.receipt:type_name -> ringway.v1.Receipt
+	10, // 43: ringway.v1.Reply.path:type_name -> ringway.v1.Peer
+	24, // 44: ringway.v1.Reply.result:type_name -> ringway.v1.Result
+	26, // 45: ringway.v1.Result.located:type_name -> ringway.v1.Located
+	28, // 46: ringway.v1.Result.written:type_name -> ringway.v1.Written
+	33, // 47: ringway.v1.Result.page:type_name -> ringway.v1.Page
+	34, // 48: ringway.v1.Result.delivered:type_name -> ringway.v1.Delivered
+	11, // 49: ringway.v1.Located.arc:type_name -> ringway.v1.Arc
+	10, // 50: ringway.v1.Located.holders:type_name -> ringway.v1.Peer
+	44, // 51: ringway.v1.Write.records:type_name -> ringway.v1.Record
+	11, // 52: ringway.v1.Written.arc:type_name -> ringway.v1.Arc
+	2,  // 53: ringway.v1.Read.kind:type_name -> ringway.v1.Record.Kind
+	2,  // 54: ringway.v1.Watch.kind:type_name -> ringway.v1.Record.Kind
+	44, // 55: ringway.v1.Page.records:type_name -> ringway.v1.Record
+	44, // 56: ringway.v1.Store.records:type_name -> ringway.v1.Record
+	11, // 57: ringway.v1.Store.arc:type_name -> ringway.v1.Arc
+	40, // 58: ringway.v1.Pull.hashes:type_name -> ringway.v1.Hashes
+	39, // 59: ringway.v1.Pull.parts:type_name -> ringway.v1.Part
+	44, // 60: ringway.v1.Pulled.records:type_name -> ringway.v1.Record
+	1,  // 61: ringway.v1.Pulled.awaits:type_name -> ringway.v1.Pulled.Awaits
+	10, // 62: ringway.v1.Pulled.lost:type_name -> ringway.v1.Peer
+	11, // 63: ringway.v1.Offer.arc:type_name -> ringway.v1.Arc
+	10, // 64: ringway.v1.Offer.staying:type_name -> ringway.v1.Peer
+	10, // 65: ringway.v1.OverlayMessage.peers:type_name -> ringway.v1.Peer
+	2,  // 66: ringway.v1.Record.kind:type_name -> ringway.v1.Record.Kind
+	10, // 67: ringway.v1.Whereabouts.peers:type_name -> ringway.v1.Peer
+	68, // [68:68] is the sub-list for method output_type
+	68, // [68:68] is the sub-list for method input_type
+	68, // [68:68] is the sub-list for extension type_name
+	68, // [68:68] is the sub-list for extension extendee
+	0,  // [0:68] is the sub-list for field type_name
 }
 
 func init() { file_ringway_proto_init() }
@@ -4371,10 +4512,11 @@ func file_ringway_proto_init() {
 		(*Frame_Piece)(nil),
 		(*Frame_Progress)(nil),
 		(*Frame_Copy)(nil),
+		(*Frame_Nearby)(nil),
 	}
 	file_ringway_proto_msgTypes[3].OneofWrappers = []any{}
-	file_ringway_proto_msgTypes[8].OneofWrappers = []any{}
-	file_ringway_proto_msgTypes[18].OneofWrappers = []any{
+	file_ringway_proto_msgTypes[9].OneofWrappers = []any{}
+	file_ringway_proto_msgTypes[19].OneofWrappers = []any{
 		(*Request_Locate)(nil),
 		(*Request_Write)(nil),
 		(*Request_Read)(nil),
@@ -4383,14 +4525,14 @@ func file_ringway_proto_init() {
 		(*Request_Watch)(nil),
 		(*Request_Receipt)(nil),
 	}
-	file_ringway_proto_msgTypes[20].OneofWrappers = []any{
+	file_ringway_proto_msgTypes[21].OneofWrappers = []any{
 		(*Result_Located)(nil),
 		(*Result_Written)(nil),
 		(*Result_Page)(nil),
 		(*Result_Delivered)(nil),
 	}
-	file_ringway_proto_msgTypes[28].OneofWrappers = []any{}
-	file_ringway_proto_msgTypes[34].OneofWrappers = []any{
+	file_ringway_proto_msgTypes[29].OneofWrappers = []any{}
+	file_ringway_proto_msgTypes[35].OneofWrappers = []any{
 		(*Pull_Digest)(nil),
 		(*Pull_Hashes)(nil),
 	}
@@ -4400,7 +4542,7 @@ func file_ringway_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ringway_proto_rawDesc), len(file_ringway_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   45,
+			NumMessages:   46,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

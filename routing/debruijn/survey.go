@@ -17,9 +17,10 @@ const maxLookups = 64
 func (n *nearest) locate(t overlay.Task, gaps []fraction.Stretch) {
 	budget := maxLookups
 	t.Each(len(gaps), func(t overlay.Task, i int) {
+		var after overlay.Location
 		for gap := gaps[i]; budget > 0; {
 			budget--
-			location, err := t.Locate(fraction.End(gap.Last))
+			location, err := n.lookUp(t, gap.Last, after)
 			if err != nil || location.Arc == (overlay.Arc{}) {
 				return
 			}
@@ -29,12 +30,29 @@ func (n *nearest) locate(t overlay.Task, gaps []fraction.Stretch) {
 				return
 			}
 			if gap.Last-first.Fraction() >= gap.Length() {
-				gap.Last = gap.First
+				gap.Last, after = gap.First, overlay.Location{}
 			} else {
-				gap.Last = first.Fraction() - 1
+				gap.Last, after = first.Fraction()-1, location
 			}
 		}
 	})
+}
+
+// lookUp takes the location that begins just after a point, if there is one. Its first peer
+// can name the point's holders in one hop, where a lookup's answer crosses several.
+func (n *nearest) lookUp(t overlay.Task, point uint64, after overlay.Location) (overlay.Location, error) {
+	if count := len(after.Holders); count == n.holders() {
+		guide := after.Holders[count-1]
+		// The stretch is wide enough as a rule, and has few of its other links on it.
+		width := after.Arc.To.Fraction() - guide.Position.Fraction()
+		before := fraction.Stretch{First: point - min(width+width/2, 1<<62), Last: point}
+		if peers := cover.Ask(t, guide, before); len(peers) >= count && len(peers) < cover.MaxAnswer {
+			peers = peers[len(peers)-count:]
+			slices.Reverse(peers)
+			return overlay.Location{Arc: overlay.Arc{From: peers[0].Position, To: guide.Position}, Holders: peers}, nil
+		}
+	}
+	return t.Locate(fraction.End(point))
 }
 
 // check asks the links whose held arcs have changed who is there now.

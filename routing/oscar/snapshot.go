@@ -98,7 +98,7 @@ func (o *table) adjust(t overlay.Task) {
 		_, peers, err := ask(t, moved[i], &wire.Question{Kind: &wire.Question_Successor{Successor: new(wire.Empty)}}, 2)
 		if err == nil && peers[0].Position == moved[i].Position {
 			moved[i] = peers[1]
-		} else if location, err := t.Locate(moved[i].Position); err == nil {
+		} else if location, err := t.Owner(moved[i].Position); err == nil {
 			moved[i] = location.Holders[0]
 		}
 	})

@@ -58,7 +58,7 @@ type Flooder interface {
 // See [Route.AnyCopy].
 type Signposter interface {
 	// Provides is told when the node begins or ceases to provide a key. Only its
-	// first 65,536 keys count.
+	// first 65,536 keys count. On joining it provides a key that stands for itself.
 	Provides(key Position, provides bool)
 	// Leads reports whether the first of a request's next hops leads to a provider.
 	// Even a holder then sends it that way.

@@ -39,13 +39,22 @@ func (p *table) search(t overlay.Task, c *cell) {
 
 	switch {
 	case p.confirmCandidates(t, c):
-		c.pause = firstPause
+		c.pause = c.briskPause()
 	case len(c.candidates) > 0:
-		c.pause = min(2*c.pause, lastPause)
-	default:
 		c.pause = min(4*c.pause, lastPause)
+	default:
+		c.pause = min(8*c.pause, lastPause)
 	}
 	c.due = p.node.Now().Add(c.pause/2 + time.Duration(p.node.Rand().Int64N(int64(c.pause))))
+}
+
+// briskPause follows a search that has gained. A nearer link pays only for as long as it
+// lasts, so a cell that has lost one does not hurry.
+func (c *cell) briskPause() time.Duration {
+	if c.lost {
+		return pauseAfterLoss
+	}
+	return firstPause
 }
 
 func (p *table) sampleFor(c *cell) []byte {

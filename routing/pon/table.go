@@ -14,8 +14,9 @@ import (
 const (
 	// A cell's searches come firstPause apart while they find nearer peers,
 	// and slow down to lastPause when they do not.
-	firstPause = 8 * time.Second
-	lastPause  = 2 * time.Hour
+	firstPause     = 8 * time.Second
+	lastPause      = 2 * time.Hour
+	pauseAfterLoss = time.Minute
 	// longestRest bounds the time between two looks at the table, which are
 	// free unless there is something to do.
 	longestRest = 30 * time.Second
@@ -57,6 +58,7 @@ type cell struct {
 	searches   int
 	due        time.Time
 	pause      time.Duration
+	lost       bool
 }
 
 type candidate struct {
@@ -136,7 +138,7 @@ func (p *table) cellOf(position overlay.Position) *cell {
 func (p *table) adoptExistingLinks(t overlay.Task) {
 	for _, c := range p.cells {
 		if c != nil && c.link != nil && !c.link.Outbound {
-			c.link, c.measured, c.due, c.pause = nil, nil, time.Time{}, firstPause
+			c.link, c.measured, c.due, c.pause, c.lost = nil, nil, time.Time{}, firstPause, true
 		}
 	}
 	nearer := func(l *overlay.Link) bool {

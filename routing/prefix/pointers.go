@@ -189,7 +189,13 @@ func (p *table) updatesFor(keys []overlay.Position) map[peer.ID][]byte {
 		}
 		s := p.signs[key]
 		s.heard = slices.DeleteFunc(s.heard, func(heard pointer) bool { return p.node.Link(heard.link) == nil })
-		wanted := p.toTell(key, s)
+		var wanted []pointer
+		if p.node.Self().Owns == (overlay.Arc{}) {
+			// Its links have dropped it, and a client's take no pointers.
+			s.told = nil
+		} else {
+			wanted = p.toTell(key, s)
+		}
 		for _, u := range wanted {
 			if !slices.Contains(s.told, u) {
 				add(u)

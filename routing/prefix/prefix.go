@@ -3,7 +3,8 @@
 // first hops are short and the whole way is not much longer than the last.
 //
 // A provider leaves pointers to itself along its own way to the key. A lookup that
-// meets one turns off to that provider, which is then likely to be a near one.
+// meets one turns off to that provider, which is then likely to be a near one. Each peer
+// does the same for itself, so FindPeer is the quicker the nearer that peer is.
 package prefix
 
 import (

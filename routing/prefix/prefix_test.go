@@ -69,6 +69,38 @@ func TestALookupTurnsToANearCopyUntilThatIsGone(t *testing.T) {
 	}
 }
 
+func TestFindPeerFollowsPointersAndSoIsQuickForANearPeer(t *testing.T) {
+	for _, o := range []overlay.Overlay{prefix.PRR(), prefix.LAND(2)} {
+		net := simtest.Settled(t, sim.New(sim.Config{Overlay: o, Holders: 3, Latency: line{}}), 120)
+		net.Run(5 * time.Minute)
+		client, err := net.JoinWith(sim.Setup{Client: true}, 0)
+		require.NoError(t, err)
+		net.Run(time.Second)
+		for _, i := range net.Live() {
+			_, err := net.Advertise(i)
+			require.NoError(t, err)
+		}
+		medianTime := func(apart int) time.Duration {
+			var took []time.Duration
+			for i := range 120 - apart {
+				trip, err := net.FindPeer(i, i+apart)
+				require.NoError(t, err)
+				took = append(took, trip.Took)
+			}
+			return slices.Sorted(slices.Values(took))[len(took)/2]
+		}
+		require.Less(t, medianTime(2), medianTime(60)/3, o.Name())
+		_, err = net.FindPeer(5, client)
+		require.NoError(t, err, "a peer without pointers is found by its holders")
+
+		before := net.Sent(client)
+		_, err = net.Provide(client, "key")
+		require.NoError(t, err)
+		net.Run(5 * time.Minute)
+		require.Less(t, net.Sent(client)-before, 30, "a client must not keep offering pointers")
+	}
+}
+
 func TestPRRFindsTheNearestPeerForEachDigit(t *testing.T) {
 	net := simtest.Settled(t, sim.New(sim.Config{Overlay: prefix.PRR(), Holders: 1, Latency: line{}}), 200)
 	net.Run(15 * time.Minute)

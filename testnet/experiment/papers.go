@@ -28,17 +28,19 @@ type Papers struct {
 	Matrix latency.Model
 	// JSON asks for an object for each claim, in place of a line of text.
 	JSON bool
+	// Progress, if set, is told of each network as it begins, and of each experiment as it ends.
+	Progress func(experiment, stage string)
 }
 
-// PaperExperiments names the experiments, in the order in which they run.
+// PaperExperiments names the experiments, in the order in which they are written.
 func PaperExperiments() []string { return papers.Names() }
 
-// Run writes each claim beside its result as it goes, and fails if a claim that
-// Ringway asserts does not hold.
+// Run takes two experiments at a time, and writes each one's claims beside their results. It
+// fails if a claim that Ringway asserts does not hold.
 func (p Papers) Run(ctx context.Context, out io.Writer) error {
 	if p.Peers < MinPeers {
 		return fmt.Errorf("experiment: %d Peers are too few: give at least %d", p.Peers, MinPeers)
 	}
 	names := slices.Compact(slices.Sorted(slices.Values(p.Names)))
-	return papers.Run(ctx, out, papers.Setup{Peers: p.Peers, Seed: p.Seed, Names: names, Matrix: p.Matrix}, p.Experiments, p.JSON)
+	return papers.Run(ctx, out, papers.Setup{Peers: p.Peers, Seed: p.Seed, Names: names, Matrix: p.Matrix, Progress: p.Progress}, p.Experiments, p.JSON)
 }

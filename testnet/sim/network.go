@@ -50,6 +50,8 @@ type Config struct {
 	CountBytes bool
 	// Line is every peer's, unless its [Setup] has another.
 	Line fault.Line
+	// Cores bounds those that a large network uses, for a caller that runs several at once. Zero means all.
+	Cores int
 }
 
 // A Network is a set of simulated peers, numbered from 0 in order of joining.
@@ -81,7 +83,7 @@ func New(config Config) *Network {
 	}
 	config.Holders = cmp.Or(config.Holders, membership.DefaultHolders)
 	net := &Network{config: config, rand: rand.New(rand.NewPCG(config.Seed, 0)), byID: make(map[peer.ID]*host)}
-	for range min(runtime.GOMAXPROCS(0), maxShards) {
+	for range max(min(cmp.Or(config.Cores, maxShards), runtime.GOMAXPROCS(0), maxShards), 1) {
 		net.shards = append(net.shards, &shard{coroutines: sched.Pool{Size: idleCoroutines}})
 	}
 	return net
@@ -133,6 +135,7 @@ func (h *host) start() (err error) {
 		Bare:       config.Holders == 1,
 		Holders:    config.Holders,
 		Neighbours: config.Holders,
+		SignAddrs:  func([]ma.Multiaddr) *pb.Record { return h.net.record(h.index, pb.Record_ADDRESS, string(h.id), nil) },
 		DB:         h.records,
 		Rand:       h.rand,
 		Coroutines: &h.shard.coroutines,

@@ -139,6 +139,21 @@ func (net *Network) FindProvider(from int, key string) (int, Trip, error) {
 	return -1, trip, cmp.Or(err, routing.ErrNotFound)
 }
 
+// Advertise stores a peer's address record, as a router does when it starts.
+func (net *Network) Advertise(i int) (Trip, error) {
+	return net.write(i, pb.Record_ADDRESS, string(net.hosts[i].id), nil, false)
+}
+
+// FindPeer looks up the address record of a peer that has advertised, or returns [routing.ErrNotFound].
+func (net *Network) FindPeer(from, sought int) (Trip, error) {
+	id := net.hosts[sought].id
+	result, trip, err := net.request(from, overlay.Hash(id), wire.ReadRequest(&pb.Read{Kind: pb.Record_ADDRESS, Key: []byte(id), Confirm: true}))
+	if err == nil && len(result.GetPage().GetRecords()) == 0 {
+		err = routing.ErrNotFound
+	}
+	return trip, err
+}
+
 // Publish stores names for 48 hours, many at a time.
 func (net *Network) Publish(from int, names ...string) error {
 	const width = 256

@@ -1,7 +1,6 @@
 package lifecycle
 
 import (
-	"cmp"
 	"errors"
 	"slices"
 	"time"
@@ -18,8 +17,6 @@ const (
 	// A client that has a gateway tries so many known servers beyond those that it lacks.
 	// After it has been sent away, it waits at least declinedPause.
 	spareTries, declinedPause = 2, 30 * time.Second
-	// locateTries is how many random keys it asks for while it is refused. Each may go by another gateway.
-	locateTries = 8
 	// lastGatewayRetry has a client back within a minute of its line.
 	lastGatewayRetry = 20 * time.Second
 )
@@ -31,6 +28,8 @@ type gateways struct {
 	retry time.Duration
 	// compared is set once it has chosen among a sample of the ring, and searched once it has tried to.
 	compared, searched bool
+	// approached is set once it has looked near itself for those that it has.
+	approached bool
 	// declined is set if a server had no room in this round.
 	declined bool
 	// nextCover is when to see again whether the ring is small.
@@ -52,8 +51,17 @@ func (m *Member) BehindNAT() {
 	}
 }
 
+// A GatewayTask is what a client's search for its links waits through.
+type GatewayTask interface {
+	overlay.Task
+	// Measured reports whether the node has a proximity label.
+	Measured() bool
+	// Nearby returns those of a server's links that seem nearest to this node, by that label.
+	Nearby(server overlay.Peer) []overlay.Peer
+}
+
 // MaintainGateways does for a client what [overlay.Table.Maintain] does for a server.
-func (m *Member) MaintainGateways(t overlay.Task) time.Duration {
+func (m *Member) MaintainGateways(t GatewayTask) time.Duration {
 	g := &m.gateways
 	defer m.ring.TellGateways()
 	if g.declined = false; len(m.ring.Links()) == 0 {
@@ -62,7 +70,11 @@ func (m *Member) MaintainGateways(t overlay.Task) time.Duration {
 	if count := len(m.ring.Links()); count > 0 && (count < m.wantedGateways || !g.compared) {
 		m.compareGateways(t)
 		m.addKnownGateways(t, m.wantedGateways)
-		g.searched = true
+		g.searched, g.approached = true, false
+	}
+	if len(m.ring.Links()) == m.wantedGateways && !g.approached && t.Measured() {
+		g.approached = true
+		m.approach(t)
 	}
 	if len(m.ring.Links()) >= m.wantedGateways {
 		g.retry = 0
@@ -112,44 +124,4 @@ func (m *Member) openGateway(t overlay.Task, p overlay.Peer) error {
 	m.reviewPhase()
 	m.Hooks.GatewayOpened()
 	return nil
-}
-
-// compareGateways keeps the nearest among its links and a random key's holders. While it
-// is retrying it only notes those, since a ping takes a connection too.
-func (m *Member) compareGateways(t overlay.Task) {
-	location, err := t.Locate(overlay.At(m.sched.Rand.Uint64()))
-	// A gateway that refuses everything must not keep the client from a third, who can outvote it.
-	for try := 1; try < locateTries && wire.IsFinal(err); try++ {
-		location, err = t.Locate(overlay.At(m.sched.Rand.Uint64()))
-	}
-	if err != nil {
-		return
-	}
-	for _, p := range location.Holders {
-		m.gateways.note(p)
-	}
-	if m.gateways.compared && m.gateways.retry > 0 {
-		return
-	}
-	m.gateways.compared = true
-	var sample []overlay.Link
-	t.Each(len(location.Holders), func(t overlay.Task, i int) {
-		if p := location.Holders[i]; m.ring.Link(p.ID) == nil {
-			if rtt, err := t.Ping(p); err == nil {
-				sample = append(sample, overlay.Link{Peer: p, RTT: rtt})
-			}
-		}
-	})
-	for _, l := range m.ring.Links() {
-		sample = append(sample, l.Link)
-	}
-	slices.SortStableFunc(sample, func(a, b overlay.Link) int { return cmp.Compare(a.RTT, b.RTT) })
-	kept := 0
-	for _, l := range sample {
-		if kept < m.wantedGateways && m.openGateway(t, l.Peer) == nil {
-			kept++
-		} else if m.ring.Client() {
-			m.ring.Release(l.ID, membership.Outbound)
-		}
-	}
 }

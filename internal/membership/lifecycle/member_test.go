@@ -260,7 +260,12 @@ type clientTask struct {
 	sample []*testNode
 	// refusals, if set, counts the lookups that are yet to be refused.
 	refusals *int
+	// nearby, if set, has whom each server names to a client with a proximity label.
+	nearby map[peer.ID][]overlay.Peer
 }
+
+func (c clientTask) Measured() bool                            { return c.nearby != nil }
+func (c clientTask) Nearby(server overlay.Peer) []overlay.Peer { return c.nearby[server.ID] }
 
 func (c clientTask) Link(p overlay.Peer) error { return c.n.Claim(c.task, p, membership.Outbound) }
 
@@ -308,6 +313,26 @@ func TestAClientKeepsTheNearestServersAndCanBecomeOneAgain(t *testing.T) {
 	client.SetClient(false)
 	w.Run(time.Minute)
 	w.RequireRing(peersOf(nodes)...)
+}
+
+func TestAClientFollowsReferralsToNearerServersAndBelievesOnlyItsPings(t *testing.T) {
+	w := newWorld(t)
+	servers := w.grow(8, nil)
+	client := w.equip(w.NewPeer(), nil, servers[0].Peer)
+	// Each names the next, which is nearer but for the last.
+	nearby := make(map[peer.ID][]overlay.Peer)
+	for i, ms := range []time.Duration{90, 80, 70, 40, 30, 20, 10, 200} {
+		w.SetDelay(client.ID, servers[i].ID, ms*time.Millisecond)
+		next := servers[(i+1)%len(servers)].Contact()
+		nearby[servers[i].ID] = []overlay.Peer{next, next, client.Contact()}
+	}
+	client.SetClient(true)
+	client.Start()
+	require.NoError(t, w.Do(t, client.Sched, func(task *sched.Task) error {
+		client.MaintainGateways(clientTask{task: task, n: client, sample: servers[:3], nearby: nearby})
+		return client.Problem()
+	}))
+	require.ElementsMatch(t, []peer.ID{servers[4].ID, servers[5].ID, servers[6].ID}, slices.Collect(maps.Keys(client.Retained)))
 }
 
 func TestLostPeersAreBoundedAndOnlyTheFarSideOfAPartitionIsKeptForGood(t *testing.T) {

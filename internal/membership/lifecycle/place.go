@@ -19,18 +19,23 @@ const (
 	firstGuideRetry, lastGuideRetry = 50 * time.Millisecond, 2 * time.Second
 )
 
+var errPlacing = errors.New("still choosing its place")
+
 // choosePlace lets the overlay do so, before the node's first join.
 func (m *Member) choosePlace(t *sched.Task, through overlay.Peer) error {
 	s := &m.seeking
 	if !m.ring.Placed || s.placed || m.ring.Joined() || m.moving {
 		return nil
 	}
+	if s.placing {
+		return errPlacing
+	}
 	member, _, err := m.lookUpSelf(t, through)
 	switch {
 	case err != nil || s.placed || m.ring.Joined():
 		return err
 	case s.placing:
-		return errors.New("still choosing its place")
+		return errPlacing
 	}
 	s.placing = true
 	place, err := m.Hooks.ChoosePlace(t, member)

@@ -37,7 +37,7 @@ func oscarBalance(l *lab) error {
 		{"9 holders", l.Names, 9, l.Peers / 10},
 		{"200 bytes in common", slices.Compact(alike), 9, l.Peers / 100},
 	} {
-		net, err := survey.Grow(l.ctx, sim.Config{Overlay: oscar.New(), Holders: run.holders, Seed: l.Seed}, peers)
+		net, err := survey.Grow(l.ctx, l.begin(sim.Config{Overlay: oscar.New(), Holders: run.holders}, peers), peers)
 		if err != nil {
 			return err
 		}

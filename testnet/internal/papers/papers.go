@@ -4,11 +4,8 @@ package papers
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
-	"io"
 	"math"
-	"slices"
 	"strings"
 	"time"
 
@@ -37,6 +34,8 @@ type Setup struct {
 	Names []string
 	// Matrix holds measured round trips. Without it, the geographic model stands in.
 	Matrix latency.Model
+	// Progress may be nil. It is never called twice at once.
+	Progress func(experiment, stage string)
 }
 
 type experiment struct {
@@ -54,7 +53,7 @@ var experiments = []experiment{
 	{"debruijn", "The de Bruijn network in base 2, as it grows", deBruijnGrowth},
 	{"hypercube", "The hypercube as it grows, and with proximity", hypercubeGrowth},
 	{"floc", "FLOC's learned links on the cycle", flocLearning},
-	{"prop-g", "PROP-G on the hypercube and on CAN", propPlaces},
+	{"prop-g", "PROP-G beside PNS on Chord, and beside landmarks on CAN", propPlaces},
 	{"prop-o", "PROP-O beside PROP-G on the mesh, with fast and slow peers", propLinks},
 	{"prr", "PRR's stretch to the nearest copy", prrStretch},
 	{"land", "LAND's stretch to the nearest copy, and its price", landStretch},
@@ -87,60 +86,33 @@ type finding struct {
 // A lab is where an experiment runs and reports.
 type lab struct {
 	Setup
-	ctx        context.Context
-	out        io.Writer
-	asJSON     bool
-	experiment string
-	failures   int
-	writeErr   error
-}
-
-// Run runs the chosen experiments, or all, and fails if an asserted claim does.
-func Run(ctx context.Context, out io.Writer, setup Setup, chosen []string, asJSON bool) error {
-	for _, name := range chosen {
-		if !slices.Contains(Names(), name) {
-			return fmt.Errorf("there is no experiment %q: give any of %s", name, strings.Join(Names(), ", "))
-		}
-	}
-	if len(setup.Names) == 0 {
-		setup.Names = madeUpNames(setup.Seed, 4*setup.Peers)
-	}
-	l := &lab{Setup: setup, ctx: ctx, out: out, asJSON: asJSON}
-	for _, e := range experiments {
-		if len(chosen) > 0 && !slices.Contains(chosen, e.name) {
-			continue
-		}
-		if l.experiment = e.name; !asJSON {
-			fmt.Fprintf(out, "%s: %s\n", e.name, e.title)
-		}
-		if err := e.run(l); err != nil {
-			return fmt.Errorf("%s: %w", e.name, err)
-		}
-	}
-	if l.failures > 0 {
-		return fmt.Errorf("asserted claims that failed: %d", l.failures)
-	}
-	return l.writeErr
+	ctx context.Context
+	// cores is the share of each of its networks.
+	cores    int
+	findings []finding
+	networks int
+	progress func(stage string)
 }
 
 func (l *lab) assert(ok bool, claim, result string) {
 	verdict := holds
 	if !ok {
 		verdict = fails
-		l.failures++
 	}
-	l.write(finding{l.experiment, claim, result, verdict})
+	l.findings = append(l.findings, finding{Claim: claim, Result: result, Verdict: verdict})
 }
 
-func (l *lab) note(claim, result string) { l.write(finding{l.experiment, claim, result, reported}) }
+func (l *lab) note(claim, result string) {
+	l.findings = append(l.findings, finding{Claim: claim, Result: result, Verdict: reported})
+}
 
-func (l *lab) write(f finding) {
-	if l.asJSON {
-		f.Verdict = strings.ToLower(f.Verdict)
-		l.writeErr = json.NewEncoder(l.out).Encode(f)
-	} else {
-		_, l.writeErr = fmt.Fprintf(l.out, "  %-6s %-76s %s\n", f.Verdict, f.Claim, f.Result)
+// begin announces a network, and completes its configuration.
+func (l *lab) begin(config sim.Config, peers int) sim.Config {
+	if l.networks++; l.progress != nil {
+		l.progress(fmt.Sprintf("network %d, of %d peers", l.networks, peers))
 	}
+	config.Seed, config.Cores = l.Seed, l.cores
+	return config
 }
 
 // assertOwnRule checks that the overlay itself carried the lookups.
@@ -158,7 +130,7 @@ var unitDelay = latency.Uniform(20 * time.Millisecond)
 
 // bare grows a network with one ring neighbour each way and one holder.
 func (l *lab) bare(o overlay.Overlay, peers int, model latency.Model) (*survey.Network, error) {
-	return survey.Grow(l.ctx, sim.Config{Overlay: o, Holders: 1, Seed: l.Seed, Latency: model}, peers)
+	return survey.Grow(l.ctx, l.begin(sim.Config{Overlay: o, Holders: 1, Latency: model}, peers), peers)
 }
 
 // internet returns the most lifelike model that there is, and its name.

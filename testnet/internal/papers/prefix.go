@@ -21,10 +21,13 @@ type located struct {
 	survey.Routes
 	// stretch is the way to the copy that was found, over the way to the nearest.
 	stretch, degree survey.Summary
+	// peerStretch is the time that FindPeer takes, over the round trip to that peer.
+	peerStretch survey.Summary
 }
 
 func meanStretch(r located) float64  { return r.stretch.Mean }
 func worstStretch(r located) float64 { return r.stretch.Max }
+func peerStretch(r located) float64  { return r.peerStretch.Mean }
 func meanLinks(r located) float64    { return r.degree.Mean }
 
 // locate gives keys 1, 3, 10 or 30 copies each, and looks for them from random peers.
@@ -69,7 +72,29 @@ func (l *lab) locate(o overlay.Overlay, peers int, model latency.Model) (r locat
 	}
 	r.Fallbacks = float64(net.Traffic().Fallbacks-before.Fallbacks) / float64(net.Traffic().Forwarded-before.Forwarded)
 	r.stretch, r.degree = survey.Summarise(stretches), net.Degree()
+	if err == nil {
+		r.peerStretch, err = findPeers(net, peers, model)
+	}
 	return r, err
+}
+
+// findPeers is the survey's ROUTE, between random peers.
+func findPeers(net *survey.Network, peers int, model latency.Model) (survey.Summary, error) {
+	var stretches []float64
+	for _, sought := range net.Rand.Perm(peers)[:min(peers, 40)] {
+		if _, err := net.Advertise(sought); err != nil {
+			return survey.Summary{}, err
+		}
+		for range 10 {
+			asker := (sought + 1 + net.Rand.IntN(peers-1)) % peers
+			trip, err := net.FindPeer(asker, sought)
+			if err != nil {
+				return survey.Summary{}, err
+			}
+			stretches = append(stretches, float64(trip.Took)/float64(model.RTT(asker, sought)))
+		}
+	}
+	return survey.Summarise(stretches), nil
 }
 
 func prrStretch(l *lab) error {
@@ -84,6 +109,7 @@ func prrStretch(l *lab) error {
 	}
 	l.assert(meanStretch(all[2]) < 1.25*meanStretch(all[0]), fmt.Sprintf("on a plane the mean stretch is flat over %v peers", sizes), list("%.2f", all, meanStretch))
 	l.note("its worst case", list("%.1f", all, worstStretch))
+	l.note("so is FindPeer's", list("%.2f", all, peerStretch))
 	l.note("links", list("%.0f", all, meanLinks))
 
 	model, name := l.internet()
@@ -116,6 +142,7 @@ func landStretch(l *lab) error {
 		l.assert(meanStretch(all[2]) < meanStretch(all[0]), fmt.Sprintf("on %s, %d peers: mean stretch falls over ε = 2, 1, 0.5", where, peers), list("%.2f", all, meanStretch))
 		l.note("  the worst is at most 1+ε = 3, 2, 1.5", list("%.2f", all, worstStretch))
 		l.note("  the 95th percentile", list("%.2f", all, func(r located) float64 { return r.stretch.P95 }))
+		l.note("  FindPeer's mean", list("%.2f", all, peerStretch))
 		l.note("  links", list("%.0f", all, meanLinks))
 	}
 	l.assertOwnRule(routes...)

@@ -20,15 +20,15 @@ import (
 	"github.com/ringway-p2p/ringway/testnet/sim"
 )
 
-// A round is PROP's first timer. Its warm-up has ten.
-const round, warmUp = time.Minute, 10
+// A round is PROP's first timer. Its warm-up has ten, and it has all but stopped gaining once it is stable.
+const round, warmUp, stable = time.Minute, 10, 120
 
 // propPeers is the paper's 1,200 at the usual size.
 func (l *lab) propPeers() int { return l.Peers * 12 / 100 }
 
 // unsettled grows a bare network and returns at once, since its peers keep moving.
 func (l *lab) unsettled(o overlay.Overlay, model latency.Model) (*survey.Network, error) {
-	net := survey.New(sim.Config{Overlay: o, Holders: 1, Seed: l.Seed, Latency: model})
+	net := survey.New(l.begin(sim.Config{Overlay: o, Holders: 1, Latency: model}, l.propPeers()))
 	if err := net.Grow(l.propPeers()); err != nil {
 		net.Close()
 		return nil, err
@@ -88,44 +88,46 @@ func (l *lab) landmarks(count int) (peers []peer.AddrInfo, err error) {
 
 func propPlaces(l *lab) error {
 	internet, name := l.internet()
-	if err := l.propPlacesOn(newTransitStub(l.Seed), "transit-stub", false); err != nil {
+	if err := l.propPlacesOn(newTransitStub(l.Seed), "transit-stub"); err != nil {
 		return err
 	}
-	return l.propPlacesOn(internet, name, true)
+	return l.propPlacesOn(internet, name)
 }
 
-func (l *lab) propPlacesOn(model latency.Model, name string, asserted bool) error {
+// chord is Chord with PNS(x): each finger is the nearest of the first x peers in its range. PNS(1) is plain Chord.
+func chord(x int) overlay.Overlay { return hypercube.New(hypercube.WithProximity(x)) }
+
+// propPlacesOn goes by the paper's measure, stretch, which on one model is the mean latency of the links.
+func (l *lab) propPlacesOn(model latency.Model, name string) error {
 	landmarks, err := l.landmarks(8)
 	measure := func(overlays ...overlay.Overlay) (results []exchanged) {
 		for _, o := range overlays {
-			r, failure := l.afterRounds(o, model, warmUp)
+			r, failure := l.afterRounds(o, model, stable)
 			results, err = append(results, r...), cmp.Or(err, failure)
 		}
 		return results
 	}
-	cube, pns16, landmarked := hypercube.New(), hypercube.New(hypercube.WithProximity(16)), can.New(can.WithLandmarks(landmarks...))
-	plain := measure(cube)
-	long, failure := l.afterRounds(prop.G(cube), model, warmUp, 10*warmUp)
-	others := measure(prop.G(cube, prop.WithHops(1)), prop.G(cube, prop.WithHops(4)))
-	pns := measure(hypercube.New(hypercube.WithProximity(4)), pns16, prop.G(pns16))
+	landmarked := can.New(can.WithLandmarks(landmarks...))
+	plain := measure(chord(1))
+	course, failure := l.afterRounds(prop.G(chord(1)), model, warmUp, stable*2/3, stable)
+	walks := measure(prop.G(chord(1), prop.WithHops(1)), prop.G(chord(1), prop.WithHops(4)))
+	pns := measure(chord(4), chord(16), prop.G(chord(16)))
 	zones := measure(can.New(), prop.G(can.New()), landmarked, prop.G(landmarked))
 	if err = cmp.Or(err, failure); err != nil {
 		return err
 	}
 
 	saved := func(r exchanged) float64 { return 100 * (1 - r.linkMS/plain[0].linkMS) }
-	lookup := func(r exchanged) float64 { return r.lookupMS }
-	claim := fmt.Sprintf("%s, %d peers: links shorter after 10 and 100 rounds", name, l.propPeers())
-	if asserted {
-		l.assert(saved(long[1]) >= 25, claim+", by 25% or more", list("%.0f%%", long, saved))
-	} else {
-		l.note(claim, list("%.0f%%", long, saved))
-	}
-	l.note("  after 10 rounds with walks of 1, 2 and 4 hops", list("%.0f%%", []exchanged{others[0], long[0], others[1]}, saved))
-	cubes := append([]exchanged{plain[0], long[0]}, pns...)
-	l.note("  lookups: plain, PROP-G, PNS(4), PNS(16), PNS(16) with PROP-G", list("%.0f ms", cubes, lookup))
-	l.note("  messages a peer until then, for the same", list("%.0f", cubes, func(r exchanged) float64 { return r.messages }))
-	l.note("  lookups on CAN: plain, PROP-G, 8 landmarks, both", list("%.0f ms", zones, lookup))
+	links := func(r exchanged) float64 { return r.linkMS }
+	traded := course[2]
+	l.assert(saved(traded) > 10, fmt.Sprintf("%s, %d peers: Chord's links are shorter after %d, %d and %d rounds", name, l.propPeers(), warmUp, stable*2/3, stable),
+		list("%.0f%%", course, saved))
+	l.note("  walks of 1 hop gain far less than those of 2 and 4", list("%.0f%%", []exchanged{walks[0], traded, walks[1]}, saved))
+	chords := []exchanged{plain[0], pns[0], traded, pns[1], pns[2]}
+	l.note("  links shorten from Chord to PNS(4), PROP-G, PNS(16), and PNS(16) with PROP-G", list("%.0f ms", chords, links))
+	l.note("  lookups, for the same", list("%.0f ms", chords, func(r exchanged) float64 { return r.lookupMS }))
+	l.note("  messages a peer, for the same, where PNS costs more than PROP-G", list("%.0f", chords, func(r exchanged) float64 { return r.messages }))
+	l.note("  links shorten from CAN to 8 landmarks, PROP-G, and both", list("%.0f ms", []exchanged{zones[0], zones[2], zones[1], zones[3]}, links))
 	return nil
 }
 

@@ -28,7 +28,7 @@ func hasFirstLabels(net *survey.Network) bool {
 
 type oversight struct {
 	shape
-	contacts, join, leave float64
+	contacts, join, leave, spread float64
 	// labelled is set if the labels were the first n at every check.
 	labelled bool
 }
@@ -36,18 +36,19 @@ type oversight struct {
 // oversee runs a network whose first peer is its supervisor.
 func (l *lab) oversee(design func(peer.ID, ...supervised.Option) overlay.Overlay, peers int) (o oversight, err error) {
 	id, key := fixture.Supervisor()
-	net, err := survey.Grow(l.ctx, sim.Config{Holders: 1, Seed: l.Seed, Latency: unitDelay, Durable: true, Overlay: mix(func(peer int) overlay.Overlay {
+	net, err := survey.Grow(l.ctx, l.begin(sim.Config{Holders: 1, Latency: unitDelay, Durable: true, Overlay: mix(func(peer int) overlay.Overlay {
 		if peer == 0 {
 			return design(id, supervised.WithKey(key))
 		}
 		return design(id)
-	})}, peers+1)
+	})}, peers+1), peers+1)
 	if err != nil {
 		return o, err
 	}
 	defer net.Close()
 	o.Routes, err = net.Routes(lookups, net.RandomKey)
 	o.degree, o.contacts, o.labelled = net.Degree(), float64(len(net.Links(0))), hasFirstLabels(net)
+	o.spread = net.LoadSpread(false)
 
 	// The frames are all that the supervisor sends, its share of ring upkeep included.
 	const events = 40
@@ -96,6 +97,7 @@ func supervisedLabels(l *lab) error {
 		l.assert(all[1].join < 1.5*all[0].join, "  so are its frames for a join", list("%.1f", all, func(o oversight) float64 { return o.join }))
 		l.assert(all[1].leave < 1.5*all[0].leave, "  and for a leave", list("%.1f", all, func(o oversight) float64 { return o.leave }))
 		l.assert(all[0].labelled && all[1].labelled, "  the labels are the first n, also after crashes and its own restart", fmt.Sprint(all[0].labelled, ", ", all[1].labelled))
+		l.assert(max(all[0].spread, all[1].spread) <= 2, "  no arc is over twice the mean", list("%.2f", all, func(o oversight) float64 { return o.spread }))
 		l.note("  hops", list("%.2f", all, func(o oversight) float64 { return meanHops(o.shape) }))
 		l.note("  links", list("%.1f", all, func(o oversight) float64 { return meanDegree(o.shape) }))
 		l.assertOwnRule(all[0].Routes, all[1].Routes)

@@ -169,7 +169,7 @@ func (r *Report) measure(ctx context.Context, config Config) error {
 	}
 	links := net.graph()
 	r.Degree, r.Diameter, r.Expansion = net.Degree(), links.Diameter(net.Rand), links.Expansion(net.Rand)
-	r.LoadSpread = net.loadSpread(len(config.Names) > 0)
+	r.LoadSpread = net.LoadSpread(len(config.Names) > 0)
 	r.JoinMessages, r.LeaveMessages, err = net.costs()
 	return err
 }
@@ -253,17 +253,25 @@ func (net *Network) AnyPeer() int {
 	return live[net.Rand.IntN(len(live))]
 }
 
-// loadSpread is the fullest peer against the mean, by the records that it holds
+// LoadSpread is the fullest peer against the mean, by the records that it holds
 // or else by the share of the ring.
-func (net *Network) loadSpread(byRecords bool) float64 {
+func (net *Network) LoadSpread(byRecords bool) float64 {
 	load := net.Each(func(i int) float64 {
 		if _, held := net.Load(i); byRecords {
 			return float64(held)
 		}
-		holds := net.Self(i).Holds
-		return float64(holds.To.Fraction() - holds.From.Fraction() - 1)
+		return shareOf(net.Self(i).Holds)
 	})
 	return load.Max / load.Mean
+}
+
+// shareOf tells a sliver, such as a supervisor's, from the whole ring. The ends of both have one fraction.
+func shareOf(arc overlay.Arc) float64 {
+	width := arc.To.Fraction() - arc.From.Fraction()
+	if width == 0 && arc != (overlay.Arc{}) && arc.To <= arc.From {
+		return 1
+	}
+	return float64(width) / (1 << 64)
 }
 
 // costs has some peers join, and as many others leave.
