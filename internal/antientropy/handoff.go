@@ -49,7 +49,7 @@ type offering struct {
 
 // HandOffStrays offers the entries that this node does not hold to those who do, one
 // owner's arc at a time. It drops them once a majority has them, unless a holder has
-// no room.
+// no room. It passes over the arcs that it keeps behind a pointer.
 func (r *Replica) HandOffStrays(t *sched.Task) {
 	held, refused := r.ring.Self().Holds, false
 	defer func() {
@@ -65,8 +65,12 @@ func (r *Replica) HandOffStrays(t *sched.Task) {
 		if stray == "" {
 			return
 		}
-		r.scout()
-		arc, err := r.handOff(t, stray)
+		var err error
+		arc, kept := r.keptOn(stray)
+		if !kept {
+			r.scout()
+			arc, err = r.handOff(t, stray)
+		}
 		refused = refused || err != nil && !errors.Is(err, errNoHolders)
 		switch {
 		case errors.Is(err, errNoHolders):

@@ -36,6 +36,9 @@ type haul struct {
 	forRead, bulky bool
 	// forOffer is set if the peer has asked for it, and fromLeaver if it is handing over all that it has.
 	forOffer, fromLeaver bool
+	// heldOnly and keptFrom are as in [pb.Pull].
+	heldOnly bool
+	keptFrom overlay.Position
 	// turn is the one that it has, if any.
 	turn *turn
 	// onMoving is told that it waits for bytes that are moving.

@@ -24,12 +24,17 @@ type handOff struct {
 	held bool
 }
 
-// HandOffs yields each leaving peer whose records are still on their way here, with
-// the arc that it held. Reads go on to those peers meanwhile.
+// HandOffs yields each leaving peer whose records are still on their way here, or
+// behind a pointer, with the arc that it held. Reads go on to those peers meanwhile.
 func (r *Replica) HandOffs() iter.Seq2[overlay.Peer, overlay.Arc] {
 	return func(yield func(overlay.Peer, overlay.Arc) bool) {
 		for _, h := range r.handOffs {
 			if h.held && !yield(h.source, h.arc) {
+				return
+			}
+		}
+		for _, p := range r.pointers.all() {
+			if !p.failed && !yield(overlay.Peer{ID: p.sender(), Position: p.arc.From}, p.arc) {
 				return
 			}
 		}
@@ -39,6 +44,10 @@ func (r *Replica) HandOffs() iter.Seq2[overlay.Peer, overlay.Arc] {
 // HandleOffer pulls an arc from the caller, and acknowledges once it has it all on
 // disk. From a peer that is leaving it takes any arc, and hands that off in its turn.
 func (r *Replica) HandleOffer(c rpc.Caller, offer *pb.Offer) {
+	if len(offer.GetKeepers()) > 0 {
+		r.takePointer(c, offer)
+		return
+	}
 	arc, leaving := wire.DecodeArc(offer.GetArc()), offer.GetBequest() || offer.GetLastResort()
 	if arc == (overlay.Arc{}) || !leaving && !r.ring.InLeafSet(arc.From) {
 		r.calls.Refuse(c, ErrNotHeld)
@@ -61,7 +70,7 @@ func (r *Replica) HandleOffer(c rpc.Caller, offer *pb.Offer) {
 		h := &handOff{overlay.Peer{ID: c.ID, Position: arc.From}, arc, offer.GetBequest()}
 		r.handOffs = append(r.handOffs, h)
 		got := newHaul(h.source, func() { r.calls.Report(c, nil) })
-		got.forOffer, got.fromLeaver = true, leaving
+		got.forOffer, got.fromLeaver, got.heldOnly = true, leaving, !h.held
 		err := r.pullArc(t, h.source, arc, got)
 		if err == nil {
 			// What it had already, and so did not pull, may not be on disk yet.

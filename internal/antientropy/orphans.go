@@ -105,7 +105,9 @@ func (r *Replica) awaits() pb.Pulled_Awaits {
 	case r.complete():
 	case r.losses.mayOrphan(r.ring.Holders()) && r.sched.Now().Sub(r.losses.last) < orphanLimit:
 		return pb.Pulled_LOST_HOLDERS
-	case len(r.handOffs) > 0:
+	case slices.ContainsFunc(r.pointers.others, func(p *pointer) bool { return p.failed }):
+		return pb.Pulled_LOST_HOLDERS
+	case len(r.handOffs) > 0 || len(r.pointers.others) > 0:
 		return pb.Pulled_HAND_OFF
 	}
 	return pb.Pulled_NOTHING

@@ -37,6 +37,9 @@ func IsOwnFault(err error) bool { return errors.As(err, new(intakeError)) }
 // Prefetch pulls an arc before the node joins, and returns what the peer had synced.
 // If it fails, the first repair tries the other holders.
 func (r *Replica) Prefetch(t *sched.Task, from overlay.Peer, arc overlay.Arc) overlay.Arc {
+	if r.pointers.own != nil {
+		return overlay.Arc{}
+	}
 	got := newHaul(from, func() {})
 	// It asks nobody else.
 	got.bulky, got.pageBytes = true, wire.PageBytes
@@ -49,6 +52,16 @@ func (r *Replica) Prefetch(t *sched.Task, from overlay.Peer, arc overlay.Arc) ov
 // Fetch pulls a range for a read, and returns what the peer had synced throughout. A
 // read of a value fails if the node cannot judge that. moving is as in [rpc.Call].
 func (r *Replica) Fetch(t *sched.Task, from overlay.Peer, slots store.Range, ofValue bool, moving func()) (overlay.Arc, error) {
+	for _, p := range r.pointers.all() {
+		if p.sender() != from.ID || p.arc.From != from.Position {
+			continue
+		}
+		// A sole holder has nobody else to ask for what was written while its place stood empty.
+		if err := r.fetchThrough(t, p, slots, true, moving); err != nil || r.ring.Holders() == 1 && r.provisional() {
+			return overlay.Arc{}, err
+		}
+		return p.arc, nil
+	}
 	got := newHaul(from, moving)
 	got.pageBytes, got.forRead = wire.PageBytes, true
 	link := r.ring.Link(from.ID)
@@ -118,6 +131,7 @@ func (r *Replica) exchange(t *sched.Task, from overlay.Peer, pull *pb.Pull, want
 	if pull.Tentative, pull.ForRead, pull.ForOffer = !got.bulky, got.forRead, got.forOffer; got.pageBytes < wire.PageBytes {
 		pull.PageBytes = uint32(got.pageBytes)
 	}
+	pull.HeldOnly, pull.KeptFrom = got.heldOnly, []byte(got.keptFrom)
 	began := r.sched.Now()
 	answer, err := sched.Await(t, func(done func(*pb.Frame, error)) {
 		r.calls.Call(from, &pb.Frame{Body: &pb.Frame_Pull{Pull: pull}}, &rpc.Call{Done: done, Moving: func() { r.noteMoving(got) }})

@@ -58,9 +58,16 @@ func (r *Replica) startRepair() {
 	run.running = true
 	fetched := r.Hooks.BeginRepair()
 	r.sched.Go(func(t *sched.Task) {
-		r.pullFromNeighbours(t)
-		r.reviewSynced()
-		if r.complete() && len(run.pending()) == 0 || r.Orphaned() || r.Hooks.CutOff() != nil {
+		switch deferred := r.resolvePointers(t); {
+		case !deferred:
+			r.pullFromNeighbours(t)
+			r.reviewSynced()
+		case r.ring.Holders() == 1:
+			// They have only what was written while its place stood empty.
+			r.pullFromNeighbours(t)
+			r.synced.caughtUp = r.synced.caughtUp || len(run.pending()) == 0
+		}
+		if r.complete() && len(run.pending()) == 0 || r.pointers.own != nil || r.Orphaned() || r.Hooks.CutOff() != nil {
 			fetched()
 		}
 		if run.strays.over(r.sched.Now()) {
@@ -107,7 +114,7 @@ func (r *Replica) pullFrom(t *sched.Task, l *membership.Link) {
 	arc, known := r.sharedArc(l), r.gapWith(l)
 	r.whileTalking(t, l, func(t *sched.Task, moving func()) {
 		got := newHaul(l.Peer, moving)
-		got.known = known.entries
+		got.known, got.heldOnly = known.entries, r.covered() == r.ring.Self().Holds
 		err := r.pullArc(t, l.Peer, arc, got)
 		s := r.repair.source(l)
 		switch {

@@ -29,6 +29,7 @@ type Ring interface {
 	Alone() bool
 	InLeafSet(overlay.Position) bool
 	Link(peer.ID) *membership.Link
+	IsClose(peer.ID) bool
 	Neighbours() []*membership.Link
 	Successors() []*membership.Link
 	Predecessors() []*membership.Link
@@ -74,6 +75,8 @@ type Hooks struct {
 	Meet func(overlay.Peer)
 	// Awaiting names the lost holders that the node has begun to wait for, or none once it has stopped.
 	Awaiting func([]overlay.Peer)
+	// Pointing gets the pointers that a next run would need.
+	Pointing func([]*pb.Offer)
 }
 
 // A Replica keeps one node's records in step with those of its neighbours.
@@ -102,6 +105,9 @@ type Replica struct {
 	scouted, scouting bool
 	offerings         []*offering
 	turns             []*turn
+	// pointers lead to records that other peers keep for it, and kept are those that it keeps for others.
+	pointers pointers
+	kept     []keptArc
 	// released are the links that cannot reconcile.
 	released map[*membership.Link]bool
 	// dropping is set while strays are being removed, and awaitingDrop are woken after each step.
@@ -121,14 +127,17 @@ func New(cfg Config, s *sched.Scheduler, calls *rpc.Endpoint) *Replica {
 	calls.CapRepair(cfg.Rate)
 	r.Hooks = Hooks{
 		BeginRepair: func() func() { return func() {} }, CutOff: func() error { return nil },
-		Meet: func(overlay.Peer) {}, Awaiting: func([]overlay.Peer) {},
+		Meet: func(overlay.Peer) {}, Awaiting: func([]overlay.Peer) {}, Pointing: func([]*pb.Offer) {},
 	}
-	r.repair.alarm = s.NewAlarm(r.startRepair)
+	r.repair.alarm, r.pointers.alarm = s.NewAlarm(r.startRepair), s.NewAlarm(r.RepairNow)
 	return r
 }
 
 // Stop ends the repairs.
-func (r *Replica) Stop() { r.repair.alarm.Clear() }
+func (r *Replica) Stop() {
+	r.repair.alarm.Clear()
+	r.pointers.alarm.Clear()
+}
 
 // scan is [storage.Storage.Scan] for tasks.
 func (r *Replica) scan(t *sched.Task, slots store.Range, visit func(*store.Entry) bool) error {

@@ -6,9 +6,11 @@ import (
 
 	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/rpc"
+	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
 // HandlePull answers another peer's pull.
@@ -19,14 +21,35 @@ func (r *Replica) HandlePull(c rpc.Caller, pull *pb.Pull) {
 		return
 	}
 	r.notePull(c.ID)
+	own := r.pointers.own
+	if own == nil || !r.ring.Joined() || pull.GetHeldOnly() || len(pull.GetKeptFrom()) > 0 {
+		r.answerPull(c, pull, parts, r.synced.Arc)
+		return
+	}
+	if err := r.calls.BeginJob(); err != nil {
+		r.calls.Refuse(c, err)
+		return
+	}
+	r.sched.Go(func(t *sched.Task) {
+		defer r.calls.EndJob()
+		place, had := r.places, own.arc
+		if r.fetchThrough(t, own, wire.DecodeRange(pull), pull.GetForRead(), func() { r.calls.Report(c, nil) }) != nil || place != r.places {
+			had = r.synced.Arc
+		}
+		r.answerPull(c, pull, parts, had)
+	})
+}
+
+// answerPull takes the arc of which the node has all that the pull asks for.
+func (r *Replica) answerPull(c rpc.Caller, pull *pb.Pull, parts []wire.Part, had overlay.Arc) {
 	// What is synced only once the read has begun may be missing from it.
-	synced, provisional := r.vouchedFor(wire.DecodeRange(pull)), r.provisional()
+	synced, provisional := r.vouchedFor(had, wire.DecodeRange(pull)), r.provisional()
 	answer := func(pulled *pb.Pulled, err error) {
 		if err != nil {
 			r.calls.Refuse(c, err)
 			return
 		}
-		pulled.HoldsUntil, pulled.Provisional = []byte(synced.To), provisional
+		pulled.HoldsUntil, pulled.Provisional, pulled.Kept = []byte(synced.To), provisional, r.keepsFor(pull)
 		r.tellAwaited(pulled)
 		if pull.GetTentative() && wire.SizeOf(pulled.GetRecords()) > tentativeBytes {
 			pulled.Records, pulled.Differing, pulled.Next, pulled.Withheld = nil, nil, nil, true

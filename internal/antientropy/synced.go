@@ -25,6 +25,8 @@ const (
 // fast the holders change, none takes an empty store at its word.
 type syncedRange struct {
 	overlay.Arc
+	// told is what the links have been told, which counts what is behind the node's pointer.
+	told overlay.Arc
 	// shortSince is when it fell behind the held arc, or zero.
 	shortSince time.Time
 	// widened is set once the search has turned to the neighbours that hold none of the arc. They
@@ -44,10 +46,9 @@ func (r *Replica) Synced() overlay.Arc {
 	return r.synced.Arc
 }
 
-// vouchedFor is the synced range as a puller of some slots may take it. That ends at the
+// vouchedFor is a synced range as a puller of some slots may take it. That ends at the
 // first value among them which the node has passed over.
-func (r *Replica) vouchedFor(slots store.Range) overlay.Arc {
-	arc := r.synced.Arc
+func (r *Replica) vouchedFor(arc overlay.Arc, slots store.Range) overlay.Arc {
 	// The slots before the node's own position come last.
 	ahead := store.Range{From: max(slots.From, store.FirstSlot(arc.From)), To: slots.To}
 	switch gap := cmp.Or(r.records.FirstUnjudged(ahead), r.records.FirstUnjudged(slots)).Position(); {
@@ -76,7 +77,10 @@ func (r *Replica) Woke() {
 // ResetSynced follows a change of the node's place. It still knows whom it has lost,
 // since their records are no nearer to the new place.
 func (r *Replica) ResetSynced() {
-	r.synced = syncedRange{}
+	if r.synced = (syncedRange{}); r.pointers.own != nil {
+		r.pointers.own = nil
+		r.savePointers()
+	}
 	r.places++
 }
 
@@ -109,6 +113,7 @@ func (r *Replica) Shortfall() error {
 		return r.repair.blocked()
 	case r.Orphaned():
 		return ErrOrphaned
+	case r.pointers.own != nil && r.covered() == r.ring.Self().Holds:
 	case !r.complete() || len(r.repair.pending()) > 0:
 		return errFetching
 	}
@@ -136,9 +141,9 @@ func (r *Replica) overdue() bool {
 }
 
 func (r *Replica) setSynced(arc overlay.Arc) {
-	if arc != r.synced.Arc {
-		r.synced.Arc = arc
-		r.ring.SetSynced(arc)
+	if r.synced.Arc = arc; r.covered() != r.synced.told {
+		r.synced.told = r.covered()
+		r.ring.SetSynced(r.covered())
 	}
 	if arc == r.ring.Self().Holds {
 		r.synced.shortSince, r.synced.widened = time.Time{}, false
@@ -156,6 +161,9 @@ func (r *Replica) trimSynced() {
 	case had.To == had.From || held.To != held.From && had.Contains(held.To):
 		had = held
 	}
+	if own := r.pointers.own; own != nil && held.To != held.From && own.arc.Contains(held.To) {
+		own.arc.To = held.To
+	}
 	// The search for a source starts afresh.
 	r.synced.shortSince, r.synced.widened = time.Time{}, false
 	r.setSynced(had)
@@ -165,10 +173,10 @@ func (r *Replica) trimSynced() {
 // that its source had synced.
 func (r *Replica) ExtendSynced(pulled, theirs overlay.Arc) {
 	held := r.ring.Self().Holds
-	if r.synced.Arc == held || r.repair.blocked() != nil {
+	if r.covered() == held || r.repair.blocked() != nil {
 		return
 	}
-	gained := overlay.Arc{From: cmp.Or(r.synced.To, held.From), To: held.To}
+	gained := overlay.Arc{From: cmp.Or(r.covered().To, held.From), To: held.To}
 	for _, arc := range []overlay.Arc{pulled, theirs} {
 		if !arc.Contains(gained.From) {
 			return
@@ -177,7 +185,11 @@ func (r *Replica) ExtendSynced(pulled, theirs overlay.Arc) {
 			gained.To = arc.To
 		}
 	}
-	r.setSynced(overlay.Arc{From: held.From, To: gained.To})
+	synced := overlay.Arc{From: held.From, To: gained.To}
+	if own := r.pointers.own; own != nil {
+		own.arc, synced = synced, r.synced.Arc
+	}
+	r.setSynced(synced)
 }
 
 // sourceIsFailing reports whether a neighbour has what is missing and only the pulls fail, or

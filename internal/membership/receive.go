@@ -56,7 +56,7 @@ func (r *Ring) receive(from peer.ID, frame *pb.Frame) {
 		}
 	case (r.leaving || r.quitting) && frame.GetProbe().GetSeeksHeir():
 		r.calls.Refuse(c, wire.Leaving(r.someLinks()...))
-	case r.leaving && frame.GetPull() == nil && frame.GetRelay() == nil, r.quitting && frame.GetOffer() != nil:
+	case r.leaving && !concernsLeaver(frame), r.quitting && frame.GetOffer() != nil:
 		r.calls.Refuse(c, ErrLeaving)
 	case c.Call == 0:
 		r.handleNotice(l, c, frame)
@@ -109,4 +109,9 @@ func presumesLink(frame *pb.Frame) bool {
 func concernsClient(from *Link, frame *pb.Frame) bool {
 	return from != nil && (frame.GetGoodbye() != nil || frame.GetMoves() != nil || frame.GetHello() != nil && frame.GetCall() == 0) ||
 		frame.GetProbe() != nil && !frame.GetProbe().GetSeeksHeir()
+}
+
+// concernsLeaver reports whether a frame may be part of its hand-off, or a pointer for its next place.
+func concernsLeaver(frame *pb.Frame) bool {
+	return frame.GetPull() != nil || frame.GetRelay() != nil || len(frame.GetOffer().GetKeepers()) > 0
 }

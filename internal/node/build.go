@@ -163,7 +163,7 @@ func (n *Node) connect(env Env, host Host) {
 	n.ring.Hooks.SuccessorLost = n.replica.SuccessorLost
 	n.ring.Hooks.ClockHeard = n.clock.Note
 	n.replica.Hooks = antientropy.Hooks{
-		BeginRepair: n.member.BeginRepair, CutOff: n.member.CutOff, Meet: n.member.Meet, Awaiting: n.cache.Await,
+		BeginRepair: n.member.BeginRepair, CutOff: n.member.CutOff, Meet: n.member.Meet, Awaiting: n.cache.Await, Pointing: n.cache.Point,
 	}
 	n.member.Hooks = lifecycle.Hooks{
 		Reviewed:     func() { n.watches.Release(n.ring.Self().Holds) },

@@ -32,6 +32,7 @@ type Records interface {
 type Member interface {
 	Phase() lifecycle.Phase
 	Move(t *sched.Task, place overlay.Position) error
+	Trade(t *sched.Task, counterpart overlay.Peer, place overlay.Position) error
 	MaintainGateways(lifecycle.GatewayTask) time.Duration
 }
 

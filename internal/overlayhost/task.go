@@ -52,6 +52,11 @@ func (s seamTask) claim(p overlay.Peer, claim membership.Claim) error {
 
 func (s seamTask) Move(place overlay.Position) error { return s.h.cfg.Member.Move(s.t, place) }
 
+// Trade implements [overlay.Trader].
+func (s seamTask) Trade(counterpart overlay.Peer, place overlay.Position) error {
+	return s.h.cfg.Member.Trade(s.t, counterpart, place)
+}
+
 func (s seamTask) Sleep(d time.Duration) { s.t.Sleep(d) }
 
 func (s seamTask) Locate(p overlay.Position) (overlay.Location, error) { return s.locate(p, false) }

@@ -196,7 +196,7 @@ func (x Record_Kind) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Record_Kind.Descriptor instead.
 func (Record_Kind) EnumDescriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{41, 0}
+	return file_ringway_proto_rawDescGZIP(), []int{42, 0}
 }
 
 // A Frame is one message on a stream.
@@ -3166,7 +3166,12 @@ type Pull struct {
 	// Goes into the short IDs. Whoever made a record must not have been able to foresee it.
 	Salt uint64 `protobuf:"fixed64,10,opt,name=salt,proto3" json:"salt,omitempty"`
 	// The sender is pulling what the receiver has offered.
-	ForOffer      bool `protobuf:"varint,11,opt,name=for_offer,json=forOffer,proto3" json:"for_offer,omitempty"`
+	ForOffer bool `protobuf:"varint,11,opt,name=for_offer,json=forOffer,proto3" json:"for_offer,omitempty"`
+	// The sender does not count on the answer's being complete, so the receiver need not follow its pointer.
+	HeldOnly bool `protobuf:"varint,12,opt,name=held_only,json=heldOnly,proto3" json:"held_only,omitempty"`
+	// The sender follows a pointer: this is the Keeper's `from`. With `release` it has no more need of the arc.
+	KeptFrom      []byte `protobuf:"bytes,13,opt,name=kept_from,json=keptFrom,proto3" json:"kept_from,omitempty"`
+	Release       bool   `protobuf:"varint,14,opt,name=release,proto3" json:"release,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3278,6 +3283,27 @@ func (x *Pull) GetSalt() uint64 {
 func (x *Pull) GetForOffer() bool {
 	if x != nil {
 		return x.ForOffer
+	}
+	return false
+}
+
+func (x *Pull) GetHeldOnly() bool {
+	if x != nil {
+		return x.HeldOnly
+	}
+	return false
+}
+
+func (x *Pull) GetKeptFrom() []byte {
+	if x != nil {
+		return x.KeptFrom
+	}
+	return nil
+}
+
+func (x *Pull) GetRelease() bool {
+	if x != nil {
+		return x.Release
 	}
 	return false
 }
@@ -3436,7 +3462,9 @@ type Pulled struct {
 	// This answers the Pull's parts, up to `next`. A peer of the first release has ignored them.
 	Reconciled bool `protobuf:"varint,14,opt,name=reconciled,proto3" json:"reconciled,omitempty"`
 	// The indexes of those in which the sender has entries, with another fingerprint.
-	Differing     []uint32 `protobuf:"varint,15,rep,packed,name=differing,proto3" json:"differing,omitempty"`
+	Differing []uint32 `protobuf:"varint,15,rep,packed,name=differing,proto3" json:"differing,omitempty"`
+	// The sender still keeps the arc that `kept_from` names.
+	Kept          bool `protobuf:"varint,16,opt,name=kept,proto3" json:"kept,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3548,6 +3576,13 @@ func (x *Pulled) GetDiffering() []uint32 {
 	return nil
 }
 
+func (x *Pulled) GetKept() bool {
+	if x != nil {
+		return x.Kept
+	}
+	return false
+}
+
 // An Offer asks the receiver to pull an arc from the sender, and to
 // acknowledge once it has.
 type Offer struct {
@@ -3558,7 +3593,12 @@ type Offer struct {
 	// The sender is leaving, and has found no holder for its records on the arc.
 	LastResort bool `protobuf:"varint,3,opt,name=last_resort,json=lastResort,proto3" json:"last_resort,omitempty"`
 	// Other peers that the sender has found to be staying.
-	Staying       []*Peer `protobuf:"bytes,4,rep,name=staying,proto3" json:"staying,omitempty"`
+	Staying []*Peer `protobuf:"bytes,4,rep,name=staying,proto3" json:"staying,omitempty"`
+	// With these it is a pointer, which is acknowledged at once. The sender is trading places,
+	// and they keep the arc's records between them. The sender is the last.
+	Keepers []*Keeper `protobuf:"bytes,5,rep,name=keepers,proto3" json:"keepers,omitempty"`
+	// How long ago the first of them left the place.
+	KeptSeconds   uint32 `protobuf:"varint,6,opt,name=kept_seconds,json=keptSeconds,proto3" json:"kept_seconds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3621,6 +3661,74 @@ func (x *Offer) GetStaying() []*Peer {
 	return nil
 }
 
+func (x *Offer) GetKeepers() []*Keeper {
+	if x != nil {
+		return x.Keepers
+	}
+	return nil
+}
+
+func (x *Offer) GetKeptSeconds() uint32 {
+	if x != nil {
+		return x.KeptSeconds
+	}
+	return 0
+}
+
+// A Keeper has left a place, and keeps the records that it had there.
+type Keeper struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Peer  *Peer                  `protobuf:"bytes,1,opt,name=peer,proto3" json:"peer,omitempty"`
+	// Its position at the time.
+	From          []byte `protobuf:"bytes,2,opt,name=from,proto3" json:"from,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Keeper) Reset() {
+	*x = Keeper{}
+	mi := &file_ringway_proto_msgTypes[40]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Keeper) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Keeper) ProtoMessage() {}
+
+func (x *Keeper) ProtoReflect() protoreflect.Message {
+	mi := &file_ringway_proto_msgTypes[40]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Keeper.ProtoReflect.Descriptor instead.
+func (*Keeper) Descriptor() ([]byte, []int) {
+	return file_ringway_proto_rawDescGZIP(), []int{40}
+}
+
+func (x *Keeper) GetPeer() *Peer {
+	if x != nil {
+		return x.Peer
+	}
+	return nil
+}
+
+func (x *Keeper) GetFrom() []byte {
+	if x != nil {
+		return x.From
+	}
+	return nil
+}
+
 type OverlayMessage struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Body  []byte                 `protobuf:"bytes,1,opt,name=body,proto3" json:"body,omitempty"`
@@ -3633,7 +3741,7 @@ type OverlayMessage struct {
 
 func (x *OverlayMessage) Reset() {
 	*x = OverlayMessage{}
-	mi := &file_ringway_proto_msgTypes[40]
+	mi := &file_ringway_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3645,7 +3753,7 @@ func (x *OverlayMessage) String() string {
 func (*OverlayMessage) ProtoMessage() {}
 
 func (x *OverlayMessage) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[40]
+	mi := &file_ringway_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3658,7 +3766,7 @@ func (x *OverlayMessage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OverlayMessage.ProtoReflect.Descriptor instead.
 func (*OverlayMessage) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{40}
+	return file_ringway_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *OverlayMessage) GetBody() []byte {
@@ -3707,7 +3815,7 @@ type Record struct {
 
 func (x *Record) Reset() {
 	*x = Record{}
-	mi := &file_ringway_proto_msgTypes[41]
+	mi := &file_ringway_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3719,7 +3827,7 @@ func (x *Record) String() string {
 func (*Record) ProtoMessage() {}
 
 func (x *Record) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[41]
+	mi := &file_ringway_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3732,7 +3840,7 @@ func (x *Record) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Record.ProtoReflect.Descriptor instead.
 func (*Record) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{41}
+	return file_ringway_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *Record) GetKind() Record_Kind {
@@ -3814,7 +3922,7 @@ type Addresses struct {
 
 func (x *Addresses) Reset() {
 	*x = Addresses{}
-	mi := &file_ringway_proto_msgTypes[42]
+	mi := &file_ringway_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3826,7 +3934,7 @@ func (x *Addresses) String() string {
 func (*Addresses) ProtoMessage() {}
 
 func (x *Addresses) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[42]
+	mi := &file_ringway_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3839,7 +3947,7 @@ func (x *Addresses) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Addresses.ProtoReflect.Descriptor instead.
 func (*Addresses) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{42}
+	return file_ringway_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *Addresses) GetAddrs() [][]byte {
@@ -3855,14 +3963,16 @@ type Whereabouts struct {
 	Place []byte                 `protobuf:"bytes,1,opt,name=place,proto3" json:"place,omitempty"`
 	Peers []*Peer                `protobuf:"bytes,2,rep,name=peers,proto3" json:"peers,omitempty"`
 	// client is set if the peer was one, and so is no founder that others join through.
-	Client        bool `protobuf:"varint,3,opt,name=client,proto3" json:"client,omitempty"`
+	Client bool `protobuf:"varint,3,opt,name=client,proto3" json:"client,omitempty"`
+	// The pointers to records that it has yet to fetch.
+	Pointers      []*Offer `protobuf:"bytes,4,rep,name=pointers,proto3" json:"pointers,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Whereabouts) Reset() {
 	*x = Whereabouts{}
-	mi := &file_ringway_proto_msgTypes[43]
+	mi := &file_ringway_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3874,7 +3984,7 @@ func (x *Whereabouts) String() string {
 func (*Whereabouts) ProtoMessage() {}
 
 func (x *Whereabouts) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[43]
+	mi := &file_ringway_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3887,7 +3997,7 @@ func (x *Whereabouts) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Whereabouts.ProtoReflect.Descriptor instead.
 func (*Whereabouts) Descriptor() ([]byte, []int) {
-	return file_ringway_proto_rawDescGZIP(), []int{43}
+	return file_ringway_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *Whereabouts) GetPlace() []byte {
@@ -3911,6 +4021,13 @@ func (x *Whereabouts) GetClient() bool {
 	return false
 }
 
+func (x *Whereabouts) GetPointers() []*Offer {
+	if x != nil {
+		return x.Pointers
+	}
+	return nil
+}
+
 type Census_Presence struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Id     []byte                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -3923,7 +4040,7 @@ type Census_Presence struct {
 
 func (x *Census_Presence) Reset() {
 	*x = Census_Presence{}
-	mi := &file_ringway_proto_msgTypes[44]
+	mi := &file_ringway_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3935,7 +4052,7 @@ func (x *Census_Presence) String() string {
 func (*Census_Presence) ProtoMessage() {}
 
 func (x *Census_Presence) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[44]
+	mi := &file_ringway_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3984,7 +4101,7 @@ type Moves_Move struct {
 
 func (x *Moves_Move) Reset() {
 	*x = Moves_Move{}
-	mi := &file_ringway_proto_msgTypes[45]
+	mi := &file_ringway_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3996,7 +4113,7 @@ func (x *Moves_Move) String() string {
 func (*Moves_Move) ProtoMessage() {}
 
 func (x *Moves_Move) ProtoReflect() protoreflect.Message {
-	mi := &file_ringway_proto_msgTypes[45]
+	mi := &file_ringway_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4264,7 +4381,7 @@ const file_ringway_proto_rawDesc = "" +
 	"superseded\x18\x01 \x01(\bR\n" +
 	"superseded\x12#\n" +
 	"\rsuperseded_at\x18\x02 \x01(\x10R\fsupersededAt\x12\x12\n" +
-	"\x04kept\x18\x03 \x01(\bR\x04kept\"\xb1\x02\n" +
+	"\x04kept\x18\x03 \x01(\bR\x04kept\"\x85\x03\n" +
 	"\x04Pull\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\fR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\fR\x02to\x12\x18\n" +
@@ -4277,7 +4394,10 @@ const file_ringway_proto_rawDesc = "" +
 	"\x05parts\x18\t \x03(\v2\x10.ringway.v1.PartR\x05parts\x12\x12\n" +
 	"\x04salt\x18\n" +
 	" \x01(\x06R\x04salt\x12\x1b\n" +
-	"\tfor_offer\x18\v \x01(\bR\bforOfferB\x06\n" +
+	"\tfor_offer\x18\v \x01(\bR\bforOffer\x12\x1b\n" +
+	"\theld_only\x18\f \x01(\bR\bheldOnly\x12\x1b\n" +
+	"\tkept_from\x18\r \x01(\fR\bkeptFrom\x12\x18\n" +
+	"\arelease\x18\x0e \x01(\bR\areleaseB\x06\n" +
 	"\x04haveJ\x04\b\b\x10\t\"^\n" +
 	"\x04Part\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\fR\x04from\x12\x0e\n" +
@@ -4285,7 +4405,7 @@ const file_ringway_proto_rawDesc = "" +
 	"\vfingerprint\x18\x03 \x01(\fR\vfingerprint\x12\x10\n" +
 	"\x03ids\x18\x04 \x03(\x06R\x03ids\"\"\n" +
 	"\x06Hashes\x12\x12\n" +
-	"\x04each\x18\x01 \x03(\x06R\x04eachJ\x04\b\x02\x10\x03\"\xc0\x03\n" +
+	"\x04each\x18\x01 \x03(\x06R\x04eachJ\x04\b\x02\x10\x03\"\xd4\x03\n" +
 	"\x06Pulled\x12\x18\n" +
 	"\adiffers\x18\x01 \x01(\bR\adiffers\x12,\n" +
 	"\arecords\x18\x02 \x03(\v2\x12.ringway.v1.RecordR\arecords\x12\x12\n" +
@@ -4301,18 +4421,24 @@ const file_ringway_proto_rawDesc = "" +
 	"\n" +
 	"reconciled\x18\x0e \x01(\bR\n" +
 	"reconciled\x12\x1c\n" +
-	"\tdiffering\x18\x0f \x03(\rR\tdiffering\"5\n" +
+	"\tdiffering\x18\x0f \x03(\rR\tdiffering\x12\x12\n" +
+	"\x04kept\x18\x10 \x01(\bR\x04kept\"5\n" +
 	"\x06Awaits\x12\v\n" +
 	"\aNOTHING\x10\x00\x12\f\n" +
 	"\bHAND_OFF\x10\x01\x12\x10\n" +
 	"\fLOST_HOLDERS\x10\x02J\x04\b\t\x10\n" +
-	"J\x04\b\v\x10\x0e\"\x91\x01\n" +
+	"J\x04\b\v\x10\x0e\"\xe2\x01\n" +
 	"\x05Offer\x12!\n" +
 	"\x03arc\x18\x01 \x01(\v2\x0f.ringway.v1.ArcR\x03arc\x12\x18\n" +
 	"\abequest\x18\x02 \x01(\bR\abequest\x12\x1f\n" +
 	"\vlast_resort\x18\x03 \x01(\bR\n" +
 	"lastResort\x12*\n" +
-	"\astaying\x18\x04 \x03(\v2\x10.ringway.v1.PeerR\astaying\"f\n" +
+	"\astaying\x18\x04 \x03(\v2\x10.ringway.v1.PeerR\astaying\x12,\n" +
+	"\akeepers\x18\x05 \x03(\v2\x12.ringway.v1.KeeperR\akeepers\x12!\n" +
+	"\fkept_seconds\x18\x06 \x01(\rR\vkeptSeconds\"B\n" +
+	"\x06Keeper\x12$\n" +
+	"\x04peer\x18\x01 \x01(\v2\x10.ringway.v1.PeerR\x04peer\x12\x12\n" +
+	"\x04from\x18\x02 \x01(\fR\x04from\"f\n" +
 	"\x0eOverlayMessage\x12\x12\n" +
 	"\x04body\x18\x01 \x01(\fR\x04body\x12&\n" +
 	"\x05peers\x18\x02 \x03(\v2\x10.ringway.v1.PeerR\x05peers\x12\x18\n" +
@@ -4338,11 +4464,12 @@ const file_ringway_proto_rawDesc = "" +
 	"\aMESSAGE\x10\x04\x12\b\n" +
 	"\x04NAME\x10\x05\"!\n" +
 	"\tAddresses\x12\x14\n" +
-	"\x05addrs\x18\x01 \x03(\fR\x05addrs\"c\n" +
+	"\x05addrs\x18\x01 \x03(\fR\x05addrs\"\x92\x01\n" +
 	"\vWhereabouts\x12\x14\n" +
 	"\x05place\x18\x01 \x01(\fR\x05place\x12&\n" +
 	"\x05peers\x18\x02 \x03(\v2\x10.ringway.v1.PeerR\x05peers\x12\x16\n" +
-	"\x06client\x18\x03 \x01(\bR\x06clientB,Z*github.com/ringway-p2p/ringway/protocol/pbb\x06proto3"
+	"\x06client\x18\x03 \x01(\bR\x06client\x12-\n" +
+	"\bpointers\x18\x04 \x03(\v2\x11.ringway.v1.OfferR\bpointersB,Z*github.com/ringway-p2p/ringway/protocol/pbb\x06proto3"
 
 var (
 	file_ringway_proto_rawDescOnce sync.Once
@@ -4357,7 +4484,7 @@ func file_ringway_proto_rawDescGZIP() []byte {
 }
 
 var file_ringway_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_ringway_proto_msgTypes = make([]protoimpl.MessageInfo, 46)
+var file_ringway_proto_msgTypes = make([]protoimpl.MessageInfo, 47)
 var file_ringway_proto_goTypes = []any{
 	(Refusal_Reason)(0),     // 0: ringway.v1.Refusal.Reason
 	(Pulled_Awaits)(0),      // 1: ringway.v1.Pulled.Awaits
@@ -4402,12 +4529,13 @@ var file_ringway_proto_goTypes = []any{
 	(*Hashes)(nil),          // 40: ringway.v1.Hashes
 	(*Pulled)(nil),          // 41: ringway.v1.Pulled
 	(*Offer)(nil),           // 42: ringway.v1.Offer
-	(*OverlayMessage)(nil),  // 43: ringway.v1.OverlayMessage
-	(*Record)(nil),          // 44: ringway.v1.Record
-	(*Addresses)(nil),       // 45: ringway.v1.Addresses
-	(*Whereabouts)(nil),     // 46: ringway.v1.Whereabouts
-	(*Census_Presence)(nil), // 47: ringway.v1.Census.Presence
-	(*Moves_Move)(nil),      // 48: ringway.v1.Moves.Move
+	(*Keeper)(nil),          // 43: ringway.v1.Keeper
+	(*OverlayMessage)(nil),  // 44: ringway.v1.OverlayMessage
+	(*Record)(nil),          // 45: ringway.v1.Record
+	(*Addresses)(nil),       // 46: ringway.v1.Addresses
+	(*Whereabouts)(nil),     // 47: ringway.v1.Whereabouts
+	(*Census_Presence)(nil), // 48: ringway.v1.Census.Presence
+	(*Moves_Move)(nil),      // 49: ringway.v1.Moves.Move
 }
 var file_ringway_proto_depIdxs = []int32{
 	6,  // 0: ringway.v1.Frame.ack:type_name -> ringway.v1.Ack
@@ -4423,7 +4551,7 @@ var file_ringway_proto_depIdxs = []int32{
 	38, // 10: ringway.v1.Frame.pull:type_name -> ringway.v1.Pull
 	41, // 11: ringway.v1.Frame.pulled:type_name -> ringway.v1.Pulled
 	42, // 12: ringway.v1.Frame.offer:type_name -> ringway.v1.Offer
-	43, // 13: ringway.v1.Frame.overlay:type_name -> ringway.v1.OverlayMessage
+	44, // 13: ringway.v1.Frame.overlay:type_name -> ringway.v1.OverlayMessage
 	16, // 14: ringway.v1.Frame.hint:type_name -> ringway.v1.Hint
 	17, // 15: ringway.v1.Frame.relay:type_name -> ringway.v1.Relay
 	18, // 16: ringway.v1.Frame.census:type_name -> ringway.v1.Census
@@ -4441,15 +4569,15 @@ var file_ringway_proto_depIdxs = []int32{
 	10, // 28: ringway.v1.Introduction.peers:type_name -> ringway.v1.Peer
 	10, // 29: ringway.v1.Hint.peer:type_name -> ringway.v1.Peer
 	3,  // 30: ringway.v1.Relay.frame:type_name -> ringway.v1.Frame
-	47, // 31: ringway.v1.Census.providers:type_name -> ringway.v1.Census.Presence
-	48, // 32: ringway.v1.Moves.moves:type_name -> ringway.v1.Moves.Move
+	48, // 31: ringway.v1.Census.providers:type_name -> ringway.v1.Census.Presence
+	49, // 32: ringway.v1.Moves.moves:type_name -> ringway.v1.Moves.Move
 	13, // 33: ringway.v1.Goodbye.view:type_name -> ringway.v1.View
 	14, // 34: ringway.v1.Goodbye.introduction:type_name -> ringway.v1.Introduction
 	22, // 35: ringway.v1.Route.request:type_name -> ringway.v1.Request
 	25, // 36: ringway.v1.Request.locate:type_name -> ringway.v1.Locate
 	27, // 37: ringway.v1.Request.write:type_name -> ringway.v1.Write
 	30, // 38: ringway.v1.Request.read:type_name -> ringway.v1.Read
-	44, // 39: ringway.v1.Request.deliver:type_name -> ringway.v1.Record
+	45, // 39: ringway.v1.Request.deliver:type_name -> ringway.v1.Record
 	31, // 40: ringway.v1.Request.scan:type_name -> ringway.v1.Scan
 	32, // 41: ringway.v1.Request.watch:type_name -> ringway.v1.Watch
 	29, // 42: ringway.v1.Request.receipt:type_name -> ringway.v1.Receipt
@@ -4461,28 +4589,31 @@ var file_ringway_proto_depIdxs = []int32{
 	34, // 48: ringway.v1.Result.delivered:type_name -> ringway.v1.Delivered
 	11, // 49: ringway.v1.Located.arc:type_name -> ringway.v1.Arc
 	10, // 50: ringway.v1.Located.holders:type_name -> ringway.v1.Peer
-	44, // 51: ringway.v1.Write.records:type_name -> ringway.v1.Record
+	45, // 51: ringway.v1.Write.records:type_name -> ringway.v1.Record
 	11, // 52: ringway.v1.Written.arc:type_name -> ringway.v1.Arc
 	2,  // 53: ringway.v1.Read.kind:type_name -> ringway.v1.Record.Kind
 	2,  // 54: ringway.v1.Watch.kind:type_name -> ringway.v1.Record.Kind
-	44, // 55: ringway.v1.Page.records:type_name -> ringway.v1.Record
-	44, // 56: ringway.v1.Store.records:type_name -> ringway.v1.Record
+	45, // 55: ringway.v1.Page.records:type_name -> ringway.v1.Record
+	45, // 56: ringway.v1.Store.records:type_name -> ringway.v1.Record
 	11, // 57: ringway.v1.Store.arc:type_name -> ringway.v1.Arc
 	40, // 58: ringway.v1.Pull.hashes:type_name -> ringway.v1.Hashes
 	39, // 59: ringway.v1.Pull.parts:type_name -> ringway.v1.Part
-	44, // 60: ringway.v1.Pulled.records:type_name -> ringway.v1.Record
+	45, // 60: ringway.v1.Pulled.records:type_name -> ringway.v1.Record
 	1,  // 61: ringway.v1.Pulled.awaits:type_name -> ringway.v1.Pulled.Awaits
 	10, // 62: ringway.v1.Pulled.lost:type_name -> ringway.v1.Peer
 	11, // 63: ringway.v1.Offer.arc:type_name -> ringway.v1.Arc
 	10, // 64: ringway.v1.Offer.staying:type_name -> ringway.v1.Peer
-	10, // 65: ringway.v1.OverlayMessage.peers:type_name -> ringway.v1.Peer
-	2,  // 66: ringway.v1.Record.kind:type_name -> ringway.v1.Record.Kind
-	10, // 67: ringway.v1.Whereabouts.peers:type_name -> ringway.v1.Peer
-	68, // [68:68] is the sub-list for method output_type
-	68, // [68:68] is the sub-list for method input_type
-	68, // [68:68] is the sub-list for extension type_name
-	68, // [68:68] is the sub-list for extension extendee
-	0,  // [0:68] is the sub-list for field type_name
+	43, // 65: ringway.v1.Offer.keepers:type_name -> ringway.v1.Keeper
+	10, // 66: ringway.v1.Keeper.peer:type_name -> ringway.v1.Peer
+	10, // 67: ringway.v1.OverlayMessage.peers:type_name -> ringway.v1.Peer
+	2,  // 68: ringway.v1.Record.kind:type_name -> ringway.v1.Record.Kind
+	10, // 69: ringway.v1.Whereabouts.peers:type_name -> ringway.v1.Peer
+	42, // 70: ringway.v1.Whereabouts.pointers:type_name -> ringway.v1.Offer
+	71, // [71:71] is the sub-list for method output_type
+	71, // [71:71] is the sub-list for method input_type
+	71, // [71:71] is the sub-list for extension type_name
+	71, // [71:71] is the sub-list for extension extendee
+	0,  // [0:71] is the sub-list for field type_name
 }
 
 func init() { file_ringway_proto_init() }
@@ -4542,7 +4673,7 @@ func file_ringway_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_ringway_proto_rawDesc), len(file_ringway_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   46,
+			NumMessages:   47,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

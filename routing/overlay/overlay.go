@@ -161,3 +161,10 @@ type Fetcher interface {
 	// CatchingUp reports whether the node is still fetching them, so that its Load is too low.
 	CatchingUp() bool
 }
+
+// A Trader is a [Task] that can exchange places cheaply. The core's is one.
+type Trader interface {
+	// Trade is [Task.Move] to a counterpart's place, while that one trades for this node's. The records
+	// of both stay behind a pointer, until a peer has kept its place for three minutes, and for ten at most.
+	Trade(counterpart Peer, place Position) error
+}

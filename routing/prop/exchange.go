@@ -21,8 +21,8 @@ type exchange struct {
 	given, taken []overlay.Peer
 }
 
-// exchange has the counterpart go first, and follows only once it has. So if either
-// crashes, the other is left where a plain crash would have left it.
+// exchange trades places behind pointers if it can. Otherwise it has the counterpart go first, and
+// follows only once it has. If either crashes, the other is left where a plain crash would have left it.
 func (p *table) exchange(t overlay.Task, e exchange) (err error) {
 	for i := range attempts {
 		if i > 0 {
@@ -39,6 +39,12 @@ func (p *table) exchange(t overlay.Task, e exchange) (err error) {
 	p.engagement.until = p.node.Now().Add(3 * timeLimit)
 	if p.unstructured {
 		return p.tradeLinks(t, e)
+	}
+	// Neighbours hold much the same records, so there would be little to put off.
+	if l := p.node.Link(e.counterpart.ID); l == nil || !l.Neighbour {
+		if _, err := p.ask(t, e.counterpart, nil, askTrade); err == nil {
+			return p.tradePlaces(t, e.counterpart)
+		}
 	}
 	_, err = p.ask(t, e.counterpart, nil, askCommit)
 	if l := p.node.Link(e.counterpart.ID); err != nil && (l == nil || placeOf(l.Peer) != placeOf(e.self)) {
@@ -119,6 +125,29 @@ func (p *table) commit(t overlay.Task, taken []overlay.Peer) (answer overlay.Mes
 		answer.Body = []byte{askAbort}
 	}
 	return answer, nil
+}
+
+// beginTrade lets the answer go first, since the proposer must leave too.
+func (p *table) beginTrade() error {
+	e := p.engagement
+	e.until = p.node.Now().Add(2 * timeLimit)
+	started := p.node.Go(func(t overlay.Task) {
+		defer p.disengage()
+		// After a failure the proposer sits beside this node, as if it had just joined.
+		_ = p.tradePlaces(t, e.counterpart)
+	})
+	if !started {
+		return errEngaged
+	}
+	return nil
+}
+
+func (p *table) tradePlaces(t overlay.Task, counterpart overlay.Peer) error {
+	p.unlock()
+	if trader, ok := t.(overlay.Trader); ok {
+		return trader.Trade(counterpart, placeOf(counterpart))
+	}
+	return t.Move(placeOf(counterpart))
 }
 
 // tradeLinks makes every new link before it breaks an old one.

@@ -131,6 +131,8 @@ const (
 	// It is answered with askAbort if it took none, and so gave none up.
 	askCommit
 	askAbort
+	// askTrade is askCommit for places that both are to leave at once. A peer of the first release refuses it.
+	askTrade
 )
 
 func (p *table) ask(t overlay.Task, to overlay.Peer, peers []overlay.Peer, body ...byte) (overlay.Message, error) {
@@ -155,6 +157,8 @@ func (p *table) Respond(from peer.ID, q overlay.Message) (answer overlay.Answer,
 		return p.prepare(q.Peers[0], q.Peers[1], q.Peers[2:])
 	case kind == string(askCommit) && p.engagedTo(from):
 		answer.Later = func(t overlay.Task) (overlay.Message, error) { return p.commit(t, q.Peers) }
+	case kind == string(askTrade) && p.engagedTo(from) && !p.unstructured:
+		err = p.beginTrade()
 	case kind == string(askAbort) && p.engagedTo(from):
 		p.disengage()
 	default:

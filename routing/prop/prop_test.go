@@ -35,20 +35,20 @@ func TestExchangesShortenLinksAndThenEnd(t *testing.T) {
 	}
 }
 
-// nextMover lets time pass until a peer has left its place.
+// nextMover lets time pass until a peer has taken another's place.
 func nextMover(t *testing.T, net *sim.Network) (mover, counterpart int) {
 	before := make(map[int]overlay.Position)
 	for _, i := range net.Live() {
 		before[i] = net.Self(i).Position
 	}
-	for range 6000 {
+	for range 60_000 {
 		net.Run(20 * time.Millisecond)
 		for _, i := range net.Live() {
 			if net.Self(i).Position == before[i] {
 				continue
 			}
 			for _, j := range net.Live() {
-				if j != i && net.Self(j).Position.Fraction() == net.Self(i).Position.Fraction() {
+				if j != i && before[j].Fraction() == net.Self(i).Position.Fraction() {
 					return i, j
 				}
 			}
@@ -81,6 +81,41 @@ func TestACrashInMidExchangeLosesNothing(t *testing.T) {
 		require.True(t, slices.Equal(names, got), "%d of %d names in round %d", len(got), len(names), round)
 	}
 	require.NoError(t, net.Settle(time.Minute, 3*time.Hour))
+}
+
+func TestRecordsStayBehindAPointerUntilThePeersAreStable(t *testing.T) {
+	// With equal delays nothing is worth trading, until they change.
+	delays := &changing{Model: latency.Uniform(50 * time.Millisecond)}
+	net := simtest.Settled(t, sim.New(sim.Config{Overlay: prop.G(hypercube.New()), Holders: 1, Latency: delays}), 40)
+	const records = 400
+	for i := range records {
+		_, err := net.PutValue(0, fmt.Sprint(i), []byte("value"))
+		require.NoError(t, err)
+	}
+	requireAll := func() {
+		for i := range records {
+			_, _, err := net.GetValue(i%40, fmt.Sprint(i))
+			require.NoError(t, err)
+		}
+	}
+	inPlace := func() (sum int) {
+		for _, i := range net.Live() {
+			owned, _ := net.Load(i)
+			sum += owned
+		}
+		return sum
+	}
+	delays.Model = world
+	for range 5 {
+		nextMover(t, net)
+	}
+	net.Run(time.Minute)
+	require.Less(t, inPlace(), records*9/10)
+	requireAll()
+
+	require.NoError(t, net.Settle(4*time.Minute, 12*time.Hour))
+	require.Equal(t, records, inPlace())
+	requireAll()
 }
 
 func TestPropOKeepsEveryDegree(t *testing.T) {

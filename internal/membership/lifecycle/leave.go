@@ -26,25 +26,25 @@ func (m *Member) Leave(done func(error)) {
 			return
 		}
 		t.Within(strayTimeout, m.records.HandOffStrays)
-		done(m.depart(t))
+		done(m.depart(t, m.records.HandOffAll))
 	})
 }
 
 // vacate is a leave that resumeAt is to follow. The node keeps its records even if
 // it could not hand them off.
-func (m *Member) vacate(t *sched.Task) error {
+func (m *Member) vacate(t *sched.Task, handOff func(*sched.Task) error) error {
 	m.moving = true
 	m.reviewPhase()
 	m.records.HandOffStrays(t)
-	return m.depart(t)
+	return m.depart(t, handOff)
 }
 
-func (m *Member) depart(t *sched.Task) error {
+func (m *Member) depart(t *sched.Task, handOff func(*sched.Task) error) error {
 	m.cache.Flush()
 	m.ring.SetLeaving(true)
 	m.ring.SayGoodbye()
 	m.Hooks.Departed()
-	return m.records.HandOffAll(t)
+	return handOff(t)
 }
 
 func (m *Member) resumeAt(place overlay.Position) {

@@ -51,6 +51,13 @@ type Records interface {
 	// HandOffStrays comes before a goodbye, and HandOffAll after it.
 	HandOffStrays(*sched.Task)
 	HandOffAll(*sched.Task) error
+	// In a trade of places, Entrust stands in for HandOffAll unless it reports false. AwaitPointer
+	// follows it, and Adopt the change of place.
+	Entrust(t *sched.Task, counterpart overlay.Peer) bool
+	AwaitPointer(t *sched.Task, counterpart peer.ID)
+	Adopt(counterpart peer.ID)
+	// RecallPointers takes those of the last run.
+	RecallPointers([]*pb.Offer)
 }
 
 // Hooks carry a member's news and questions to the layers that use it. Those that

@@ -49,7 +49,11 @@ func (n *testNode) ResetSynced()                  { n.asked = append(n.asked, "r
 func (n *testNode) HandOffStrays(*sched.Task) {
 	n.asked = append(n.asked, fmt.Sprint("strays, leaving: ", n.Leaving()))
 }
-func (n *testNode) LostTouch() { n.asked = append(n.asked, "lost touch") }
+func (n *testNode) Entrust(*sched.Task, overlay.Peer) bool { return false }
+func (n *testNode) AwaitPointer(*sched.Task, peer.ID)      {}
+func (n *testNode) Adopt(peer.ID)                          {}
+func (n *testNode) RecallPointers([]*pb.Offer)             {}
+func (n *testNode) LostTouch()                             { n.asked = append(n.asked, "lost touch") }
 func (n *testNode) HandOffAll(*sched.Task) error {
 	n.asked = append(n.asked, fmt.Sprint("held, leaving: ", n.Leaving()))
 	return n.handOffErr

@@ -26,7 +26,8 @@ type PeerCache struct {
 	save  func(*pb.Whereabouts)
 	alarm sched.Alarm
 	// awaited are lost holders, whom the next run must wait for too.
-	awaited []overlay.Peer
+	awaited  []overlay.Peer
+	pointers []*pb.Offer
 }
 
 // NewPeerCache takes what the last run saved, or nil.
@@ -52,6 +53,14 @@ func (c *PeerCache) Await(lost []overlay.Peer) {
 	}
 }
 
+// Point keeps the pointers to records that the node has yet to fetch.
+func (c *PeerCache) Point(pointers []*pb.Offer) {
+	if c != nil && len(pointers)+len(c.pointers) > 0 {
+		c.pointers = pointers
+		c.changed()
+	}
+}
+
 func (c *PeerCache) changed() {
 	if c != nil {
 		c.alarm.Set(cacheDelay)
@@ -72,7 +81,7 @@ func (c *PeerCache) write() {
 	// Neighbours come first. Distant links help if all of those have gone.
 	distant := slices.DeleteFunc(slices.Clone(c.ring.Links()), func(l *membership.Link) bool { return l.Neighbour })
 	links := slices.Concat(c.ring.Neighbours(), distant)
-	saved := &pb.Whereabouts{Place: c.ring.EncodedSelf().GetPlace(), Client: c.ring.Client()}
+	saved := &pb.Whereabouts{Place: c.ring.EncodedSelf().GetPlace(), Client: c.ring.Client(), Pointers: c.pointers}
 	for _, p := range c.awaited {
 		saved.Peers = append(saved.Peers, wire.EncodePeer(p))
 	}
@@ -98,5 +107,6 @@ func (m *Member) Recall() {
 	if place := overlay.Position(m.cache.last.GetPlace()); m.ring.Placed && wire.CheckPlace(place) == nil {
 		m.sitAt(place)
 		m.seeking.placed = true
+		m.records.RecallPointers(m.cache.last.GetPointers())
 	}
 }

@@ -62,6 +62,23 @@ func (m *Member) sitAt(place overlay.Position) {
 // Move is a leave and a join that keeps the connections and the store. The
 // records of the old place are dropped only once their holders have them.
 func (m *Member) Move(t *sched.Task, place overlay.Position) error {
+	return m.move(t, place, m.records.HandOffAll, func() {})
+}
+
+// Trade is Move for a node whose counterpart leaves that place for this one at the same time. The
+// records of both places stay where they are for a while.
+func (m *Member) Trade(t *sched.Task, counterpart overlay.Peer, place overlay.Position) error {
+	return m.move(t, place, func(t *sched.Task) (err error) {
+		if !m.records.Entrust(t, counterpart) {
+			err = m.records.HandOffAll(t)
+		}
+		m.records.AwaitPointer(t, counterpart.ID)
+		return err
+	}, func() { m.records.Adopt(counterpart.ID) })
+}
+
+// move calls seated between the two places.
+func (m *Member) move(t *sched.Task, place overlay.Position, handOff func(*sched.Task) error, seated func()) error {
 	switch {
 	case !m.ring.Placed:
 		return errors.New("only a Placer's node can move")
@@ -72,7 +89,7 @@ func (m *Member) Move(t *sched.Task, place overlay.Position) error {
 		return err
 	}
 	// Records that no heir took stay here, and are handed off from the new place.
-	if _ = m.vacate(t); m.quitting {
+	if _ = m.vacate(t, handOff); m.quitting {
 		return membership.ErrLeaving
 	}
 
@@ -84,6 +101,7 @@ func (m *Member) Move(t *sched.Task, place overlay.Position) error {
 		}
 	}
 	m.resumeAt(place)
+	seated()
 	retry := sched.Backoff{Pause: firstGuideRetry, Max: lastGuideRetry}
 	for _, guide := range slices.Repeat(guides, 2) {
 		if m.seek(t, guide) == nil || m.ring.Joined() {

@@ -74,7 +74,7 @@ func (m *Member) changeRole(t *sched.Task) {
 	}
 	for m.ring.Client() != m.role.client() && !m.quitting {
 		if m.ring.Joined() {
-			m.role.handOffErr = m.vacate(t)
+			m.role.handOffErr = m.vacate(t, m.records.HandOffAll)
 			m.role.endDrains(m.role.handOffErr)
 		} else if !m.ring.Client() {
 			m.ring.SayGoodbye()
