@@ -213,16 +213,10 @@ func (net *Network) Settle(still, limit time.Duration) (err error) {
 	if still <= 0 || limit <= 0 {
 		return fmt.Errorf("sim: Settle cannot wait for %v within %v: give two positive times", still, limit)
 	}
-	positions := func() (all []overlay.Position) {
-		for _, i := range net.Live() {
-			all = append(all, net.Self(i).Position)
-		}
-		return all
-	}
 	for end := net.now + limit; net.now < end; {
-		before := positions()
+		before := net.positions()
 		net.Run(still)
-		if err = net.CheckRing(); err == nil && !slices.Equal(before, positions()) {
+		if err = net.CheckRing(); err == nil && !slices.Equal(before, net.positions()) {
 			err = errors.New("peers are still moving")
 		}
 		if err == nil {
@@ -230,6 +224,13 @@ func (net *Network) Settle(still, limit time.Duration) (err error) {
 		}
 	}
 	return err
+}
+
+func (net *Network) positions() (all []overlay.Position) {
+	for _, i := range net.Live() {
+		all = append(all, net.Self(i).Position)
+	}
+	return all
 }
 
 // Self is as in [overlay.Node]; it is zero if the peer has gone.

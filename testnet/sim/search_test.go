@@ -5,6 +5,7 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -24,8 +25,9 @@ var (
 )
 
 const (
-	faultSteps    = 40
-	recoveryLimit = 15 * time.Minute
+	faultSteps = 40
+	// recoveryLimit counts from the last move, since a trade of places leaves records behind a pointer. The moves have movingLimit.
+	recoveryLimit, movingLimit = 15 * time.Minute, time.Hour
 )
 
 // TestFaultSearch gives each seed an overlay, a size and a series of faults, and holds
@@ -166,8 +168,11 @@ func (s *search) injectFaults() {
 func (s *search) verdict() (history.Coverage, error) {
 	s.mendAll()
 	var unrecovered error
-	for began := s.now; s.now-began < recoveryLimit; {
-		s.pass(10 * time.Second)
+	for began, moved := s.now, s.now; s.now-moved < recoveryLimit; {
+		before := s.positions()
+		if s.pass(10 * time.Second); !slices.Equal(before, s.positions()) && s.now-began < movingLimit {
+			moved = s.now
+		}
 		if unrecovered = errors.Join(s.checkSettled(), s.checkPlacement()); unrecovered == nil {
 			break
 		}
