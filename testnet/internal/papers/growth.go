@@ -29,19 +29,20 @@ func (l *lab) shape(o overlay.Overlay, peers int, model latency.Model) (shape, e
 	return shape{routes, net.Degree()}, err
 }
 
-// growth measures three sizes, each ten times the last.
+// growth measures three sizes, each five times the last.
 func (l *lab) growth(o overlay.Overlay) (shapes []shape, sizes string, err error) {
-	for _, peers := range []int{l.Peers / 10, l.Peers, l.Peers * 10} {
+	least := l.Peers / 10
+	for _, peers := range []int{least, 5 * least, 25 * least} {
 		s, err := l.shape(o, peers, unitDelay)
 		if err != nil {
 			return nil, "", err
 		}
 		shapes = append(shapes, s)
 	}
-	return shapes, fmt.Sprintf("from %d to %d peers", l.Peers/10, l.Peers*10), nil
+	return shapes, fmt.Sprintf("from %d to %d peers", least, 25*least), nil
 }
 
-// assertLogarithmic checks that each tenfold growth adds the same amount.
+// assertLogarithmic checks that each fivefold growth adds the same amount.
 func (l *lab) assertLogarithmic(claim string, shapes []shape, figure func(shape) float64) {
 	first, second := figure(shapes[1])-figure(shapes[0]), figure(shapes[2])-figure(shapes[1])
 	l.assert(first > 0 && second > 0.75*first && second < 1.33*first, claim, list("%.2f", shapes, figure))

@@ -68,8 +68,8 @@ type oscarResult struct {
 	exceeded int
 }
 
-func (l *lab) measureOscar(p *population) (oscarResult, error) {
-	net, err := l.bare(p, l.Peers, unitDelay)
+func (l *lab) measureOscar(p *population, peers int) (oscarResult, error) {
+	net, err := l.bare(p, peers, unitDelay)
 	if err != nil {
 		return oscarResult{}, err
 	}
@@ -109,11 +109,11 @@ func (r oscarResult) String() string {
 	return fmt.Sprintf("%.2f hops at mean degree %.1f", r.Hops.Mean, r.degree.Mean)
 }
 
-func (l *lab) measureOscars(populations ...*population) ([]oscarResult, error) {
+func (l *lab) measureOscars(peers int, populations ...*population) ([]oscarResult, error) {
 	results := make([]oscarResult, len(populations))
 	for i, p := range populations {
 		var err error
-		if results[i], err = l.measureOscar(p); err != nil {
+		if results[i], err = l.measureOscar(p, peers); err != nil {
 			return nil, err
 		}
 	}
@@ -123,7 +123,7 @@ func (l *lab) measureOscars(populations ...*population) ([]oscarResult, error) {
 func oscarKeys(l *lab) error {
 	rivals := []*population{l.population(l.anyName, constant(13)), l.population(uniformKey, constant(13))}
 	rivals[0].mercury, rivals[1].mercury = true, true
-	results, err := l.measureOscars(l.population(l.anyName, constant(13)), l.population(uniformKey, constant(13)), rivals[0], rivals[1])
+	results, err := l.measureOscars(l.Peers, l.population(l.anyName, constant(13)), l.population(uniformKey, constant(13)), rivals[0], rivals[1])
 	if err != nil {
 		return err
 	}
@@ -141,23 +141,28 @@ func oscarKeys(l *lab) error {
 	return nil
 }
 
+// oscarSamples has every peer sample, as the paper does here. A hundred walks for each partition
+// make for so many frames that the network is smaller.
 func oscarSamples(l *lab) error {
-	with := func(k int) *population { return l.population(l.anyName, constant(7), oscar.WithSamples(k)) }
-	results, err := l.measureOscars(with(1), with(100))
+	peers := l.Peers / 5
+	with := func(k int) *population {
+		return l.population(l.anyName, constant(7), oscar.WithSamples(k), oscar.WithCopying(0))
+	}
+	results, err := l.measureOscars(peers, with(1), with(100))
 	if err != nil {
 		return err
 	}
 	few, many := results[0], results[1]
-	l.assert(few.Hops.Mean-many.Hops.Mean <= 2.5, "at degree 7, k = 1 takes at most 2.5 hops more than k = 100",
+	l.assert(few.Hops.Mean-many.Hops.Mean <= 2.5, fmt.Sprintf("%d peers at degree 7: k = 1 takes at most 2.5 hops more than k = 100", peers),
 		fmt.Sprintf("%.2f and %.2f hops", few.Hops.Mean, many.Hops.Mean))
-	l.note(fmt.Sprintf("more samples bring the partitions nearer to %.1f", log2(l.Peers)),
+	l.note(fmt.Sprintf("more samples bring the partitions nearer to %.1f", log2(peers)),
 		fmt.Sprintf("%.1f and %.1f", few.partitions.Mean, many.partitions.Mean))
 	l.assertOwnRule(few.Routes, many.Routes)
 	return nil
 }
 
 func oscarDegrees(l *lab) error {
-	results, err := l.measureOscars(l.population(l.anyName, constant(13)), l.population(l.anyName, linear), l.population(l.anyName, spiky))
+	results, err := l.measureOscars(l.Peers, l.population(l.anyName, constant(13)), l.population(l.anyName, linear), l.population(l.anyName, spiky))
 	if err != nil {
 		return err
 	}

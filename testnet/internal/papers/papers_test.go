@@ -25,7 +25,7 @@ func TestOscarBeatsMercuryOnSkewedKeysAlone(t *testing.T) {
 	l := &lab{Setup: Setup{Peers: 150, Seed: 1, Names: madeUpNames(1, 600)}, ctx: t.Context()}
 	populations := []*population{l.population(l.anyName, constant(9)), l.population(l.anyName, constant(9)), l.population(uniformKey, constant(9))}
 	populations[1].mercury, populations[2].mercury = true, true
-	results, err := l.measureOscars(populations...)
+	results, err := l.measureOscars(l.Peers, populations...)
 	require.NoError(t, err)
 	oscar, mercury, uniformMercury := results[0].Hops.Mean, results[1].Hops.Mean, results[2].Hops.Mean
 	require.Greater(t, mercury, 1.1*oscar)
