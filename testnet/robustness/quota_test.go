@@ -132,7 +132,10 @@ func TestWatchesLeaveTheirRelayRoomForItsOwnWork(t *testing.T) {
 			}
 		}
 		time.Sleep(3 * time.Second)
-		require.InDelta(w, watchers*each-passedOn, busy.Load(), 50)
+		// The few that are acknowledged late go by a second link too, and so take the room of two.
+		admitted := watchers*each - int(busy.Load())
+		require.LessOrEqual(w, admitted, passedOn)
+		require.Greater(w, admitted, passedOn*99/100)
 		w.useEverything(relay, servers[1])
 	})
 }
