@@ -56,6 +56,21 @@ func TestALeaverLooksFurtherIfTheHeirsThatItKnowsAreSick(t *testing.T) {
 	require.True(t, far.disk.Has(record))
 }
 
+func TestALeaverAsksItsOnlyHeirAgainIfThatIsSick(t *testing.T) {
+	w := newWorld(t, 4)
+	leaver, sick := w.nodes[2], w.nodes[0]
+	record := w.value(ringtest.KeyOwnedBy(leaver.Peer, 0))
+	leaver.disk.Put(record)
+	leaver.Quit()
+	for _, n := range w.nodes {
+		n.SetLeaving(n != sick)
+	}
+	sick.disk.SaveErr = io.ErrShortWrite
+	w.After(time.Second, func() { sick.disk.SaveErr = nil })
+	require.NoError(t, w.Do(t, leaver.Sched, leaver.HandOffAll))
+	require.True(t, sick.disk.Has(record))
+}
+
 func TestALeaverWhosePredecessorIsDeadAsksItsLinksBeforeTheyHaveGone(t *testing.T) {
 	w := newWorld(t, 12)
 	dead, leaver, survivor := w.nodes[0], w.nodes[1], w.nodes[7]

@@ -15,8 +15,12 @@ import (
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
-// stallTimeout is ample for an heir to save one page and ask for the next.
-const stallTimeout = time.Second
+const (
+	// stallTimeout is ample for an heir to save one page and ask for the next.
+	stallTimeout = time.Second
+	// recoveryTime lets a sick heir try its disk again.
+	recoveryTime = time.Second
+)
 
 // A succession is a leaving node's search for a peer that takes all its records.
 type succession struct {
@@ -27,6 +31,8 @@ type succession struct {
 	// open are the heirs that have yet to answer, and wake is told when one does.
 	open []peer.ID
 	wake func()
+	// refusers have said that they stay, and then refused.
+	refusers []overlay.Peer
 	// err is nil once one has taken the records.
 	err error
 }
@@ -36,7 +42,7 @@ type succession struct {
 // other new holders repair from there.
 func (r *Replica) HandOffAll(t *sched.Task) error {
 	s := &succession{Replica: r, task: t, wake: func() {}, err: errors.New("no other server answers")}
-	if s.tryPredecessor() || s.tryOthers() {
+	if s.tryPredecessor() || s.tryOthers() || s.tryRefusers() {
 		return nil
 	}
 	for len(s.open) > 0 && s.err != nil {
@@ -80,6 +86,15 @@ func (s *succession) tryOthers() bool {
 	return s.tryEach(s.heirs[scouted:])
 }
 
+// tryRefusers is for a quitting node, whose records would otherwise go with it.
+func (s *succession) tryRefusers() bool {
+	if len(s.refusers) == 0 || !s.ring.Quitting() {
+		return false
+	}
+	s.task.Sleep(recoveryTime)
+	return s.tryEach(slices.Clone(s.refusers))
+}
+
 func (s *succession) tryEach(heirs []overlay.Peer) bool {
 	// The predecessor may only have been slow to start, and gets the last chance.
 	if len(heirs) > 1 && heirs[0].ID == s.first {
@@ -100,8 +115,12 @@ func (s *succession) try(heir overlay.Peer, staying []*pb.Peer) bool {
 	if !slices.Contains(s.open, heir.ID) {
 		s.open = append(s.open, heir.ID)
 		s.sched.Go(func(t *sched.Task) {
-			if err := s.handOffTo(t, heir, staying); s.err != nil {
+			err := s.handOffTo(t, heir, staying)
+			if s.err != nil {
 				s.err = err
+			}
+			if wire.IsRefusal(err) && len(staying) > 0 {
+				s.refusers = append(s.refusers, heir)
 			}
 			s.open = slices.DeleteFunc(s.open, func(id peer.ID) bool { return id == heir.ID })
 			s.wake()
