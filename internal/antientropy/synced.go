@@ -29,8 +29,8 @@ type syncedRange struct {
 	told overlay.Arc
 	// shortSince is when it fell behind the held arc, or zero.
 	shortSince time.Time
-	// widened is set once the search has turned to the neighbours that hold none of the arc. They
-	// may have done so before a rush of joins, and have yet to hand the records off.
+	// widened is set for the search's last round, which asks every neighbour. One may have lost the arc's
+	// holders since it was last asked, or have held the arc before a rush of joins and not handed it off yet.
 	widened bool
 	// caughtUp is set once the node has pulled from all its neighbours since it took its place.
 	caughtUp bool
@@ -205,9 +205,9 @@ func (r *Replica) reviewSynced() {
 	r.synced.caughtUp = r.synced.caughtUp || !pending
 	r.synced.unshared = r.synced.unshared && (pending || r.ring.Alone())
 	// On a small ring it is plain at once that there is nobody else to ask.
-	askedAll := r.overdue() || r.ring.Whole() && (r.ring.Alone() || r.losses.allBack())
-	if !r.complete() && askedAll && !pending && r.Hooks.CutOff() == nil && r.awaited() == pb.Pulled_NOTHING && !r.sourceIsFailing() {
-		if r.ring.Whole() || r.synced.widened {
+	nobodyElse := r.ring.Whole() && (r.ring.Alone() || r.losses.allBack())
+	if !r.complete() && (r.overdue() || nobodyElse) && !pending && r.Hooks.CutOff() == nil && r.awaited() == pb.Pulled_NOTHING && !r.sourceIsFailing() {
+		if r.synced.widened || nobodyElse {
 			r.setSynced(r.ring.Self().Holds)
 		} else {
 			r.synced.widened = true

@@ -126,3 +126,20 @@ func TestAnArcThatNobodyHasSyncedIsLookedForAmongTheNeighboursStrays(t *testing.
 	}
 	require.True(t, n.disk.Has(stray))
 }
+
+func TestANodeAsksEveryNeighbourAgainBeforeItGivesUpOnAnArc(t *testing.T) {
+	w := newWorld(t, 6)
+	n, lateToEvict := w.nodes[0], w.nodes[2]
+	require.True(t, n.ring.Whole())
+	for _, other := range w.nodes {
+		other.ResetSynced()
+		other.setSynced(overlay.Arc{})
+	}
+	n.RepairFromAll()
+	w.Run(syncLimit / 2)
+	for _, elsewhere := range newWorld(t, 6+holders).nodes[6:] {
+		lateToEvict.SuccessorLost(elsewhere.Contact())
+	}
+	w.Run(syncLimit)
+	require.True(t, n.Orphaned())
+}
