@@ -37,24 +37,24 @@ func (p *table) search(t overlay.Task, c *cell) {
 	}
 	c.searches++
 
-	switch {
-	case p.confirmCandidates(t, c):
-		c.pause = c.briskPause()
-	case len(c.candidates) > 0:
-		c.pause = min(4*c.pause, lastPause)
-	default:
-		c.pause = min(8*c.pause, lastPause)
-	}
+	c.pause = c.nextPause(p.confirmCandidates(t, c))
 	c.due = p.node.Now().Add(c.pause/2 + time.Duration(p.node.Rand().Int64N(int64(c.pause))))
 }
 
-// briskPause follows a search that has gained. A nearer link pays only for as long as it
-// lasts, so a cell that has lost one does not hurry.
-func (c *cell) briskPause() time.Duration {
+// nextPause follows a search. A nearer link pays only for as long as it lasts, so a cell
+// that has lost one does not hurry.
+func (c *cell) nextPause(gained bool) time.Duration {
+	first, grown := firstPause, 2*c.pause
 	if c.lost {
-		return pauseAfterLoss
+		first, grown = pauseAfterLoss, 4*c.pause
 	}
-	return firstPause
+	switch {
+	case gained:
+		return first
+	case len(c.candidates) == 0:
+		grown *= 2
+	}
+	return min(grown, lastPause)
 }
 
 func (p *table) sampleFor(c *cell) []byte {
