@@ -70,6 +70,11 @@ func (r *Ring) suspect(id peer.ID) {
 	}
 }
 
+// warn asks a neighbour to check on a silent peer.
+func (r *Ring) warn(neighbour *Link, silent peer.ID) {
+	r.calls.Send(neighbour.Peer, &pb.Frame{Body: &pb.Frame_Suspicion{Suspicion: &pb.Suspicion{Id: []byte(silent)}}})
+}
+
 // handleSuspicion never takes a neighbour's word for it: the fault may lie
 // between those two alone.
 func (r *Ring) handleSuspicion(accuser *Link, s *pb.Suspicion) {
@@ -99,7 +104,7 @@ func (r *Ring) inquire(l *Link, unanswered int, firstHand bool) {
 	}
 	if unanswered == warnAfter && firstHand && !l.accused && l.Neighbour {
 		for _, other := range Responsive(r.neighbours) {
-			r.calls.Send(other.Peer, &pb.Frame{Body: &pb.Frame_Suspicion{Suspicion: &pb.Suspicion{Id: []byte(l.ID)}}})
+			r.warn(other, l.ID)
 		}
 	}
 	l.inquiry = r.sched.After(inquiryPauses[unanswered], func() { r.inquire(l, unanswered+1, firstHand) })

@@ -80,6 +80,10 @@ func (r *Ring) invite(p overlay.Peer, introducer peer.ID) {
 			if invited.open {
 				invited.open = false
 				r.closeInvitation(p.Position, err)
+				// The introducer may have missed its death, and would go on naming it.
+				if by := r.links.byID[introducer]; err != nil && by != nil && by.Neighbour {
+					r.warn(by, p.ID)
+				}
 			}
 			if err != nil {
 				return

@@ -126,3 +126,19 @@ func TestNeighboursAreNotToldAtOnceThatACompleteCopyHasChangedItsArc(t *testing.
 	c.Run(3 * time.Minute)
 	require.Equal(t, a.Self().Holds, neighbour.Link(a.ID).Holds)
 }
+
+func TestANodeThatMissedADeathHearsOfItFromThoseToWhomItNamesTheDead(t *testing.T) {
+	c := ringtest.New(t, 30, 9)
+	c.Run(5 * time.Minute)
+	dead, unaware := c.Peers[10], c.Peers[18]
+	c.Drop = func(_, to peer.ID, frame *pb.Frame) bool { return to == unaware.ID && frame.GetSuspicion() != nil }
+	dead.Down = true
+	for _, p := range without(c.Peers, 18, 19) {
+		p.Disconnected(dead.ID)
+	}
+	c.Run(15 * time.Second)
+	require.NotNil(t, unaware.Link(dead.ID))
+	c.Drop = nil
+	c.Run(2 * time.Minute)
+	c.RequireRing(without(c.Peers, 10, 11)...)
+}
