@@ -40,6 +40,8 @@ func (n *Node) noteJump() {
 }
 
 func (n *Node) noteTimeChange() {
+	// It may have passed over records for their dates.
+	n.replica.RepairFromAll()
 	if n.reviewHealth(); n.timeChanged != nil {
 		n.timeChanged()
 	}

@@ -192,3 +192,18 @@ func TestANodeThatIsCutOffExpiresNothing(t *testing.T) {
 	w.Run(5 * time.Minute)
 	require.Zero(t, w.nodes[1].Status().Records)
 }
+
+func TestRecordsThatWerePassedOverForTheirDateAreFetchedOnceTheTimeIsRight(t *testing.T) {
+	w := newWorld(t, 2)
+	w.envs[1].ahead = -2 * time.Hour
+	w.Run(time.Minute)
+	record := storagetest.Record(w.Clock, pb.Record_VALUE, w.envs[0].ID, "key", "value")
+	w.envs[0].Put(record)
+	w.Run(time.Minute)
+	require.False(t, w.envs[1].Has(record))
+
+	// The vote has no majority, so the repair that follows the jump still goes by the old time.
+	w.envs[0].ahead, w.envs[1].ahead = time.Minute, 0
+	w.Run(2 * time.Minute)
+	require.True(t, w.envs[1].Has(record))
+}
