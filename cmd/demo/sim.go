@@ -177,7 +177,7 @@ func newPapersCommand() *cobra.Command {
 		},
 	}
 	flags := command.Flags()
-	flags.IntVar(&setup.Peers, "peers", 10_000, "size of the network; growth is measured from a tenth of this to 25 times that")
+	flags.IntVar(&setup.Peers, "peers", 10_000, "size that the experiments go by; their networks have up to 1.6 times as many")
 	flags.Uint64Var(&setup.Seed, "seed", 1, "the same seed gives the same run")
 	flags.StringVar(&names, "names", "", "file of names, one on each line, in place of made-up ones")
 	flags.StringVar(&matrix, "matrix", "", "file of round trips between sites, in place of the geographic model")

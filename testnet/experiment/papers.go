@@ -18,7 +18,7 @@ const MinPeers = 500
 type Papers struct {
 	// Experiments are some of [PaperExperiments]. Without any, all are run.
 	Experiments []string
-	// Peers is at least [MinPeers]. Growth is measured from a tenth of it to 25 times that.
+	// Peers is at least [MinPeers]. The experiments' networks have up to 1.6 times as many.
 	Peers int
 	// The same Seed gives the same results.
 	Seed uint64

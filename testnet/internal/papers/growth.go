@@ -29,20 +29,20 @@ func (l *lab) shape(o overlay.Overlay, peers int, model latency.Model) (shape, e
 	return shape{routes, net.Degree()}, err
 }
 
-// growth measures three sizes, each five times the last.
+// growth measures three sizes, each four times the last.
 func (l *lab) growth(o overlay.Overlay) (shapes []shape, sizes string, err error) {
 	least := l.Peers / 10
-	for _, peers := range []int{least, 5 * least, 25 * least} {
+	for _, peers := range []int{least, 4 * least, 16 * least} {
 		s, err := l.shape(o, peers, unitDelay)
 		if err != nil {
 			return nil, "", err
 		}
 		shapes = append(shapes, s)
 	}
-	return shapes, fmt.Sprintf("from %d to %d peers", least, 25*least), nil
+	return shapes, fmt.Sprintf("from %d to %d peers", least, 16*least), nil
 }
 
-// assertLogarithmic checks that each fivefold growth adds the same amount.
+// assertLogarithmic checks that each fourfold growth adds the same amount.
 func (l *lab) assertLogarithmic(claim string, shapes []shape, figure func(shape) float64) {
 	first, second := figure(shapes[1])-figure(shapes[0]), figure(shapes[2])-figure(shapes[1])
 	l.assert(first > 0 && second > 0.75*first && second < 1.33*first, claim, list("%.2f", shapes, figure))

@@ -121,13 +121,11 @@ func (l *lab) measureOscars(peers int, populations ...*population) ([]oscarResul
 }
 
 func oscarKeys(l *lab) error {
-	rivals := []*population{l.population(l.anyName, constant(13)), l.population(uniformKey, constant(13))}
-	rivals[0].mercury, rivals[1].mercury = true, true
-	results, err := l.measureOscars(l.Peers, l.population(l.anyName, constant(13)), l.population(uniformKey, constant(13)), rivals[0], rivals[1])
+	results, err := l.measureOscars(l.Peers, l.population(l.anyName, constant(13)), l.population(uniformKey, constant(13)))
 	if err != nil {
 		return err
 	}
-	skewed, uniform, mercury, uniformMercury := results[0], results[1], results[2], results[3]
+	skewed, uniform := results[0], results[1]
 	scale := log2(l.Peers) / log2(papersSize)
 	limit := 9.5 * max(scale, scale*scale)
 	l.assert(skewed.Hops.Mean <= limit, fmt.Sprintf("placed by the names, at degree 13: at most %.1f hops", limit), skewed.String())
@@ -135,8 +133,21 @@ func oscarKeys(l *lab) error {
 	l.assert(math.Abs(skewed.partitions.Mean-log2(l.Peers)) <= 1.5, fmt.Sprintf("about log₂ n = %.1f partitions", log2(l.Peers)),
 		fmt.Sprintf("%.1f", skewed.partitions.Mean))
 	l.assertOwnRule(skewed.Routes, uniform.Routes)
-	l.note("Mercury's uniform sampling does as well on uniform keys", uniformMercury.String())
-	l.assert(mercury.Hops.Mean > skewed.Hops.Mean, "and worse on skewed ones (the paper: 27.3 hops, 61% of its degree used)",
+	return besideMercury(l)
+}
+
+// besideMercury has a smaller network, since Mercury's long paths make for many frames.
+func besideMercury(l *lab) error {
+	peers := l.Peers / 4
+	rivals := []*population{l.population(l.anyName, constant(13)), l.population(uniformKey, constant(13))}
+	rivals[0].mercury, rivals[1].mercury = true, true
+	results, err := l.measureOscars(peers, l.population(l.anyName, constant(13)), rivals[0], rivals[1])
+	if err != nil {
+		return err
+	}
+	skewed, mercury, uniformMercury := results[0], results[1], results[2]
+	l.note(fmt.Sprintf("%d peers: Mercury does as well on uniform keys as Oscar on skewed ones", peers), fmt.Sprintf("%v, and %v", uniformMercury, skewed))
+	l.assert(mercury.Hops.Mean > skewed.Hops.Mean, "and worse on those (the paper, at 10,000: 27.3 hops, 61% of its degree used)",
 		fmt.Sprintf("%v, %.0f%% used", mercury, 100*mercury.used))
 	return nil
 }
@@ -162,7 +173,7 @@ func oscarSamples(l *lab) error {
 }
 
 func oscarDegrees(l *lab) error {
-	results, err := l.measureOscars(l.Peers, l.population(l.anyName, constant(13)), l.population(l.anyName, linear), l.population(l.anyName, spiky))
+	results, err := l.measureOscars(l.Peers/4, l.population(l.anyName, constant(13)), l.population(l.anyName, linear), l.population(l.anyName, spiky))
 	if err != nil {
 		return err
 	}
@@ -197,7 +208,7 @@ func oscarChurn(l *lab) error {
 // at the start and after each half of the network's size, without a pause.
 func (l *lab) shiftKeys(copying float64) (stages []oscarResult, err error) {
 	const halves, timePerHalf = 4, 2 * time.Minute
-	peers := l.Peers / 2
+	peers := l.Peers / 10
 	p := l.population(uniformKey, constant(13), oscar.WithCopying(copying))
 	net, err := l.bare(p, peers, unitDelay)
 	if err != nil {

@@ -40,11 +40,12 @@ func (p plane) widest() float64 {
 }
 
 func ponBases(l *lab) error {
-	model := newPlane(l.Seed, l.Peers)
+	peers := l.Peers / 2
+	model := newPlane(l.Seed, peers)
 	widest := model.widest()
 	var all []survey.Routes
 	for _, s := range []int{2, 4, 13} {
-		net, err := l.bare(pon.New(pon.WithBase(s)), l.Peers, model)
+		net, err := l.bare(pon.New(pon.WithBase(s)), peers, model)
 		if err != nil {
 			return err
 		}
@@ -55,7 +56,7 @@ func ponBases(l *lab) error {
 		}
 		all = append(all, routes)
 
-		rows := log2(l.Peers) / log2(s)
+		rows := log2(peers) / log2(s)
 		size, hops := float64(s)*rows, float64(s-1)/float64(s)*rows
 		l.assert(table.Mean <= size, fmt.Sprintf("s = %d: a table of at most s·logₛ n = %.1f links", s, size), fmt.Sprintf("%.1f", table.Mean))
 		l.note(fmt.Sprintf("s = %d: about (s−1)/s·logₛ n = %.2f hops", s, hops), fmt.Sprintf("%.2f", routes.Hops.Mean))

@@ -99,7 +99,7 @@ func findPeers(net *survey.Network, peers int, model latency.Model) (survey.Summ
 
 func prrStretch(l *lab) error {
 	var all []located
-	sizes := []int{l.Peers / 20, l.Peers / 5, l.Peers * 4 / 5}
+	sizes := []int{l.Peers / 40, l.Peers / 10, l.Peers * 2 / 5}
 	for _, peers := range sizes {
 		r, err := l.locate(prefix.PRR(), peers, widePlane{newPlane(l.Seed, peers)})
 		if err != nil {

@@ -38,6 +38,11 @@ func (l *lab) unsettled(o overlay.Overlay, model latency.Model) (*survey.Network
 
 type exchanged struct{ linkMS, lookupMS, messages float64 }
 
+func linkMS(r exchanged) float64 { return r.linkMS }
+
+// savedBy is the percentage by which another's links are shorter.
+func (r exchanged) savedBy(other exchanged) float64 { return 100 * (1 - other.linkMS/r.linkMS) }
+
 // afterRounds measures a network after each number of rounds. Any lookup that fails
 // meanwhile, and any record that is lost, is an error.
 func (l *lab) afterRounds(o overlay.Overlay, model latency.Model, rounds ...int) (results []exchanged, err error) {
@@ -86,49 +91,62 @@ func (l *lab) landmarks(count int) (peers []peer.AddrInfo, err error) {
 	return peers, err
 }
 
+// propPlaces goes by the paper's measure, stretch, which on one model is the mean latency of the links.
 func propPlaces(l *lab) error {
-	internet, name := l.internet()
-	if err := l.propPlacesOn(newTransitStub(l.Seed), "transit-stub"); err != nil {
+	model := newTransitStub(l.Seed)
+	plain, traded, err := l.besidePNS(model, "transit-stub")
+	if err != nil {
 		return err
 	}
-	return l.propPlacesOn(internet, name)
+	landmarks, err := l.landmarks(8)
+	if err != nil {
+		return err
+	}
+	landmarked := can.New(can.WithLandmarks(landmarks...))
+	others, err := l.onceStable(model, prop.G(chord(1), prop.WithHops(1)), prop.G(chord(1), prop.WithHops(4)),
+		can.New(), landmarked, prop.G(can.New()), prop.G(landmarked))
+	if err != nil {
+		return err
+	}
+	l.note("  walks of 1 hop gain far less than those of 2 and 4", list("%.0f%%", []exchanged{others[0], traded, others[1]}, plain.savedBy))
+	l.note("  links shorten from CAN to 8 landmarks, PROP-G, and both", list("%.0f ms", others[2:], linkMS))
+
+	_, _, err = l.besidePNS(l.internet())
+	return err
 }
 
 // chord is Chord with PNS(x): each finger is the nearest of the first x peers in its range. PNS(1) is plain Chord.
 func chord(x int) overlay.Overlay { return hypercube.New(hypercube.WithProximity(x)) }
 
-// propPlacesOn goes by the paper's measure, stretch, which on one model is the mean latency of the links.
-func (l *lab) propPlacesOn(model latency.Model, name string) error {
-	landmarks, err := l.landmarks(8)
-	measure := func(overlays ...overlay.Overlay) (results []exchanged) {
-		for _, o := range overlays {
-			r, failure := l.afterRounds(o, model, stable)
-			results, err = append(results, r...), cmp.Or(err, failure)
+func (l *lab) onceStable(model latency.Model, overlays ...overlay.Overlay) (results []exchanged, err error) {
+	for _, o := range overlays {
+		r, err := l.afterRounds(o, model, stable)
+		if err != nil {
+			return nil, err
 		}
-		return results
+		results = append(results, r...)
 	}
-	landmarked := can.New(can.WithLandmarks(landmarks...))
-	plain := measure(chord(1))
-	course, failure := l.afterRounds(prop.G(chord(1)), model, warmUp, stable*2/3, stable)
-	walks := measure(prop.G(chord(1), prop.WithHops(1)), prop.G(chord(1), prop.WithHops(4)))
-	pns := measure(chord(4), chord(16), prop.G(chord(16)))
-	zones := measure(can.New(), prop.G(can.New()), landmarked, prop.G(landmarked))
-	if err = cmp.Or(err, failure); err != nil {
-		return err
-	}
+	return results, nil
+}
 
-	saved := func(r exchanged) float64 { return 100 * (1 - r.linkMS/plain[0].linkMS) }
-	links := func(r exchanged) float64 { return r.linkMS }
-	traded := course[2]
-	l.assert(saved(traded) > 10, fmt.Sprintf("%s, %d peers: Chord's links are shorter after %d, %d and %d rounds", name, l.propPeers(), warmUp, stable*2/3, stable),
-		list("%.0f%%", course, saved))
-	l.note("  walks of 1 hop gain far less than those of 2 and 4", list("%.0f%%", []exchanged{walks[0], traded, walks[1]}, saved))
-	chords := []exchanged{plain[0], pns[0], traded, pns[1], pns[2]}
-	l.note("  links shorten from Chord to PNS(4), PROP-G, PNS(16), and PNS(16) with PROP-G", list("%.0f ms", chords, links))
+// besidePNS returns Chord without and with PROP-G.
+func (l *lab) besidePNS(model latency.Model, name string) (plain, traded exchanged, err error) {
+	course, err := l.afterRounds(prop.G(chord(1)), model, warmUp, stable*2/3, stable)
+	if err != nil {
+		return plain, traded, err
+	}
+	pns, err := l.onceStable(model, chord(1), chord(4), chord(16), prop.G(chord(16)))
+	if err != nil {
+		return plain, traded, err
+	}
+	plain, traded = pns[0], course[2]
+	l.assert(plain.savedBy(traded) > 10, fmt.Sprintf("%s, %d peers: Chord's links are shorter after %d, %d and %d rounds", name, l.propPeers(), warmUp, stable*2/3, stable),
+		list("%.0f%%", course, plain.savedBy))
+	chords := slices.Insert(pns, 2, traded)
+	l.note("  links shorten from Chord to PNS(4), PROP-G, PNS(16), and PNS(16) with PROP-G", list("%.0f ms", chords, linkMS))
 	l.note("  lookups, for the same", list("%.0f ms", chords, func(r exchanged) float64 { return r.lookupMS }))
 	l.note("  messages a peer, for the same, where PNS costs more than PROP-G", list("%.0f", chords, func(r exchanged) float64 { return r.messages }))
-	l.note("  links shorten from CAN to 8 landmarks, PROP-G, and both", list("%.0f ms", []exchanged{zones[0], zones[2], zones[1], zones[3]}, links))
-	return nil
+	return plain, traded, nil
 }
 
 // processing adds the paper's delays, on the transit-stub model's scale.

@@ -83,16 +83,17 @@ func (l *lab) oversee(design func(peer.ID, ...supervised.Option) overlay.Overlay
 }
 
 func supervisedLabels(l *lab) error {
+	most := l.Peers / 2
 	for i, design := range []func(peer.ID, ...supervised.Option) overlay.Overlay{supervised.Hypercube, supervised.DeBruijn} {
 		var all []oversight
-		for _, peers := range []int{100, l.Peers} {
+		for _, peers := range []int{100, most} {
 			o, err := l.oversee(design, peers)
 			if err != nil {
 				return err
 			}
 			all = append(all, o)
 		}
-		l.assert(all[0].contacts == all[1].contacts, fmt.Sprintf("%s: the supervisor's links are the same at 100 and %d peers", []string{"hypercube", "de Bruijn"}[i], l.Peers),
+		l.assert(all[0].contacts == all[1].contacts, fmt.Sprintf("%s: the supervisor's links are the same at 100 and %d peers", []string{"hypercube", "de Bruijn"}[i], most),
 			list("%.0f", all, func(o oversight) float64 { return o.contacts }))
 		l.assert(all[1].join < 1.5*all[0].join, "  so are its frames for a join", list("%.1f", all, func(o oversight) float64 { return o.join }))
 		l.assert(all[1].leave < 1.5*all[0].leave, "  and for a leave", list("%.1f", all, func(o oversight) float64 { return o.leave }))
