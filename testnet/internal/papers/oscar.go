@@ -1,6 +1,7 @@
 package papers
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -9,6 +10,7 @@ import (
 	"github.com/ringway-p2p/ringway/routing/oscar"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 	"github.com/ringway-p2p/ringway/testnet/internal/survey"
+	"github.com/ringway-p2p/ringway/testnet/sim"
 )
 
 // A population is an overlay whose peers each have their own settings.
@@ -152,18 +154,36 @@ func besideMercury(l *lab) error {
 	return nil
 }
 
-// oscarSamples has every peer sample, as the paper does here. A hundred walks for each partition
-// make for so many frames that the network is smaller.
-func oscarSamples(l *lab) error {
-	peers := l.Peers / 5
-	with := func(k int) *population {
-		return l.population(l.anyName, constant(7), oscar.WithSamples(k), oscar.WithCopying(0))
+// sampling has every peer sample k times for each partition, as the paper does for its figure 4. There a peer
+// has its links before the next one joins. Here so few join at a time that walks seldom meet one without.
+func (l *lab) sampling(k, peers int) (oscarResult, error) {
+	const share, pause = 20, 15 * time.Second
+	p := l.population(l.anyName, constant(7), oscar.WithSamples(k), oscar.WithCopying(0))
+	net := survey.New(l.begin(sim.Config{Overlay: p, Holders: 1, Latency: unitDelay}, peers))
+	defer net.Close()
+	for size := 0; size < peers; {
+		size = min(peers, size+size/share+1)
+		if err := cmp.Or(net.Grow(size), net.Wait(l.ctx, pause)); err != nil {
+			return oscarResult{}, err
+		}
 	}
-	results, err := l.measureOscars(peers, with(1), with(100))
+	if err := net.Settle(time.Minute, time.Hour); err != nil {
+		return oscarResult{}, err
+	}
+	return p.measure(net)
+}
+
+// oscarSamples has a smaller network than the paper, since a hundred walks make for so many frames.
+func oscarSamples(l *lab) error {
+	peers := l.Peers / 10
+	few, err := l.sampling(1, peers)
 	if err != nil {
 		return err
 	}
-	few, many := results[0], results[1]
+	many, err := l.sampling(100, peers)
+	if err != nil {
+		return err
+	}
 	l.assert(few.Hops.Mean-many.Hops.Mean <= 2.5, fmt.Sprintf("%d peers at degree 7: k = 1 takes at most 2.5 hops more than k = 100", peers),
 		fmt.Sprintf("%.2f and %.2f hops", few.Hops.Mean, many.Hops.Mean))
 	l.note(fmt.Sprintf("more samples bring the partitions nearer to %.1f", log2(peers)),
