@@ -256,7 +256,7 @@ func TestRecordsThatLapsedDuringAnOutageAreRenewedAtTheRestart(t *testing.T) {
 		synctest.Wait()
 
 		startRenewing(t, load(t, ds, true), n)
-		require.Len(t, keysOf(n.during(0)), len(many)-1)
+		require.Len(t, keysOf(n.during(time.Second)), len(many)-1)
 	})
 }
 
