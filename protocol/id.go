@@ -5,7 +5,9 @@ package protocol
 
 import (
 	"fmt"
+	"path"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/libp2p/go-libp2p/core/protocol"
@@ -16,26 +18,31 @@ const (
 	idVersion = "1.0.0"
 )
 
+// maxNetworkName bounds a name of several parts.
+const maxNetworkName = 200
+
 var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._+-]{0,63}$`)
 
-// ID returns the protocol ID of a network on an overlay.
+// ID returns the protocol ID of a network on an overlay. A network's name may have several
+// parts with slashes between them. A slash at either end of it is dropped.
 func ID(network, overlay string) (protocol.ID, error) {
 	const rule = "use 1 to 64 ASCII letters and digits, with . _ + or - after the first"
-	if !validName.MatchString(network) {
-		return "", fmt.Errorf("network name %q cannot be part of a protocol ID: %s", network, rule)
+	name := strings.TrimSuffix(strings.TrimPrefix(network, "/"), "/")
+	if len(name) > maxNetworkName || slices.ContainsFunc(strings.Split(name, "/"), func(part string) bool { return !validName.MatchString(part) }) {
+		return "", fmt.Errorf("network name %q cannot be part of a protocol ID: %s, or such parts with slashes between them, up to %d bytes in all",
+			network, rule, maxNetworkName)
 	}
 	if !validName.MatchString(overlay) {
 		return "", fmt.Errorf("overlay name %q cannot be part of a protocol ID: %s", overlay, rule)
 	}
-	return protocol.ID(idPrefix + network + "/" + overlay + "/" + idVersion), nil
+	return protocol.ID(idPrefix + name + "/" + overlay + "/" + idVersion), nil
 }
 
 // ParseID is the inverse of [ID]. It reports false for any other protocol.
 func ParseID(id protocol.ID) (network, overlay string, ok bool) {
-	network, rest, _ := strings.Cut(strings.TrimPrefix(string(id), idPrefix), "/")
-	overlay, _, _ = strings.Cut(rest, "/")
+	network, overlay = path.Split(strings.TrimSuffix(strings.TrimPrefix(string(id), idPrefix), "/"+idVersion))
 	if again, err := ID(network, overlay); err != nil || again != id {
 		return "", "", false
 	}
-	return network, overlay, true
+	return strings.TrimSuffix(network, "/"), overlay, true
 }

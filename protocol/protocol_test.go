@@ -12,6 +12,7 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/core/protocol"
 	ma "github.com/multiformats/go-multiaddr"
 	"github.com/stretchr/testify/require"
 	"google.golang.org/protobuf/proto"
@@ -30,14 +31,28 @@ func TestIDs(t *testing.T) {
 	require.Equal(t, []string{"my-app.v2", "hypercube+prop-g"}, []string{network, overlay})
 	require.True(t, ok)
 
-	for _, bad := range []string{"", "a/b", "..", "a b", "a\n", strings.Repeat("a", 65)} {
+	for _, bad := range []string{"", "/", "a//b", "a/../b", "//a", strings.Repeat("a/", 101), "..", "a b", "a\n", strings.Repeat("a", 65)} {
 		_, err := ID(bad, "pon")
 		require.ErrorContains(t, err, "network name", bad)
 		_, err = ID("net", bad)
 		require.ErrorContains(t, err, "overlay name", bad)
 	}
-	_, _, ok = ParseID("/ipfs/kad/1.0.0")
-	require.False(t, ok)
+	_, err = ID("net", "a/b")
+	require.ErrorContains(t, err, "overlay name")
+	for _, other := range []protocol.ID{"/ipfs/kad/1.0.0", "/ringway//a/pon/1.0.0", "/ringway/a//pon/1.0.0", "/ringway/pon/1.0.0"} {
+		_, _, ok = ParseID(other)
+		require.False(t, ok, other)
+	}
+}
+
+func TestANetworkNameMayBeAProtocolPrefix(t *testing.T) {
+	for _, name := range []string{"fil/kad/testnet", "/fil/kad/testnet", "/fil/kad/testnet/"} {
+		id, err := ID(name, "pon")
+		require.NoError(t, err)
+		require.EqualValues(t, "/ringway/fil/kad/testnet/pon/1.0.0", id)
+		network, overlay, _ := ParseID(id)
+		require.Equal(t, []string{"fil/kad/testnet", "pon"}, []string{network, overlay})
+	}
 }
 
 var frames = rapid.Custom(func(t *rapid.T) *pb.Frame {

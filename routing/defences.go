@@ -3,6 +3,7 @@ package routing
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
@@ -13,6 +14,7 @@ import (
 const (
 	minStoreLimit = 1 << 20
 	maxRate       = 100_000_000
+	maxBridges    = 256
 )
 
 // WithAdmission has the router talk only to the peers that admit allows. It is
@@ -24,6 +26,51 @@ func WithAdmission(admit func(peer.ID) bool) Option {
 			return errors.New("WithAdmission: the function is nil: leave the option out to admit everyone")
 		}
 		c.admit = admit
+		return nil
+	}
+}
+
+// WithLinkFilter has the router link only to the peers that allow passes, so that only those hold
+// its records and carry its requests. Unlike [WithAdmission] it still serves the others. One that most
+// of its neighbours refuse becomes a client, whatever its mode, and tries again within the hour.
+//
+// The filter should be the same on every peer. Links are put to it again twice a minute. It runs
+// on the router's event loop, so it must not block or call the router.
+func WithLinkFilter(allow func(peer.ID) bool) Option {
+	return func(c *config) error {
+		if allow == nil {
+			return errors.New("WithLinkFilter: the function is nil: leave the option out to link to anyone")
+		}
+		c.linkPolicy.Filter = allow
+		return nil
+	}
+}
+
+// WithIPRangeLimit has the router keep at most so many links in one range of IP addresses, such
+// as 3 in each /24 or /48. It goes by the addresses that they connect from, private ones included.
+// Ring neighbours come before other links, and those that find no room fare as under [WithLinkFilter].
+func WithIPRangeLimit(links, ipv4Bits, ipv6Bits int) Option {
+	return func(c *config) error {
+		if links < 1 || min(ipv4Bits, ipv6Bits) < 1 || ipv4Bits > 32 || ipv6Bits > 128 {
+			return fmt.Errorf("WithIPRangeLimit: %d links in a /%d or /%d are out of range: give at least 1 link, 1 to 32 bits and 1 to 128",
+				links, ipv4Bits, ipv6Bits)
+		}
+		c.linkPolicy.PerRange, c.ipv4Bits, c.ipv6Bits = links, ipv4Bits, ipv6Bits
+		return nil
+	}
+}
+
+// WithTrustedBridges names up to 256 peers that run package kadbridge. The router stores and returns
+// the provider records that those sign for their Kademlia clients, and so believes them on who
+// provides what. Every peer needs the same list, clients too. A router always trusts itself.
+func WithTrustedBridges(bridges ...peer.ID) Option {
+	return func(c *config) error {
+		if slices.Contains(bridges, "") {
+			return errors.New("WithTrustedBridges: an ID is empty: pass each bridge's peer ID")
+		}
+		if c.bridges = slices.Compact(slices.Sorted(slices.Values(slices.Concat(c.bridges, bridges)))); len(c.bridges) > maxBridges {
+			return fmt.Errorf("WithTrustedBridges: more than %d bridges: a handful is enough", maxBridges)
+		}
 		return nil
 	}
 }

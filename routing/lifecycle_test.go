@@ -261,7 +261,7 @@ func TestBadOptionsNameTheFix(t *testing.T) {
 	for want, option := range map[string]routing.Option{
 		"pon.New()":         routing.WithOverlay(nil),
 		"give WithBase 2":   routing.WithOverlay(pon.New(pon.WithBase(0))),
-		"letters and digit": routing.WithNetwork("my/app"),
+		"letters and digit": routing.WithNetwork("my app"),
 		"/p2p/":             routing.WithBootstrapPeers(peer.AddrInfo{}),
 		`pass "v"`:          routing.WithValidator("/v/", fixture.NoPreference{}),
 		"record.Validator":  routing.WithValidator("v", nil),

@@ -35,8 +35,12 @@ func (r *Router) Publish(ctx context.Context, name string, value []byte) error {
 		return fmt.Errorf("the value is %d bytes, over the limit of %d: publish a CID or another reference to it instead",
 			len(value), protocol.MaxNameValueSize)
 	}
-	return r.writeOne(ctx, pb.Record_NAME, []byte(name), func(keys ...[]byte) (*pb.Record, error) {
-		return r.author.Name(keys[0], bytes.Clone(value))
+	w, err := r.writer(ctx)
+	if err != nil {
+		return err
+	}
+	return w.writeOne(ctx, pb.Record_NAME, []byte(name), func(keys ...[]byte) (*pb.Record, error) {
+		return w.author.Name(keys[0], bytes.Clone(value))
 	})
 }
 

@@ -3,7 +3,6 @@ package routing
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
@@ -13,6 +12,7 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 
 	"github.com/ringway-p2p/ringway/internal/driver"
+	"github.com/ringway-p2p/ringway/internal/driver/bootstrap"
 	"github.com/ringway-p2p/ringway/internal/membership"
 	"github.com/ringway-p2p/ringway/internal/recorddb"
 	"github.com/ringway-p2p/ringway/internal/storage"
@@ -23,15 +23,20 @@ import (
 )
 
 const (
-	maxBootstrapPeers = 256
-	minLifetime       = time.Minute
-	minRepairRate     = 8 << 10
+	minLifetime   = time.Minute
+	minRepairRate = 8 << 10
 )
 
 type config struct {
 	overlay               overlay.Overlay
 	network               string
 	seeds                 []peer.AddrInfo
+	seedFuncs             []bootstrap.Func
+	peersRequired         bool
+	linkPolicy            membership.Policy
+	ipv4Bits, ipv6Bits    int
+	bridges               []peer.ID
+	noValues, noProviders bool
 	validators            record.NamespacedValidator
 	datastore             datastore.Batching
 	holders               int
@@ -82,32 +87,11 @@ func WithOverlay(o overlay.Overlay) Option {
 
 // WithNetwork names the network. The name is part of the protocol ID, so
 // networks never mix. It has up to 64 ASCII letters and digits, and after the first
-// also any of "._+-". The default is "default".
+// also any of "._+-", or several such parts with slashes between them. A protocol
+// prefix will do: "/myapp/test" is the same network as "myapp/test". The default is "default".
 func WithNetwork(name string) Option {
 	return func(c *config) error {
 		c.network = name
-		return nil
-	}
-}
-
-// WithBootstrapPeers adds up to 256 peers to join through; one that answers is enough.
-// The list may include the host itself. Peers that the host connects to serve
-// too, and a router that has neither starts a network of its own.
-func WithBootstrapPeers(peers ...peer.AddrInfo) Option {
-	return func(c *config) error {
-		for _, p := range peers {
-			if p.ID.Validate() != nil {
-				return fmt.Errorf("WithBootstrapPeers: the peer at %v has no ID: use its full multiaddr, ending in /p2p/ and the ID", p.Addrs)
-			}
-			if i := slices.IndexFunc(c.seeds, func(seed peer.AddrInfo) bool { return seed.ID == p.ID }); i >= 0 {
-				c.seeds[i].Addrs = append(c.seeds[i].Addrs, p.Addrs...)
-			} else {
-				c.seeds = append(c.seeds, peer.AddrInfo{ID: p.ID, Addrs: slices.Clone(p.Addrs)})
-			}
-			if len(c.seeds) > maxBootstrapPeers {
-				return fmt.Errorf("WithBootstrapPeers: more than %d peers: a handful is enough", maxBootstrapPeers)
-			}
-		}
 		return nil
 	}
 }
@@ -125,6 +109,24 @@ func WithValidator(namespace string, v record.Validator) Option {
 			return fmt.Errorf("WithValidator: the validator for %q is nil: pass a record.Validator", namespace)
 		}
 		c.validators[namespace] = v
+		return nil
+	}
+}
+
+// WithoutValues is for a network that has no use for values. The router stores none, and
+// PutValue, GetValue and SearchValue return routing.ErrNotSupported. Give it to every peer.
+func WithoutValues() Option {
+	return func(c *config) error {
+		c.noValues = true
+		return nil
+	}
+}
+
+// WithoutProviders is for a network that has no use for providers. The router stores none and
+// finds none, and the calls that can fail return routing.ErrNotSupported. Give it to every peer.
+func WithoutProviders() Option {
+	return func(c *config) error {
+		c.noProviders = true
 		return nil
 	}
 }

@@ -14,7 +14,6 @@ import (
 
 	"github.com/ringway-p2p/ringway/internal/author"
 	"github.com/ringway-p2p/ringway/internal/checker"
-	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
@@ -96,7 +95,7 @@ func (r *Router) GetPublicKey(ctx context.Context, id peer.ID) (crypto.PubKey, e
 	if err == nil {
 		return protocol.AuthorKey(record)
 	}
-	if !errors.Is(err, routing.ErrNotFound) {
+	if !errors.Is(err, routing.ErrNotFound) || !r.checker.Takes(pb.Record_VALUE) {
 		return nil, err
 	}
 	encoded, err := r.GetValue(ctx, routing.KeyForPublicKey(id))
@@ -104,25 +103,6 @@ func (r *Router) GetPublicKey(ctx context.Context, id peer.ID) (crypto.PubKey, e
 		return nil, err
 	}
 	return crypto.UnmarshalPublicKey(encoded)
-}
-
-// GetClosestPeers returns the holders of a key, its owner first, and puts their
-// addresses in the peerstore. This peer is among them if it is a holder.
-func (r *Router) GetClosestPeers(ctx context.Context, key string) ([]peer.ID, error) {
-	result, err := r.request(ctx, pb.Record_VALUE, []byte(key), wire.LocateRequest(true))
-	if err != nil {
-		return nil, err
-	}
-	location, err := r.driver.DecodeLocation(result)
-	if err != nil {
-		return nil, err
-	}
-	holders := make([]peer.ID, len(location.Holders))
-	for i, holder := range location.Holders {
-		holders[i] = holder.ID
-		r.driver.AddAddrs(holder.ID, r.driver.Filter(holder.Addrs))
-	}
-	return holders, nil
 }
 
 // findAddressRecord takes the nearest holder's record, unless it is to confirm that.

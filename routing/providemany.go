@@ -1,6 +1,7 @@
 package routing
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 
@@ -16,12 +17,16 @@ import (
 // It goes round the ring in order, and signs neighbouring keys together. After
 // an error some of the keys may have been announced; calling it again is safe.
 func (r *Router) ProvideMany(ctx context.Context, keys []multihash.Multihash) error {
+	w, err := r.writer(ctx)
+	if err := cmp.Or(r.supports(pb.Record_PROVIDER), err); err != nil {
+		return err
+	}
 	for i, key := range keys {
 		if _, err := multihash.Cast(key); err != nil {
 			return fmt.Errorf("key %d is no multihash, as a CID's Hash method gives: %w", i, err)
 		}
 	}
-	return sweep.Sweep[multihash.Multihash]{Keys: keys, Locate: r.locateArc, Write: r.provideBatch}.Run(ctx)
+	return sweep.Sweep[multihash.Multihash]{Keys: keys, Locate: r.locateArc, Write: w.provideBatch}.Run(ctx)
 }
 
 // locateArc returns the empty arc if it fails.
@@ -30,7 +35,7 @@ func (r *Router) locateArc(ctx context.Context, p overlay.Position) overlay.Arc 
 	return wire.DecodeArc(result.GetLocated().GetArc())
 }
 
-func (r *Router) provideBatch(ctx context.Context, keys [][]byte) (overlay.Arc, error) {
-	written, err := r.writeSigned(ctx, pb.Record_PROVIDER, keys, r.author.Provider)
+func (w writer) provideBatch(ctx context.Context, keys [][]byte) (overlay.Arc, error) {
+	written, err := w.writeSigned(ctx, pb.Record_PROVIDER, keys, w.author.Provider)
 	return wire.DecodeArc(written.GetArc()), err
 }

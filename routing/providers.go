@@ -13,20 +13,31 @@ import (
 
 var errUndefinedCID = errors.New("the CID is undefined: pass one from cid.NewCidV1 or cid.Decode")
 
+func (r *Router) checkContent(c cid.Cid) error {
+	if !c.Defined() {
+		return errUndefinedCID
+	}
+	return r.supports(pb.Record_PROVIDER)
+}
+
 // Provide records that this host has the content. It returns once a majority
 // of the key's holders have the record. Without announce, only this router
 // knows. Providers go by multihash, whatever the CID's version and codec.
 func (r *Router) Provide(ctx context.Context, c cid.Cid, announce bool) error {
-	if !c.Defined() {
-		return errUndefinedCID
+	if err := r.checkContent(c); err != nil {
+		return err
+	}
+	w, err := r.writer(ctx)
+	if err != nil {
+		return err
 	}
 	if announce {
-		return r.writeOne(ctx, pb.Record_PROVIDER, c.Hash(), r.author.Provider)
+		return w.writeOne(ctx, pb.Record_PROVIDER, c.Hash(), w.author.Provider)
 	}
 	if r.ctx.Err() != nil {
 		return ErrClosed
 	}
-	record, err := r.author.Provider(c.Hash())
+	record, err := w.author.Provider(c.Hash())
 	if err != nil {
 		return err
 	}
@@ -39,8 +50,8 @@ func (r *Router) Provide(ctx context.Context, c cid.Cid, announce bool) error {
 // Unprovide withdraws this host's provider record. It returns once a majority of
 // the key's holders know, and the others follow within a round trip.
 func (r *Router) Unprovide(ctx context.Context, c cid.Cid) error {
-	if !c.Defined() {
-		return errUndefinedCID
+	if err := r.checkContent(c); err != nil {
+		return err
 	}
 	r.local.Remove(pb.Record_PROVIDER, c.Hash())
 	return r.withdraw(ctx, pb.Record_PROVIDER, c.Hash())
@@ -57,10 +68,10 @@ func (r *Router) FindProvidersAsync(ctx context.Context, c cid.Cid, count int) <
 	out := make(chan peer.AddrInfo)
 	r.spawn(ctx, func(ctx context.Context) {
 		defer close(out)
-		if !c.Defined() {
+		if r.checkContent(c) != nil {
 			return
 		}
-		search := providerSearch{router: r, key: c.Hash(), count: max(count, 0), out: out, seen: make(map[peer.ID]bool)}
+		search := r.newProviderSearch(c.Hash(), count, func(found peer.AddrInfo) bool { return emit(ctx, out, found) })
 		if err := search.run(ctx); err != nil && ctx.Err() == nil {
 			log.Debugw("finding providers", "cid", c, "err", err)
 		}

@@ -28,8 +28,13 @@ type providerSearch struct {
 	router *Router
 	key    []byte
 	count  int
-	out    chan<- peer.AddrInfo
-	seen   map[peer.ID]bool
+	// yield reports whether more are wanted.
+	yield func(peer.AddrInfo) bool
+	seen  map[peer.ID]bool
+}
+
+func (r *Router) newProviderSearch(key []byte, count int, yield func(peer.AddrInfo) bool) *providerSearch {
+	return &providerSearch{router: r, key: key, count: max(count, 0), yield: yield, seen: make(map[peer.ID]bool)}
 }
 
 func (s *providerSearch) run(ctx context.Context) error {
@@ -38,7 +43,12 @@ func (s *providerSearch) run(ctx context.Context) error {
 			return nil
 		}
 	}
-	read := &pb.Read{Ranked: true, Near: s.router.driver.Proximity()}
+	return s.ask(ctx, false)
+}
+
+// ask goes to the network, and with confirm straight to a majority of the holders.
+func (s *providerSearch) ask(ctx context.Context, confirm bool) error {
+	read := &pb.Read{Ranked: true, Near: s.router.driver.Proximity(), Confirm: confirm}
 	for range maxProviderPages {
 		read.Kind, read.Key, read.Limit = pb.Record_PROVIDER, s.key, uint32(min(s.count, 1<<20))
 		page, err := s.router.read(ctx, read)
@@ -89,7 +99,7 @@ func (s *providerSearch) offer(ctx context.Context, page *pb.Page) bool {
 		}
 		provider := s.router.learn(<-ahead[0])
 		s.router.publish(ctx, &routing.QueryEvent{Type: routing.Provider, ID: provider.ID, Responses: []*peer.AddrInfo{&provider}})
-		if !emit(ctx, s.out, provider) {
+		if !s.yield(provider) {
 			return false
 		}
 	}

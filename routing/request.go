@@ -16,12 +16,27 @@ import (
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
+// supports returns a bare error, since routing-helpers compares with ==.
+func (r *Router) supports(kind pb.Record_Kind) error {
+	if !r.checker.Takes(kind) {
+		return routing.ErrNotSupported
+	}
+	return nil
+}
+
 // request routes a request to the holders of a key.
 func (r *Router) request(ctx context.Context, kind pb.Record_Kind, key []byte, body *pb.Request) (*pb.Result, error) {
-	if len(key) == 0 || len(key) > protocol.MaxKeySize {
-		return nil, fmt.Errorf("the key is %d bytes long: use 1 to %d", len(key), protocol.MaxKeySize)
+	if err := checkKey(key); err != nil {
+		return nil, err
 	}
 	return r.requestAt(ctx, store.Position(kind, key), body)
+}
+
+func checkKey(key []byte) error {
+	if len(key) == 0 || len(key) > protocol.MaxKeySize {
+		return fmt.Errorf("the key is %d bytes long: use 1 to %d", len(key), protocol.MaxKeySize)
+	}
+	return nil
 }
 
 // requestAt also tells tracers, and a subscriber to query events, which way the request went.
@@ -84,9 +99,17 @@ func (r *Router) read(ctx context.Context, read *pb.Read) (*pb.Page, error) {
 	return result.GetPage(), err
 }
 
-// explain adds to an error that the router is cut off, if it is.
+// cutOff returns [ErrCutOff] if the router is.
+func (r *Router) cutOff() error {
+	if errors.Is(r.driver.Status().Problem, ErrCutOff) {
+		return ErrCutOff
+	}
+	return nil
+}
+
+// explain adds that to an error.
 func (r *Router) explain(err error) error {
-	if err != nil && errors.Is(r.driver.Status().Problem, ErrCutOff) {
+	if err != nil && r.cutOff() != nil {
 		return fmt.Errorf("%w: %w", err, ErrCutOff)
 	}
 	return err

@@ -23,6 +23,7 @@ import (
 
 	logging "github.com/ipfs/go-log/v2"
 	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/routing"
 	ma "github.com/multiformats/go-multiaddr"
 
@@ -72,6 +73,10 @@ type Router struct {
 	handler    atomic.Pointer[MessageHandler]
 	tracers    []Tracer
 	created    time.Time
+	// These are as the options set them, but bridges leaves out the host.
+	admit    func(peer.ID) bool
+	bridges  []peer.ID
+	lifetime time.Duration
 
 	// ctx ends at Close.
 	ctx    context.Context
@@ -124,13 +129,20 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 	}
 
 	r := &Router{
-		host:    h,
-		checker: checker.New(id, cfg.validators, h.Peerstore()),
-		tracers: cfg.tracers,
+		host: h,
+		checker: checker.New(checker.Config{
+			Protocol: id, Validators: cfg.validators, Keys: h.Peerstore(), Bridges: append(slices.Clip(cfg.bridges), h.ID()),
+			NoValues: cfg.noValues, NoProviders: cfg.noProviders,
+		}),
+		tracers:  cfg.tracers,
+		admit:    cfg.admit,
+		bridges:  slices.DeleteFunc(cfg.bridges, func(bridge peer.ID) bool { return bridge == h.ID() }),
+		lifetime: cfg.lifetime,
 	}
+	network, _, _ := protocol.ParseID(id)
 	r.archive, err = archive.Open(archive.Config{
 		Datastore: cfg.datastore,
-		Network:   cfg.network,
+		Network:   network,
 		Overlay:   cfg.overlay.Name(),
 		Memory:    cfg.storeLimit,
 		DiskLimit: cfg.diskLimit,
@@ -145,27 +157,32 @@ func newRouter(h host.Host, options []Option) (*Router, error) {
 	var signer atomic.Pointer[author.Author]
 	r.driver, err = driver.Start(h, driver.Config{
 		Node: node.Config{
-			ID:         h.ID(),
-			Overlay:    cfg.overlay,
-			Seeds:      cfg.seeds,
-			Holders:    cfg.holders,
-			Neighbours: max(cfg.holders, membership.DefaultHolders),
-			DB:         r.archive.Held,
-			PeerCache:  r.archive.PeerCache,
-			Paths:      cfg.paths,
-			AuthorRate: cfg.authorRate,
-			RepairRate: cfg.repairRate,
-			SignAddrs:  func(addrs []ma.Multiaddr) *pb.Record { return signAddrs(signer.Load(), addrs) },
+			ID:            h.ID(),
+			Overlay:       cfg.overlay,
+			Seeds:         cfg.seeds,
+			PeersRequired: cfg.peersRequired,
+			LinkPolicy:    cfg.linkPolicy,
+			Holders:       cfg.holders,
+			Neighbours:    max(cfg.holders, membership.DefaultHolders),
+			DB:            r.archive.Held,
+			PeerCache:     r.archive.PeerCache,
+			Paths:         cfg.paths,
+			AuthorRate:    cfg.authorRate,
+			RepairRate:    cfg.repairRate,
+			SignAddrs:     func(addrs []ma.Multiaddr) *pb.Record { return signAddrs(signer.Load(), addrs) },
 			// Nothing secret is drawn from it, and in virtual time it repeats.
 			Rand: rand.New(rand.NewPCG(overlay.Hash(h.ID()).Fraction(), uint64(r.created.UnixNano()))),
 		},
-		Protocol: id,
-		Mode:     driver.Mode(cfg.mode),
-		PeerRate: cfg.peerRate,
-		Admit:    cfg.admit,
-		Dialable: cfg.dialable,
-		Verify:   r.checker.Verify,
-		Deliver:  r.deliver,
+		Protocol:  id,
+		Mode:      driver.Mode(cfg.mode),
+		Bootstrap: cfg.seedFuncs,
+		IPv4Bits:  cfg.ipv4Bits,
+		IPv6Bits:  cfg.ipv6Bits,
+		PeerRate:  cfg.peerRate,
+		Admit:     cfg.admit,
+		Dialable:  cfg.dialable,
+		Verify:    r.checker.Verify,
+		Deliver:   r.deliver,
 	})
 	if err != nil {
 		r.archive.Close(context.Background())

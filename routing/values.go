@@ -2,6 +2,7 @@ package routing
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -27,8 +28,12 @@ func (r *Router) PutValue(ctx context.Context, key string, value []byte, options
 	if err != nil {
 		return err
 	}
+	w, err := r.writer(ctx)
+	if err != nil {
+		return err
+	}
 	leap := r.driver.TimeChanged()
-	record := r.author.Value([]byte(key), bytes.Clone(value))
+	record := w.author.Value([]byte(key), bytes.Clone(value))
 	if err := r.checker.Verify(record); err != nil {
 		return err
 	}
@@ -43,23 +48,29 @@ func (r *Router) PutValue(ctx context.Context, key string, value []byte, options
 	}
 	select {
 	case <-leap:
-		record = r.author.Value([]byte(key), record.GetValue())
+		record = w.author.Value([]byte(key), record.GetValue())
 		// It replaces the one above, which fitted.
 		_, _ = r.local.Put(record)
 	default:
 	}
-	written, err := r.write(ctx, record)
-	if err != nil {
+	if err := r.writeValue(ctx, record); err != nil {
+		if errors.Is(err, ErrSuperseded) {
+			r.local.Remove(pb.Record_VALUE, []byte(key))
+		}
 		return err
 	}
-	if written.GetSuperseded() && !r.stands(ctx, record) {
-		r.local.Remove(pb.Record_VALUE, []byte(key))
-		return ErrSuperseded
-	}
-	if err := r.own.Keep(ctx, record); !errors.Is(err, renewal.ErrUnsaved) {
+	if err := r.own.Keep(ctx, w.term, record); !errors.Is(err, renewal.ErrUnsaved) {
 		return err
 	}
 	return nil
+}
+
+func (r *Router) writeValue(ctx context.Context, record *pb.Record) error {
+	written, err := r.write(ctx, record)
+	if written.GetSuperseded() && !r.stands(ctx, record) {
+		return ErrSuperseded
+	}
+	return err
 }
 
 // GetValue returns the best value among a majority of the key's holders and any that
@@ -70,13 +81,7 @@ func (r *Router) GetValue(ctx context.Context, key string, options ...routing.Op
 	if err != nil {
 		return nil, err
 	}
-	if err := search.run(ctx, func([]byte) bool { return true }); err != nil {
-		return nil, err
-	}
-	if search.best == nil {
-		return nil, routing.ErrNotFound
-	}
-	return bytes.Clone(search.best.Record.GetValue()), nil
+	return search.result(search.run(ctx, func([]byte) bool { return true }))
 }
 
 // SearchValue sends better and better values: any that this router has, then
@@ -103,7 +108,7 @@ func (r *Router) valueSettings(ctx context.Context, key string, options []routin
 	if r.ctx.Err() != nil {
 		return settings, ErrClosed
 	}
-	if err := ctx.Err(); err != nil {
+	if err := cmp.Or(r.supports(pb.Record_VALUE), ctx.Err()); err != nil {
 		return settings, err
 	}
 	if err := settings.Apply(options...); err != nil {
@@ -144,6 +149,11 @@ func (s *valueSearch) run(ctx context.Context, improved func([]byte) bool) error
 	if s.settings.Offline {
 		return nil
 	}
+	return s.ask(ctx, improved)
+}
+
+// ask is the part of run that goes to the network.
+func (s *valueSearch) ask(ctx context.Context, improved func([]byte) bool) error {
 	page, err := s.router.read(ctx, &pb.Read{Kind: pb.Record_VALUE, Key: s.key, Confirm: true})
 	for _, record := range page.GetRecords() {
 		if s.consider(record) {
@@ -152,6 +162,17 @@ func (s *valueSearch) run(ctx context.Context, improved func([]byte) bool) error
 		}
 	}
 	return err
+}
+
+// result takes the outcome of run.
+func (s *valueSearch) result(err error) ([]byte, error) {
+	switch {
+	case err != nil:
+		return nil, err
+	case s.best == nil:
+		return nil, routing.ErrNotFound
+	}
+	return bytes.Clone(s.best.Record.GetValue()), nil
 }
 
 // consider reports whether a record is valid and has a better value than any so far.

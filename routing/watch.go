@@ -64,8 +64,8 @@ type NameEvent struct {
 // loop's body is busy may not be seen.
 func (r *Router) WatchProviders(ctx context.Context, c cid.Cid) iter.Seq2[ProviderEvent, error] {
 	return func(yield func(ProviderEvent, error) bool) {
-		err := errUndefinedCID
-		if c.Defined() {
+		err := r.checkContent(c)
+		if err == nil {
 			err = r.watch(ctx, pb.Record_PROVIDER, c.Hash(), store.KeyRange(pb.Record_PROVIDER, c.Hash()), func(change Change, record *pb.Record) bool {
 				return yield(ProviderEvent{change, r.learn(record)}, nil)
 			})

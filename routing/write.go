@@ -30,7 +30,8 @@ func (r *Router) write(ctx context.Context, records ...*pb.Record) (*pb.Written,
 }
 
 // writeSigned makes and stores this peer's own records for keys that have one owner.
-func (r *Router) writeSigned(ctx context.Context, kind pb.Record_Kind, keys [][]byte, build renewal.Builder) (*pb.Written, error) {
+func (w writer) writeSigned(ctx context.Context, kind pb.Record_Kind, keys [][]byte, build renewal.Builder) (*pb.Written, error) {
+	r := w.router
 	if r.ctx.Err() != nil {
 		return nil, ErrClosed
 	}
@@ -40,7 +41,7 @@ func (r *Router) writeSigned(ctx context.Context, kind pb.Record_Kind, keys [][]
 	// Records are noted for renewal even if this wait is in vain.
 	waitErr := r.awaitTime(ctx)
 	return r.writeLatest(ctx, kind, keys, func() ([]*pb.Record, error) {
-		records, err := r.own.Issue(ctx, keys, build)
+		records, err := r.own.Issue(ctx, w.term, keys, build)
 		if errors.Is(err, renewal.ErrUnsaved) {
 			err = nil
 		}
@@ -93,14 +94,15 @@ func (r *Router) stands(ctx context.Context, record *pb.Record) bool {
 }
 
 // writeOne is writeSigned for a single key.
-func (r *Router) writeOne(ctx context.Context, kind pb.Record_Kind, key []byte, build renewal.Builder) error {
-	_, err := r.writeSigned(ctx, kind, [][]byte{key}, build)
+func (w writer) writeOne(ctx context.Context, kind pb.Record_Kind, key []byte, build renewal.Builder) error {
+	_, err := w.writeSigned(ctx, kind, [][]byte{key}, build)
 	return err
 }
 
 // withdraw also fails if the end of the record's renewal could not be saved, since a
 // restart would then bring the record back.
 func (r *Router) withdraw(ctx context.Context, kind pb.Record_Kind, key []byte) error {
-	err := r.writeOne(ctx, kind, key, func(...[]byte) (*pb.Record, error) { return r.author.Tombstone(kind, key) })
+	w := writer{r, r.author, renewal.Once}
+	err := w.writeOne(ctx, kind, key, func(...[]byte) (*pb.Record, error) { return w.author.Tombstone(kind, key) })
 	return cmp.Or(err, r.own.Fault())
 }

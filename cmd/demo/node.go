@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"fmt"
 	"net/http"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -11,14 +12,15 @@ import (
 	sdkmetric "go.opentelemetry.io/otel/sdk/metric"
 	"go.opentelemetry.io/otel/trace/noop"
 
-	"github.com/ringway-p2p/ringway/cmd/demo/internal/delegated"
+	"github.com/ringway-p2p/ringway/delegated"
+	"github.com/ringway-p2p/ringway/kadbridge"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/telemetry"
 )
 
 type nodeFlags struct {
 	peerFlags
-	http, metrics string
+	http, metrics, kadPrefix string
 }
 
 func newNodeCommand() *cobra.Command {
@@ -33,6 +35,7 @@ func newNodeCommand() *cobra.Command {
 	command.Flags().BoolVar(&f.supervises, "supervisor", false, "be the supervisor of a supervised overlay; with --data it can be restarted")
 	command.Flags().StringVar(&f.http, "http", "", "`ADDR` on which to serve the Delegated Routing V1 API")
 	command.Flags().StringVar(&f.metrics, "metrics", "", "`ADDR` on which to serve /metrics for Prometheus")
+	command.Flags().StringVar(&f.kadPrefix, "kad-prefix", "", "serve Kademlia clients whose protocol `PREFIX` this is, such as /myapp")
 	return command
 }
 
@@ -56,13 +59,21 @@ func (f *nodeFlags) run(command *cobra.Command) (err error) {
 		return err
 	}
 
+	if f.kadPrefix != "" {
+		bridge, err := kadbridge.New(s.Router, kadbridge.Config{Prefix: f.kadPrefix})
+		if err != nil {
+			return fmt.Errorf("--kad-prefix: %w", err)
+		}
+		defer bridge.Close()
+	}
+
 	ready := f.readiness(s)
 	for _, service := range []struct {
 		flag, address, path string
 		handler             http.Handler
 		url                 *string
 	}{
-		{"--http", f.http, "", delegated.Handler(s.Host, s.Router, registry), &ready.HTTP},
+		{"--http", f.http, "", delegated.Handler(s.Router), &ready.HTTP},
 		{"--metrics", f.metrics, "/metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}), &ready.Metrics},
 	} {
 		if service.address == "" {

@@ -49,7 +49,7 @@ func (f *networkFlags) joinFlags(address string, supervisor peer.ID) string {
 // peerFlags are those of every command that runs one peer.
 type peerFlags struct {
 	networkFlags
-	bootstrap, listen                 []string
+	bootstrap, listen, bridges        []string
 	bootstrapFile, data, supervisorID string
 	client, supervises                bool
 	// supervisor is known once the peer has started.
@@ -59,16 +59,21 @@ type peerFlags struct {
 func (f *peerFlags) register(command *cobra.Command) {
 	f.networkFlags.register(command)
 	flags := command.Flags()
-	flags.StringSliceVar(&f.bootstrap, "bootstrap", nil, "full `MULTIADDR` of a peer to join through; may be repeated")
+	flags.StringSliceVar(&f.bootstrap, "bootstrap", nil, "full `MULTIADDR` of a peer to join through, or /dnsaddr/NAME; may be repeated")
 	flags.StringVar(&f.bootstrapFile, "bootstrap-file", "", "`FILE` with more of those, one on each line")
 	flags.StringSliceVar(&f.listen, "listen", nil, "`MULTIADDR` to listen on (default: a TCP port on 127.0.0.1)")
 	flags.StringVar(&f.data, "data", "", "`DIR` that keeps the identity, records and peers across restarts")
+	flags.StringSliceVar(&f.bridges, "trust-bridge", nil, "peer `ID` of a node with --kad-prefix, whose clients' records to accept; may be repeated")
 	flags.StringVar(&f.supervisorID, "supervisor-id", "", "peer `ID` of a supervised overlay's supervisor (default: the first bootstrap peer)")
 }
 
 func (f *peerFlags) start(ctx context.Context, options ...routing.Option) (_ *station.Station, err error) {
 	config := station.Config{Network: f.network, Listen: f.listen, Data: f.data, Client: f.client, Options: options}
 	for _, address := range f.bootstrap {
+		if strings.HasPrefix(address, "/dnsaddr/") && !strings.Contains(address, "/p2p/") {
+			config.BootstrapNames = append(config.BootstrapNames, address)
+			continue
+		}
 		p, err := station.ParsePeer(address)
 		if err != nil {
 			return nil, fmt.Errorf("--bootstrap %w", err)
@@ -81,6 +86,13 @@ func (f *peerFlags) start(ctx context.Context, options ...routing.Option) (_ *st
 			return nil, err
 		}
 		config.Bootstrap = append(config.Bootstrap, listed...)
+	}
+	for _, bridge := range f.bridges {
+		id, err := station.ParseID(bridge)
+		if err != nil {
+			return nil, fmt.Errorf("--trust-bridge %w", err)
+		}
+		config.Options = append(config.Options, routing.WithTrustedBridges(id))
 	}
 	config.Overlay = func(key crypto.PrivKey) (overlay.Overlay, error) {
 		settings, err := f.supervision(key, config.Bootstrap)

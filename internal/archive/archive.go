@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"strings"
 
 	"github.com/ipfs/go-datastore"
 	logging "github.com/ipfs/go-log/v2"
@@ -59,7 +60,8 @@ func Open(cfg Config) (*Archive, error) {
 		own.Memory = recorddb.DefaultMemory
 		return &Archive{Held: recorddb.New(held), Own: recorddb.New(own)}, nil
 	}
-	a := &Archive{root: newFolder(cfg.Datastore, "ringway", cfg.Network, cfg.Overlay)}
+	// With its slashes, one network's folder could lie inside another's.
+	a := &Archive{root: newFolder(cfg.Datastore, "ringway", strings.ReplaceAll(cfg.Network, "/", "~"), cfg.Overlay)}
 	held.Yield, own.Yield = a.root.yield, a.root.yield
 	if err := a.open(held, own, cfg.Progress); err != nil {
 		a.Close(context.Background())

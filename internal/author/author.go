@@ -11,6 +11,7 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/ringway-p2p/ringway/internal/vouch"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
@@ -36,13 +37,35 @@ const maxLead = protocol.MaxClockSkew - time.Minute
 // except those that a fast clock has dated too late for any holder to keep. Records keep the slices that they are made from. It is safe for concurrent use.
 type Author struct {
 	cfg Config
+	*history
+}
+
+// history is shared by the authors of one peer.
+type history struct {
 	// latest is the date of the newest record.
 	latest atomic.Int64
 	rivals rivals
 }
 
 // New returns an author that has made no record.
-func New(cfg Config) *Author { return &Author{cfg: cfg} }
+func New(cfg Config) *Author { return &Author{cfg, new(history)} }
+
+// Lasting returns the same author, with another lifetime for its records.
+func (a *Author) Lasting(lifetime time.Duration) *Author {
+	other := *a
+	other.cfg.Lifetime = lifetime
+	return &other
+}
+
+// Vouch makes a provider record for a peer that cannot sign its own.
+func (a *Author) Vouch(client peer.AddrInfo, keys ...[]byte) (*pb.Record, error) {
+	addrs, err := encodeAddrs(client.Addrs)
+	if err != nil {
+		return nil, err
+	}
+	record := a.dated(a.Date(), pb.Record_PROVIDER, addrs, keys)
+	return record, vouch.Sign(record, a.cfg.Protocol, a.cfg.Key, client.ID)
+}
 
 // Provider makes one provider record for up to [protocol.MaxKeysPerRecord] keys.
 func (a *Author) Provider(keys ...[]byte) (*pb.Record, error) {
@@ -122,8 +145,12 @@ func (a *Author) signProvider(record *pb.Record) (*pb.Record, error) {
 
 // signAddrs gives a record a list of addresses for its value.
 func (a *Author) signAddrs(record *pb.Record, addrs []ma.Multiaddr) (_ *pb.Record, err error) {
-	if record.Value, err = proto.Marshal(&pb.Addresses{Addrs: protocol.EncodeAddrs(addrs)}); err != nil {
+	if record.Value, err = encodeAddrs(addrs); err != nil {
 		return nil, err
 	}
 	return a.sign(record)
+}
+
+func encodeAddrs(addrs []ma.Multiaddr) ([]byte, error) {
+	return proto.Marshal(&pb.Addresses{Addrs: protocol.EncodeAddrs(addrs)})
 }

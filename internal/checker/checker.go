@@ -10,25 +10,49 @@ import (
 
 	"github.com/ipfs/boxo/ipns"
 	record "github.com/libp2p/go-libp2p-record"
+	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/peerstore"
 	libp2pprotocol "github.com/libp2p/go-libp2p/core/protocol"
 
 	"github.com/ringway-p2p/ringway/internal/store"
+	"github.com/ringway-p2p/ringway/internal/vouch"
 	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 )
 
+// These are a missing validator to a holder, which then knows that it cannot vouch for such a key.
+var (
+	errNoValues    = fmt.Errorf("%w: this peer takes no values: give WithoutValues to every peer or to none", record.ErrInvalidRecordType)
+	errNoProviders = fmt.Errorf("%w: this peer takes no providers: give WithoutProviders to every peer or to none", record.ErrInvalidRecordType)
+)
+
+// Config is what a checker is made of.
+type Config struct {
+	Protocol libp2pprotocol.ID
+	// Validators are added to those of "pk" and "ipns", which they may replace.
+	Validators record.NamespacedValidator
+	Keys       peerstore.KeyBook
+	// Bridges may sign provider records for others.
+	Bridges               []peer.ID
+	NoValues, NoProviders bool
+}
+
 // A Checker is safe for concurrent use if its validators are.
 type Checker struct {
-	protocol   libp2pprotocol.ID
+	cfg        Config
 	validators record.NamespacedValidator
 }
 
-// New adds the application's validators to those of "pk" and "ipns", which they may replace.
-func New(id libp2pprotocol.ID, own record.NamespacedValidator, keys peerstore.KeyBook) Checker {
-	validators := record.NamespacedValidator{"pk": record.PublicKeyValidator{}, "ipns": ipns.Validator{KeyBook: keys}}
-	maps.Copy(validators, own)
-	return Checker{id, validators}
+// New returns a checker.
+func New(cfg Config) Checker {
+	validators := record.NamespacedValidator{"pk": record.PublicKeyValidator{}, "ipns": ipns.Validator{KeyBook: cfg.Keys}}
+	maps.Copy(validators, cfg.Validators)
+	return Checker{cfg, validators}
+}
+
+// Takes reports whether the network has a kind of record at all.
+func (c Checker) Takes(kind pb.Record_Kind) bool {
+	return (kind != pb.Record_VALUE || !c.cfg.NoValues) && (kind != pb.Record_PROVIDER || !c.cfg.NoProviders)
 }
 
 // CheckKey says whether a key can have a value at all.
@@ -46,14 +70,32 @@ func (c Checker) CheckKey(key string) error {
 
 // Verify checks a record's shape, and its signature or its value.
 func (c Checker) Verify(r *pb.Record) error {
-	if err := protocol.Verify(r, c.protocol); err != nil || r.GetKind() != pb.Record_VALUE {
+	switch err := c.verifySignature(r); {
+	case err != nil:
 		return err
+	case r.GetKind() == pb.Record_PROVIDER && c.cfg.NoProviders:
+		return errNoProviders
+	case r.GetKind() != pb.Record_VALUE:
+		return nil
+	case c.cfg.NoValues:
+		return errNoValues
 	}
 	key := string(r.GetKeys()[0])
 	if err := c.CheckKey(key); err != nil {
 		return err
 	}
 	return c.validators.Validate(key, r.GetValue())
+}
+
+func (c Checker) verifySignature(r *pb.Record) error {
+	switch bridge, vouched := vouch.Bridge(r); {
+	case !vouched:
+		return protocol.Verify(r, c.cfg.Protocol)
+	case slices.Contains(c.cfg.Bridges, bridge):
+		return vouch.Verify(r, c.cfg.Protocol, bridge)
+	default:
+		return fmt.Errorf("the record's key is not its author's: if %s is a bridge, name it in WithTrustedBridges on every peer", bridge)
+	}
 }
 
 // Answers reports whether a record is a live one of the kind and key that were

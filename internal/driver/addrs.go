@@ -1,9 +1,12 @@
 package driver
 
 import (
+	"net/netip"
+
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	ma "github.com/multiformats/go-multiaddr"
+	manet "github.com/multiformats/go-multiaddr/net"
 
 	"github.com/ringway-p2p/ringway/internal/driver/peerbook"
 	"github.com/ringway-p2p/ringway/internal/driver/reachability"
@@ -51,6 +54,25 @@ func (d *Driver) follow(verdict reachability.Verdict) {
 // Filter returns those of the addresses, which came from the network, that the
 // host may dial.
 func (d *Driver) Filter(addrs []ma.Multiaddr) []ma.Multiaddr { return d.reachability.Filter(addrs) }
+
+// Sendable returns what may be given out of another peer's addresses.
+func (d *Driver) Sendable(addrs []ma.Multiaddr) []ma.Multiaddr {
+	return reachability.MostUseful(d.reachability.Sendable(addrs), nil)
+}
+
+// rangeOf goes by a peer's connection, since it may claim any address.
+func (d *Driver) rangeOf(id peer.ID) netip.Prefix {
+	for _, conn := range d.host.Network().ConnsToPeer(id) {
+		ip, _ := manet.ToIP(conn.RemoteMultiaddr())
+		if addr, ok := netip.AddrFromSlice(ip); ok {
+			if addr = addr.Unmap(); addr.Is4() {
+				return netip.PrefixFrom(addr, d.cfg.IPv4Bits).Masked()
+			}
+			return netip.PrefixFrom(addr, d.cfg.IPv6Bits).Masked()
+		}
+	}
+	return netip.Prefix{}
+}
 
 // Connected reports whether the host has a connection to a peer, if only through a relay.
 func (d *Driver) Connected(id peer.ID) bool {

@@ -11,7 +11,6 @@ import (
 	"context"
 	"runtime"
 	"sync"
-	"sync/atomic"
 
 	logging "github.com/ipfs/go-log/v2"
 	"github.com/libp2p/go-libp2p/core/host"
@@ -20,6 +19,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/protocol"
 	ma "github.com/multiformats/go-multiaddr"
 
+	"github.com/ringway-p2p/ringway/internal/driver/bootstrap"
 	"github.com/ringway-p2p/ringway/internal/driver/dial"
 	"github.com/ringway-p2p/ringway/internal/driver/discovery"
 	"github.com/ringway-p2p/ringway/internal/driver/eventloop"
@@ -65,6 +65,10 @@ type Config struct {
 	Node     node.Config
 	Protocol protocol.ID
 	Mode     Mode
+	// Bootstrap are asked for more of the node's seeds.
+	Bootstrap []bootstrap.Func
+	// IPv4Bits and IPv6Bits are the lengths of the ranges in the node's link policy.
+	IPv4Bits, IPv6Bits int
 	// PeerRate bounds the calls that one peer makes in a second.
 	PeerRate int
 	// Admit and Dialable may be nil. They are called off the loop.
@@ -93,8 +97,8 @@ type Driver struct {
 	closing                      sync.Once
 	// These hold one signal each.
 	addrsChanged, addrRecordChanged chan struct{}
-	// leap is closed and replaced at each leap of the network's time.
-	leap atomic.Pointer[chan struct{}]
+	// These tell of a leap of the network's time, of a step in the join, and of that or a change of links.
+	leapt, phaseChanged, changed broadcast
 
 	// Only the loop touches the rest.
 	node      *node.Node
@@ -108,32 +112,32 @@ type Driver struct {
 	// drained keeps it a client, whatever the host's reachability.
 	drained bool
 	phase   lifecycle.Phase
-	// phaseChanged is closed and replaced at each change.
-	phaseChanged chan struct{}
 }
 
 // Start returns a driver whose node is joining.
 func Start(h host.Host, cfg Config) (*Driver, error) {
 	cfg.Node.Coroutines = &sched.Pool{Size: idleCoroutines}
 	d := &Driver{
-		cfg:          cfg,
-		host:         h,
-		loop:         eventloop.New(),
-		requests:     make(chan struct{}, maxRequests),
-		watches:      make(chan struct{}, maxWatches),
-		verifiers:    make(chan struct{}, runtime.GOMAXPROCS(0)),
-		phaseChanged: make(chan struct{}),
+		cfg:       cfg,
+		host:      h,
+		loop:      eventloop.New(),
+		requests:  make(chan struct{}, maxRequests),
+		watches:   make(chan struct{}, maxWatches),
+		verifiers: make(chan struct{}, runtime.GOMAXPROCS(0)),
 
 		addrsChanged:      make(chan struct{}, 1),
 		addrRecordChanged: make(chan struct{}, 1),
 	}
-	d.noteLeap()
 	d.peers = peerbook.New(h.Peerstore(), h.ConnManager(), cfg.Protocol, d.Filter)
 	// An earlier router on this host has run since the datastore was opened.
 	cfg.Node.PeerCache = cmp.Or(d.peers.Recall(h.ID()), cfg.Node.PeerCache)
 	d.observeHost(cfg.Node.PeerCache.GetClient())
 	cfg.Node.Durable, cfg.Node.Host = true, nodeHost{d}
-	cfg.Node.TimeChanged, cfg.Node.HealthChanged = d.noteLeap, d.logHealth
+	cfg.Node.TimeChanged, cfg.Node.HealthChanged = d.leapt.signal, d.logHealth
+	cfg.Node.LinkPolicy.RangeOf = d.rangeOf
+	if len(cfg.Bootstrap) > 0 {
+		cfg.Node.SeedsErr = errUnanswered
+	}
 	var err error
 	if d.node, err = node.New(cfg.Node, d.newEnv()); err != nil {
 		return nil, err
@@ -150,6 +154,9 @@ func Start(h host.Host, cfg Config) (*Driver, error) {
 	d.refreshTable()
 	d.loop.Start(d.stop)
 	d.loop.Go(func() { d.dispatch(events) })
+	if len(cfg.Bootstrap) > 0 {
+		d.loop.Go(d.supplySeeds)
+	}
 	return d, nil
 }
 
@@ -159,6 +166,7 @@ func (d *Driver) observeHost(wasClient bool) {
 		Self:           h.ID(),
 		Mode:           cfg.Mode,
 		Seeds:          cfg.Node.Seeds,
+		PeersRequired:  cfg.Node.PeersRequired,
 		WasClient:      wasClient,
 		Dialable:       cfg.Dialable,
 		InterfaceAddrs: h.Network().InterfaceListenAddresses,

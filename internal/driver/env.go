@@ -1,6 +1,7 @@
 package driver
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/internal/driver/dial"
+	"github.com/ringway-p2p/ringway/internal/driver/eventloop"
 	"github.com/ringway-p2p/ringway/internal/forward"
 	"github.com/ringway-p2p/ringway/internal/membership/lifecycle"
 	"github.com/ringway-p2p/ringway/internal/node"
@@ -36,11 +38,13 @@ func (e env) TakesPieces(id peer.ID) bool { return e.streams.TakesPieces(id) }
 func (e env) Retain(p overlay.Peer) {
 	e.streams.Retain(p)
 	e.peers.AddLink(p)
+	e.changed.signal()
 }
 
 func (e env) Release(id peer.ID) {
 	e.peers.RemoveLink(id)
 	e.streams.Release(id)
+	e.changed.signal()
 }
 
 func (e env) Ping(to overlay.Peer, done func(time.Duration, error)) {
@@ -52,6 +56,17 @@ func (e env) Ping(to overlay.Peer, done func(time.Duration, error)) {
 			done(rtt, err)
 		})
 	})
+}
+
+// Reach connects to any peer, with the care that all of Ringway's dials take.
+func (d *Driver) Reach(ctx context.Context, p peer.AddrInfo) error {
+	failure, err := eventloop.Await(ctx, d.loop, func(done func(error)) {
+		env{d}.Ping(overlay.Peer{ID: p.ID, Addrs: p.Addrs}, func(_ time.Duration, err error) { done(err) })
+	})
+	if errors.Is(failure, rpc.ErrNoPing) {
+		return err
+	}
+	return cmp.Or(err, failure)
 }
 
 func (d *Driver) ping(to overlay.Peer) (time.Duration, error) {
@@ -76,8 +91,8 @@ func (e env) SavePeerCache(cache *pb.Whereabouts) { e.peers.SavePeerCache(e.host
 func (e env) PhaseChanged(phase lifecycle.Phase) {
 	log.Debugw("phase changed", "self", e.host.ID(), "phase", phase)
 	e.phase = phase
-	close(e.phaseChanged)
-	e.phaseChanged = make(chan struct{})
+	e.phaseChanged.signal()
+	e.changed.signal()
 }
 
 func (e env) Verify(records []*pb.Record, done func([]error)) {

@@ -30,14 +30,7 @@ func (d *Driver) AwaitTime(ctx context.Context) error {
 }
 
 // TimeChanged returns a channel that is closed at the next leap of [Driver.Time].
-func (d *Driver) TimeChanged() <-chan struct{} { return *d.leap.Load() }
-
-func (d *Driver) noteLeap() {
-	next := make(chan struct{})
-	if last := d.leap.Swap(&next); last != nil {
-		close(*last)
-	}
-}
+func (d *Driver) TimeChanged() <-chan struct{} { return d.leapt.wait() }
 
 func (d *Driver) logHealth(sick error) {
 	if sick != nil {

@@ -131,12 +131,12 @@ func (d *Driver) AwaitPhase(ctx context.Context, phase lifecycle.Phase) error {
 // await looks at a condition, on the loop, at each step of the join.
 func (d *Driver) await(ctx context.Context, reached func() bool) error {
 	for {
-		changed, err := eventloop.Await(ctx, d.loop, func(done func(chan struct{})) {
+		changed, err := eventloop.Await(ctx, d.loop, func(done func(<-chan struct{})) {
 			if d.discovery.MeetConnected(); reached() {
 				done(nil)
 			} else {
 				d.node.Hurry()
-				done(d.phaseChanged)
+				done(d.phaseChanged.wait())
 			}
 		})
 		if err != nil || changed == nil {
@@ -184,6 +184,9 @@ func (d *Driver) Status() Status {
 	}
 	return status
 }
+
+// Changed returns a channel that is closed when the node next gains or loses a link, or takes a step in its join.
+func (d *Driver) Changed() <-chan struct{} { return d.changed.wait() }
 
 // Held returns what this node itself holds in a range.
 func (d *Driver) Held(ctx context.Context, slots store.Range) ([]*store.Entry, error) {

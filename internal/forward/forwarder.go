@@ -47,6 +47,8 @@ type Config struct {
 	SizeOf func(read *pb.Read, done func(size int))
 	// Bulky is as in [pb.Located]. It may be nil.
 	Bulky func() bool
+	// EstimateSize is as in [pb.Located]. It may be nil.
+	EstimateSize func() int
 	// Sick reports whether the node should leave requests to the other holders. It may be nil.
 	Sick func() bool
 	// Paths is how many ways each of the application's requests takes at once.

@@ -42,6 +42,9 @@ const joinersHolders = 3
 func (f *Forwarder) locate(target overlay.Position, locate *pb.Locate, forJoiner bool) *pb.Result {
 	holders := f.ring.HoldersOf(target)
 	located := &pb.Located{Arc: wire.EncodeArc(holders.Arc)}
+	if locate.GetWantsSize() && f.cfg.EstimateSize != nil {
+		located.Size = uint32(f.cfg.EstimateSize())
+	}
 	if locate.GetListHolders() {
 		for _, l := range holders.Others {
 			located.Holders = append(located.Holders, l.Encoded())

@@ -47,6 +47,7 @@ func (r *Ring) Disconnected(id peer.ID) {
 // takes the number of the round of upkeep.
 func (r *Ring) CheckLinks(round int) {
 	r.reviewRelays(round)
+	r.dropFiltered()
 	for shed := 0; shed < shedEachRound && r.shedClient(); {
 		shed++
 	}

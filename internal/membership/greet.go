@@ -50,6 +50,7 @@ func (r *Ring) helloFor(to peer.ID, l *Link) *pb.Hello {
 		Proximity:     common.GetProximity(),
 		Client:        r.client,
 		Missed:        missed,
+		Barred:        l == nil && r.bars(to),
 		OtherGateways: r.otherGateways(l),
 		Linked:        l != nil && (l.Outbound || l.Pinned) || len(r.claiming) > 0 && r.claiming[to] > 0,
 	}
@@ -135,7 +136,11 @@ func (r *Ring) greeted(by overlay.Peer, said, answer *pb.Hello, pinged time.Dura
 	case answer == nil || answer.GetClient() || !understands(r.links.byID[by.ID], answer):
 		return errors.New("the peer answered a greeting with something else")
 	}
-	if l, _ := r.absorbHello(by.ID, answer); l != nil {
+	if l, _ := r.absorbHello(by.ID, answer); l == nil && (r.filtered(by.ID) || r.fillingRangeOf(by.ID) != nil) {
+		// It has taken the greeting for a claim.
+		r.decline(by)
+		return ErrBarred
+	} else if l != nil {
 		switch l.Roomy = answer.GetRoomy(); {
 		case l.roundTrips.Sampled():
 		case pinged > 0 && r.calls.TakesPieces(l.ID):

@@ -62,7 +62,7 @@ func (r *Ring) absorbHello(from peer.ID, hello *pb.Hello) (l *Link, declined boo
 		r.drop(l)
 		l = nil
 	}
-	if l == nil && !r.Hooks.Vet(p) {
+	if l == nil && (!r.Hooks.Vet(p) || !r.makeRoom(from, !r.client && r.leafSet.contains(p.Position))) {
 		return nil, hello.GetLinked()
 	}
 	r.Hooks.ProximityHeard(hello.GetProximity())
@@ -127,7 +127,9 @@ func (r *Ring) updateLink(l *Link, p overlay.Peer, hello *pb.Hello, inbound bool
 	if l.missedHere < hello.GetMissed() {
 		r.Hooks.Diverged(l)
 	}
-	l.missedHere = hello.GetMissed()
+	if l.missedHere, l.barsUs = hello.GetMissed(), hello.GetBarred(); l.barsUs {
+		r.Hooks.Barred()
+	}
 }
 
 // redescribeLink takes a whole Hello.

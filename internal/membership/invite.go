@@ -1,6 +1,7 @@
 package membership
 
 import (
+	"errors"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -65,6 +66,10 @@ func (r *Ring) Invite(peers []overlay.Peer, introducer peer.ID) {
 }
 
 func (r *Ring) invite(p overlay.Peer, introducer peer.ID) {
+	if r.filtered(p.ID) {
+		r.holdDown(p.Position)
+		return
+	}
 	invited := r.invitations.add(p.Position)
 	if invited == nil {
 		return
@@ -85,10 +90,10 @@ func (r *Ring) invite(p overlay.Peer, introducer peer.ID) {
 					r.warn(by, p.ID)
 				}
 			}
-			if err != nil {
-				return
+			if err == nil || errors.Is(err, ErrBarred) {
+				relayed.Stop()
 			}
-			if relayed.Stop(); missed {
+			if err == nil && missed {
 				r.doubtLeafSet()
 			}
 		}

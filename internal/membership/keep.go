@@ -36,6 +36,9 @@ func (r *Ring) Claim(t *sched.Task, p overlay.Peer, claim Claim) error {
 		}
 		return nil
 	}
+	if r.filtered(p.ID) || r.fillingRangeOf(p.ID) != nil {
+		return fmt.Errorf("linking to %s: %w", p.ID, ErrBarred)
+	}
 	r.claiming[p.ID]++
 	err := t.Try(func(done func(error)) { r.greet(p, withoutView, done) })
 	if r.claiming[p.ID]--; r.claiming[p.ID] == 0 {

@@ -2,6 +2,7 @@ package membership
 
 import (
 	"iter"
+	"net/netip"
 	"slices"
 	"time"
 	"unique"
@@ -51,6 +52,9 @@ type Link struct {
 	inquiry sched.Timer
 	// accused is set if a neighbour suspects it too.
 	accused bool
+	// ipRange is where it connected from, if the policy cares. barsUs is set if its own policy keeps this node out.
+	ipRange netip.Prefix
+	barsUs  bool
 }
 
 // Contact implements [rpc.Link].
@@ -166,7 +170,7 @@ func (r *Ring) LinksBefore(p overlay.Position) iter.Seq[*overlay.Link] {
 
 func (r *Ring) addLink(p overlay.Peer, run uint32) *Link {
 	l := &Link{ring: r, position: unique.Make(p.Position), fingerprint: wire.Fingerprint(p.Position), run: run, heard: r.sched.Now()}
-	l.ID, l.Position = p.ID, l.position.Value()
+	l.ID, l.Position, l.ipRange = p.ID, l.position.Value(), r.rangeOf(p.ID)
 	r.links.add(l)
 	r.checkClaimsOver(l.Position)
 	r.transport.Retain(p)

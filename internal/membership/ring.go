@@ -41,6 +41,7 @@ type Config struct {
 	Wall func() time.Time
 	// Crowding may be nil.
 	Crowding func() Crowding
+	Policy   Policy
 }
 
 // A Transport keeps a warm stream to each link, from Retain until Release.
@@ -72,6 +73,8 @@ type Hooks struct {
 	// Listed names a peer that has this node for a bootstrap peer, though it is a client.
 	// Unreached names one that could greet it only by way of another.
 	Listed, Unreached func(peer.ID)
+	// Barred follows a link's word that it will not have this node. See [Ring.Barred].
+	Barred func()
 	// ClockHeard gets the clock in each Hello of a link, and again when that becomes a neighbour.
 	ClockHeard func(peer.ID, time.Time)
 
@@ -104,7 +107,7 @@ func noHooks() Hooks {
 		Diverged: func(*Link) {}, HoldsChanged: func(overlay.Arc) {},
 		ClockHeard: func(peer.ID, time.Time) {}, SuccessorLost: func(overlay.Peer) {}, AdjacentGone: func(overlay.Peer) {},
 		Sendable: func(addrs []ma.Multiaddr) []ma.Multiaddr { return addrs }, LinkChanged: func(overlay.Link) {},
-		Listed: func(peer.ID) {}, Unreached: func(peer.ID) {},
+		Listed: func(peer.ID) {}, Unreached: func(peer.ID) {}, Barred: func() {},
 		Reviewed: func() {}, PeersChanged: func() {}, Lost: func(overlay.Peer) {}, Misplaced: func(overlay.Peer) {},
 	}
 }

@@ -60,6 +60,10 @@ type Config struct {
 	Overlay overlay.Overlay
 	// Seeds are the peers to join through. Without any, the node founds a ring.
 	Seeds []peer.AddrInfo
+	// SeedsErr and PeersRequired are as in [lifecycle.Config].
+	SeedsErr      error
+	PeersRequired bool
+	LinkPolicy    membership.Policy
 	// Durable is set if the node keeps a peer cache, and PeerCache is what its last run
 	// stored, if anything.
 	Durable   bool
@@ -100,6 +104,7 @@ func New(cfg Config, env Env) (n *Node, err error) {
 	}
 	n.ring, err = membership.New(membership.Config{
 		ID: cfg.ID, Run: cfg.Rand.Uint32(), Holders: cfg.Holders, Neighbours: cfg.Neighbours, Wall: env.Wall, Crowding: cfg.Host.Crowding,
+		Policy: cfg.LinkPolicy,
 	}, n.sched, env)
 	if err != nil {
 		return nil, err
@@ -115,6 +120,7 @@ func New(cfg Config, env Env) (n *Node, err error) {
 	n.forwarder = forward.New(forward.Config{
 		Serve: n.serve, Sick: func() bool { return n.unfit() != nil }, Paths: cfg.Paths, Hedge: !cfg.Bare,
 		OwnPage: n.ownPage, SizeOf: n.sizeOf, Bulky: func() bool { return cfg.DB.Size() > lifecycle.MaxPrefetch },
+		EstimateSize: func() int { return n.host.EstimateSize() },
 	}, n.sched, calls, n.ring)
 	n.rates = storage.NewAuthorRates(env, cfg.AuthorRate)
 	n.records = storage.New(storage.Config{
@@ -122,7 +128,9 @@ func New(cfg Config, env Env) (n *Node, err error) {
 		TimeDisputed: func() bool { return n.clock.Disputed() && !n.ring.Alone() },
 	}, n.clock)
 	n.replica = antientropy.New(antientropy.Config{Ring: n.ring, Records: n.records, Locate: n.forwarder.Locate, Rate: cfg.RepairRate}, n.sched, calls)
-	n.member = lifecycle.New(lifecycle.Config{Bootstrap: cfg.Seeds, Records: n.replica, Cache: n.cache}, n.sched, n.ring)
+	n.member = lifecycle.New(lifecycle.Config{
+		Bootstrap: cfg.Seeds, BootstrapErr: cfg.SeedsErr, PeersRequired: cfg.PeersRequired, Records: n.replica, Cache: n.cache,
+	}, n.sched, n.ring)
 	n.coordinator = quorum.New(quorum.Config{
 		Ring: n.ring, Records: n.records, Replica: n.replica, CutOff: n.member.CutOff, TimeDisputed: n.clock.Disputed,
 	}, n.sched, calls)

@@ -118,6 +118,12 @@ func (n *Node) Disconnected(id peer.ID) { n.ring.Disconnected(id) }
 // Meet is [lifecycle.Member.Meet].
 func (n *Node) Meet(id peer.ID) { n.member.Meet(overlay.Peer{ID: id}) }
 
+// SetBootstrap is [lifecycle.Member.SetBootstrap].
+func (n *Node) SetBootstrap(peers []peer.AddrInfo, err error) { n.member.SetBootstrap(peers, err) }
+
+// NeedsBootstrap is [lifecycle.Member.NeedsBootstrap].
+func (n *Node) NeedsBootstrap() bool { return n.member.NeedsBootstrap() }
+
 // SetClient is [lifecycle.Member.SetClient].
 func (n *Node) SetClient(client bool) { n.member.SetClient(client) }
 
@@ -165,6 +171,8 @@ type Status struct {
 	Phase lifecycle.Phase
 	// Problem says why the node has no ring to work with, if so.
 	Problem error
+	// These are as in [lifecycle.Member].
+	Stranded, Barred, Moving bool
 	// Sick says what is wrong with the node itself, if anything.
 	Sick error
 	// Synced is set if it is a server that has all it should hold. If not, Shortfall may say why.
@@ -185,6 +193,9 @@ func (n *Node) Status() Status {
 	s := Status{
 		Phase:     n.member.Phase(),
 		Problem:   n.member.Problem(),
+		Stranded:  n.member.Stranded(),
+		Barred:    n.member.Barred(),
+		Moving:    n.member.Moving(),
 		Sick:      n.sickness(),
 		Shortfall: n.replica.Shortfall(),
 		Self:      n.ring.Self(),

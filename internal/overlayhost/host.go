@@ -90,6 +90,14 @@ func New(cfg Config, s *sched.Scheduler, ring *membership.Ring) (*Host, error) {
 // Table returns the overlay's table.
 func (h *Host) Table() overlay.Table { return h.table }
 
+// EstimateSize returns the number of servers, or zero if the node has no idea.
+func (h *Host) EstimateSize() int {
+	if estimator, ok := overlay.As[overlay.Estimator](h.table); ok && !h.ring.Whole() {
+		return estimator.EstimateSize()
+	}
+	return h.ring.EstimateSize()
+}
+
 // Stop ends the overlay's upkeep.
 func (h *Host) Stop() {
 	h.maintenance.Clear()

@@ -65,12 +65,17 @@ func (b *batch) fill(due iter.Seq[recorddb.Stored], outdated map[store.Slot]bool
 }
 
 // outdatedBy returns the slots in which a renewal would undo later records.
-func outdatedBy(later [][]*pb.Record) map[store.Slot]bool {
+func outdatedBy(later []edition) map[store.Slot]bool {
 	slots := make(map[store.Slot]bool)
-	for _, record := range slices.Concat(later...) {
-		// To provide a key again undoes nothing.
-		if record.GetKind() != pb.Record_PROVIDER || record.GetWithdrawn() {
-			slots[store.NewEntry(record, 0).Slot] = true
+	for _, made := range later {
+		for _, record := range made.records {
+			// To provide a key again undoes nothing.
+			if record.GetKind() == pb.Record_PROVIDER && !record.GetWithdrawn() && made.term == Renewed {
+				continue
+			}
+			for i := range record.GetKeys() {
+				slots[store.NewEntry(record, i).Slot] = true
+			}
 		}
 	}
 	return slots

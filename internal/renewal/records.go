@@ -30,6 +30,18 @@ var errFull = errors.New("there are too many records to renew: withdraw some, or
 // A Builder dates and signs one record for some keys.
 type Builder func(keys ...[]byte) (*pb.Record, error)
 
+// A Term says whether a record is to be renewed.
+type Term bool
+
+// A record that is written Once also ends the renewal of the one that it replaces.
+const Renewed, Once Term = true, false
+
+// An edition is some records that were made together.
+type edition struct {
+	records []*pb.Record
+	term    Term
+}
+
 // Records are those that this peer keeps renewing. They never expire here, so
 // that those which lapsed while it was down are renewed too. They are safe for
 // concurrent use.
@@ -40,7 +52,7 @@ type Records struct {
 	loop  *eventloop.Loop
 	queue *diskqueue.Queue
 	// unapplied has the records that the queue has yet to put in the database.
-	unapplied map[*diskqueue.Edit][]*pb.Record
+	unapplied map[*diskqueue.Edit]edition
 	// renewing is unset if records only leave.
 	renewing bool
 	fault    atomic.Pointer[error]
@@ -49,7 +61,7 @@ type Records struct {
 // NewRecords takes a database whose records are due at half their life. Unless renewing, it
 // adds none, and drops those that it has as they are replaced or withdrawn. The caller must close it.
 func NewRecords(db *recorddb.DB, renewing bool) *Records {
-	r := &Records{db: db, renewing: renewing, unapplied: make(map[*diskqueue.Edit][]*pb.Record)}
+	r := &Records{db: db, renewing: renewing, unapplied: make(map[*diskqueue.Edit]edition)}
 	if !renewing && db.Len() == 0 {
 		return r
 	}
@@ -91,17 +103,17 @@ func (r *Records) Fault() error {
 
 // Issue builds as few records as will hold the keys, and notes them in place of any
 // before. A tombstone ends the renewal. With [ErrUnsaved] the records are good all the same.
-func (r *Records) Issue(ctx context.Context, keys [][]byte, build Builder) ([]*pb.Record, error) {
+func (r *Records) Issue(ctx context.Context, term Term, keys [][]byte, build Builder) ([]*pb.Record, error) {
 	if r.loop == nil {
 		return buildAll(keys, build)
 	}
-	return r.note(ctx, func() ([]*pb.Record, error) { return buildAll(keys, build) })
+	return r.note(ctx, term, func() ([]*pb.Record, error) { return buildAll(keys, build) })
 }
 
 // Keep notes a value that the network has accepted.
-func (r *Records) Keep(ctx context.Context, record *pb.Record) (err error) {
+func (r *Records) Keep(ctx context.Context, term Term, record *pb.Record) (err error) {
 	if r.loop != nil {
-		_, err = r.note(ctx, func() ([]*pb.Record, error) { return []*pb.Record{record}, nil })
+		_, err = r.note(ctx, term, func() ([]*pb.Record, error) { return []*pb.Record{record}, nil })
 	}
 	return err
 }
@@ -118,7 +130,7 @@ func buildAll(keys [][]byte, build Builder) (records []*pb.Record, err error) {
 }
 
 // note waits for the disk, unless that is known to fail. The end of ctx ends only that wait.
-func (r *Records) note(ctx context.Context, build func() ([]*pb.Record, error)) ([]*pb.Record, error) {
+func (r *Records) note(ctx context.Context, term Term, build func() ([]*pb.Record, error)) ([]*pb.Record, error) {
 	type outcome struct {
 		records []*pb.Record
 		err     error
@@ -143,7 +155,7 @@ func (r *Records) note(ctx context.Context, build func() ([]*pb.Record, error)) 
 			done = func(outcome) {}
 		}
 		stop := context.AfterFunc(ctx, func() { r.loop.Post(func() { answer(ctx.Err()) }) })
-		edit := &diskqueue.Edit{Change: func(t *recorddb.Txn) { refusal = r.put(t, records) }}
+		edit := &diskqueue.Edit{Change: func(t *recorddb.Txn) { refusal = r.put(t, edition{records, term}) }}
 		edit.Applied = func() { delete(r.unapplied, edit) }
 		edit.Done = func(err error) {
 			if stop(); errors.Is(err, diskqueue.ErrBacklog) {
@@ -151,7 +163,7 @@ func (r *Records) note(ctx context.Context, build func() ([]*pb.Record, error)) 
 			}
 			answer(err)
 		}
-		r.unapplied[edit] = records
+		r.unapplied[edit] = edition{records, term}
 		r.queue.Edit(edit)
 		if fault := r.queue.Fault(); fault != nil {
 			answer(fault)
@@ -160,10 +172,10 @@ func (r *Records) note(ctx context.Context, build func() ([]*pb.Record, error)) 
 	return noted.records, cmp.Or(err, noted.err)
 }
 
-func (r *Records) put(t *recorddb.Txn, records []*pb.Record) (err error) {
-	for _, record := range records {
+func (r *Records) put(t *recorddb.Txn, made edition) (err error) {
+	for _, record := range made.records {
 		for i := range record.GetKeys() {
-			if r.putEntry(t, store.NewEntry(record, i)) != nil {
+			if r.putEntry(t, store.NewEntry(record, i), made.term) != nil {
 				err = errFull
 			}
 		}
@@ -171,8 +183,8 @@ func (r *Records) put(t *recorddb.Txn, records []*pb.Record) (err error) {
 	return err
 }
 
-func (r *Records) putEntry(t *recorddb.Txn, e *store.Entry) error {
-	if e.Record.GetWithdrawn() || !r.renewing {
+func (r *Records) putEntry(t *recorddb.Txn, e *store.Entry, term Term) error {
+	if e.Record.GetWithdrawn() || term == Once || !r.renewing {
 		if stamp, ok := t.Stamp(e.Slot); ok {
 			t.Remove(stamp)
 		}

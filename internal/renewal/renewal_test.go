@@ -96,7 +96,7 @@ func tombstone(keys ...[]byte) (*pb.Record, error) {
 }
 
 func issue(t *testing.T, r *Records, keys [][]byte, build Builder) []*pb.Record {
-	records, err := r.Issue(t.Context(), keys, build)
+	records, err := r.Issue(t.Context(), Renewed, keys, build)
 	require.NoError(t, err)
 	return records
 }
@@ -202,6 +202,17 @@ func TestAKeyThatIsWithdrawnDuringItsRenewalStaysWithdrawn(t *testing.T) {
 	})
 }
 
+func TestAWriteThatIsMadeOnceEndsTheRenewalOfItsKeys(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, n := load(t, nil, true), new(network)
+		issue(t, r, keys[:2], provider)
+		_, err := r.Issue(t.Context(), Once, keys[1:], provider)
+		require.NoError(t, err)
+		startRenewing(t, r, n)
+		require.Equal(t, keys[:1], keysOf(n.during(lifetime*3/4)))
+	})
+}
+
 func TestManyKeysAreRenewedBitByBitAndOnceEachAcrossARestart(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		ds, n, many := dssync.MutexWrap(datastore.NewMapDatastore()), new(network), manyKeys(3*batchKeys)
@@ -236,7 +247,7 @@ func TestAValueIsRenewedOnlyWhileItStands(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				r, n := load(t, nil, true), &network{value: c.theirs, readErr: c.readErr}
-				require.NoError(t, r.Keep(t.Context(), newRecord(pb.Record_VALUE, []byte(c.ours), keys[0])))
+				require.NoError(t, r.Keep(t.Context(), Renewed, newRecord(pb.Record_VALUE, []byte(c.ours), keys[0])))
 				startRenewing(t, r, n)
 				require.Len(t, n.during(lifetime/2), c.writes)
 				require.Equal(t, c.kept, r.db.Len())
@@ -280,7 +291,7 @@ func TestAHungDiskHoldsUpOneWriteAndNoRenewalAndLosesNothing(t *testing.T) {
 		ds, n, began := hungDatastore{dssync.MutexWrap(datastore.NewMapDatastore()), make(chan struct{})}, new(network), time.Now()
 		r := load(t, ds, true)
 		for _, key := range keys {
-			records, err := r.Issue(t.Context(), [][]byte{key}, provider)
+			records, err := r.Issue(t.Context(), Renewed, [][]byte{key}, provider)
 			require.ErrorIs(t, err, ErrUnsaved)
 			require.Len(t, records, 1)
 		}
@@ -300,7 +311,7 @@ func TestARecordThatAFastClockDatedIsDueAtOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r, n, ahead := load(t, nil, true), new(network), newRecord(pb.Record_NAME, nil, keys[0])
 		ahead.Created += int64(2 * time.Hour)
-		require.NoError(t, r.Keep(t.Context(), ahead))
+		require.NoError(t, r.Keep(t.Context(), Renewed, ahead))
 		startRenewing(t, r, n)
 		require.Len(t, n.during(0), 1)
 		require.Empty(t, n.during(pause))
@@ -355,11 +366,11 @@ func TestAFullDiskStopsNoRenewalAndUndoesNoWithdrawal(t *testing.T) {
 		ds.full.Store(true)
 		for !r.db.Stalled() {
 			time.Sleep(time.Millisecond)
-			_, err := r.Issue(t.Context(), many, provider)
+			_, err := r.Issue(t.Context(), Renewed, many, provider)
 			require.ErrorIs(t, err, ErrUnsaved)
 			synctest.Wait()
 		}
-		_, err := r.Issue(t.Context(), many[:1], tombstone)
+		_, err := r.Issue(t.Context(), Renewed, many[:1], tombstone)
 		require.ErrorIs(t, err, ErrUnsaved)
 
 		startRenewing(t, r, n)
@@ -379,7 +390,7 @@ func TestAWriterNeedNotWaitForASlowDisk(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
 		r := load(t, ds, true)
-		_, err := r.Issue(ctx, keys, provider)
+		_, err := r.Issue(ctx, Renewed, keys, provider)
 		require.ErrorIs(t, err, context.DeadlineExceeded)
 		require.Equal(t, time.Second, time.Since(began))
 		require.Equal(t, len(keys), r.db.Len())

@@ -54,7 +54,7 @@ func (s *Storage) MissingValidator() error {
 func (s *Storage) missValidator(refusal error) {
 	known := s.MissingValidator() != nil
 	if s.missing.at = s.clock.Now(); !known {
-		s.missing.err = fmt.Errorf("other holders keep values that this peer cannot: %w", refusal)
+		s.missing.err = fmt.Errorf("other holders keep records that this peer cannot: %w", refusal)
 		s.Hooks.HealthChanged()
 	}
 }

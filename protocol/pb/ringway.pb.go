@@ -1181,7 +1181,10 @@ type Hello struct {
 	RoundTrip uint32 `protobuf:"varint,15,opt,name=round_trip,json=roundTrip,proto3" json:"round_trip,omitempty"`
 	// In place of `self`, `run` and `proximity`, to a link that has been told those: their
 	// checksum. A receiver that has others refuses a call, or else greets the sender.
-	AsBefore      *uint32 `protobuf:"fixed32,16,opt,name=as_before,json=asBefore,proto3,oneof" json:"as_before,omitempty"`
+	AsBefore *uint32 `protobuf:"fixed32,16,opt,name=as_before,json=asBefore,proto3,oneof" json:"as_before,omitempty"`
+	// The sender will not have the receiver even for a neighbour. A peer that hears this
+	// from most of its neighbours becomes a client.
+	Barred        bool `protobuf:"varint,17,opt,name=barred,proto3" json:"barred,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1326,6 +1329,13 @@ func (x *Hello) GetAsBefore() uint32 {
 		return *x.AsBefore
 	}
 	return 0
+}
+
+func (x *Hello) GetBarred() bool {
+	if x != nil {
+		return x.Barred
+	}
+	return false
 }
 
 // A View is the stretch of ring, ends included, in which a peer believes that
@@ -2274,6 +2284,7 @@ type Locate struct {
 	ListHolders bool                   `protobuf:"varint,1,opt,name=list_holders,json=listHolders,proto3" json:"list_holders,omitempty"`
 	// End that list after the owner.
 	OwnerOnly     bool `protobuf:"varint,2,opt,name=owner_only,json=ownerOnly,proto3" json:"owner_only,omitempty"`
+	WantsSize     bool `protobuf:"varint,3,opt,name=wants_size,json=wantsSize,proto3" json:"wants_size,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2322,6 +2333,13 @@ func (x *Locate) GetOwnerOnly() bool {
 	return false
 }
 
+func (x *Locate) GetWantsSize() bool {
+	if x != nil {
+		return x.WantsSize
+	}
+	return false
+}
+
 type Located struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// What the target's owner owns.
@@ -2329,7 +2347,9 @@ type Located struct {
 	// The owner, then the peers before it.
 	Holders []*Peer `protobuf:"bytes,2,rep,name=holders,proto3" json:"holders,omitempty"`
 	// The sender has too many records for a joining peer to fetch before it greets anyone.
-	Bulky         bool `protobuf:"varint,3,opt,name=bulky,proto3" json:"bulky,omitempty"`
+	Bulky bool `protobuf:"varint,3,opt,name=bulky,proto3" json:"bulky,omitempty"`
+	// If asked for: the sender's estimate of the number of servers.
+	Size          uint32 `protobuf:"varint,4,opt,name=size,proto3" json:"size,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2383,6 +2403,13 @@ func (x *Located) GetBulky() bool {
 		return x.Bulky
 	}
 	return false
+}
+
+func (x *Located) GetSize() uint32 {
+	if x != nil {
+		return x.Size
+	}
+	return 0
 }
 
 // A Write stores records under those of their keys that have the same owner
@@ -3804,7 +3831,8 @@ type Record struct {
 	// A tombstone: it hides the author's earlier record.
 	Withdrawn bool   `protobuf:"varint,6,opt,name=withdrawn,proto3" json:"withdrawn,omitempty"`
 	Author    []byte `protobuf:"bytes,7,opt,name=author,proto3" json:"author,omitempty"`
-	// Present if the author's ID does not embed its key.
+	// Present if the author's ID does not embed its key. Another peer's key here marks
+	// a provider record that a bridge has signed in its author's place.
 	PublicKey []byte `protobuf:"bytes,8,opt,name=public_key,json=publicKey,proto3" json:"public_key,omitempty"`
 	Signature []byte `protobuf:"bytes,9,opt,name=signature,proto3" json:"signature,omitempty"`
 	// A provider's proximity label.
@@ -4219,7 +4247,7 @@ const file_ringway_proto_rawDesc = "" +
 	"\x05place\x18\x04 \x01(\fR\x05place\")\n" +
 	"\x03Arc\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\fR\x04from\x12\x0e\n" +
-	"\x02to\x18\x02 \x01(\fR\x02to\"\x96\x04\n" +
+	"\x02to\x18\x02 \x01(\fR\x02to\"\xae\x04\n" +
 	"\x05Hello\x12$\n" +
 	"\x04self\x18\x01 \x01(\v2\x10.ringway.v1.PeerR\x04self\x12\x10\n" +
 	"\x03run\x18\x02 \x01(\aR\x03run\x12\x1d\n" +
@@ -4240,7 +4268,8 @@ const file_ringway_proto_rawDesc = "" +
 	"\x06missed\x18\x0e \x01(\rR\x06missed\x12\x1d\n" +
 	"\n" +
 	"round_trip\x18\x0f \x01(\rR\troundTrip\x12 \n" +
-	"\tas_before\x18\x10 \x01(\aH\x01R\basBefore\x88\x01\x01B\b\n" +
+	"\tas_before\x18\x10 \x01(\aH\x01R\basBefore\x88\x01\x01\x12\x16\n" +
+	"\x06barred\x18\x11 \x01(\bR\x06barredB\b\n" +
 	"\x06_clockB\f\n" +
 	"\n" +
 	"_as_before\"v\n" +
@@ -4311,15 +4340,18 @@ const file_ringway_proto_rawDesc = "" +
 	"\awritten\x18\x02 \x01(\v2\x13.ringway.v1.WrittenH\x00R\awritten\x12&\n" +
 	"\x04page\x18\x03 \x01(\v2\x10.ringway.v1.PageH\x00R\x04page\x125\n" +
 	"\tdelivered\x18\x04 \x01(\v2\x15.ringway.v1.DeliveredH\x00R\tdeliveredB\x06\n" +
-	"\x04kind\"J\n" +
+	"\x04kind\"i\n" +
 	"\x06Locate\x12!\n" +
 	"\flist_holders\x18\x01 \x01(\bR\vlistHolders\x12\x1d\n" +
 	"\n" +
-	"owner_only\x18\x02 \x01(\bR\townerOnly\"n\n" +
+	"owner_only\x18\x02 \x01(\bR\townerOnly\x12\x1d\n" +
+	"\n" +
+	"wants_size\x18\x03 \x01(\bR\twantsSize\"\x82\x01\n" +
 	"\aLocated\x12!\n" +
 	"\x03arc\x18\x01 \x01(\v2\x0f.ringway.v1.ArcR\x03arc\x12*\n" +
 	"\aholders\x18\x02 \x03(\v2\x10.ringway.v1.PeerR\aholders\x12\x14\n" +
-	"\x05bulky\x18\x03 \x01(\bR\x05bulky\"5\n" +
+	"\x05bulky\x18\x03 \x01(\bR\x05bulky\x12\x12\n" +
+	"\x04size\x18\x04 \x01(\rR\x04size\"5\n" +
 	"\x05Write\x12,\n" +
 	"\arecords\x18\x01 \x03(\v2\x12.ringway.v1.RecordR\arecords\"q\n" +
 	"\aWritten\x12!\n" +

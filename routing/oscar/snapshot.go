@@ -65,6 +65,18 @@ func (o *table) outdated() bool {
 // Partitions returns their number, which estimates log₂ of the number of peers.
 func (s *snapshot) Partitions() int { return len(s.boundaries) }
 
+// EstimateSize implements [overlay.Estimator]. Each boundary halves the peers ahead, and
+// those before the innermost can be counted.
+func (o *table) EstimateSize() int {
+	const maxHalvings = 24
+	for i, boundary := range o.boundaries[:min(len(o.boundaries), maxHalvings)] {
+		if before, all := o.knownOn(overlay.Arc{From: o.node.Self().Owns.To, To: boundary.Position}); all {
+			return (len(before) + 1) << (i + 1)
+		}
+	}
+	return 0
+}
+
 func (o *table) partition(i int) overlay.Arc {
 	if i == 0 {
 		return overlay.Arc{From: o.boundaries[0].Position, To: o.position}

@@ -31,6 +31,7 @@ var (
 	_ overlay.Observer   = (*table)(nil)
 	_ overlay.Gatekeeper = (*table)(nil)
 	_ overlay.Placer     = (*table)(nil)
+	_ overlay.Estimator  = (*table)(nil)
 )
 
 func newTable(s settings, node overlay.Node) *table {

@@ -26,8 +26,8 @@ type Overlay interface {
 }
 
 // A Table is an overlay's state on one node. It may also be an [Observer], a
-// [Responder], a [Gatekeeper], a [Placer], a [Vetter], a [Flooder], a [Signposter]
-// and an [AddOn].
+// [Responder], a [Gatekeeper], a [Placer], a [Vetter], a [Flooder], a [Signposter],
+// an [Estimator] and an [AddOn].
 type Table interface {
 	// Maintain makes and drops links, and returns the time until it should
 	// run again. It first runs once the node has joined the ring, and runs

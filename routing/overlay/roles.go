@@ -65,6 +65,12 @@ type Signposter interface {
 	Leads(Route) bool
 }
 
+// An Estimator is a [Placer] whose peers sit so unevenly that their spacing tells nothing of their number.
+type Estimator interface {
+	// EstimateSize returns the number of servers, or zero if it has no idea.
+	EstimateSize() int
+}
+
 // An AddOn is a [Table] that builds on another. That one keeps every role which
 // the add-on does not take over. An add-on that is a [Responder] must pass the
 // questions on other channels than its own to its base's, which [As] finds.

@@ -18,13 +18,11 @@ import (
 	"github.com/ipfs/go-cid"
 	"github.com/ipfs/go-datastore"
 	dssync "github.com/ipfs/go-datastore/sync"
-	"github.com/libp2p/go-libp2p"
 	dht "github.com/libp2p/go-libp2p-kad-dht"
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	pubsubpb "github.com/libp2p/go-libp2p-pubsub/pb"
 	routinghelpers "github.com/libp2p/go-libp2p-routing-helpers"
 	"github.com/libp2p/go-libp2p/core/crypto"
-	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	libp2prouting "github.com/libp2p/go-libp2p/core/routing"
@@ -190,36 +188,5 @@ func TestKadDHTsQuorumIsIgnored(t *testing.T) {
 		found, err := b.Router.SearchValue(ctx, key, dht.Quorum(16))
 		require.NoError(t, err)
 		require.Equal(t, value, <-found)
-	})
-}
-
-// A host that runs both serves those that have moved and those that have not.
-func TestRingwayBesideKadDHT(t *testing.T) {
-	onEach(t, func(ctx context.Context, t *testing.T, both, moved *testnet.Node) {
-		unmoved, err := libp2p.New(libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"))
-		require.NoError(t, err)
-		defer unmoved.Close()
-		kad := func(h host.Host) *dht.IpfsDHT {
-			d, err := dht.New(h, dht.Mode(dht.ModeServer), dht.ProtocolPrefix("/test"), dht.BootstrapPeers())
-			require.NoError(t, err)
-			t.Cleanup(func() { _ = d.Close() })
-			return d
-		}
-		old, beside := kad(unmoved), kad(both.Host)
-		require.NoError(t, unmoved.Connect(ctx, both.AddrInfo()))
-		require.Eventually(t, func() bool { return old.RoutingTable().Size() > 0 && beside.RoutingTable().Size() > 0 }, time.Minute, 10*time.Millisecond)
-		bridge := routinghelpers.Parallel{Routers: []libp2prouting.Routing{both.Router, beside}}
-
-		require.NoError(t, bridge.Provide(ctx, fixture.CID("bridged"), true))
-		require.NoError(t, moved.Router.Provide(ctx, fixture.CID("shared"), true))
-		require.NoError(t, old.Provide(ctx, fixture.CID("shared"), true))
-		for _, r := range []libp2prouting.Routing{moved.Router, old} {
-			require.Equal(t, both.Host.ID(), (<-r.FindProvidersAsync(ctx, fixture.CID("bridged"), 1)).ID)
-		}
-		var found []peer.ID
-		for p := range bridge.FindProvidersAsync(ctx, fixture.CID("shared"), 0) {
-			found = append(found, p.ID)
-		}
-		require.Subset(t, found, []peer.ID{moved.Host.ID(), unmoved.ID()})
 	})
 }

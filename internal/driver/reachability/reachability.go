@@ -29,6 +29,8 @@ type Config struct {
 	Mode Mode
 	// Seeds are the bootstrap peers.
 	Seeds []peer.AddrInfo
+	// PeersRequired is set if the host has a ring to join, even without those.
+	PeersRequired bool
 	// WasClient is set if the host's last router was one, and has left peers to join through.
 	WasClient bool
 	// Dialable, unless nil, replaces the tracker's own judgement of addresses.
@@ -62,6 +64,7 @@ type Tracker struct {
 	observations observations
 	unreached    []peer.ID
 	policy       atomic.Pointer[policy]
+	seeds        atomic.Pointer[[]peer.AddrInfo]
 }
 
 // A policy is as much of the last review as other goroutines need.
@@ -75,9 +78,18 @@ type policy struct {
 // New returns a tracker that has seen nothing yet.
 func New(cfg Config) *Tracker {
 	t := &Tracker{cfg: cfg, contacts: make(map[peer.ID]time.Time)}
+	t.seeds.Store(&cfg.Seeds)
 	_, t.seen.dialled = t.seed(cfg.Self)
 	t.policy.Store(&policy{dialsPrivate: true})
 	return t
+}
+
+// SetSeeds replaces the bootstrap peers.
+func (t *Tracker) SetSeeds(seeds []peer.AddrInfo) {
+	t.seeds.Store(&seeds)
+	_, listed := t.seed(t.cfg.Self)
+	t.seen.dialled = t.seen.dialled || listed
+	t.review()
 }
 
 // Start says that the host has had its time to begin listening.
@@ -107,7 +119,7 @@ func (t *Tracker) privateRing() bool {
 	if seen := t.seen; seen.metPublic || seen.metPrivate {
 		return seen.seedOnLAN || !seen.metPublic
 	}
-	return !t.seen.public && !t.cfg.WasClient && !slices.ContainsFunc(t.cfg.Seeds, func(seed peer.AddrInfo) bool {
+	return !t.seen.public && !t.cfg.WasClient && !slices.ContainsFunc(*t.seeds.Load(), func(seed peer.AddrInfo) bool {
 		return slices.ContainsFunc(seed.Addrs, manet.IsPublicAddr)
 	})
 }
@@ -122,7 +134,10 @@ func (t *Tracker) onLAN() bool {
 }
 
 // founder reports whether the host has no ring to join, so that others must join its own.
-func (t *Tracker) founder() bool { return len(t.cfg.Seeds) == 0 && !t.cfg.WasClient }
+// On a LAN, the first two that meet may be all there are.
+func (t *Tracker) founder() bool {
+	return len(*t.seeds.Load()) == 0 && !t.cfg.WasClient && (!t.cfg.PeersRequired || !t.seen.metPublic)
+}
 
 func (t *Tracker) client() bool {
 	seen := t.seen
@@ -139,8 +154,9 @@ func (t *Tracker) client() bool {
 }
 
 func (t *Tracker) seed(id peer.ID) (peer.AddrInfo, bool) {
-	if i := slices.IndexFunc(t.cfg.Seeds, func(seed peer.AddrInfo) bool { return seed.ID == id }); i >= 0 {
-		return t.cfg.Seeds[i], true
+	seeds := *t.seeds.Load()
+	if i := slices.IndexFunc(seeds, func(seed peer.AddrInfo) bool { return seed.ID == id }); i >= 0 {
+		return seeds[i], true
 	}
 	return peer.AddrInfo{}, false
 }

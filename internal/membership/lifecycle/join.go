@@ -24,7 +24,7 @@ const (
 )
 
 func (m *Member) join() {
-	if len(m.seeds.all) == 0 {
+	if len(m.seeds.all) == 0 && !m.expectsPeers() && !m.ring.Joined() && !m.moving {
 		m.found()
 	}
 	for i, s := range m.seeds.all {

@@ -82,7 +82,11 @@ type Hooks struct {
 type Config struct {
 	// Bootstrap are the peers to join through. Without any, the node founds a ring.
 	Bootstrap []peer.AddrInfo
-	Records   Records
+	// BootstrapErr is as in [Member.SetBootstrap].
+	BootstrapErr error
+	// PeersRequired has a node without bootstrap peers wait until it meets a server.
+	PeersRequired bool
+	Records       Records
 	// Cache may be nil.
 	Cache *PeerCache
 }
@@ -97,6 +101,9 @@ type Member struct {
 	records   Records
 	cache     *PeerCache
 	bootstrap []peer.AddrInfo
+	// These are as in [Config].
+	bootstrapErr  error
+	peersRequired bool
 	// recalled are the links of the last run.
 	recalled []overlay.Peer
 
@@ -134,9 +141,13 @@ func New(cfg Config, s *sched.Scheduler, ring *membership.Ring) *Member {
 		cache:     cfg.Cache,
 		bootstrap: cfg.Bootstrap,
 
+		bootstrapErr:   cfg.BootstrapErr,
+		peersRequired:  cfg.PeersRequired,
 		wantedGateways: gatewayCount,
 	}
 	m.selfCheck.alarm = s.NewAlarm(m.checkSelf)
+	m.role.barred.review = s.NewAlarm(m.reviewBar)
+	ring.Hooks.Barred = func() { m.role.barred.review.Set(barDelay) }
 	ring.Hooks.Misplaced, ring.Hooks.AdjacentGone = m.misplaced, m.chaseSeed
 	ring.Hooks.Heard = func(from peer.ID) {
 		if m.rejoining.heard = s.Now(); !ring.Joined() {
@@ -176,6 +187,7 @@ func (m *Member) Start() {
 // Stop ends the member's upkeep.
 func (m *Member) Stop() {
 	m.selfCheck.alarm.Clear()
+	m.role.barred.review.Clear()
 	m.cache.stop()
 }
 
@@ -225,7 +237,7 @@ func (m *Member) reviewPhase() {
 	switch {
 	case m.ring.Client() && !alone:
 		phase = Synced
-	case !m.ring.Joined() || m.moving || m.seeking.meetings > 0 || len(m.seeds.all) > 0 && !m.hadCompany:
+	case !m.ring.Joined() || m.moving || m.seeking.meetings > 0 || (len(m.seeds.all) > 0 || m.expectsPeers()) && !m.hadCompany:
 		phase = Joining
 	case m.repaired:
 		phase = Synced
@@ -238,7 +250,7 @@ func (m *Member) reviewPhase() {
 
 // CutOff returns an error if the node is alone against its will.
 func (m *Member) CutOff() error {
-	if m.ring.Alone() && (m.seeds.anyBootstrap() || m.lost.anyMissed(m.sched.Now())) {
+	if m.ring.Alone() && (m.seeds.anyBootstrap() || m.expectsPeers() || m.lost.anyMissed(m.sched.Now())) {
 		return ErrCutOff
 	}
 	return nil
@@ -247,7 +259,9 @@ func (m *Member) CutOff() error {
 // Stranded reports whether the node has no ring, and every way to one has failed so far.
 func (m *Member) Stranded() bool {
 	promising := func(s *seed) bool { return s.err == nil || wire.ReasonOf(s.err) == pb.Refusal_JOINING }
-	return m.started && m.phase == Joining && m.ring.Alone() && !m.moving && !slices.ContainsFunc(m.seeds.all, promising)
+	hopeful := slices.ContainsFunc(m.seeds.all, promising) || errors.Is(m.bootstrapErr, ErrUnanswered) ||
+		len(m.seeds.all) == 0 && m.seeking.meetings > 0
+	return m.started && m.phase == Joining && m.ring.Alone() && !m.moving && !hopeful
 }
 
 // Problem says why the node has no ring to work with, if so.
@@ -258,11 +272,13 @@ func (m *Member) Problem() error {
 	case m.phase != Joining:
 		return m.CutOff()
 	}
-	if err := m.seeds.failures(); err != nil {
+	switch err := errors.Join(m.bootstrapErr, m.seeds.failures()); {
+	case err != nil:
 		return err
-	}
-	if m.ring.Client() {
+	case m.ring.Client():
 		return errNoServer
+	case m.peersRequired && len(m.seeds.all) == 0 && m.ring.Alone():
+		return errNoPeer
 	}
 	return errors.New("still looking for its neighbours")
 }

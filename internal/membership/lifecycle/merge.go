@@ -7,6 +7,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 
 	"github.com/ringway-p2p/ringway/internal/sched"
+	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -110,11 +112,24 @@ func (m *Member) seekInBackground(through overlay.Peer) {
 			}()
 		}
 		// A failure leaves the ring as it was, and upkeep looks again.
-		if err := m.seek(t, through); err == nil {
+		if err := m.seekOrWait(t, through); err == nil {
 			m.forgetLost(func(id peer.ID) bool { return id == through.ID })
 		} else if s := m.seeds.find(through.ID); s != nil && !s.recalled && !m.lost.has(s.ID) && m.ring.Link(s.ID) == nil {
 			// It may be all that is left of the far side of a partition.
 			m.noteLost(s.Peer, true)
 		}
 	})
+}
+
+// seekOrWait keeps after a peer that is itself joining, if the node has no other way to a ring.
+func (m *Member) seekOrWait(t *sched.Task, through overlay.Peer) error {
+	for {
+		err := m.seek(t, through)
+		if wire.ReasonOf(err) != pb.Refusal_JOINING || m.ring.Joined() || m.ring.Client() || len(m.seeds.all) > 0 {
+			return err
+		}
+		m.seeking.count++
+		t.Sleep(m.sched.Jitter(joiningSeedRetry))
+		m.seeking.count--
+	}
 }

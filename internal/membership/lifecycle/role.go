@@ -20,11 +20,12 @@ type role struct {
 	drained bool
 	// handOffErr is the outcome of the last hand-off. After a failure a client still has records.
 	handOffErr error
+	barred     bar
 }
 
 type drain struct{ done func(error) }
 
-func (r *role) client() bool { return r.wantsClient || r.drained || len(r.drains) > 0 }
+func (r *role) client() bool { return r.wantsClient || r.barred.on || r.drained || len(r.drains) > 0 }
 
 func (r *role) endDrains(err error) {
 	drains := r.drains
@@ -99,6 +100,10 @@ func (m *Member) changeRole(t *sched.Task) {
 func (m *Member) takeUpRole(known []overlay.Peer) {
 	m.seeds, m.gateways = newSeeds(m.ring.Self().ID, m.bootstrap, known), gateways{}
 	m.hadCompany = m.hadCompany || len(known) > 0
+	m.lookForRing()
+}
+
+func (m *Member) lookForRing() {
 	if m.ring.Client() {
 		m.Hooks.NeedsGateways()
 	} else {

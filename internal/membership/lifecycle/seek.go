@@ -123,24 +123,12 @@ func (m *Member) greetAny(t *sched.Task, peers []overlay.Peer) (err error) {
 	return nil
 }
 
-// justBefore is a position that a peer's predecessor owns, whether or not it knows
-// of the peer.
-func justBefore(p overlay.Position) []byte {
-	digits := []byte(p)
-	for i := len(digits) - 1; i >= 0; i-- {
-		if digits[i]--; digits[i] != 0xff {
-			break
-		}
-	}
-	return digits
-}
-
 // lookUpSelf returns a peer that holds the position before the node's, and has
 // just answered. While the node joins, the answer lists the holders.
 func (m *Member) lookUpSelf(t *sched.Task, through overlay.Peer) (last overlay.Peer, located *pb.Located, err error) {
 	self, seed := m.ring.Self(), m.seeds.find(through.ID)
 	frame, err := m.ring.Calls().Ask(t, through, wire.RouteFrame(&pb.Route{
-		Target:    justBefore(self.Position),
+		Target:    []byte(wire.JustBefore(self.Position)),
 		Request:   wire.LocateRequest(!m.ring.Joined()),
 		Avoid:     []byte(self.ID),
 		Upkeep:    true,

@@ -5,9 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/libp2p/go-libp2p/core/peer"
-
 	"github.com/ringway-p2p/ringway/internal/membership"
+	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
@@ -46,23 +45,16 @@ func (m *Member) coverSmallRing(t overlay.Task) {
 	}
 }
 
-// listRing walks backwards round the ring, a key's holders at a time. It returns nil for one that is not small.
+// listRing returns nil for a ring that is not small.
 func listRing(t overlay.Task, from overlay.Position) (servers []overlay.Peer, _ error) {
-	seen := make(map[peer.ID]bool)
-	for range maxListings {
-		location, err := t.Locate(from)
-		if err != nil {
+	lookups := 0
+	for p, err := range wire.WalkBack(from, func(p overlay.Position) (overlay.Location, error) {
+		lookups++
+		return t.Locate(p)
+	}) {
+		if servers = append(servers, p); err != nil || len(servers) > smallRing || lookups > maxListings {
 			return nil, err
 		}
-		for _, p := range location.Holders {
-			if seen[p.ID] {
-				return servers, nil
-			}
-			if seen[p.ID], servers = true, append(servers, p); len(servers) > smallRing {
-				return nil, nil
-			}
-		}
-		from = overlay.Position(justBefore(servers[len(servers)-1].Position))
 	}
-	return nil, nil
+	return servers, nil
 }

@@ -59,11 +59,14 @@ func New(t testing.TB, size, holders int) *Cluster {
 }
 
 // NewPeer returns a peer that knows nobody.
-func (c *Cluster) NewPeer() *Peer {
+func (c *Cluster) NewPeer() *Peer { return c.NewPeerWith(membership.Policy{}) }
+
+// NewPeerWith is NewPeer for one that is choosy.
+func (c *Cluster) NewPeerWith(policy membership.Policy) *Peer {
 	p := &Peer{Port: c.NewPort(), Sched: c.Scheduler(c.t)}
 	var err error
 	crowding := func() membership.Crowding { return p.Crowding }
-	p.Ring, err = membership.New(membership.Config{ID: p.ID, Holders: c.holders, Neighbours: c.holders, Crowding: crowding}, p.Sched, p.Port)
+	p.Ring, err = membership.New(membership.Config{ID: p.ID, Holders: c.holders, Neighbours: c.holders, Crowding: crowding, Policy: policy}, p.Sched, p.Port)
 	require.NoError(c.t, err)
 	p.Port.Receive = p.Ring.Receive
 	return p

@@ -29,6 +29,15 @@ func ParsePeer(address string) (peer.AddrInfo, error) {
 	}
 }
 
+// ParseID reads a peer ID, alone or at the end of a multiaddr.
+func ParseID(text string) (peer.ID, error) {
+	id, err := peer.Decode(strings.TrimSpace(text[strings.LastIndex(text, "/")+1:]))
+	if err != nil {
+		return "", fmt.Errorf("%.200q is no peer ID: give what follows /p2p/ in the peer's address", text)
+	}
+	return id, nil
+}
+
 // LoadPeers reads a list of full multiaddrs. They may stand in any column of a
 // table, under titles. A # begins a comment.
 func LoadPeers(path string) ([]peer.AddrInfo, error) {

@@ -36,6 +36,8 @@ type Config struct {
 	Overlay   func(crypto.PrivKey) (overlay.Overlay, error)
 	Network   string
 	Bootstrap []peer.AddrInfo
+	// BootstrapNames are /dnsaddr names that list more.
+	BootstrapNames []string
 	// Listen is loopback if empty, on the last run's port if that is free.
 	Listen []string
 	// Data is a folder, or empty for none.
@@ -64,6 +66,9 @@ func Start(ctx context.Context, config Config) (*Station, error) {
 func (s *Station) start(ctx context.Context, config Config) (err error) {
 	key, _, err := crypto.GenerateEd25519Key(nil)
 	options := []routing.Option{routing.WithNetwork(config.Network), routing.WithBootstrapPeers(config.Bootstrap...)}
+	for _, name := range config.BootstrapNames {
+		options = append(options, routing.WithBootstrapFunc(routing.DNSAddr(name, nil)))
+	}
 	if config.Data != "" {
 		if s.folder, err = openFolder(config.Data); err != nil {
 			return err
@@ -82,7 +87,7 @@ func (s *Station) start(ctx context.Context, config Config) (err error) {
 	if before != "" && before != membership {
 		return fmt.Errorf("the data folder %s belongs to another network: give %s, or another --data", config.Data, before)
 	}
-	if config.Client && before == "" && len(config.Bootstrap) == 0 {
+	if config.Client && before == "" && len(config.Bootstrap)+len(config.BootstrapNames) == 0 {
 		return errors.New("there is no network to ask: give --bootstrap the address that demo share, node or testnet printed")
 	}
 	if config.Client {
@@ -142,7 +147,7 @@ func (s *Station) listenOn(address string) error {
 // join is patient with a returning peer, for which the last run's peers may do instead.
 func (s *Station) join(ctx context.Context, config Config, returning bool) error {
 	unreachable := s.dialAny(ctx, config.Bootstrap)
-	if unreachable != nil && !returning {
+	if unreachable != nil && !returning && len(config.BootstrapNames) == 0 {
 		return cmp.Or(ctx.Err(), unreachable)
 	}
 	for deadline, poll := time.After(joinTimeout), time.Tick(20*time.Millisecond); ; {

@@ -1,4 +1,4 @@
-package delegated
+package interop
 
 import (
 	"net/http/httptest"
@@ -14,19 +14,19 @@ import (
 	libp2prouting "github.com/libp2p/go-libp2p/core/routing"
 	"github.com/libp2p/go-libp2p/core/test"
 	"github.com/multiformats/go-multihash"
-	"github.com/prometheus/client_golang/prometheus"
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/delegated"
 	"github.com/ringway-p2p/ringway/testnet"
 )
 
-func TestBoxosClient(t *testing.T) {
+func TestBoxosDelegatedRoutingClient(t *testing.T) {
 	ctx := t.Context()
 	net, err := testnet.New(ctx, testnet.Config{Hosts: 3})
 	require.NoError(t, err)
 	defer net.Close()
 	gateway, other := net.Nodes()[0], net.Nodes()[1]
-	served := httptest.NewServer(Handler(gateway.Host, gateway.Router, prometheus.NewRegistry()))
+	served := httptest.NewServer(delegated.Handler(gateway.Router))
 	defer served.Close()
 	c, err := client.New(served.URL)
 	require.NoError(t, err)
