@@ -234,7 +234,7 @@ func TestOneClientUsesUpItsOwnQuotaAndRateAlone(t *testing.T) {
 		require.Greater(t, time.Since(began), 19*time.Second)
 
 		require.InDelta(t, count/2, l.records(), count/4, "two holders have what fits in half of their stores")
-		modest.provide(fixture.CID("song").Hash())
+		modest.open(l.servers[0]).provide(fixture.CID("song").Hash())
 		time.Sleep(time.Minute)
 		require.Len(t, providersOf(t, l.servers[1].Router, "song"), 1)
 		require.NoError(t, l.servers[0].Router.Provide(t.Context(), fixture.CID("the bridge's own"), true))

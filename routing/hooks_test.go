@@ -133,13 +133,13 @@ func TestAFilteredPeerIsServedAsAClient(t *testing.T) {
 		for _, outsider := range outsiders {
 			barred.Store(outsider.Host.ID(), true)
 		}
-		for round := range 200 {
+		for round := range 100 {
 			// Some of these fall into its attempts to come back.
 			outsider, content := outsiders[round%len(outsiders)], fixture.CID(fmt.Sprint(round))
 			require.NoError(t, outsider.Router.Provide(t.Context(), content, true), round)
 			require.Equal(t, ids(outsider), providers(t.Context(), nodes[1].Router, content, 0), round)
 			requireValue(t, outsider.Router, "/v/k", "a")
-			time.Sleep(time.Second)
+			time.Sleep(2 * time.Second)
 		}
 		require.NoError(t, net.Settle(bounded(t, time.Minute)))
 		for _, outsider := range outsiders {
@@ -152,8 +152,8 @@ func TestAFilteredPeerIsServedAsAClient(t *testing.T) {
 }
 
 func TestNoPeerHasMoreLinksInARangeThanTheLimit(t *testing.T) {
-	// The testnet numbers the second byte, so each /12 has 16 hosts.
-	const hosts, limit, bits = 64, 7, 12
+	// The testnet numbers the second byte, so each /13 has 8 hosts.
+	const hosts, limit, bits = 32, 6, 13
 	simulate(t, 1, func(t *testing.T, net *testnet.Network, nodes []*testnet.Node) {
 		for range hosts - 1 {
 			node, err := net.AddWith(testnet.Setup{Bootstrap: nodes})

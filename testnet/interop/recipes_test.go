@@ -117,7 +117,7 @@ func Example_kademliaClients() {
 	// true Ringway true <nil> <nil>
 }
 
-// The public DHT's protocol and validators are the defaults. A server on 127.0.0.1 stands in for it.
+// The public DHT's protocol and validators are the defaults. Two servers on 127.0.0.1 stand in for it.
 func Example_besideTheIPFSDHT() {
 	s := newScene()
 	defer s.close()
@@ -125,6 +125,7 @@ func Example_besideTheIPFSDHT() {
 	standIn, err := dht.New(stranger, dht.Mode(dht.ModeServer), dht.BootstrapPeers())
 	s.keep(standIn, err)
 	ipfsSeeds, own := []peer.AddrInfo{addrInfo(stranger)}, s.ringway(member)
+	s.keep(dht.New(s.host(), dht.Mode(dht.ModeServer), dht.BootstrapPeers(ipfsSeeds...)))
 	ringway := s.ringway(h, routing.WithBootstrapPeers(addrInfo(member)))
 
 	ipfs, err := dht.New(h, dht.Mode(dht.ModeClient), dht.BootstrapPeers(ipfsSeeds...))
@@ -138,7 +139,7 @@ func Example_besideTheIPFSDHT() {
 		Validator: record.NamespacedValidator{"v": validator, "ipns": ipns.Validator{}, "pk": record.PublicKeyValidator{}},
 	}
 	s.keep(ipfs, err)
-	s.await(func() bool { return ipfs.RoutingTable().Size() > 0 })
+	s.await(func() bool { return ipfs.RoutingTable().Size() > 0 && standIn.RoutingTable().Size() > 0 })
 
 	check(both.Provide(s.ctx, fixture.CID("a song"), true))
 	fmt.Println(s.finds(own, "a song", h.ID()), s.finds(standIn, "a song", h.ID()))
