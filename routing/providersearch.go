@@ -31,6 +31,8 @@ type providerSearch struct {
 	// yield reports whether more are wanted.
 	yield func(peer.AddrInfo) bool
 	seen  map[peer.ID]bool
+	// grace, unless zero, bounds the wait for a majority after the first holder has named providers.
+	grace time.Duration
 }
 
 func (r *Router) newProviderSearch(key []byte, count int, yield func(peer.AddrInfo) bool) *providerSearch {
@@ -43,12 +45,15 @@ func (s *providerSearch) run(ctx context.Context) error {
 			return nil
 		}
 	}
-	return s.ask(ctx, false)
+	return s.ask(ctx)
 }
 
-// ask goes to the network, and with confirm straight to a majority of the holders.
-func (s *providerSearch) ask(ctx context.Context, confirm bool) error {
-	read := &pb.Read{Ranked: true, Near: s.router.driver.Proximity(), Confirm: confirm}
+// ask goes to the network.
+func (s *providerSearch) ask(ctx context.Context) error {
+	return s.list(ctx, &pb.Read{Ranked: true, Near: s.router.driver.Proximity()})
+}
+
+func (s *providerSearch) list(ctx context.Context, read *pb.Read) error {
 	for range maxProviderPages {
 		read.Kind, read.Key, read.Limit = pb.Record_PROVIDER, s.key, uint32(min(s.count, 1<<20))
 		page, err := s.router.read(ctx, read)
@@ -67,10 +72,22 @@ func (s *providerSearch) ask(ctx context.Context, confirm bool) error {
 			return nil
 		default:
 			// The first holder may lack the newest.
-			read = &pb.Read{Ranked: true, Near: read.GetNear(), Confirm: true}
+			return s.confirm(ctx, &pb.Read{Ranked: true, Near: read.GetNear(), Confirm: true})
 		}
 	}
 	return errors.New("the list never ended")
+}
+
+func (s *providerSearch) confirm(ctx context.Context, read *pb.Read) error {
+	if s.grace == 0 || len(s.seen) == 0 {
+		return s.list(ctx, read)
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer time.AfterFunc(s.grace, cancel).Stop()
+	// The first holder's list stands without it.
+	_ = s.list(ctx, read)
+	return nil
 }
 
 // offer passes on a page's providers that are genuine and new, in order, and reports

@@ -66,8 +66,9 @@ func (p proxyRouter) Providers(ctx context.Context, key []byte, count int) iter.
 		search := p.router.newProviderSearch(key, count, func(found peer.AddrInfo) bool { return yield(found, nil) })
 		err := p.router.supports(pb.Record_PROVIDER)
 		if err == nil {
-			// One who passes a whole list on gains nothing from the first holder's early answer.
-			err = search.ask(ctx, count > 1)
+			// The client gets nothing until the list ends, and expects no more than one server's view.
+			search.grace = 20 * time.Millisecond
+			err = search.ask(ctx)
 		}
 		if err != nil {
 			yield(peer.AddrInfo{}, err)

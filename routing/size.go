@@ -19,7 +19,8 @@ const sizeSamples = 9
 var errNoEstimate = errors.New("no server has an estimate of the network's size: they have only just joined, or are of the first release")
 
 // NetworkSize estimates the number of servers, from nine lookups. Up to 18 it is exact. Beyond
-// that it is as a rule within a quarter, and on Oscar within a factor of two.
+// that it is as a rule within a quarter, but where Oscar has moved peers to
+// balance names it gives only the order of magnitude.
 func (r *Router) NetworkSize(ctx context.Context) (int, error) {
 	var (
 		lookups sync.WaitGroup

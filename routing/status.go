@@ -27,8 +27,9 @@ type Status struct {
 	// lacks a validator that other holders have. It then leaves to them what it cannot do.
 	Sick error
 	// Synced is set if it is a server that has every record that it should hold, so that
-	// the one that it replaces may go.
-	Synced bool
+	// the one that it replaces may go. If not, Shortfall may say why.
+	Synced    bool
+	Shortfall error
 	// Repairing is set while it greets new neighbours or moves records.
 	Repairing bool
 	Protocol  protocol.ID
@@ -51,6 +52,27 @@ type Status struct {
 	// counts the hops that it sent, for itself and for others. Fallbacks is how many
 	// of those went by ring order because the overlay had no link for them.
 	Served, Forwarded, Fallbacks uint64
+	// StoreSize is how many bytes the records count for, against a StoreLimit that is
+	// [WithDiskLimit] with a datastore and else [WithStoreLimit].
+	StoreSize, StoreLimit int64
+	// RefusedWrites counts those that this peer would not or could not store, and
+	// LastRefusal is the latest one's cause.
+	RefusedWrites uint64
+	LastRefusal   error
+	// Disputes counts its requests whose answer no second holder bore out, and which it
+	// made again by other ways. Crashes and racing writes cause a few; a bad peer, many.
+	Disputes uint64
+	Queues   Queues
+}
+
+// Queues are the work that a router has yet to finish.
+type Queues struct {
+	// Requests counts its own that wait for their turn, and Serving the other peers' that are under way.
+	Requests, Serving int
+	// Disk counts the reads and writes that the datastore has yet to answer.
+	Disk int
+	// SendBytes are those that wait for the line.
+	SendBytes int
 }
 
 // A RefusedPeer runs Ringway, but on another network or overlay.
@@ -79,6 +101,16 @@ func (r *Router) Status() Status {
 		Served:    s.Served,
 		Forwarded: s.Forwarded,
 		Fallbacks: s.Fallbacks,
+
+		StoreSize:     s.Store.Size,
+		StoreLimit:    s.Store.Capacity,
+		RefusedWrites: s.Store.Refusals,
+		LastRefusal:   s.Store.Refusal,
+		Disputes:      s.Disputes,
+		Queues:        Queues{Requests: s.Waiting, Serving: s.Serving, Disk: s.Store.Waiting, SendBytes: s.Unsent},
+	}
+	if status.Ready && !s.Client {
+		status.Shortfall = s.Shortfall
 	}
 	for _, m := range s.Mismatches {
 		status.Refused = append(status.Refused, RefusedPeer(m))

@@ -18,7 +18,8 @@ const scope = "github.com/ringway-p2p/ringway"
 
 // NewTracer returns a tracer for [routing.WithTracer]. It makes a span of each
 // request, under any in the caller's context and with an event for each hop. It
-// records ringway.request.duration and ringway.request.hops, by operation and outcome.
+// records ringway.request.duration and ringway.request.hops, by operation and outcome, and
+// ringway.request.failures by cause: cut_off, incomplete, timeout or other.
 // The attributes go on all of them, to tell one router from another.
 func NewTracer(meters metric.MeterProvider, tracers trace.TracerProvider, attributes ...attribute.KeyValue) (routing.Tracer, error) {
 	if meters == nil || tracers == nil {
@@ -31,8 +32,16 @@ func NewTracer(meters metric.MeterProvider, tracers trace.TracerProvider, attrib
 	hops, hopsErr := meter.Int64Histogram("ringway.request.hops", metric.WithUnit("{hop}"),
 		metric.WithDescription("Peers on a request's path"),
 		metric.WithExplicitBucketBoundaries(0, 1, 2, 3, 4, 6, 8, 16, 32))
-	if err := errors.Join(durationsErr, hopsErr); err != nil {
+	failures, failuresErr := meter.Int64Counter("ringway.request.failures", metric.WithDescription("Requests that ended in an error"))
+	if err := errors.Join(durationsErr, hopsErr, failuresErr); err != nil {
 		return nil, fmt.Errorf("telemetry: %w", err)
+	}
+	fail := func(ctx context.Context, cause string, count int64) {
+		failures.Add(ctx, count, metric.WithAttributes(attribute.String("cause", cause)), metric.WithAttributes(attributes...))
+	}
+	// A series that begins at one shows no increase.
+	for _, cause := range []string{cutOff, incomplete, timeout, other} {
+		fail(context.Background(), cause, 0)
 	}
 	return func(ctx context.Context, t routing.Trace) {
 		labels := append([]attribute.KeyValue{attribute.String("operation", t.Operation), attribute.String("outcome", outcomeOf(t.Err))}, attributes...)
@@ -45,6 +54,9 @@ func NewTracer(meters metric.MeterProvider, tracers trace.TracerProvider, attrib
 			span.SetStatus(codes.Error, t.Err.Error())
 		} else {
 			hops.Record(ctx, int64(len(t.Path)), metric.WithAttributes(labels...))
+		}
+		if outcomeOf(t.Err) == "error" {
+			fail(ctx, causeOf(t.Err), 1)
 		}
 		durations.Record(ctx, t.Took.Seconds(), metric.WithAttributes(labels...))
 		span.End(trace.WithTimestamp(t.Began.Add(t.Took)))
@@ -61,49 +73,16 @@ func outcomeOf(err error) string {
 	return "error"
 }
 
-var figures = []struct {
-	name, description string
-	isTotal           bool
-	of                func(routing.Status) uint64
-}{
-	{"ringway.ready", "1 while the router has a ring to work with", false, func(s routing.Status) uint64 {
-		if s.Ready {
-			return 1
-		}
-		return 0
-	}},
-	{"ringway.links", "Peers with a warm stream", false, func(s routing.Status) uint64 { return uint64(len(s.Links)) }},
-	{"ringway.records", "Records held for the network", false, func(s routing.Status) uint64 { return uint64(s.Records) }},
-	{"ringway.served", "Requests that ended at this peer", true, func(s routing.Status) uint64 { return s.Served }},
-	{"ringway.forwarded", "Hops sent", true, func(s routing.Status) uint64 { return s.Forwarded }},
-	{"ringway.fallbacks", "Hops sent by ring order, for want of an overlay link", true, func(s routing.Status) uint64 { return s.Fallbacks }},
-}
+const cutOff, incomplete, timeout, other = "cut_off", "incomplete", "timeout", "other"
 
-// ObserveStatus reports a router's [routing.Status] at each collection, until the
-// registration is ended: ringway.ready, links, records, served, forwarded and fallbacks.
-// Two routers need different attributes.
-func ObserveStatus(meters metric.MeterProvider, r *routing.Router, attributes ...attribute.KeyValue) (metric.Registration, error) {
-	if meters == nil || r == nil {
-		return nil, errors.New("telemetry: the provider or the router is nil: pass otel.GetMeterProvider() and one from routing.New")
+func causeOf(err error) string {
+	switch {
+	case errors.Is(err, routing.ErrCutOff):
+		return cutOff
+	case errors.Is(err, routing.ErrIncomplete):
+		return incomplete
+	case errors.Is(err, context.DeadlineExceeded):
+		return timeout
 	}
-	meter := meters.Meter(scope)
-	instruments, all := make([]metric.Int64Observable, len(figures)), make([]metric.Observable, len(figures))
-	for i, f := range figures {
-		var err error
-		if f.isTotal {
-			instruments[i], err = meter.Int64ObservableCounter(f.name, metric.WithDescription(f.description))
-		} else {
-			instruments[i], err = meter.Int64ObservableGauge(f.name, metric.WithDescription(f.description))
-		}
-		if all[i] = instruments[i]; err != nil {
-			return nil, fmt.Errorf("telemetry: %w", err)
-		}
-	}
-	return meter.RegisterCallback(func(_ context.Context, o metric.Observer) error {
-		status := r.Status()
-		for i, f := range figures {
-			o.ObserveInt64(instruments[i], int64(f.of(status)), metric.WithAttributes(attributes...))
-		}
-		return nil
-	}, all...)
+	return other
 }

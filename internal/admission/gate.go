@@ -42,6 +42,11 @@ func New(clock sched.Clock, asker Asker) *Gate {
 	}
 }
 
+// Waiting counts the requests that have yet to start.
+func (g *Gate) Waiting() int {
+	return g.lookups.waiting.Len() + g.messages.waiting.Len() + g.smallWrites.waiting.Len() + g.largeWrites.waiting.Len()
+}
+
 // minWeight is what a write counts for at least, in bytes.
 const minWeight = 512
 

@@ -84,6 +84,9 @@ func New(db *recorddb.DB, worker Worker, clock sched.Clock) *Queue {
 // Fault returns an error while the disk fails or hangs.
 func (q *Queue) Fault() error { return q.fault }
 
+// Len counts the reads and edits that the disk has yet to answer.
+func (q *Queue) Len() int { return len(q.open) + q.reads.open.Len() }
+
 // Stop ends the timers, and the starting of work.
 func (q *Queue) Stop() {
 	q.stopped = true

@@ -134,7 +134,7 @@ func New(cfg Config, env Env) (n *Node, err error) {
 	n.coordinator = quorum.New(quorum.Config{
 		Ring: n.ring, Records: n.records, Replica: n.replica, CutOff: n.member.CutOff, TimeDisputed: n.clock.Disputed,
 	}, n.sched, calls)
-	asker := witness.New(witness.Config{
+	n.asker = witness.New(witness.Config{
 		Forwarder: n.forwarder, Member: n.member, Ring: n.ring, Pooled: cfg.Paths > 1,
 		Verifier: env, Rank: cfg.DB.Ranking(), Now: n.clock.Now,
 	}, n.sched)
@@ -150,7 +150,7 @@ func New(cfg Config, env Env) (n *Node, err error) {
 	n.forwarder.UseTable(n.host.Table())
 	n.own = signposts.NewOwn(n.clock, n.host.Table())
 	n.peers = signposts.NewPeers(signposts.PeersConfig{
-		Asker: asker, Forwarder: n.forwarder, Verifier: env, Self: n.ring.Self, SignAddrs: cfg.SignAddrs,
+		Asker: n.asker, Forwarder: n.forwarder, Verifier: env, Self: n.ring.Self, SignAddrs: cfg.SignAddrs,
 	}, n.clock, n.host.Table())
 	n.gate = admission.New(n.sched, n.peers)
 	n.ranker = providers.NewRanker(providers.Config{

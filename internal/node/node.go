@@ -23,6 +23,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/internal/watch"
 	"github.com/ringway-p2p/ringway/internal/wire"
+	"github.com/ringway-p2p/ringway/internal/witness"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
@@ -39,6 +40,7 @@ type Node struct {
 	records     *storage.Storage
 	replica     *antientropy.Replica
 	coordinator *quorum.Coordinator
+	asker       *witness.Asker
 	gate        *admission.Gate
 	ranker      *providers.Ranker
 	own         *signposts.Own
@@ -186,6 +188,11 @@ type Status struct {
 	// Repairing is set while a greeting, a move or a repair is under way or due.
 	Repairing bool
 	forward.Counters
+	Store    storage.Figures
+	Disputes uint64
+	// Waiting counts its own requests that have yet to start, Serving the others' that are
+	// under way, and Unsent the bytes that wait for the line.
+	Waiting, Serving, Unsent int
 }
 
 // Status returns a snapshot of the node.
@@ -204,7 +211,11 @@ func (n *Node) Status() Status {
 		Records:   n.records.Len(),
 		Repairing: n.ring.Inviting() || n.member.Moving() || n.replica.Repairing(),
 		Counters:  n.Counters(),
+		Store:     n.records.Figures(),
+		Disputes:  n.asker.Disputes(),
+		Waiting:   n.gate.Waiting(),
 	}
+	s.Serving, s.Unsent = n.ring.Calls().Load()
 	s.Synced = s.Problem == nil && s.Shortfall == nil && n.unfit() == nil && !n.member.Moving()
 	for i, l := range n.ring.Links() {
 		s.Links[i] = l.Link

@@ -90,10 +90,12 @@ func New(cfg Config, s *sched.Scheduler, ring *membership.Ring) (*Host, error) {
 // Table returns the overlay's table.
 func (h *Host) Table() overlay.Table { return h.table }
 
-// EstimateSize returns the number of servers, or zero if the node has no idea.
+// EstimateSize estimates the number of servers.
 func (h *Host) EstimateSize() int {
 	if estimator, ok := overlay.As[overlay.Estimator](h.table); ok && !h.ring.Whole() {
-		return estimator.EstimateSize()
+		if size := estimator.EstimateSize(); size > 0 {
+			return size
+		}
 	}
 	return h.ring.EstimateSize()
 }

@@ -93,6 +93,9 @@ func (db *DB) Len() int { return int(db.state.Load().total.entries) }
 // Size is how much of the limit they use.
 func (db *DB) Size() int64 { return db.state.Load().total.bytes }
 
+// Capacity is that limit.
+func (db *DB) Capacity() int64 { return db.capacity }
+
 // PeerCache returns the one that was stored when the database was opened, or nil.
 func (db *DB) PeerCache() *pb.Whereabouts { return db.peerCache }
 

@@ -111,6 +111,9 @@ func (e *Endpoint) Backlogged() bool {
 	return e.flow.Backlog(flow.SmallAnswers)+e.flow.Backlog(flow.LargeAnswers) > maxBacklog
 }
 
+// Load returns the number of jobs under way, and the bytes that wait for the line.
+func (e *Endpoint) Load() (jobs, bytes int) { return e.jobs, e.flow.Queued() }
+
 // BeginJob admits one more piece of work for another peer. The caller calls
 // EndJob when it is over.
 func (e *Endpoint) BeginJob() error {

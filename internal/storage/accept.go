@@ -57,7 +57,7 @@ type Outcome struct {
 // does not keep out the others; the error is the gravest.
 func (s *Storage) Accept(records []*pb.Record, intake Intake, done func(Outcome, error)) {
 	if err := s.admit(records, intake.Policy); err != nil {
-		done(Outcome{}, err)
+		done(Outcome{}, s.countRefusal(err, intake.Policy))
 		return
 	}
 	weight := weightOf(records)
@@ -81,10 +81,18 @@ func (s *Storage) Accept(records []*pb.Record, intake Intake, done func(Outcome,
 			Answered: func() { s.Hooks.Saved(d.added) },
 			Done: func(err error) {
 				s.backlog -= weight
-				done(outcome, graver(failure, diskError("save", err)))
+				done(outcome, s.countRefusal(graver(failure, diskError("save", err)), intake.Policy))
 			},
 		})
 	})
+}
+
+// countRefusal returns err. Repair passes over records as a matter of course, and does not count.
+func (s *Storage) countRefusal(err error, policy Policy) error {
+	if err != nil && policy != Unlimited {
+		s.refusals, s.refusal = s.refusals+1, err
+	}
+	return err
 }
 
 // report passes on what a delivery has found out.

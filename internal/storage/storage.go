@@ -56,6 +56,9 @@ type Storage struct {
 	missing  missingValidator
 	unjudged unjudged
 	expiry   expiry
+	// refusals counts the writes that Accept has failed, and refusal is the last one's cause.
+	refusals uint64
+	refusal  error
 }
 
 // New returns a storage with whatever its database has already. Records' dates go by the clock.
@@ -81,6 +84,22 @@ func (s *Storage) Tend() { s.disk.Tend() }
 
 // Len counts the entries, tombstones included.
 func (s *Storage) Len() int { return s.cfg.DB.Len() }
+
+// Figures are for an operator.
+type Figures struct {
+	// Size is how much of Capacity the records use.
+	Size, Capacity int64
+	// Waiting is as in [diskqueue.Queue.Len].
+	Waiting int
+	// Refusals counts the writes that were not stored, and Refusal is the last one's cause.
+	Refusals uint64
+	Refusal  error
+}
+
+// Figures does not use the disk.
+func (s *Storage) Figures() Figures {
+	return Figures{s.cfg.DB.Size(), s.cfg.DB.Capacity(), s.disk.Len(), s.refusals, s.refusal}
+}
 
 // Count is [recorddb.DB.Count].
 func (s *Storage) Count(arc overlay.Arc) int { return s.cfg.DB.Count(arc) }

@@ -53,12 +53,16 @@ type Config struct {
 
 // An Asker makes one node's requests.
 type Asker struct {
-	cfg   Config
-	sched *sched.Scheduler
+	cfg      Config
+	sched    *sched.Scheduler
+	disputes uint64
 }
 
 // New returns an asker.
-func New(cfg Config, s *sched.Scheduler) *Asker { return &Asker{cfg, s} }
+func New(cfg Config, s *sched.Scheduler) *Asker { return &Asker{cfg: cfg, sched: s} }
+
+// Disputes counts the answers that no witness has borne out.
+func (a *Asker) Disputes() uint64 { return a.disputes }
 
 // Request routes a request to the peers that keep target. The reply's path is empty if
 // this node served it. moving is as in [forward.Way]. After cancel, done is not called.

@@ -20,6 +20,7 @@ import (
 // again by other ways, and since at most one of those has the bad peer on it, what
 // they say together is true.
 func (q *inquiry) dispute(first *flight) (*pb.Reply, error) {
+	q.disputes++
 	body, timeout := withTombstones(q.body), q.timeoutFor(first.reply)
 	second := q.insist(body, first.path(), timeout)
 	if q.refused && wire.IsFinal(second.err) && q.body.GetWrite() != nil && q.few(3) {

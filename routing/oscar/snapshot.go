@@ -69,6 +69,16 @@ func (s *snapshot) Partitions() int { return len(s.boundaries) }
 // those before the innermost can be counted.
 func (o *table) EstimateSize() int {
 	const maxHalvings = 24
+	// That is rough. While few peers have left their hashes, their density is the better guide.
+	links, moved := 0, 0
+	for l := range o.node.Links() {
+		if links++; l.Position != overlay.Hash(string(l.ID)) {
+			moved++
+		}
+	}
+	if 4*moved <= links {
+		return 0
+	}
 	for i, boundary := range o.boundaries[:min(len(o.boundaries), maxHalvings)] {
 		if before, all := o.knownOn(overlay.Arc{From: o.node.Self().Owns.To, To: boundary.Position}); all {
 			return (len(before) + 1) << (i + 1)

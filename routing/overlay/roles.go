@@ -67,7 +67,7 @@ type Signposter interface {
 
 // An Estimator is a [Placer] whose peers sit so unevenly that their spacing tells nothing of their number.
 type Estimator interface {
-	// EstimateSize returns the number of servers, or zero if it has no idea.
+	// EstimateSize returns the number of servers, or zero to go by how closely the neighbours sit.
 	EstimateSize() int
 }
 

@@ -73,6 +73,9 @@ func NewSender(s *sched.Scheduler, transport Transport) *Sender {
 // CapRepair bounds that lane, in bytes a second. Zero means no bound.
 func (s *Sender) CapRepair(rate int) { s.repairRate = float64(rate) }
 
+// Queued returns the bytes that wait for the line.
+func (s *Sender) Queued() int { return s.queued }
+
 // Stop ends the sender's timers, and its parcels, lest anyone go on following them.
 func (s *Sender) Stop() {
 	for _, path := range slices.Clone(s.paths) {
