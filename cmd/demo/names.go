@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -13,14 +12,12 @@ import (
 )
 
 // loadNames returns the distinct names of a file, sorted. Each line is a name;
-// blank lines, and spaces round a name, do not count. A title cannot be told from a
-// name, so it says what it took for the first.
-func loadNames(path string, notices io.Writer) ([]string, error) {
+// blank lines, and spaces round a name, do not count.
+func loadNames(path string) ([]string, error) {
 	names, err := readNames(path)
 	if err != nil {
 		return nil, fmt.Errorf("name list %s: %w", path, err)
 	}
-	fmt.Fprintf(notices, "The names begin with %.60q. If that is a title, remove it from the file.\n", names[0])
 	slices.Sort(names)
 	return slices.Compact(names), nil
 }

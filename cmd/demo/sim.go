@@ -72,7 +72,7 @@ func (f *simFlags) run(command *cobra.Command) (err error) {
 		}
 	}
 	if f.names != "" {
-		if f.survey.Names, err = loadNames(f.names, command.ErrOrStderr()); err != nil {
+		if f.survey.Names, err = loadNames(f.names); err != nil {
 			return err
 		}
 	}
@@ -161,7 +161,7 @@ func newPapersCommand() *cobra.Command {
 				return err
 			}
 			if names != "" {
-				if setup.Names, err = loadNames(names, command.ErrOrStderr()); err != nil {
+				if setup.Names, err = loadNames(names); err != nil {
 					return err
 				}
 			}

@@ -43,10 +43,18 @@ func LoadMatrix(path string, seed uint64) (Model, error) {
 // trip is the mean of the table's two directions plus both last miles. The
 // diagonal serves two hosts on one site; left empty, it is 0.
 //
-// The header and the row labels are optional. Text may be UTF-8 or UTF-16,
-// separated by commas, semicolons, tabs, bars or spaces, with decimal points or
-// decimal commas. Blank rows, and lines of text above and below the table, are
-// skipped. The limits are 64 MiB, 4,096 sites and a minute for a round trip.
+// The table may be a triangle, and its rows may be in any order. Its header and labels are
+// optional. Or the file may be a list, with a row such as "paris,tokyo,221.5" for each
+// measurement. Sites are numbered in the order of the columns, or of their first mention.
+//
+// A cell that is empty, negative, zero or a word such as NaN takes the other direction's
+// round trip. It is an error if that is missing too, unless both are zero and the two sites
+// are alike in their distances to the others. A cell may have a unit, and so may a title, the corner
+// or a list's column, as in "RTT (s)". A file without one must look like milliseconds.
+//
+// Text may be UTF-8 or UTF-16, separated by commas, semicolons, tabs, bars or spaces, with
+// decimal points or decimal commas. Blank rows, and lines of text above and below the
+// table, are skipped. The limits are 64 MiB, 4,096 sites and a minute for a round trip.
 // Errors count rows and columns from 1, as they stand in the file.
 func ReadMatrix(r io.Reader, seed uint64) (Model, error) {
 	m, err := readMatrix(r, seed)
@@ -71,15 +79,18 @@ func readMatrix(r io.Reader, seed uint64) (*matrix, error) {
 	if err != nil {
 		return nil, err
 	}
-	square, err := findSquare(rows)
+	s, err := readPairs(rows)
+	if s == nil && err == nil {
+		s, err = readTable(rows)
+	}
 	if err != nil {
 		return nil, err
 	}
-	rtts, err := parseRoundTrips(square)
+	rtts, err := s.roundTrips()
 	if err != nil {
 		return nil, err
 	}
-	return &matrix{hosts: dice(seed), sites: len(square), rtts: rtts}, nil
+	return &matrix{hosts: dice(seed), sites: len(s.sites), rtts: rtts}, nil
 }
 
 type matrix struct {

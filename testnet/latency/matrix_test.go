@@ -50,6 +50,7 @@ func TestMatrixReadsTheSameHoweverItIsSaved(t *testing.T) {
 		"bare under a title":    "Round trips\n" + bare,
 		"bare":                  bare,
 		"header only":           "a,b,c\n" + bare,
+		"sites named as units":  "us,in,s\n" + bare,
 		"labels only":           strings.TrimPrefix(plain, header),
 		"no corner":             strings.TrimPrefix(plain, "site,"),
 		"numbered sites":        swap(plain, "a", "17", "b", "4", "c", "230"),
@@ -70,24 +71,26 @@ func TestMalformedMatrixNamesPlaceAndCause(t *testing.T) {
 	withRowB := func(b string) string { return "Title\n\n" + header + "a,0,1.5,2\n" + b + "\nc,2,3,0\n" }
 
 	for want, text := range map[string]string{
-		`row 5, column 4: "fast" is not a number`:             withRowB("b,1,0,fast"),
-		`row 5, column 2: "NaN" is not a number`:              withRowB("b,NaN,0,3"),
-		`row 5, column 2: the round trip is missing`:          withRowB("b,,0,3"),
-		`row 5, column 2: "-1" is negative`:                   withRowB("b,-1,0,3"),
-		`row 5, column 4: "134000" is over a minute`:          withRowB("b,1,0,134000"),
-		`row 5, column 4: 2 values where other rows have 3`:   withRowB("b,1,0"),
-		`row 5, column 5: 4 values where other rows have 3`:   withRowB("b,1,0,3,4"),
-		`row 5, column 4: "1,234" has ',' where earlier`:      withRowB(`b,1,0,"1,234"`),
-		`row 6, column 1: found site "c" where the header`:    withRowB(""),
-		`row 2, column 1: "x" is not a number`:                "0,1,2\nx,0,3\n2,3,0",
-		`row 1, column 3: "1,234" may be a fraction`:          "0;5;1,234\n5;0;7\n1,234;7;0",
-		`row 3, column 2: the table has 2 rows of 3 values`:   header + "a,0,1,2\nb,1,0,3",
-		`if commas are decimal marks`:                         "0,0,12,5\n12,5,0,0",
-		`no rows of numbers`:                                  header,
-		`not UTF-8 or UTF-16 text`:                            "PK\x03\x04\x14\x00",
-		`row 1: too many rows or columns; keep at most 4096`:  strings.Repeat("1,", 5000),
-		`row 2: longer than 256 KiB; give each site its own`:  header + strings.Repeat(",", maxLineBytes+1),
-		`row 4161: too many rows or columns; keep at most 40`: strings.Repeat("1,1\n", 5000),
+		`row 5, column 4: "fast" is not a number`:            withRowB("b,1,0,fast"),
+		`row 5, column 4: "134000" is over a minute`:         withRowB("b,1,0,134000"),
+		`row 5, column 4: 2 values where other rows have 3`:  withRowB("b,1,0"),
+		`row 5, column 5: 4 values where other rows have 3`:  withRowB("b,1,0,3,4"),
+		`row 5, column 4: "1,234" has ',' where earlier`:     withRowB(`b,1,0,"1,234"`),
+		`row 1, column 3: "1,234" may be a fraction`:         "0;5;1,234\n5;0;7\n1,234;7;0",
+		`row 3, column 2: the table has 2 rows of 3 values`:  header + "a,0,1,2\nb,1,0,3",
+		`if commas are decimal marks`:                        "0,0,12,5\n12,5,0,0",
+		`row 2, column 1: "y" is not a number`:               "0,1,2\ny,0,3\n2,3,0",
+		`row 3, column 1: found site "c" where the header`:   header + "a,0,1,2\nc,2,3,0\nz,1,0,3",
+		`sites "a" and "c" have no round trip`:               header + "a,0,10,\nb,10,0,30\nc,-1,30,0",
+		`sites "a" and "b" have no round trip`:               header + "a,0,0,200\nb,0,0,30\nc,200,30,0",
+		`sites "b" and "c" have no round trip`:               "a,b,10\na,c,20",
+		`may be seconds or milliseconds; name the unit`:      "0,0.12\n0.12,0",
+		`may be microseconds or milliseconds`:                "0,12500\n12500,0",
+		`no one column is plainly the round trip`:            "a,b,10,11\na,c,20,21\nb,c,30,31",
+		`no rows of numbers`:                                 header,
+		`not UTF-8 or UTF-16 text`:                           "PK\x03\x04\x14\x00",
+		`row 1: too many rows or columns; keep at most 4096`: strings.Repeat("1,", 5000),
+		`row 2: longer than 256 KiB; give each site its own`: header + strings.Repeat(",", maxLineBytes+1),
 	} {
 		_, err := ReadMatrix(strings.NewReader(text), 1)
 		require.ErrorContains(t, err, want)
@@ -121,12 +124,13 @@ func TestLoadMatrixNamesTheFile(t *testing.T) {
 }
 
 func FuzzAnyTextGivesAModelOrAnError(f *testing.F) {
-	for _, text := range []string{plain, bare, "", "0", "a\n0", "a,0\nb", ",\n,1", "\"", "\xff\xfe0"} {
+	for _, text := range []string{plain, bare, "from,to,rtt\na,b,1ms", "1\n2 3", "0;2,5\r\n2,5;0", "", "0", "a\n0", "a,0\nb", ",\n,1", "\"", "\xff\xfe0"} {
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		if m, err := ReadMatrix(strings.NewReader(text), 1); err == nil {
 			require.Positive(t, m.RTT(0, 1))
+			require.Equal(t, m.RTT(0, 1), m.RTT(1, 0))
 		}
 	})
 }

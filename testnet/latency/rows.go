@@ -10,9 +10,9 @@ import (
 )
 
 const (
-	// maxSpan bounds the rows and the columns of a file, leaving room for
-	// titles and labels.
-	maxSpan      = maxSites + 64
+	// maxColumns leaves room for labels, and maxRows for the pairs of 2,000 sites in both directions.
+	maxColumns   = maxSites + 64
+	maxRows      = 1 << 22
 	maxLineBytes = 256 << 10
 )
 
@@ -20,7 +20,13 @@ const (
 type row struct {
 	line   int // counted from 1
 	offset int // how many cells of the line come before these
+	span   int // how many cells there are with the empty ones at the end
 	cells  []string
+}
+
+// indent puts empty cells in front.
+func (r *row) indent(by int) {
+	r.cells, r.offset, r.span = append(make([]string, by), r.cells...), r.offset-by, r.span+by
 }
 
 // errorAt describes a fault in the row's ith cell.
@@ -38,19 +44,24 @@ func splitRows(text string) ([]row, error) {
 	for {
 		cells, err := reader.Read()
 		if errors.Is(err, io.EOF) {
+			dropMargin(rows)
 			return rows, nil
 		}
 		if err != nil {
 			return nil, err
 		}
+		if reader.Comma == ' ' {
+			cells = joinUnits(cells)
+		}
+		span := len(cells)
 		if cells = trimCells(cells); len(cells) == 0 {
 			continue
 		}
 		line, _ := reader.FieldPos(0)
-		if len(rows) == maxSpan || len(cells) > maxSpan {
+		if len(rows) == maxRows || len(cells) > maxColumns {
 			return nil, fmt.Errorf("row %d: too many rows or columns; keep at most %d sites", line, maxSites)
 		}
-		rows = append(rows, row{line: line, cells: slices.Clone(cells)})
+		rows = append(rows, row{line: line, span: span, cells: slices.Clone(cells)})
 	}
 }
 
@@ -63,6 +74,18 @@ func checkLineLengths(text string) error {
 		}
 	}
 	return nil
+}
+
+// joinUnits mends what spaces as separators have cut, such as "12 ms". An empty cell at the end is only a space.
+func joinUnits(cells []string) (joined []string) {
+	for _, cell := range trimCells(cells) {
+		if last := len(joined) - 1; last >= 0 && unitNamed(cell) != 0 && isNumber(joined[last]) {
+			joined[last] += cell
+		} else {
+			joined = append(joined, cell)
+		}
+	}
+	return joined
 }
 
 func trimCells(cells []string) []string {
@@ -86,7 +109,7 @@ func findSeparator(text string) rune {
 		reader := newCellReader(sample, separator)
 		for cells, err := reader.Read(); err == nil; cells, err = reader.Read() {
 			if len(cells) > 1 {
-				numbers += countNumbers(trimCells(cells))
+				numbers += count(trimCells(cells), isNumber)
 			}
 		}
 		if numbers > most {
@@ -105,4 +128,45 @@ func newCellReader(text string, separator rune) *csv.Reader {
 	// Runs of spaces align columns, but runs of tabs enclose empty cells.
 	reader.TrimLeadingSpace = separator != '\t'
 	return reader
+}
+
+// dropMargin removes empty columns on the left.
+func dropMargin(rows []row) {
+	for len(rows) > 0 && !slices.ContainsFunc(rows, func(r row) bool { return r.cells[0] != "" }) {
+		dropColumn(rows)
+	}
+}
+
+func dropColumn(rows []row) {
+	for i, r := range rows {
+		rows[i].cells, rows[i].offset, rows[i].span = r.cells[1:], r.offset+1, r.span-1
+	}
+}
+
+// column has an empty cell for a row that is too short.
+func column(rows []row, i int) []string {
+	cells := make([]string, len(rows))
+	for j, r := range rows {
+		if i < len(r.cells) {
+			cells[j] = r.cells[i]
+		}
+	}
+	return cells
+}
+
+// usualWidth returns the commonest length of the rows that hold numbers, so
+// that an error blames the odd row out. A tie goes to the longer.
+func usualWidth(rows []row) int {
+	usual, counts := 0, map[int]int{}
+	for _, r := range rows {
+		if !slices.ContainsFunc(r.cells, isNumber) {
+			continue
+		}
+		width := len(r.cells)
+		counts[width]++
+		if counts[width] > counts[usual] || counts[width] == counts[usual] && width > usual {
+			usual = width
+		}
+	}
+	return usual
 }

@@ -1,0 +1,162 @@
+package latency
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+)
+
+func TestEverySampleMeansWhatTheCleanOneDoes(t *testing.T) {
+	want, err := LoadMatrix("testdata/clean.csv", 1)
+	require.NoError(t, err)
+	paths, _ := filepath.Glob("testdata/*.csv")
+	require.Len(t, paths, 11)
+	for _, path := range paths {
+		got, err := LoadMatrix(path, 1)
+		if filepath.Base(path) == "seconds.csv" {
+			require.ErrorContains(t, err, `"RTT (s)"`)
+			text, _ := os.ReadFile(path)
+			got, err = ReadMatrix(strings.NewReader("RTT (s)\n"+string(text)), 1)
+		}
+		require.NoError(t, err)
+		require.Equal(t, want, got, path)
+	}
+}
+
+func TestTitlesDeclareAUnitOnlyWhenTheyMeanTo(t *testing.T) {
+	for title, want := range map[string]string{
+		"rtt_us": "1µs", "RTT [s]": "1s", "Round trips in seconds": "1s", "latency (µs)": "1µs", "unit: secs": "1s", "ms, every 5 seconds": "1ms",
+		"every 5 seconds": "0s", "Sites in US": "0s", "us-east": "0s", "from/to": "0s", "sites": "0s",
+	} {
+		require.Equal(t, want, declaredUnit(title).String(), title)
+	}
+}
+
+func TestSitesInOnePlaceMayBeNoTimeApart(t *testing.T) {
+	m, err := readMatrix(strings.NewReader("0,0,80\n0,0,81\n80,81,0"), 1)
+	require.NoError(t, err)
+	require.Zero(t, m.rtts[1])
+}
+
+// A sample is a symmetric table, and the ways in which it is to be written.
+type sample struct {
+	*rapid.T
+	millis         [][]int
+	names          []string
+	separator, gap string
+	format         func(millis int) string
+	title          string
+}
+
+func pick[T any](t *rapid.T, what string, choices ...T) T {
+	return rapid.SampledFrom(choices).Draw(t, what)
+}
+
+func drawSample(t *rapid.T) sample {
+	s := sample{T: t, names: []string{"oslo", "lagos", "lima", "osaka", "perth", "quito"}[:rapid.IntRange(4, 6).Draw(t, "sites")]}
+	for a := range s.names {
+		s.millis = append(s.millis, make([]int, len(s.names)))
+		for b := range a {
+			s.millis[a][b] = rapid.IntRange(40, 400).Draw(t, "rtt")
+			s.millis[b][a] = s.millis[a][b]
+		}
+	}
+	s.separator, s.gap = pick(t, "separator", ",", ";", "\t", " "), pick(t, "gap", "", "-", "NaN", "n/a", "-1", "0")
+	if s.separator == " " && s.gap == "" {
+		s.gap = "?"
+	}
+	switch unit := pick(t, "unit", "", "ms", " ms", "s", "title"); unit {
+	case "s":
+		s.format = func(millis int) string { return fmt.Sprint(float64(millis)/1000, "s") }
+	case "title":
+		s.title, s.format = "Round trips (us)\n", func(millis int) string { return fmt.Sprint(millis * 1000) }
+	default:
+		s.format = func(millis int) string { return fmt.Sprint(millis, unit) }
+	}
+	return s
+}
+
+func (s sample) check(rows [][]string) {
+	text := s.title
+	for _, cells := range rows {
+		text += strings.Join(cells, s.separator) + "\n"
+	}
+	m, err := readMatrix(strings.NewReader(text), 1)
+	require.NoError(s.T, err, text)
+	var got []int
+	for _, rtt := range m.rtts {
+		got = append(got, int(rtt.Milliseconds()))
+	}
+	require.Equal(s.T, slices.Concat(s.millis...), got, text)
+}
+
+func (s sample) drawKept() (shape string, kept func(a, b int) bool) {
+	shape = pick(s.T, "shape", "full", "one gap", "upper", "lower")
+	diagonal, gapA, gapB := rapid.Bool().Draw(s.T, "diagonal"), rapid.IntRange(0, 3).Draw(s.T, "a"), rapid.IntRange(0, 3).Draw(s.T, "b")
+	return shape, func(a, b int) bool {
+		return a == b && diagonal || a != b && (shape != "one gap" || a != gapA || b != gapB) && (shape != "upper" || a < b) && (shape != "lower" || a > b)
+	}
+}
+
+func TestEveryLayoutOfATableMeansTheSame(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		s := drawSample(t)
+		shape, kept := s.drawKept()
+		ragged := (shape == "upper" || shape == "lower") && rapid.Bool().Draw(t, "ragged")
+		labels, header := rapid.Bool().Draw(t, "labels"), rapid.Bool().Draw(t, "header")
+		var rows [][]string
+		for a, name := range s.names {
+			var cells []string
+			if labels {
+				cells = append(cells, name)
+			}
+			for b := range s.names {
+				if kept(a, b) {
+					cells = append(cells, s.format(s.millis[a][b]))
+				} else if !ragged {
+					cells = append(cells, s.gap)
+				}
+			}
+			rows = append(rows, cells)
+		}
+		if shape == "full" || labels && header && !ragged {
+			rows = rapid.Permutation(rows).Draw(t, "rows")
+		}
+		if header && labels {
+			rows = slices.Insert(rows, 0, append([]string{"site"}, s.names...))
+		} else if header {
+			rows = slices.Insert(rows, 0, s.names)
+		}
+		s.check(rows)
+	})
+}
+
+func TestEveryLayoutOfAListMeansTheSame(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		s := drawSample(t)
+		shape, kept := s.drawKept()
+		if shape == "one gap" || rapid.Bool().Draw(t, "numbered") {
+			s.names = []string{"8", "9", "10", "11", "12", "13"}[:len(s.names)]
+		}
+		header := pick(t, "header", nil, []string{"a", "b", "time"}, []string{"from", "to", "rtt"}, []string{"count", "avg_rtt", "dst", "src", "max_rtt"})
+		rows := [][]string{header}
+		for a, from := range s.names {
+			for b, to := range s.names {
+				switch rtt := s.format(s.millis[a][b]); {
+				case !kept(a, b):
+				case len(header) > 3:
+					rows = append(rows, []string{"10", rtt, to, from, "999"})
+				default:
+					rows = append(rows, []string{from, to, rtt})
+				}
+			}
+		}
+		s.check(rows)
+	})
+}
