@@ -8,6 +8,7 @@ import (
 	"io"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -62,7 +63,11 @@ func (f *chatFlags) run(command *cobra.Command) (err error) {
 		return err
 	}
 	// If the others are not told, they notice within a minute.
-	defer func() { _ = goodbye(ctx, c.Leave) }()
+	defer func() {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
+		defer cancel()
+		_ = c.Leave(ctx)
+	}()
 
 	if f.json {
 		err = f.announce(command, f.readiness(s))

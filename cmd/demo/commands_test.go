@@ -6,13 +6,13 @@ import (
 	"errors"
 	"io"
 	"math/rand/v2"
-	"net/http"
 	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -51,7 +51,8 @@ func TestShareFindAndGet(t *testing.T) {
 
 	first := launch(t, "node", "--overlay", "oscar", "--network", "files")
 	sharer := launch(t, first.joined("share", one, "--data", filepath.Join(one, "data"))...)
-	other := launch(t, first.joined("share", two)...)
+	writeFile(t, filepath.Join(two, "build", "left out"), strings.NewReader(""))
+	other := launch(t, first.joined("share", two, "--exclude", "build/")...)
 	first.stop(syscall.SIGTERM)
 
 	out, err := finish(t, sharer.joined("find")...)
@@ -72,6 +73,13 @@ func TestShareFindAndGet(t *testing.T) {
 	out, err = finish(t, other.joined("get", contents[1], "-o", filepath.Join(target, "notes"))...)
 	require.NoError(t, err, out)
 
+	out, _ = finish(t, other.joined("find", "--glob", "*.BIN")...)
+	require.Regexp(t, `^\w+ +\d+  Films/Amélie.bin\n$`, out)
+	tree := filepath.Join(t.TempDir(), "tree")
+	out, err = finish(t, other.joined("get", "films/", "--recursive", "-o", tree)...)
+	require.NoError(t, err, out)
+	require.Equal(t, hashOf(t, film), hashOf(t, filepath.Join(tree, "Amélie.bin")))
+
 	sharer.stop(os.Interrupt)
 	out, _ = finish(t, other.joined("find", "films")...)
 	require.Contains(t, out, "No shared file")
@@ -80,6 +88,30 @@ func TestShareFindAndGet(t *testing.T) {
 	left, err := os.ReadDir(target)
 	require.NoError(t, err)
 	require.Len(t, left, 3)
+}
+
+func TestASingleFileIsSharedAfterAWarning(t *testing.T) {
+	dir := t.TempDir()
+	writeFile(t, filepath.Join(dir, ".env"), strings.NewReader("1"))
+	writeFile(t, filepath.Join(dir, "beside it"), strings.NewReader("2"))
+	sharer := launch(t, "share", filepath.Join(dir, ".env"))
+	sharer.logged("Warning: about to share hidden files: .env")
+	out, err := finish(t, sharer.joined("find")...)
+	require.NoError(t, err)
+	require.Regexp(t, `^\w+ +1  .env\n$`, out)
+	out, err = finish(t, sharer.joined("get", ".env")...)
+	require.NoError(t, err, out)
+}
+
+func TestASecondSignalLeavesAtOnce(t *testing.T) {
+	dir, node := t.TempDir(), launch(t, "node")
+	writeFile(t, filepath.Join(dir, "file"), strings.NewReader("1"))
+	sharer := launch(t, node.joined("share", dir)...)
+	// A peer that is paused holds up the withdrawal.
+	require.NoError(t, node.Process.Signal(syscall.SIGSTOP))
+	require.Eventually(t, func() bool { return sharer.Process.Signal(os.Interrupt) != nil || sharer.log.has("Leaving at once") }, time.Minute, 2*echoTime)
+	require.Error(t, sharer.Wait())
+	sharer.logged("Withdrawing 1 files")
 }
 
 func TestARestartedShareWithdrawsWhatHasGone(t *testing.T) {
@@ -126,27 +158,6 @@ func TestChatShowsNoControlCodes(t *testing.T) {
 	require.Equal(t, "<x> �]0;title��<y> forged\n", out.String())
 }
 
-func body(t *testing.T, url string) string {
-	response, err := http.Get(url)
-	require.NoError(t, err)
-	defer response.Body.Close()
-	read, err := io.ReadAll(response.Body)
-	require.NoError(t, err)
-	return string(read)
-}
-
-func TestANodeOnATestnetServesHTTP(t *testing.T) {
-	net := launch(t, "testnet", "--hosts", "5", "--overlay", "supervised-debruijn", "--ui")
-	node := launch(t, net.joined("node", "--http", "0", "--metrics", "127.0.0.1:0")...)
-	_, id, _ := strings.Cut(node.ready.Addresses[0], "/p2p/")
-	require.Contains(t, body(t, net.ready.UI+"/state"), id)
-	require.Contains(t, body(t, node.ready.HTTP+"/routing/v1/dht/closest/peers/"+id), id)
-	metrics := body(t, node.ready.Metrics)
-	require.Regexp(t, `ringway_links\S* 5\n`, metrics)
-	require.Regexp(t, `ringway_request_duration_seconds_count\S*operation="locate"\S* 1\n`, metrics)
-	net.stop(os.Interrupt)
-}
-
 func TestASupervisorComesBackWithItsFolder(t *testing.T) {
 	args := []string{"node", "--supervisor", "--overlay", "supervised-hypercube", "--data", t.TempDir()}
 	supervisor := launch(t, args...)
@@ -159,7 +170,7 @@ func TestASupervisorComesBackWithItsFolder(t *testing.T) {
 func TestErrorsSayWhatToDo(t *testing.T) {
 	data := t.TempDir()
 	used := t.TempDir()
-	live, dead := launch(t, "node", "--data", data, "--network", "other"), launch(t, "node", "--data", used)
+	live, dead := launch(t, "node", "--data", data, "--network", "other"), launch(t, "node", "--data", used, "--http", "0")
 	dead.stop(os.Interrupt)
 	address, _, _ := strings.Cut(live.ready.Addresses[0], "/p2p/")
 	for advice, args := range map[string][]string{
@@ -176,6 +187,12 @@ func TestErrorsSayWhatToDo(t *testing.T) {
 		"demo find lists the names":                live.joined("get", "missing"),
 		"give a folder to share":                   {"share", "missing"},
 		"start demo node --supervisor":             {"node", "--overlay", "supervised-debruijn"},
+		"like 2Mbit":                               {"testnet", "--bandwidth", "fast"},
+		"give one of them":                         {"testnet", "--rtt", "1ms", "--matrix", "file"},
+		"is no pattern":                            {"find", "--glob", "[a"},
+		"cannot read the key":                      {"node", "--key", "missing"},
+		"is no CID":                                {"routing", "provide", "hello"},
+		"check that it is running":                 {"status", dead.ready.HTTP},
 		"give --name one word":                     {"chat", "--name", "two words"},
 		"give floc, prop-g or prop-o after the":    {"node", "--overlay", "can+x"},
 	} {

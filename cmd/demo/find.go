@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -13,20 +14,28 @@ import (
 )
 
 func newFindCommand() *cobra.Command {
-	var f peerFlags
+	var (
+		f    peerFlags
+		glob string
+	)
 	command := &cobra.Command{
 		Use:   "find [PREFIX]",
 		Short: "List the shared files whose paths begin with a prefix, in any letter case",
 		Args:  cobra.MaximumNArgs(1),
 		RunE: func(command *cobra.Command, args []string) error {
-			return find(command, &f, sharedName(strings.Join(args, "")))
+			return find(command, &f, sharedName(strings.Join(args, "")), glob)
 		},
 	}
 	f.register(command)
+	command.Flags().StringVar(&glob, "glob", "", "list only those that match a `PATTERN`, such as '*.md' at any depth, or 'docs/**/*.md'")
 	return command
 }
 
-func find(command *cobra.Command, f *peerFlags, prefix string) (err error) {
+func find(command *cobra.Command, f *peerFlags, prefix, glob string) (err error) {
+	pattern, err := files.ParsePattern(cmp.Or(glob, "*"))
+	if err != nil {
+		return fmt.Errorf("--glob %w", err)
+	}
 	s, err := f.startClient(command.Context())
 	if err != nil {
 		return err
@@ -36,7 +45,10 @@ func find(command *cobra.Command, f *peerFlags, prefix string) (err error) {
 	// The publishers of one name come together, and need one line for each content.
 	var name string
 	listed := make(map[string]bool)
-	for l, err := range files.Find(command.Context(), s.Router, prefix) {
+	for l, err := range files.Find(command.Context(), s.Router, cmp.Or(prefix, pattern.Prefix())) {
+		if err == nil && glob != "" && !pattern.Match(l.Name, false) {
+			continue
+		}
 		if l.Name != name {
 			clear(listed)
 		}
@@ -51,7 +63,9 @@ func find(command *cobra.Command, f *peerFlags, prefix string) (err error) {
 			return err
 		}
 	}
-	if len(listed) == 0 {
+	if len(listed) == 0 && glob != "" {
+		command.PrintErrf("No shared file matches %q.\n", glob)
+	} else if len(listed) == 0 {
 		command.PrintErrf("No shared file begins with %q.\n", prefix)
 	}
 	return nil

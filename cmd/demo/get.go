@@ -1,11 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
+	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -27,17 +29,27 @@ const maxContents = 100
 
 func newGetCommand() *cobra.Command {
 	var (
-		f      peerFlags
-		output string
+		f         peerFlags
+		output    string
+		recursive bool
 	)
 	command := &cobra.Command{
 		Use:   "get NAME-OR-CID",
-		Short: "Fetch a shared file from its nearest provider, and check its hash",
+		Short: "Fetch a shared file or folder from its nearest providers, and check the hashes",
 		Args:  oneArgument("a name or a CID that demo find listed"),
-		RunE:  func(command *cobra.Command, args []string) error { return get(command, &f, args[0], output) },
+		RunE: func(command *cobra.Command, args []string) error {
+			if output == "-" {
+				return errors.New("a file cannot go to standard output before it is checked: give -o a file")
+			}
+			if recursive {
+				return getTree(command, &f, args[0], output)
+			}
+			return get(command, &f, args[0], output)
+		},
 	}
 	f.register(command)
 	command.Flags().StringVarP(&output, "output", "o", "", "new `FILE` to write, or a folder to put it in (default: the last part of the name)")
+	command.Flags().BoolVarP(&recursive, "recursive", "r", false, "fetch what is in a shared folder, or with / everything, into the folder of -o")
 	return command
 }
 
@@ -49,9 +61,6 @@ type fetched struct {
 }
 
 func get(command *cobra.Command, f *peerFlags, wanted, output string) (err error) {
-	if output == "-" {
-		return errors.New("a file cannot go to standard output before it is checked: give -o a file")
-	}
 	ctx := command.Context()
 	s, err := f.startClient(ctx)
 	if err != nil {
@@ -79,11 +88,54 @@ func get(command *cobra.Command, f *peerFlags, wanted, output string) (err error
 	if err != nil {
 		return err
 	}
-	if f.json {
-		return screen.WriteJSON(command.OutOrStdout(), result)
+	return result.print(command.OutOrStdout(), f.json)
+}
+
+func (f fetched) print(out io.Writer, json bool) error {
+	if json {
+		return screen.WriteJSON(out, f)
 	}
-	_, err = fmt.Fprintf(command.OutOrStdout(), "Saved %s: %d bytes from %s, hash checked\n", result.Path, result.Size, result.Provider)
+	_, err := fmt.Fprintf(out, "Saved %s: %d bytes from %s, hash checked\n", f.Path, f.Size, f.Provider)
 	return err
+}
+
+func getTree(command *cobra.Command, f *peerFlags, wanted, output string) (err error) {
+	s, err := f.startClient(command.Context())
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, s.Close()) }()
+
+	tree := files.Tree{Folder: strings.Trim(path.Clean("/"+sharedName(wanted)), "/"), Into: cmp.Or(output, ".")}
+	if output == "" && tree.Folder != "" {
+		tree.Into = files.LocalName(tree.Folder)
+	}
+	var (
+		saved, had, failed int
+		printErr           error
+	)
+	tree.Done = func(o files.Outcome) {
+		switch {
+		case o.Err != nil:
+			failed++
+			command.PrintErrln(screen.Safe(fmt.Sprintf("Could not fetch %s: %v", o.Name, o.Err)))
+		case o.Provider == "":
+			had++
+		default:
+			saved++
+			printErr = cmp.Or(printErr, fetched{o.Path, o.CID, o.Size, o.Provider}.print(command.OutOrStdout(), f.json))
+		}
+	}
+	switch err := tree.Run(command.Context(), s.Host, s.Router); {
+	case err != nil:
+		return err
+	case saved+had+failed == 0:
+		return fmt.Errorf("nobody shares a folder named %q: demo find lists the names, and a single file needs no --recursive", wanted)
+	case failed > 0:
+		return fmt.Errorf("%d of %d files could not be fetched: the same command fetches what is still missing", failed, saved+had+failed)
+	}
+	command.PrintErrf("Files saved: %d. There already: %d.\n", saved, had)
+	return printErr
 }
 
 // resolve takes a CID for itself, so that nobody can publish other content under it as a name.
@@ -104,7 +156,7 @@ func resolve(ctx context.Context, r *routing.Router, wanted string) (files.Listi
 	}
 	switch len(contents) {
 	case 0:
-		return files.Listing{}, fmt.Errorf("nobody shares a file named %q: demo find lists the names, which are whole paths", wanted)
+		return files.Listing{}, fmt.Errorf("nobody shares a file named %q: demo find lists the names, which are whole paths, and --recursive fetches a folder", wanted)
 	case 1:
 		return contents[0], nil
 	}

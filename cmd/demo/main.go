@@ -1,5 +1,5 @@
-// Command demo shows Ringway at work: a tour, peers that share files and chat, a
-// testnet with a live view, and the simulator.
+// Command demo shows Ringway at work: a tour, a node to operate, peers that share files
+// and chat, a testnet with a live view, and the simulator.
 package main
 
 import (
@@ -8,8 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/signal"
-	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -18,24 +16,32 @@ import (
 )
 
 func main() {
-	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
-	if !signal.Ignored(syscall.SIGHUP) {
-		signals = append(signals, syscall.SIGHUP)
-	}
-	ctx, stop := signal.NotifyContext(context.Background(), signals...)
-	// A second signal then ends a goodbye that takes too long.
-	context.AfterFunc(ctx, stop)
 	command := newCommand()
 	command.SilenceErrors = true
-	switch err := command.ExecuteContext(ctx); {
-	case err == nil:
-		return
-	case errors.Is(err, context.Canceled):
+	err := command.ExecuteContext(untilSignalled())
+	if errors.Is(err, context.Canceled) {
 		command.PrintErrln("Stopped.")
-	default:
+	} else if err != nil {
 		command.PrintErrln("Error:", err)
 	}
-	os.Exit(1)
+	os.Exit(exitCode(err))
+}
+
+// An exitError has an exit code other than 1.
+type exitError struct {
+	error
+	code int
+}
+
+func (e exitError) Unwrap() error { return e.error }
+
+func exitCode(err error) int {
+	if err == nil {
+		return 0
+	}
+	exit := exitError{code: 1}
+	errors.As(err, &exit)
+	return exit.code
 }
 
 func newCommand() *cobra.Command {
@@ -49,8 +55,10 @@ func newCommand() *cobra.Command {
 		Short: "Take a tour of Ringway on a local network",
 		Long: "Starts a network on 127.0.0.1, shares the demo's own source files, finds and fetches them\n" +
 			"from other hosts, searches their names, sends a message by key, crashes some hosts and finds the files again.",
-		Args:         cobra.NoArgs,
-		SilenceUsage: true,
+		Version:           version(),
+		Args:              cobra.NoArgs,
+		PersistentPreRunE: readEnvironment,
+		SilenceUsage:      true,
 		RunE: func(command *cobra.Command, _ []string) error {
 			chosen, err := catalogue.Settings{}.Named(name)
 			if err != nil {
@@ -68,7 +76,9 @@ func newCommand() *cobra.Command {
 	command.Flags().IntVar(&hosts, "hosts", tourHosts, "size of the network")
 	command.Flags().DurationVar(&timeout, "timeout", 0, "time for the whole tour (default: a second for each host, and at least 24)")
 	command.Flags().StringVar(&name, "overlay", "pon", "one of "+catalogue.Help())
-	command.AddCommand(newNodeCommand(), newShareCommand(), newFindCommand(), newGetCommand(), newChatCommand(), newTestnetCommand(), newSimCommand())
+	command.SetUsageTemplate(command.UsageTemplate() + environmentHelp)
+	command.AddCommand(newNodeCommand(), newStatusCommand(), newRoutingCommand(), newShareCommand(), newFindCommand(), newGetCommand(),
+		newChatCommand(), newTestnetCommand(), newHostCommand(), newSimCommand())
 	return command
 }
 

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"strings"
-	"time"
 
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -22,12 +21,14 @@ import (
 // networkFlags name a network.
 type networkFlags struct {
 	overlay, network string
+	namespaces       []string
 	json             bool
 }
 
 func (f *networkFlags) register(command *cobra.Command) {
 	command.Flags().StringVar(&f.overlay, "overlay", "pon", "one of "+catalogue.Help())
 	command.Flags().StringVar(&f.network, "network", "default", "name of the network; networks never mix")
+	command.Flags().StringSliceVar(&f.namespaces, "namespace", nil, "take any value whose key begins with /`NAME`/, as in /demo/; may be repeated")
 	command.Flags().BoolVar(&f.json, "json", false, "print each result as a line of JSON")
 }
 
@@ -40,6 +41,9 @@ func (f *networkFlags) joinFlags(address string, supervisor peer.ID) string {
 	if f.network != "default" {
 		flags += " --network " + f.network
 	}
+	if len(f.namespaces) > 0 {
+		flags += " --namespace " + strings.Join(f.namespaces, ",")
+	}
 	if catalogue.IsSupervised(f.overlay) {
 		flags += " --supervisor-id " + supervisor.String()
 	}
@@ -49,9 +53,9 @@ func (f *networkFlags) joinFlags(address string, supervisor peer.ID) string {
 // peerFlags are those of every command that runs one peer.
 type peerFlags struct {
 	networkFlags
-	bootstrap, listen, bridges        []string
-	bootstrapFile, data, supervisorID string
-	client, supervises                bool
+	bootstrap, listen, bridges             []string
+	bootstrapFile, data, key, supervisorID string
+	client, supervises                     bool
 	// supervisor is known once the peer has started.
 	supervisor peer.ID
 }
@@ -63,12 +67,30 @@ func (f *peerFlags) register(command *cobra.Command) {
 	flags.StringVar(&f.bootstrapFile, "bootstrap-file", "", "`FILE` with more of those, one on each line")
 	flags.StringSliceVar(&f.listen, "listen", nil, "`MULTIADDR` to listen on (default: a TCP port on 127.0.0.1)")
 	flags.StringVar(&f.data, "data", "", "`DIR` that keeps the identity, records and peers across restarts")
+	flags.StringVar(&f.key, "key", "", "`FILE` with the peer's private key, as libp2p's tools write it (default: that of --data, or a new one)")
 	flags.StringSliceVar(&f.bridges, "trust-bridge", nil, "peer `ID` of a node with --kad-prefix, whose clients' records to accept; may be repeated")
 	flags.StringVar(&f.supervisorID, "supervisor-id", "", "peer `ID` of a supervised overlay's supervisor (default: the first bootstrap peer)")
 }
 
-func (f *peerFlags) start(ctx context.Context, options ...routing.Option) (_ *station.Station, err error) {
-	config := station.Config{Network: f.network, Listen: f.listen, Data: f.data, Client: f.client, Options: options}
+// start returns once the peer has joined.
+func (f *peerFlags) start(ctx context.Context, options ...routing.Option) (*station.Station, error) {
+	s, err := f.open(options...)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.Join(ctx); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+func (f *peerFlags) open(options ...routing.Option) (_ *station.Station, err error) {
+	config := station.Config{Network: f.network, Listen: f.listen, Data: f.data, Client: f.client, Options: append(station.Namespaces(f.namespaces...), options...)}
+	if f.key != "" {
+		if config.Key, err = station.LoadKey(f.key); err != nil {
+			return nil, fmt.Errorf("--key: %w", err)
+		}
+	}
 	for _, address := range f.bootstrap {
 		if strings.HasPrefix(address, "/dnsaddr/") && !strings.Contains(address, "/p2p/") {
 			config.BootstrapNames = append(config.BootstrapNames, address)
@@ -104,13 +126,13 @@ func (f *peerFlags) start(ctx context.Context, options ...routing.Option) (_ *st
 	config.Options = append(config.Options, routing.WithMigrationProgress(func(done, total int) {
 		fmt.Fprintf(os.Stderr, "Converting the data folder for this version: %d of %d records\n", done, total)
 	}))
-	return station.Start(ctx, config)
+	return station.Open(config)
 }
 
 // startClient is for the commands that only ask.
-func (f *peerFlags) startClient(ctx context.Context) (*station.Station, error) {
+func (f *peerFlags) startClient(ctx context.Context, options ...routing.Option) (*station.Station, error) {
 	f.client = true
-	return f.start(ctx)
+	return f.start(ctx, options...)
 }
 
 func (f *peerFlags) supervision(own crypto.PrivKey, bootstrap []peer.AddrInfo) (s catalogue.Settings, err error) {
@@ -153,20 +175,11 @@ func (f *networkFlags) announce(command *cobra.Command, r readiness) error {
 		return screen.WriteJSON(command.OutOrStdout(), r)
 	}
 	_, err := fmt.Fprintln(command.OutOrStdout(), strings.Join(r.Addresses, "\n"))
-	for _, served := range [][2]string{{"Delegated routing", r.HTTP}, {"Metrics", r.Metrics}, {"Live view", r.UI}} {
+	for _, served := range [][2]string{{"Status and delegated routing", r.HTTP}, {"Metrics", r.Metrics}, {"Live view", r.UI}} {
 		if served[1] != "" {
 			command.PrintErrf("%s: %s\n", served[0], served[1])
 		}
 	}
 	command.PrintErrf("Join it with: %s\nCtrl-C stops it.\n", r.Join)
 	return err
-}
-
-// goodbyeTimeout bounds what a command takes back from the network as it stops.
-const goodbyeTimeout = 10 * time.Second
-
-func goodbye(ctx context.Context, takeBack func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), goodbyeTimeout)
-	defer cancel()
-	return takeBack(ctx)
 }

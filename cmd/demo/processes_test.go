@@ -48,6 +48,32 @@ type process struct {
 	input  io.Writer
 	output *bufio.Scanner
 	ready  readiness
+	log    transcript
+}
+
+// A transcript is a process's standard error.
+type transcript struct {
+	sync.Mutex
+	text []byte
+}
+
+func (t *transcript) Write(p []byte) (int, error) {
+	t.Lock()
+	defer t.Unlock()
+	t.text = append(t.text, p...)
+	return len(p), nil
+}
+
+func (t *transcript) has(pattern string) bool {
+	t.Lock()
+	defer t.Unlock()
+	return regexp.MustCompile(pattern).Match(t.text)
+}
+
+// logged waits for standard error to match a pattern.
+func (p *process) logged(pattern string) {
+	p.Helper()
+	require.Eventually(p.T, func() bool { return p.log.has(pattern) }, time.Minute, 10*time.Millisecond, pattern)
 }
 
 func command(t *testing.T, args ...string) *exec.Cmd {
@@ -68,15 +94,20 @@ func finish(t *testing.T, args ...string) (string, error) {
 
 // launch starts a long-running command, and waits for its address.
 func launch(t *testing.T, args ...string) *process {
+	p := start(t, args...)
+	require.NoError(t, json.Unmarshal([]byte(p.expect("addresses")), &p.ready))
+	return p
+}
+
+func start(t *testing.T, args ...string) *process {
 	p := &process{T: t, Cmd: command(t, append(args, "--json")...)}
 	output, err := p.StdoutPipe()
 	require.NoError(t, err)
 	p.input, err = p.StdinPipe()
 	require.NoError(t, err)
-	p.output, p.Stderr = bufio.NewScanner(output), t.Output()
+	p.output, p.Stderr = bufio.NewScanner(output), io.MultiWriter(t.Output(), &p.log)
 	require.NoError(t, p.Start())
 	t.Cleanup(func() { _, _ = p.Process.Kill(), p.Wait() })
-	require.NoError(t, json.Unmarshal([]byte(p.expect("addresses")), &p.ready))
 	return p
 }
 

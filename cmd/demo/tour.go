@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"slices"
 	"strings"
 	"time"
@@ -108,7 +107,7 @@ func (t *tour) share(ctx context.Context) error {
 	}
 	for i, entry := range entries {
 		file := sharedFile{name: entry.Name(), provider: t.nodes[i]}
-		shared, err := files.Read(ctx, only{sources, entry}, func(string) bool { return false }, func(string, error) {})
+		shared, err := files.Read(ctx, files.Source{Folder: sources, File: entry.Name(), Skipped: func(string, error) {}})
 		if err != nil {
 			return err
 		}
@@ -123,16 +122,6 @@ func (t *tour) share(ctx context.Context) error {
 	}
 	return nil
 }
-
-var _ fs.ReadDirFS = only{}
-
-// only lists one of a folder's files.
-type only struct {
-	fs.FS
-	entry fs.DirEntry
-}
-
-func (o only) ReadDir(string) ([]fs.DirEntry, error) { return []fs.DirEntry{o.entry}, nil }
 
 // seeker returns the host that looks for the i-th file: if it can, one that has
 // to ask the network.

@@ -33,7 +33,7 @@ const (
 	maxMembers = 4096
 
 	// A member's entry holds its key for direct messages and its name. It sorts before
-	// the messages, whose names go on with the time and with any recipient.
+	// the messages, whose names go on with their place and with any recipient.
 	memberKey, messageKey = "here", "message/"
 	keySize               = 32
 )
@@ -143,12 +143,15 @@ func (r *Room) Follow(ctx context.Context, show func(Event)) error {
 			}
 		}
 	})
+	order := sequencer{router: r.router, prefix: r.prefix + messageKey, self: r.self, passed: make(map[stamp]time.Time)}
 	for change, err := range r.router.WatchPrefix(ctx, r.prefix) {
 		if err != nil {
 			return err
 		}
-		if e := r.interpret(change); e.Kind != "" {
-			show(e)
+		for _, change := range order.next(ctx, change) {
+			if e := r.interpret(change); e.Kind != "" {
+				show(e)
+			}
 		}
 	}
 	return nil
@@ -252,8 +255,9 @@ func (r *Room) post(ctx context.Context, text, suffix string, value []byte) erro
 		return fmt.Errorf("the message is %d bytes long, and was not sent: send it in parts of up to %d", len(text), MaxText)
 	}
 	r.mu.Lock()
+	previous := r.sent
 	r.sent = max(r.sent+1, time.Now().UnixNano())
-	name := fmt.Sprintf("%s%s%016x%s", r.prefix, messageKey, r.sent, suffix)
+	name := r.prefix + messageKey + place(r.sent, previous) + suffix
 	r.mu.Unlock()
 	return r.router.Publish(ctx, name, value)
 }

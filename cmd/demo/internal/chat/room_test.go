@@ -1,6 +1,7 @@
 package chat
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -71,5 +72,70 @@ func TestMembersTalkComeAndGo(t *testing.T) {
 		net.Crash(nodes[3])
 		time.Sleep(2 * Lifetime)
 		require.Empty(t, late.Members())
+	})
+}
+
+func TestOneSendersMessagesComeInOrder(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		// On so few hosts that all hold everything, writes outrun the watch's polls.
+		net, err := testnet.New(t.Context(), testnet.Config{Hosts: 4, Links: testnet.InMemory, RouterOptions: []routing.Option{routing.WithRecordLifetime(Lifetime)}})
+		require.NoError(t, err)
+		defer net.Close()
+		var rooms []*Room
+		for i, node := range net.Nodes() {
+			room, err := Enter(t.Context(), node.Router, node.Host.ID(), "room", fmt.Sprint("member", i))
+			require.NoError(t, err)
+			rooms = append(rooms, room)
+		}
+		follow := func(r *Room) chan Event {
+			events := make(chan Event, 1000)
+			go func() { _ = r.Follow(t.Context(), func(e Event) { events <- e }) }()
+			return events
+		}
+		var sent []string
+		say := func() {
+			for range 30 {
+				text := fmt.Sprint(len(sent))
+				sent = append(sent, text)
+				require.NoError(t, rooms[0].Say(t.Context(), text))
+				firstRelease := fmt.Sprintf("%s%s%016x", rooms[1].prefix, messageKey, len(sent))
+				require.NoError(t, rooms[1].router.Publish(t.Context(), firstRelease, []byte(text)))
+			}
+		}
+		early := follow(rooms[2])
+		say()
+		late := follow(rooms[3])
+		say()
+		time.Sleep(3 * Lifetime)
+		for _, events := range []chan Event{early, late} {
+			heard := make(map[string][]string)
+			for len(events) > 0 {
+				if e := <-events; e.Kind == Said {
+					heard[e.Peer.String()] = append(heard[e.Peer.String()], e.Text)
+				}
+			}
+			require.Equal(t, map[string][]string{rooms[0].self.String(): sent, rooms[1].self.String(): sent}, heard)
+		}
+	})
+}
+
+func TestAMessageThatOvertakesBringsThoseBeforeIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		net, err := testnet.New(t.Context(), testnet.Config{Hosts: 2, Links: testnet.InMemory})
+		require.NoError(t, err)
+		defer net.Close()
+		sender := net.Nodes()[0]
+		var sent []routing.NameEvent
+		for i := range int64(3) {
+			e := routing.Entry{Name: messageKey + place(i+1, i), Value: []byte("text"), Publisher: sender.Host.ID()}
+			require.NoError(t, sender.Router.Publish(t.Context(), e.Name, e.Value))
+			sent = append(sent, routing.NameEvent{Change: routing.Arrived, Entry: e})
+		}
+		order := sequencer{router: net.Nodes()[1].Router, prefix: messageKey, passed: make(map[stamp]time.Time)}
+		require.Equal(t, sent[:2], order.next(t.Context(), sent[1]))
+		require.Empty(t, order.next(t.Context(), sent[0]))
+		began := time.Now()
+		require.Equal(t, sent[2:], order.next(t.Context(), sent[2]))
+		require.Equal(t, began, time.Now(), "one in its turn needs no scan")
 	})
 }

@@ -40,11 +40,26 @@ func (d Download) Run(ctx context.Context, h host.Host, r *routing.Router) (from
 	if _, err := os.Lstat(d.Path); err == nil {
 		return "", 0, d.errExists()
 	}
-	partial, err := os.OpenFile(filepath.Join(filepath.Dir(d.Path), ".download-"+rand.Text()), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	folder, err := os.OpenRoot(filepath.Dir(d.Path))
 	if err != nil {
-		return "", 0, fmt.Errorf("cannot write to the folder %s: %w: give -o another place", filepath.Dir(d.Path), errors.Unwrap(err))
+		return "", 0, d.errFolder(err)
 	}
-	defer os.Remove(partial.Name())
+	defer folder.Close()
+	return d.runIn(ctx, h, r, folder)
+}
+
+func (d Download) errFolder(err error) error {
+	return fmt.Errorf("cannot write to the folder %s: %w: give -o another place", filepath.Dir(d.Path), cmp.Or(errors.Unwrap(err), err))
+}
+
+// runIn is given the folder of d.Path.
+func (d Download) runIn(ctx context.Context, h host.Host, r *routing.Router, folder *os.Root) (from peer.ID, size int64, err error) {
+	hidden := ".download-" + rand.Text()
+	partial, err := folder.OpenFile(hidden, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if err != nil {
+		return "", 0, d.errFolder(err)
+	}
+	defer func() { _ = folder.Remove(hidden) }()
 	defer partial.Close()
 
 	finding, stop := context.WithCancel(ctx)
@@ -57,7 +72,7 @@ func (d Download) Run(ctx context.Context, h host.Host, r *routing.Router) (from
 			return io.MultiWriter(io.NewOffsetWriter(partial, 0), d.Progress(size))
 		})
 		if err == nil {
-			return provider.ID, size, d.finish(partial, size)
+			return provider.ID, size, d.finish(folder, partial, size)
 		}
 		var diskErr *fs.PathError
 		if errors.As(err, &diskErr) || ctx.Err() != nil {
@@ -72,19 +87,20 @@ func (d Download) Run(ctx context.Context, h host.Host, r *routing.Router) (from
 }
 
 // finish claims the name first, since a rename would overwrite a file made meanwhile.
-func (d Download) finish(partial *os.File, size int64) error {
+func (d Download) finish(folder *os.Root, partial *os.File, size int64) error {
 	if err := errors.Join(partial.Truncate(size), partial.Sync(), partial.Close()); err != nil {
 		return err
 	}
-	claim, err := os.OpenFile(d.Path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	name := filepath.Base(d.Path)
+	claim, err := folder.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
 	if errors.Is(err, fs.ErrExist) {
 		return d.errExists()
 	}
 	if err != nil {
 		return err
 	}
-	if err := cmp.Or(claim.Close(), os.Rename(partial.Name(), d.Path)); err != nil {
-		return errors.Join(err, os.Remove(d.Path))
+	if err := cmp.Or(claim.Close(), folder.Rename(filepath.Base(partial.Name()), name)); err != nil {
+		return errors.Join(err, folder.Remove(name))
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"slices"
 	"time"
 	"unicode/utf8"
 
@@ -37,21 +38,40 @@ type file struct {
 	modified time.Time
 }
 
-// Read hashes a folder's regular files, and follows no symbolic link. It leaves out
-// the private folders, and tells skipped of all that it cannot share, now or later.
-func Read(ctx context.Context, folder fs.FS, private func(folder string) bool, skipped func(name string, why error)) (*Share, error) {
-	s := &Share{folder: folder, skipped: skipped, byHash: make(map[string][]file)}
-	err := fs.WalkDir(folder, ".", func(name string, entry fs.DirEntry, err error) error {
+// A Source is what to share.
+type Source struct {
+	Folder fs.FS
+	// File, unless empty, is the only one of the folder's to share.
+	File string
+	// Exclude picks what is left out without a word.
+	Exclude []Pattern
+	// Refuse, unless nil, may say why a file or a folder must not be shared.
+	Refuse func(name string, info fs.FileInfo) error
+	// Skipped is told of all that cannot be shared, now or later.
+	Skipped func(name string, why error)
+}
+
+// Read hashes a source's regular files, and follows no symbolic link.
+func Read(ctx context.Context, source Source) (*Share, error) {
+	s := &Share{folder: source.Folder, skipped: source.Skipped, byHash: make(map[string][]file)}
+	err := fs.WalkDir(source.Folder, cmp.Or(source.File, "."), func(name string, entry fs.DirEntry, err error) error {
+		if err == nil && name != "." && slices.ContainsFunc(source.Exclude, func(p Pattern) bool { return p.Match(name, entry.IsDir()) }) {
+			if entry.IsDir() {
+				return fs.SkipDir
+			}
+			return nil
+		}
 		var info fs.FileInfo
 		if err == nil {
 			info, err = entry.Info()
+		}
+		if err == nil && source.Refuse != nil {
+			err = source.Refuse(name, info)
 		}
 		switch {
 		case err != nil:
 		case !utf8.ValidString(name):
 			err = errors.New("its name is not UTF-8")
-		case info.IsDir() && private(name):
-			err = errors.New("it is a peer's data folder, with its private key")
 		case info.IsDir():
 		case !info.Mode().IsRegular():
 			err = errors.New("it is no regular file")
@@ -61,7 +81,7 @@ func Read(ctx context.Context, folder fs.FS, private func(folder string) bool, s
 			err = s.add(ctx, name, info)
 		}
 		if err != nil && ctx.Err() == nil {
-			if skipped(name, err); info != nil && info.IsDir() {
+			if s.skipped(name, err); info != nil && info.IsDir() {
 				return fs.SkipDir
 			}
 		}
@@ -116,17 +136,6 @@ func (s *Share) Announce(ctx context.Context, r *routing.Router) error {
 	}
 	return each(ctx, s.files, func(ctx context.Context, f file) error {
 		return r.Publish(ctx, keyOf(f.name), valueOf(f.name, f.content, f.size))
-	})
-}
-
-// Withdraw undoes the announcement of some files.
-func Withdraw(ctx context.Context, r *routing.Router, listings []Listing) error {
-	return each(ctx, listings, func(ctx context.Context, l Listing) error {
-		content, err := cid.Decode(l.CID)
-		if err != nil {
-			return err
-		}
-		return cmp.Or(r.Unpublish(ctx, keyOf(l.Name)), r.Unprovide(ctx, content))
 	})
 }
 

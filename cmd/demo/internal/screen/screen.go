@@ -26,6 +26,9 @@ func Safe(s string) string {
 	}, s)
 }
 
+// Line is Safe for a message that may have several lines, which it runs together.
+func Line(s string) string { return Safe(strings.Join(strings.Fields(s), " ")) }
+
 // WriteJSON writes one line of JSON. It escapes what Safe would replace, which the
 // standard encoder does only in part.
 func WriteJSON[T any](out io.Writer, value T) error {

@@ -1,6 +1,7 @@
 package station
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -11,6 +12,7 @@ import (
 	"syscall"
 
 	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
 	pebbleds "github.com/ipfs/go-ds-pebble"
 	"github.com/libp2p/go-libp2p/core/crypto"
 )
@@ -23,11 +25,13 @@ type folder struct {
 
 const identityFile, listenFile, networkFile, storeFolder = "identity.key", "listen.txt", "network.txt", "store"
 
-// IsDataFolder reports whether a folder is some peer's, and so holds a private key.
+// IsDataFolder reports whether a folder is some peer's, and so may hold a private key.
 func IsDataFolder(files fs.FS, folder string) bool {
-	_, noKey := fs.Stat(files, path.Join(folder, identityFile))
-	_, noStore := fs.Stat(files, path.Join(folder, storeFolder))
-	return noKey == nil && noStore == nil
+	has := func(name string) bool {
+		_, err := fs.Stat(files, path.Join(folder, name))
+		return err == nil
+	}
+	return has(storeFolder) && (has(identityFile) || has(networkFile) || has(listenFile))
 }
 
 // quiet keeps pebble's account of its own work off the terminal.
@@ -50,26 +54,37 @@ func openFolder(path string) (*folder, error) {
 	return nil, fmt.Errorf("cannot open the data folder %s: %w: give --data another", path, err)
 }
 
-func (f *folder) identity() (crypto.PrivKey, error) {
-	path := filepath.Join(f.path, identityFile)
-	encoded, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		var key crypto.PrivKey
-		if key, _, err = crypto.GenerateEd25519Key(nil); err == nil {
-			encoded, err = crypto.MarshalPrivateKey(key)
-		}
-		if err == nil {
-			err = writeWhole(path, encoded)
+// identity returns the given key, or else the folder's, or else a new one. The folder keeps only a new one.
+func (f *folder) identity(given crypto.PrivKey) (crypto.PrivKey, error) {
+	var kept crypto.PrivKey
+	if f != nil {
+		var err error
+		if kept, err = LoadKey(filepath.Join(f.path, identityFile)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return nil, fmt.Errorf("%w; or remove it, for a new identity", err)
 		}
 	}
-	if err != nil {
+	switch {
+	case given != nil && kept != nil && !given.Equals(kept):
+		return nil, fmt.Errorf("the data folder %s has another identity than --key: leave out --key, or give another --data", f.path)
+	case given != nil:
+		return given, nil
+	case kept != nil:
+		return kept, nil
+	}
+	key, _, err := crypto.GenerateEd25519Key(nil)
+	if err != nil || f == nil {
+		return key, err
+	}
+	encoded, err := crypto.MarshalPrivateKey(key)
+	if err = cmp.Or(err, writeWhole(filepath.Join(f.path, identityFile), encoded)); err != nil {
 		return nil, fmt.Errorf("keeping the identity: %w", err)
 	}
-	key, err := crypto.UnmarshalPrivateKey(encoded)
-	if err != nil {
-		return nil, fmt.Errorf("%s is no libp2p private key: restore it, or remove it for a new identity", path)
-	}
 	return key, nil
+}
+
+func (f *folder) free() (uint64, error) {
+	usage, err := vfs.Default.GetDiskUsage(f.path)
+	return usage.AvailBytes, err
 }
 
 // recall returns the line that a file holds, or nothing if there is no folder or no file.

@@ -2,13 +2,10 @@
 package station
 
 import (
-	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/ipfs/go-datastore"
 	"github.com/libp2p/go-libp2p"
@@ -24,11 +21,7 @@ import (
 	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
-const (
-	defaultListen = "/ip4/127.0.0.1/tcp/0"
-	// dialTimeout is for the bootstrap peers, and joinTimeout for the join after that.
-	dialTimeout, joinTimeout = 8 * time.Second, 20 * time.Second
-)
+const defaultListen = "/ip4/127.0.0.1/tcp/0"
 
 // Config describes a peer.
 type Config struct {
@@ -42,29 +35,35 @@ type Config struct {
 	Listen []string
 	// Data is a folder, or empty for none.
 	Data string
+	// Key is the peer's identity. If nil, it is the folder's or a new one.
+	Key crypto.PrivKey
 	// Client is set for a peer that only asks.
 	Client  bool
 	Options []routing.Option
 }
 
-// A Station is a peer that has joined its network.
+// A Station is a peer of a network.
 type Station struct {
 	Host   host.Host
 	Router *routing.Router
+
+	config Config
 	folder *folder
+	// membership is the flags that name the network, and returning is set if the folder has been on it.
+	membership string
+	returning  bool
 }
 
-// Start returns once the peer has joined. Its errors say what to do.
-func Start(ctx context.Context, config Config) (*Station, error) {
-	s := new(Station)
-	if err := s.start(ctx, config); err != nil {
+// Open returns a peer that has begun to join. Its errors say what to do.
+func Open(config Config) (*Station, error) {
+	s := &Station{config: config}
+	if err := s.open(config); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
 }
 
-func (s *Station) start(ctx context.Context, config Config) (err error) {
-	key, _, err := crypto.GenerateEd25519Key(nil)
+func (s *Station) open(config Config) (err error) {
 	options := []routing.Option{routing.WithNetwork(config.Network), routing.WithBootstrapPeers(config.Bootstrap...)}
 	for _, name := range config.BootstrapNames {
 		options = append(options, routing.WithBootstrapFunc(routing.DNSAddr(name, nil)))
@@ -73,9 +72,9 @@ func (s *Station) start(ctx context.Context, config Config) (err error) {
 		if s.folder, err = openFolder(config.Data); err != nil {
 			return err
 		}
-		key, err = s.folder.identity()
-		options = append(options, routing.WithDatastore(s.folder.store))
+		options = append(options, routing.WithDatastore(guardedStore{s.folder.store, s.folder.free}))
 	}
+	key, err := s.folder.identity(config.Key)
 	if err != nil {
 		return err
 	}
@@ -83,11 +82,12 @@ func (s *Station) start(ctx context.Context, config Config) (err error) {
 	if err != nil {
 		return err
 	}
-	membership, before := fmt.Sprintf("--network %s --overlay %s", config.Network, chosen.Name()), s.folder.recall(networkFile)
-	if before != "" && before != membership {
+	before := s.folder.recall(networkFile)
+	s.membership, s.returning = fmt.Sprintf("--network %s --overlay %s", config.Network, chosen.Name()), before != ""
+	if s.returning && before != s.membership {
 		return fmt.Errorf("the data folder %s belongs to another network: give %s, or another --data", config.Data, before)
 	}
-	if config.Client && before == "" && len(config.Bootstrap)+len(config.BootstrapNames) == 0 {
+	if config.Client && !s.returning && len(config.Bootstrap)+len(config.BootstrapNames) == 0 {
 		return errors.New("there is no network to ask: give --bootstrap the address that demo share, node or testnet printed")
 	}
 	if config.Client {
@@ -102,13 +102,8 @@ func (s *Station) start(ctx context.Context, config Config) (err error) {
 	if err := s.listen(config.Listen); err != nil {
 		return err
 	}
-	if s.Router, err = routing.New(s.Host, slices.Concat(options, config.Options, []routing.Option{routing.WithOverlay(chosen)})...); err != nil {
-		return err
-	}
-	if err := s.join(ctx, config, before != ""); err != nil {
-		return err
-	}
-	return s.folder.keep(networkFile, membership)
+	s.Router, err = routing.New(s.Host, slices.Concat(options, config.Options, []routing.Option{routing.WithOverlay(chosen)})...)
+	return err
 }
 
 func (s *Station) listen(addresses []string) error {
@@ -144,73 +139,21 @@ func (s *Station) listenOn(address string) error {
 	}
 }
 
-// join is patient with a returning peer, for which the last run's peers may do instead.
-func (s *Station) join(ctx context.Context, config Config, returning bool) error {
-	unreachable := s.dialAny(ctx, config.Bootstrap)
-	if unreachable != nil && !returning && len(config.BootstrapNames) == 0 {
-		return cmp.Or(ctx.Err(), unreachable)
-	}
-	for deadline, poll := time.After(joinTimeout), time.Tick(20*time.Millisecond); ; {
-		status := s.Router.Status()
-		if status.Ready {
-			return s.awaitRecords(ctx)
-		}
-		var mismatch error
-		if len(status.Refused) > 0 {
-			other := status.Refused[0]
-			mismatch = fmt.Errorf("the peer %s runs another network or overlay: to join it, give --network %s --overlay %s", other.Peer, other.Network, other.Overlay)
-		}
-		if mismatch != nil && len(status.Refused) >= len(config.Bootstrap) && !returning {
-			return mismatch
-		}
-		select {
-		case <-poll:
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-deadline:
-			return cmp.Or(mismatch, unreachable, fmt.Errorf("could not join in %v: %w", joinTimeout, status.Problem))
-		}
-	}
-}
-
-// awaitRecords waits for as long as records are moving, and else says what is in the way.
-func (s *Station) awaitRecords(ctx context.Context) error {
-	for {
-		round, cancel := context.WithTimeout(ctx, joinTimeout)
-		err := s.Router.WaitReady(round)
-		cancel()
-		if err == nil || ctx.Err() != nil || !s.Router.Status().Repairing {
-			return err
-		}
-	}
-}
-
-func (s *Station) dialAny(ctx context.Context, peers []peer.AddrInfo) error {
-	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
-	defer cancel()
-	peers = slices.DeleteFunc(slices.Clone(peers), func(p peer.AddrInfo) bool { return p.ID == s.Host.ID() })
-	failures := make(chan error, len(peers))
-	for _, p := range peers {
-		go func() { failures <- s.Host.Connect(ctx, p) }()
-	}
-	var last error
-	for range peers {
-		if last = <-failures; last == nil {
-			return nil
-		}
-	}
-	if last != nil {
-		return fmt.Errorf("no bootstrap peer answers: check that one is running, and give --bootstrap the address that it printed this time\n%w", last)
-	}
-	return nil
-}
-
 // Datastore returns the one in the data folder, or nil.
 func (s *Station) Datastore() datastore.Datastore {
 	if s.folder == nil {
 		return nil
 	}
 	return s.folder.store
+}
+
+// Disk returns the data folder, if any, and how many bytes are free on its disk.
+func (s *Station) Disk() (folder string, free uint64) {
+	if s.folder == nil {
+		return "", 0
+	}
+	free, _ = s.folder.free()
+	return s.folder.path, free
 }
 
 // Addresses are the peer's full multiaddrs.

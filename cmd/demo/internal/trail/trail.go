@@ -13,10 +13,22 @@ type key struct{}
 
 // Option must be given to the routers whose operations are followed.
 var Option = routing.WithTracer(func(ctx context.Context, t routing.Trace) {
-	if first, ok := ctx.Value(key{}).(*atomic.Pointer[routing.Trace]); ok {
-		first.CompareAndSwap(nil, &t)
+	if observe, ok := ctx.Value(key{}).(func(routing.Trace)); ok {
+		observe(t)
 	}
 })
+
+// Failure returns a context for an operation that cannot report errors, and a
+// function that returns that of its last request of one kind.
+func Failure(ctx context.Context, operation string) (context.Context, func() error) {
+	var last atomic.Pointer[routing.Trace]
+	last.Store(new(routing.Trace))
+	return context.WithValue(ctx, key{}, func(t routing.Trace) {
+		if t.Operation == operation {
+			last.Store(&t)
+		}
+	}), func() error { return last.Load().Err }
+}
 
 // A Trail is the way that an operation's first request took, and the time that
 // the whole operation did.
@@ -29,7 +41,7 @@ type Trail struct {
 func Follow(ctx context.Context, operation func(context.Context) error) (Trail, error) {
 	var first atomic.Pointer[routing.Trace]
 	began := time.Now()
-	err := operation(context.WithValue(ctx, key{}, &first))
+	err := operation(context.WithValue(ctx, key{}, func(t routing.Trace) { first.CompareAndSwap(nil, &t) }))
 	trail := Trail{Took: time.Since(began)}
 	if t := first.Load(); t != nil {
 		trail.Path = t.Path

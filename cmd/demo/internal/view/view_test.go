@@ -8,36 +8,33 @@ import (
 	"net/http/httptest"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"testing"
 	"time"
 
 	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/require"
 
-	"github.com/ringway-p2p/ringway/cmd/demo/internal/trail"
-	"github.com/ringway-p2p/ringway/routing"
-	"github.com/ringway-p2p/ringway/routing/debruijn"
-	"github.com/ringway-p2p/ringway/testnet"
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/lab"
+	"github.com/ringway-p2p/ringway/testnet/latency"
 )
 
-var screenshot = flag.String("screenshot", "", "save a picture of the page to this PNG file")
+var screenshots = flag.String("screenshots", "", "save pictures of the page, on 40 hosts with real delays, in this folder")
 
-func serve(t *testing.T, hosts int) (*testnet.Network, string) {
-	options := []routing.Option{trail.Option, routing.WithOverlay(debruijn.New(debruijn.WithBase(2))), routing.WithHolders(3)}
-	ctx, cancel := context.WithTimeout(t.Context(), 5*time.Minute)
-	defer cancel()
-	net, err := testnet.New(ctx, testnet.Config{Hosts: hosts, Links: testnet.LoopbackTCP, RouterOptions: options})
+func serve(t *testing.T, hosts int, model latency.Model, conditions string) (*lab.Lab, string) {
+	net, err := lab.New(t.Context(), lab.Config{Hosts: hosts, Network: "default", Overlay: "pon", Latency: model})
 	require.NoError(t, err)
-	served := httptest.NewServer(Handler(net))
+	served := httptest.NewServer(Handler(net, conditions))
 	t.Cleanup(func() {
 		served.Close()
-		require.NoError(t, net.Close())
+		net.Close()
 	})
 	return net, served.URL
 }
 
 func TestOtherSitesCannotDriveIt(t *testing.T) {
-	net, address := serve(t, 1)
+	net, address := serve(t, 1, latency.Uniform(0), "")
 	status := func(method, path string, change func(*http.Request)) int {
 		request, err := http.NewRequestWithContext(t.Context(), method, address+path, nil)
 		require.NoError(t, err)
@@ -52,57 +49,117 @@ func TestOtherSitesCannotDriveIt(t *testing.T) {
 	require.Equal(t, http.StatusForbidden, status("POST", "/add", func(r *http.Request) { r.Header.Set("Origin", "http://127.0.0.1:1") }))
 	require.Equal(t, http.StatusForbidden, status("GET", "/state", func(r *http.Request) { r.Host = "rebound.example" }))
 	require.Equal(t, http.StatusNotFound, status("GET", "/add", func(*http.Request) {}))
-	require.Len(t, net.Nodes(), 1)
+	require.Len(t, net.Hosts(), 1)
 	require.Equal(t, http.StatusOK, status("POST", "/add", func(r *http.Request) { r.Header.Set("Origin", address) }))
 }
 
 type browserStep = chromedp.Action[chromedp.Void]
 
-func TestThePageInChromium(t *testing.T) {
+func until(format string, arguments ...any) browserStep {
+	return chromedp.Poll[chromedp.Void](fmt.Sprintf(format, arguments...), chromedp.WithPollingInterval(50*time.Millisecond), chromedp.WithPollingTimeout(3*time.Minute))
+}
+
+func count(selector string, want int) browserStep {
+	return until("document.querySelectorAll(%q).length == %d", selector, want)
+}
+
+func says(id, text string) browserStep {
+	return until("document.getElementById(%q).textContent.includes(%q)", id, text)
+}
+
+func press(id, outcome string) browserStep {
+	return chromedp.Steps(chromedp.Click(chromedp.CSS("#"+id)), says("outcome", outcome))
+}
+
+// A tab is a page in a real browser.
+type tab struct {
+	*testing.T
+	ctx context.Context
+}
+
+func openBrowser(t *testing.T) context.Context {
 	browser, err := exec.LookPath("chromium")
 	if err != nil {
 		t.Skip("chromium is not installed")
 	}
-	net, address := serve(t, 30)
-	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
-	defer cancel()
-	ctx, cancel = chromedp.NewExecAllocator(ctx, append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(browser), chromedp.NoSandbox,
+	// Chromium's sandbox does not start as root.
+	ctx, cancel := chromedp.NewExecAllocator(t.Context(), append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(browser), chromedp.Flag("no-sandbox", os.Getuid() == 0),
 		chromedp.WSURLReadTimeout(time.Minute), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))...)
-	defer cancel()
+	t.Cleanup(cancel)
 	ctx, cancel = chromedp.NewContext(ctx)
-	defer cancel()
+	t.Cleanup(cancel)
+	return ctx
+}
 
-	do := func(steps ...browserStep) { t.Helper(); require.NoError(t, chromedp.Do(ctx, steps...)) }
-	until := func(format string, arguments ...any) browserStep {
-		return chromedp.Poll[chromedp.Void](fmt.Sprintf(format, arguments...), chromedp.WithPollingTimeout(time.Minute))
+func (t tab) do(steps ...browserStep) {
+	t.Helper()
+	if err := chromedp.Do(t.ctx, steps...); err != nil {
+		require.NoError(t, err, evaluate[string](t, "document.body.innerText"))
 	}
-	count := func(selector string, want int) browserStep {
-		return until("document.querySelectorAll(%q).length == %d", selector, want)
-	}
-	says := func(text string) browserStep {
-		return until("document.getElementById('outcome').textContent.includes(%q)", text)
-	}
-	lookUp := func(key string) browserStep {
-		return chromedp.Steps(chromedp.SetValue("#key", key), chromedp.Click("#find"), says(key+"” belongs to host"))
-	}
-	do(chromedp.EmulateViewport(1180, 760), chromedp.Navigate(address), count(".peer", 30))
-	do(lookUp("<b>text</b>"), count("b", 0), count(".peer.holder", 3))
+}
 
-	var hops int
-	for i := 0; hops < 2; i++ {
-		do(lookUp(fmt.Sprint("chapter ", i)))
-		hops, err = chromedp.Run(ctx, chromedp.Evaluate[int]("document.querySelectorAll('#steps li').length"))
-		require.NoError(t, err)
-	}
-	do(count("#path text", hops), until("document.getAnimations().length == 0"))
-	if *screenshot != "" {
-		picture, err := chromedp.Run(ctx, chromedp.CaptureScreenshot())
-		require.NoError(t, err)
-		require.NoError(t, os.WriteFile(*screenshot, picture, 0o600))
-	}
+func evaluate[T any](t tab, expression string) T {
+	t.Helper()
+	value, err := chromedp.Run(t.ctx, chromedp.Evaluate[T](expression))
+	require.NoError(t, err)
+	return value
+}
 
-	do(chromedp.Click("#add"), says("Started host 30"), count(".peer", 31))
-	require.Len(t, net.Nodes(), 31)
-	do(chromedp.Click("#crash"), says("Crashed host 30"), count("option", 30))
-	require.Len(t, net.Nodes(), 30)
+func (t tab) save(name string) {
+	if *screenshots == "" {
+		return
+	}
+	t.do(until("document.getAnimations().length == 0"))
+	picture, err := chromedp.Run(t.ctx, chromedp.FullScreenshot(100))
+	require.NoError(t, err)
+	require.NoError(t, os.WriteFile(filepath.Join(*screenshots, name+".png"), picture, 0o600))
+}
+
+func TestEveryControlWorksInChromium(t *testing.T) {
+	browser := openBrowser(t)
+	hosts, model, conditions := 14, latency.Uniform(0), ""
+	if *screenshots != "" {
+		hosts, model, conditions = 40, latency.Geographic(1), "round trips between the world's cities"
+	}
+	net, address := serve(t, hosts, model, conditions)
+	for _, screen := range []struct {
+		name, other   string
+		width, height int64
+	}{{"laptop", "debruijn", 1280, 760}, {"phone", "oscar", 360, 740}} {
+		page, name := tab{t, browser}, screen.name
+		page.do(chromedp.EmulateViewport(screen.width, screen.height), chromedp.Navigate(address), count("#host option", hosts))
+
+		page.do(chromedp.SetValue("#key", "<b>text</b>"), press("find", "<b>text</b>” belongs to host"), count("b", 0), count(".peer.holder", 9))
+		page.do(chromedp.SendKeys("#key", "2"+kb.Enter), until("/2.*” belongs/.test(document.getElementById('outcome').textContent)"))
+		page.do(chromedp.SendKeys("#host", kb.End), until("document.querySelector('.chosen text').textContent == %d", net.Hosts()[hosts-1].Index))
+		// The circles are drawn anew each second, so the click goes to a place and not to an element.
+		place := evaluate[[3]float64](page, `{
+			scrollTo(0, 0);
+			const label = document.querySelector(".peer:not(.chosen) text"), box = label.getBoundingClientRect();
+			[box.x + box.width / 2, box.y + box.height / 2, +label.textContent];
+		}`)
+		page.do(chromedp.MouseClickXY(place[0], place[1]), until("document.getElementById('host').selectedOptions[0].text == 'host %v'", place[2]))
+
+		page.do(chromedp.SetValue("#other", screen.other))
+		for i := 0; evaluate[bool](page, "[...document.querySelectorAll('figure ol')].some((steps) => !steps.children.length)"); i++ {
+			key := fmt.Sprint("chapter ", i)
+			page.do(chromedp.SetValue("#key", key), press("compare", key+"” belongs to host"), says("outcome", "on "+screen.other+" to host"))
+		}
+		page.do(count("figure:not([hidden])", 2), count(".peer.holder", 18), count(".path text", evaluate[int](page, "document.querySelectorAll('figure li').length")))
+		sideBySide := evaluate[bool](page, "new Set([...document.querySelectorAll('svg')].map((ring) => ring.getBoundingClientRect().top)).size == 1")
+		require.Equal(t, name == "laptop", sideBySide)
+		page.save(name + "-compare")
+		require.Zero(t, evaluate[int](page, "document.documentElement.scrollWidth - document.documentElement.clientWidth"), "the %s must not scroll sideways", name)
+		page.do(press("find", "belongs to host"), count("figure:not([hidden])", 1))
+
+		page.do(press("add", "Started host"), count("#host option", hosts+1), press("isolate", " off."), says("summary", "in 2 rings"))
+		page.do(press("crash", "Crashed host"), count("#host option", hosts), says("summary", "in 1 ring"))
+		require.Len(t, net.Hosts(), hosts)
+
+		page.do(press("split", "off from the rest"), count("figure:first-child .far", hosts/2), says("summary", "in 2 rings"))
+		page.save(name + "-partition")
+		page.do(chromedp.SetValue("#other", "can"), press("compare", "heal it first"))
+		page.do(press("heal", "Healed"), count(".peer.far", 0), says("summary", "in 1 ring"), count("#heal:disabled", 1))
+		page.do(until("fetch('state').then((r) => r.json()).then((s) => s.peers.every((p) => p.neighbours?.length >= %d))", min(hosts-1, 18)))
+	}
 }

@@ -1,0 +1,113 @@
+package lab
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"sync"
+
+	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/internal/catalogue"
+)
+
+// wire tells each host its routes.
+func (l *Lab) wire(ctx context.Context) error {
+	calling, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	var calls sync.WaitGroup
+	hosts := l.Hosts()
+	for _, h := range hosts {
+		far := l.IsFar(h)
+		routes := Routes{Hosts: make(map[peer.ID]Route), Guest: Route{l.Config.Latency.RTT(h.Index, guestSite), far}}
+		for _, other := range hosts {
+			routes.Hosts[other.ID] = Route{l.Config.Latency.RTT(h.Index, other.Index), far != l.IsFar(other)}
+		}
+		// A host that has ended needs none, and one that is paused reads them when it goes on.
+		calls.Go(func() { _, _ = call[None](calling, h, "Wire", routes) })
+	}
+	calls.Wait()
+	return ctx.Err()
+}
+
+// IsFar reports whether a partition has cut a host off from the guests' side.
+func (l *Lab) IsFar(h *Host) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.far[h.ID]
+}
+
+// Partition moves some hosts to the far side. Connections across it break, and dials fail.
+func (l *Lab) Partition(ctx context.Context, side []*Host) error {
+	l.changing.Lock()
+	defer l.changing.Unlock()
+	far, hosts := make(map[peer.ID]bool), l.Hosts()
+	for _, h := range hosts {
+		far[h.ID] = l.IsFar(h) || slices.Contains(side, h)
+	}
+	if maps.DeleteFunc(far, func(_ peer.ID, is bool) bool { return !is }); len(far) == len(hosts) || len(far) == 0 {
+		return errors.New("a partition needs a host on each side: add one, or heal it first")
+	}
+	return l.setFar(ctx, far)
+}
+
+// Heal ends the partition. The hosts find each other again by themselves.
+func (l *Lab) Heal(ctx context.Context) error {
+	l.changing.Lock()
+	defer l.changing.Unlock()
+	return l.setFar(ctx, nil)
+}
+
+func (l *Lab) setFar(ctx context.Context, far map[peer.ID]bool) error {
+	l.mu.Lock()
+	l.far = far
+	l.mu.Unlock()
+	return l.wire(context.WithoutCancel(ctx))
+}
+
+// Second returns the overlay that the hosts run beside their own, if any.
+func (l *Lab) Second() string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.second
+}
+
+// SetSecond has every host run a second router, on another overlay, in place of any earlier one.
+func (l *Lab) SetSecond(ctx context.Context, overlay string) error {
+	if overlay == l.Second() && overlay != "" {
+		return nil
+	}
+	l.changing.Lock()
+	defer l.changing.Unlock()
+	hosts := l.Hosts()
+	switch {
+	case !slices.Contains(catalogue.Names(), overlay) || overlay == l.Config.Overlay:
+		return fmt.Errorf("%.100q is no other overlay: pick one from the list", overlay)
+	case slices.ContainsFunc(hosts, l.IsFar):
+		return errors.New("an overlay cannot start across a partition: heal it first")
+	}
+	l.stopSecond(ctx, l.Second())
+	if err := joinAll(ctx, hosts, overlay); err != nil {
+		l.stopSecond(ctx, overlay)
+		return err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.second = overlay
+	return nil
+}
+
+func (l *Lab) stopSecond(ctx context.Context, overlay string) {
+	l.mu.Lock()
+	l.second = ""
+	l.mu.Unlock()
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), callTimeout)
+	defer cancel()
+	var calls sync.WaitGroup
+	for _, h := range l.Hosts() {
+		calls.Go(func() { _, _ = call[None](ctx, h, "Leave", overlay) })
+	}
+	calls.Wait()
+}
