@@ -158,14 +158,14 @@ func warnOfSecrets(command *cobra.Command, shared *files.Share) error {
 }
 
 func withdraw(command *cobra.Command, r *routing.Router, listings []files.Listing) {
-	command.PrintErrf("Withdrawing %d files. A second Ctrl-C leaves at once, and the rest stay listed for up to %v.\n", len(listings), shareLifetime)
+	command.PrintErrf("Withdrawing %d files. A second Ctrl-C leaves at once, and the rest stay listed for up to %v hours.\n", len(listings), shareLifetime.Hours())
 	everySecond := rate.Sometimes{Interval: time.Second}
 	everySecond.Do(func() {})
 	err := files.Withdraw(context.WithoutCancel(command.Context()), r, listings, func(stage string, done int) {
 		everySecond.Do(func() { command.PrintErrf("Withdrawn %d of %d %s\n", done, len(listings), stage) })
 	})
 	if err != nil {
-		command.PrintErrf("Some stay listed for up to %v: %v\n", shareLifetime, err)
+		command.PrintErrf("Some stay listed for up to %v hours: %v\n", shareLifetime.Hours(), err)
 		return
 	}
 	command.PrintErrf("Files withdrawn: %d\n", len(listings))

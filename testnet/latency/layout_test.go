@@ -29,6 +29,28 @@ func TestEverySampleMeansWhatTheCleanOneDoes(t *testing.T) {
 	}
 }
 
+func TestLabelsAndNotesMayBeInAnyColumn(t *testing.T) {
+	want, err := readMatrix(strings.NewReader("0,10,20\n10,0,30\n20,30,0"), 1)
+	require.NoError(t, err)
+	for _, text := range []string{
+		"c,b,a,site\n20,10,0,a\n30,0,10,b\n0,30,20,c",
+		"site,a,b,c,note\na,0,10,20,new\nb,,0,30\nc,,,0,slow",
+		"land,site,a,b,c\nnorth,a,0,10,20\nnorth,b,10,0,30\nsouth,c,20,30,0",
+		"from,to,rtt\ncaf\u00e9,b,10\ncafe\u0301,c,20\nb,c,30",
+	} {
+		got, err := readMatrix(strings.NewReader(text), 1)
+		require.NoError(t, err, text)
+		require.Equal(t, want, got, text)
+	}
+	for text, fault := range map[string]string{
+		"c,b,a,site\n20,10,0,a\nabout 30,0,10,b\n0,30,20,c": "row 3, column 1",
+		"from,to,rtt\na,b,about 10\nb,a,12\na,c,20\nb,c,30": "row 2, column 3",
+	} {
+		_, err := readMatrix(strings.NewReader(text), 1)
+		require.ErrorContains(t, err, fault)
+	}
+}
+
 func TestTitlesDeclareAUnitOnlyWhenTheyMeanTo(t *testing.T) {
 	for title, want := range map[string]string{
 		"rtt_us": "1µs", "RTT [s]": "1s", "Round trips in seconds": "1s", "latency (µs)": "1µs", "unit: secs": "1s", "ms, every 5 seconds": "1ms",

@@ -43,7 +43,7 @@ func LoadMatrix(path string, seed uint64) (Model, error) {
 // trip is the mean of the table's two directions plus both last miles. The
 // diagonal serves two hosts on one site; left empty, it is 0.
 //
-// The table may be a triangle, and its rows may be in any order. Its header and labels are
+// The table may be a triangle, may have columns of notes, and its rows may be in any order. Its header and labels are
 // optional. Or the file may be a list, with a row such as "paris,tokyo,221.5" for each
 // measurement. Sites are numbered in the order of the columns, or of their first mention.
 //

@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // These find a list's columns by their titles.
@@ -25,6 +27,11 @@ func readPairs(rows []row) (*survey, error) {
 	start := slices.IndexFunc(rows, func(r row) bool { return len(r.cells) == width && slices.ContainsFunc(r.cells, isNumber) })
 	if width < 3 || start < 0 {
 		return nil, nil
+	}
+	// A first pair whose round trip is no number must not pass for a title.
+	isSite := isIn(slices.Concat(column(rows[start:], 0), column(rows[start:], 1)))
+	for start > 0 && len(rows[start-1].cells) == width && all(rows[start-1].cells[:2], isSite) && !isSite(rows[start-1].cells[2]) {
+		start--
 	}
 	titles, body := rows[:start], rows[start:]
 	for !slices.ContainsFunc(body[len(body)-1].cells, isNumber) && len(body[len(body)-1].cells) != width {
@@ -117,7 +124,7 @@ func (c pairColumns) sites(body []row) (sites []string, numbers map[string]int) 
 }
 
 // siteKey is the same for the spellings of one name.
-func siteKey(name string) string { return strings.ToLower(name) }
+func siteKey(name string) string { return norm.NFKC.String(strings.ToLower(name)) }
 
 func isIn(names []string) func(string) bool {
 	keys := make(map[string]bool)

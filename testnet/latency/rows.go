@@ -22,6 +22,8 @@ type row struct {
 	offset int // how many cells of the line come before these
 	span   int // how many cells there are with the empty ones at the end
 	cells  []string
+	// picked, unless nil, has the columns of the line that were kept, in their new order.
+	picked []int
 }
 
 // indent puts empty cells in front.
@@ -31,7 +33,19 @@ func (r *row) indent(by int) {
 
 // errorAt describes a fault in the row's ith cell.
 func (r row) errorAt(i int, fault string) error {
-	return fmt.Errorf("row %d, column %d: %s", r.line, r.offset+i+1, fault)
+	if i += r.offset; i >= 0 && i < len(r.picked) {
+		i = r.picked[i]
+	}
+	return fmt.Errorf("row %d, column %d: %s", r.line, i+1, fault)
+}
+
+// pick returns the row with only some of its cells, in another order.
+func (r row) pick(columns []int) row {
+	picked := row{line: r.line, span: len(columns)}
+	for _, i := range columns {
+		picked.cells, picked.picked = append(picked.cells, column([]row{r}, i)[0]), append(picked.picked, r.offset+i)
+	}
+	return picked
 }
 
 // splitRows returns the rows that are not blank, without trailing empty cells.

@@ -15,6 +15,12 @@ func readTable(rows []row) (*survey, error) {
 	if len(body) == 0 {
 		return nil, errors.New("no rows of numbers; give a row for each site, with its round trips in milliseconds")
 	}
+	if columns := siteColumns(header, body); columns != nil {
+		header = row{cells: header}.pick(columns).cells
+		for i, r := range body {
+			body[i] = r.pick(columns)
+		}
+	}
 	var labels []string
 	if hasLabels(header, body) {
 		if err := sortByHeader(header, body); err != nil {
@@ -72,6 +78,34 @@ func findBody(rows []row) (titles []row, header []string, body []row) {
 		}
 	}
 	return titles, header, rows
+}
+
+// siteColumns returns the labels' column and then the sites', if the labels are not first or there are columns of notes.
+func siteColumns(header []string, body []row) []int {
+	if slices.ContainsFunc(body, func(r row) bool { return len(r.cells) > len(header) }) {
+		return nil
+	}
+	labels, sites := -1, []int(nil)
+	for i, isSite := 0, isIn(header); i < len(header); i++ {
+		switch cells := column(body, i); {
+		case labels < 0 && all(cells, isText) && all(cells, isSite):
+			labels = i
+		case slices.ContainsFunc(cells, isNumber) || !slices.ContainsFunc(cells, isText):
+			sites = append(sites, i)
+		}
+	}
+	if labels < 0 || len(sites) != len(body) || labels == 0 && len(sites) == len(header)-1 {
+		return nil
+	}
+	if labels > sites[0] {
+		// The columns have been moved, so it is the rows that have the sites' order.
+		places := make(map[string]int)
+		for i, label := range column(body, labels) {
+			places[siteKey(label)] = i
+		}
+		slices.SortStableFunc(sites, func(a, b int) int { return places[siteKey(header[a])] - places[siteKey(header[b])] })
+	}
+	return append([]int{labels}, sites...)
 }
 
 // startsWithNumberedHeader reports whether the first row names sites by number.

@@ -35,9 +35,9 @@ type agent struct {
 	// These are set by Start, which is the first call.
 	config HostConfig
 	wiring wiring
+	host   host.Host
 
 	mu      sync.Mutex
-	host    host.Host
 	routers map[string]*routing.Router
 }
 
@@ -117,6 +117,15 @@ func (a *agent) Wire(routes Routes, _ *None) error {
 		}
 	}
 	return nil
+}
+
+// Connect dials a full address.
+func (a *agent) Connect(address string, _ *None) error {
+	p, err := station.ParsePeer(address)
+	if err != nil {
+		return err
+	}
+	return a.host.Connect(a.ctx, p)
 }
 
 // A Joining names an overlay, and the full addresses to join it through.

@@ -53,11 +53,18 @@ func (l *Lab) Partition(ctx context.Context, side []*Host) error {
 	return l.setFar(ctx, far)
 }
 
-// Heal ends the partition. The hosts find each other again by themselves.
+// Heal ends the partition, and connects one pair of hosts across it, as an application's own
+// traffic would. Without that the rings would merge too, but up to a minute later.
 func (l *Lab) Heal(ctx context.Context) error {
 	l.changing.Lock()
 	defer l.changing.Unlock()
-	return l.setFar(ctx, nil)
+	hosts := l.Hosts()
+	far, near := slices.IndexFunc(hosts, l.IsFar), slices.IndexFunc(hosts, func(h *Host) bool { return !l.IsFar(h) })
+	if err := l.setFar(ctx, nil); err != nil || far < 0 || near < 0 {
+		return err
+	}
+	_, _ = call[None](ctx, hosts[far], "Connect", hosts[near].Address)
+	return nil
 }
 
 func (l *Lab) setFar(ctx context.Context, far map[peer.ID]bool) error {

@@ -112,7 +112,7 @@ onClick("isolate", "Cutting…", async (host) => {
 onClick("heal", "Healing…", async () => {
   await ask("heal", {});
   await refresh();
-  return "Healed. The rings merge when a host next tries a peer that it lost.";
+  return "Healed. The rings now merge.";
 });
 
 byID("lookup").onsubmit = (event) => {
