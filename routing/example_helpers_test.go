@@ -3,9 +3,11 @@ package routing_test
 import (
 	"context"
 
+	"github.com/ipfs/go-cid"
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/multiformats/go-multihash"
 
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/testnet"
@@ -38,6 +40,11 @@ func startNetwork(size int, options ...routing.Option) (peers []examplePeer, sto
 		peers = append(peers, examplePeer{node.Router, node.AddrInfo(), node.Host})
 	}
 	return peers, func() { check(net.Close()) }
+}
+
+// cidOf returns the CID of a text's bytes.
+func cidOf(text string) cid.Cid {
+	return cid.NewCidV1(cid.Raw, must(multihash.Sum([]byte(text), multihash.SHA2_256, -1)))
 }
 
 func check(err error) {

@@ -11,7 +11,6 @@ import (
 	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	madns "github.com/multiformats/go-multiaddr-dns"
 
-	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
 )
 
@@ -103,7 +102,7 @@ func ExampleWithLinkFilter() {
 
 	visitor := startPeer(server.asBootstrap(), routing.WithMode(routing.ModeClient))
 	defer visitor.stop()
-	fmt.Println(visitor.Provide(ctx, fixture.CID("a song"), true), len(server.Status().Links))
+	fmt.Println(visitor.Provide(ctx, cidOf("a song"), true), len(server.Status().Links))
 	// Output: <nil> 0
 }
 
@@ -145,7 +144,7 @@ func ExampleWithoutValues() {
 func ExampleWithoutProviders() {
 	p := startPeer(routing.WithoutProviders())
 	defer p.stop()
-	fmt.Println(p.Provide(context.Background(), fixture.CID("a song"), true))
+	fmt.Println(p.Provide(context.Background(), cidOf("a song"), true))
 	// Output: routing: operation or key not supported
 }
 

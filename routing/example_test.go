@@ -9,7 +9,6 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	libp2prouting "github.com/libp2p/go-libp2p/core/routing"
 
-	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/routing"
 	"github.com/ringway-p2p/ringway/testnet"
 )
@@ -40,26 +39,6 @@ func ExampleNew_routedHost() {
 	// Output: <nil>
 }
 
-func ExampleRouter_PutValue() {
-	ctx := context.Background()
-	net, err := testnet.New(ctx, testnet.Config{
-		Hosts:         3,
-		RouterOptions: []routing.Option{routing.WithValidator("notes", fixture.NoPreference{})},
-	})
-	if err != nil {
-		panic(err)
-	}
-	defer net.Close()
-	writer, reader := net.Nodes()[0].Router, net.Nodes()[1].Router
-
-	if err := writer.PutValue(ctx, "/notes/today", []byte("buy milk")); err != nil {
-		panic(err)
-	}
-	value, err := reader.GetValue(ctx, "/notes/today")
-	fmt.Println(string(value), err)
-	// Output: buy milk <nil>
-}
-
 func ExampleRouter_Send() {
 	ctx := context.Background()
 	net, err := testnet.New(ctx, testnet.Config{Hosts: 3})
@@ -77,4 +56,21 @@ func ExampleRouter_Send() {
 	reply, err := net.Nodes()[0].Router.Send(ctx, "lobby", []byte("hello"))
 	fmt.Println(string(reply), err)
 	// Output: lobby heard "hello" <nil>
+}
+
+func ExampleNew() {
+	h, err := libp2p.New(libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"))
+	if err != nil {
+		panic(err)
+	}
+	defer h.Close()
+
+	// Without bootstrap peers, this is the first peer of its network.
+	router, err := routing.New(h, routing.WithNetwork("myapp"))
+	if err != nil {
+		panic(err)
+	}
+	defer router.Close()
+	fmt.Println(router.Ready(), router.Bootstrap(context.Background()))
+	// Output: true <nil>
 }

@@ -157,7 +157,7 @@ func newPapersCommand() *cobra.Command {
 		Long: "Runs the named experiments, or all, on the bare overlay: one ring neighbour each way and one holder.\n" +
 			"It fails if a claim that Ringway asserts does not hold.\n\nExperiments: " + strings.Join(experiment.PaperExperiments(), ", "),
 		RunE: func(command *cobra.Command, chosen []string) (err error) {
-			if err := checkRange("peers", setup.Peers, experiment.MinPeers, maxSimPeers/10); err != nil {
+			if err := checkRange("peers", setup.Peers, 500, maxSimPeers/10); err != nil {
 				return err
 			}
 			if names != "" {

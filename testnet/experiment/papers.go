@@ -10,15 +10,15 @@ import (
 	"github.com/ringway-p2p/ringway/testnet/latency"
 )
 
-// MinPeers is the least size at which the papers' claims mean anything.
-const MinPeers = 500
+// minPeers is the least size at which the papers' claims mean anything.
+const minPeers = 500
 
 // Papers runs the papers' experiments on the bare overlay, with one ring neighbour
 // each way and one holder.
 type Papers struct {
 	// Experiments are some of [PaperExperiments]. Without any, all are run.
 	Experiments []string
-	// Peers is at least [MinPeers]. The experiments' networks have up to 1.6 times as many.
+	// Peers is at least 500. The experiments' networks have up to 1.6 times as many.
 	Peers int
 	// The same Seed gives the same results.
 	Seed uint64
@@ -38,8 +38,8 @@ func PaperExperiments() []string { return papers.Names() }
 // Run takes two experiments at a time, and writes each one's claims beside their results. It
 // fails if a claim that Ringway asserts does not hold.
 func (p Papers) Run(ctx context.Context, out io.Writer) error {
-	if p.Peers < MinPeers {
-		return fmt.Errorf("experiment: %d Peers are too few: give at least %d", p.Peers, MinPeers)
+	if p.Peers < minPeers {
+		return fmt.Errorf("experiment: %d Peers are too few: give at least %d", p.Peers, minPeers)
 	}
 	names := slices.Compact(slices.Sorted(slices.Values(p.Names)))
 	return papers.Run(ctx, out, papers.Setup{Peers: p.Peers, Seed: p.Seed, Names: names, Matrix: p.Matrix, Progress: p.Progress}, p.Experiments, p.JSON)

@@ -4,7 +4,6 @@ package fault
 
 import (
 	"fmt"
-	"time"
 )
 
 // A Lie is one way of answering other peers falsely. A liar lies about the requests
@@ -62,15 +61,11 @@ const (
 	DiskHealthy Disk = iota
 	// DiskFull fails every write. It can still be read.
 	DiskFull
-	// DiskSlow takes [SlowDiskDelay] to make a write durable.
+	// DiskSlow takes two seconds to make a write durable.
 	DiskSlow
 	// DiskHung blocks every call until the state changes, whatever the call's context says.
 	DiskHung
 )
-
-// SlowDiskDelay is long enough for a write's other holders to go on without the
-// slow one, and too short for its disk to count as hung.
-const SlowDiskDelay = 2 * time.Second
 
 var diskNames = [...]string{"DiskHealthy", "DiskFull", "DiskSlow", "DiskHung"}
 

@@ -101,7 +101,7 @@ func TestOnlyWhatADiskAcknowledgedOutlivesAPowerCut(t *testing.T) {
 	net := grown(t, Config{}, 1)
 	put := func(key string, state fault.Disk) error {
 		require.NoError(t, net.SetDisk(0, state))
-		net.Run(2 * fault.SlowDiskDelay)
+		net.Run(4 * time.Second)
 		_, err := net.PutValue(0, key, nil)
 		return err
 	}

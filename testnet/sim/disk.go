@@ -12,6 +12,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/sched"
 	"github.com/ringway-p2p/ringway/protocol/pb"
 	"github.com/ringway-p2p/ringway/testnet/fault"
+	hostdisk "github.com/ringway-p2p/ringway/testnet/internal/disk"
 )
 
 var errDiskFull = errors.New("no space left on device")
@@ -76,7 +77,7 @@ func (d *disk) access(op lsmtest.Op) error {
 			t.Sleep(d.latency)
 		}
 		if op == lsmtest.Sync && d.state == fault.DiskSlow {
-			d.awaitChange(t, fault.SlowDiskDelay)
+			d.awaitChange(t, hostdisk.SlowDelay)
 		}
 		for d.state == fault.DiskHung {
 			d.awaitChange(t, 0)

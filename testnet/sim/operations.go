@@ -121,7 +121,7 @@ func (net *Network) Provide(from int, key string) (Trip, error) {
 	return net.write(from, pb.Record_PROVIDER, key, nil, false)
 }
 
-// Unprovide withdraws that.
+// Unprovide withdraws what [Network.Provide] has announced.
 func (net *Network) Unprovide(from int, key string) (Trip, error) {
 	return net.write(from, pb.Record_PROVIDER, key, nil, true)
 }

@@ -57,7 +57,7 @@ func TestEachStateOfADisk(t *testing.T) {
 		d.SetState(fault.DiskSlow)
 		began := time.Now()
 		require.NoError(t, ds.Sync(ctx, a))
-		require.Equal(t, fault.SlowDiskDelay, time.Since(began))
+		require.Equal(t, SlowDelay, time.Since(began))
 
 		ended, cancel := context.WithCancel(ctx)
 		cancel()

@@ -102,7 +102,7 @@ func (m *mount) Sync(_ context.Context, prefix datastore.Key) error {
 // linger waits for as long as a slow disk takes, or until the run ends.
 func (m *mount) linger() {
 	d, over := m.disk, false
-	defer time.AfterFunc(fault.SlowDiskDelay, func() { d.update(func() { over = true }) }).Stop()
+	defer time.AfterFunc(SlowDelay, func() { d.update(func() { over = true }) }).Stop()
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	for d.mounted == m && !over {
@@ -115,3 +115,7 @@ func (m *mount) Batch(context.Context) (datastore.Batch, error) {
 }
 
 func (m *mount) Close() error { return nil }
+
+// SlowDelay is long enough for a write's other holders to go on without the
+// slow one, and too short for its disk to count as hung.
+const SlowDelay = 2 * time.Second
