@@ -18,6 +18,9 @@ import (
 //	/position  []byte  its position on the ring; empty once it is no link
 //	/rtt       int64   its round trip in nanoseconds, which also goes to RecordLatency
 //	/label     []byte  the label that its overlay gives it
+//
+// Under the host's own ID, the key /peers has the peer cache as a Whereabouts message, since
+// the peerstore forgets other peers a minute after their connections end.
 func ReadTable(store peerstore.Peerstore, id protocol.ID) []overlay.Link {
 	return peerbook.ReadTable(store, id)
 }

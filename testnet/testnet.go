@@ -8,6 +8,35 @@
 // Each host can have options, a clock, a disk and a line of its own, and can be made to lie.
 // Package fault names the lies, and the states of a disk. With [Config.Internet], each
 // host also has a [Site]: in the cloud, behind a NAT or a firewall, or on a LAN.
+//
+// # Lines
+//
+// Downlinks have no bound, and loopback links take no line. A narrow uplink and a lost packet mean
+// this:
+//
+//   - On InMemory, writers take turns of 1,200 bytes, with no headers and no queue. A lost packet is
+//     sent again after a round trip, while its stream waits.
+//   - On SimulatedQUIC, packets and their headers wait in a home router's queue: first in, first out,
+//     for 300 ms of traffic and at least 48 KB, and dropping the rest. Loss is left to real QUIC.
+//   - SimulatedTCP has the same queue, behind a send buffer of 256 KiB for each connection. It has
+//     Reno's congestion window and selective acknowledgements, but no receive window, pacing or tail
+//     loss probe.
+//
+// # The staged internet
+//
+// It differs from the real one in these ways:
+//
+//   - Every host offers AutoNAT's service until it is found private. libp2p does that only with
+//     EnableNATService.
+//   - There is only QUIC over IPv4, and no port mapping. Hosts on the LAN have the latency model's
+//     delays too.
+//   - On InMemory a move ends every connection by silence, and a hole punch may leave two. Real QUIC
+//     carries those that the host dialled over to the new address, while libp2p goes on naming the old
+//     one.
+//   - Close takes 15 seconds of virtual time, for AutoNAT's last dial-backs to end.
+//
+// As on the internet, an AutoNAT v2 server dials back over UDP only after 100 dials of its own. In a
+// small network, give the servers libp2p.UDPBlackHoleSuccessCounter(nil).
 package testnet
 
 import (

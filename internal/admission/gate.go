@@ -1,6 +1,10 @@
 // Package admission answers "may this request start now?" for the application's requests.
 // More of them at once than the lines can carry would only make each slower, until all miss
 // their deadlines. So the excess waits here, where it costs the network nothing.
+//
+// Lookups, small writes and large writes each have a window, which grows while they end within a few
+// seconds. Once callers near their deadlines or give up, the newest are served first: the oldest would
+// not finish in time.
 package admission
 
 import (

@@ -1,6 +1,19 @@
 // Package antientropy answers "is my copy of this range complete?". It makes records
 // follow the membership, with or without their authors: a node pulls what it should
 // hold, hands off what it should not, and keeps track of the range that it has synced.
+//
+// A node that gains an arc or a neighbour reconciles and pulls what it lacks, and it compares with one
+// neighbour every 30 seconds besides. Of several pulls of one range, only one at a time brings a large
+// page. If no peer has an arc synced for ten seconds, and none is being handed records or has lost the
+// arc's holders, what they and their neighbours have together is all there is.
+//
+// A node drops the records that it has handed off once a majority of their holders have them. One that
+// leaves waits for its predecessor to pull everything, and answers that one's reads meanwhile. If that
+// one cannot, it asks its links, and then theirs, for a peer that stays.
+//
+// A holder claims for an hour to have a record that it will not take, such as a value whose validity
+// has lapsed, so that routine comparisons do not bring it again. Records that found no room are tried
+// again at pauses that grow to five minutes.
 package antientropy
 
 import (

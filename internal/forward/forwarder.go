@@ -1,6 +1,13 @@
 // Package forward answers "where does this request go next?". It carries requests
 // hop by hop to a holder of their target, with acknowledgements, hedges and retries,
 // and brings the replies back along the same path.
+//
+// If a link is silent for a time-out fitted to its round trips, the request also takes the next
+// candidate, and the first reply wins. A read goes on as soon as the acknowledgement is later than
+// usual, and beside a hop of over 50 ms a lookup of providers takes a second one at once. The origin
+// hedges after one to four seconds, retries round the peers where it failed, and gives up after 30
+// seconds in which no bytes have moved. After four fallbacks a request keeps to ring order, which
+// cannot loop.
 package forward
 
 import (

@@ -8,6 +8,9 @@
 // Changes go to a memtable and a log. A full memtable is flushed to a run, which never
 // changes, and runs of like size are merged. Without a disk there is only the memtable.
 // The package starts no goroutine: the caller runs [Tree.Commit] and the chores.
+//
+// Each page of a run begins with the summary of all before it, so any range's summary takes two pages a
+// run. Bloom filters keep lookups from the runs that lack their keys.
 package lsm
 
 import (

@@ -1,6 +1,26 @@
 // Package membership answers "who is next to me?". A [Ring] keeps one node's links
 // and its leaf set, tells the links of the node's changes, and detects their
 // failures. Package lifecycle takes a Ring through joining, merging and leaving.
+//
+// The leaf set is the stretch in which a node believes that it knows everyone. Three rules keep it
+// true:
+//
+//   - A peer becomes a neighbour only by answering, as in Zave's corrected Chord. Peers introduce only
+//     neighbours that answered them, so a dead peer cannot circulate.
+//   - A death leaves the leaf set one neighbour short. Only a neighbour's leaf set widens it, so a
+//     distant link never slips into the gap and passes for a holder.
+//   - Heartbeats check on the successor, a second after a loss and then ever more slowly. They also
+//     compare views with it and with one other neighbour in turn, more often after any sign that a peer
+//     was missed.
+//
+// Links hear of a node's new arc at once. They hear of a change in what it holds within about two
+// minutes, or with their next request: that changes nine times as often, and costs a lookup one hop at
+// most. A peer's word on its own arcs is believed only as far as the links after it leave room.
+//
+// Silence or a broken stream makes a peer a suspect, which requests avoid. It is evicted if four calls
+// in ten seconds go unanswered. Neighbours are warned, and each checks for itself. Two neighbours that
+// cannot reach each other use a third as a relay, since evicting each other would give some keys two
+// owners.
 package membership
 
 import (

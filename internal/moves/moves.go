@@ -4,6 +4,11 @@
 // that moves rewrites only its address record. That record's holders tell the other
 // servers, and whoever then serves an older provider record marks it, so that the seeker
 // looks the addresses up after all. A server that may have missed such news marks too.
+//
+// The news costs each server four small frames. Beyond about 16 moves a second the servers stop passing
+// it on and mark everything, so a large network pays a second lookup for each provider, and no more
+// traffic. A peer reads its own address record back on such news and every ten minutes, and corrects
+// it.
 package moves
 
 import (

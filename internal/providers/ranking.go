@@ -1,5 +1,9 @@
 // Package providers puts a key's providers in order for an asker: the live before
 // the absent, and the nearest first. Only the order of results depends on it.
+//
+// Nearness is the distance between the asker's proximity ID and the one in each record. A lookup has
+// the holder ping the providers at the head of the list, at most once in five minutes, and those that
+// are gone go last for the next asker.
 package providers
 
 import (

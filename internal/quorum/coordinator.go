@@ -1,5 +1,14 @@
 // Package quorum answers "have enough holders spoken to give this answer?". The first
 // holder that a read, a write or a scan meets coordinates it among the others.
+//
+// A read waits for a majority, and also for each holder that this one has yet to compare with, such as
+// a new neighbour.
+//
+// A large value crosses each line once. The coordinator starts to send all its copies, and each holder
+// that has one takes over two that have yet to leave. A reader fetches a value of over 32 KiB straight
+// from its holder. A holder with four seconds of answers waiting turns large reads away, and they try
+// elsewhere. Each peer may retry so once a second, and twice more for each retry that works: unbounded,
+// the refusals alone would fill the lines.
 package quorum
 
 import (

@@ -1,5 +1,9 @@
 // Package renewal keeps a peer's own records, and writes each again when half its
 // lifetime has passed.
+//
+// The records are in a tree of their own, in order of half-life. One stays at its head until the
+// network has the renewal, so a restart goes on where the last run stopped. Renewal takes 4,096 keys at
+// a time, signs neighbours together, and spreads a backlog over an eighth of the lifetime.
 package renewal
 
 import (

@@ -2,6 +2,11 @@
 // this now, and is the answer late?": it bounds the calls that a node makes and
 // the work that it takes on, fits time-outs to each link's round trips, and lets no call
 // time out while its bytes are moving. Package flow paces all but its urgent frames.
+//
+// A peer whose answer waits for moving bytes says so every two seconds, and that word travels back to
+// the origin. Time-outs and hedges count from it. It may be a lie, so the origin tries a second way
+// after 20 seconds regardless, or later for a large write. Cancelling a request takes its bytes out of
+// the queues at every hop, but a write that has reached a holder is still copied.
 package rpc
 
 import (

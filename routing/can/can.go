@@ -4,6 +4,10 @@
 //
 // A zone's path in the tree of halvings is its coordinates' bits interleaved, so
 // each zone is an arc of the ring. Peers choose their places.
+//
+// A joiner takes half the zone round a random point. When a peer goes, its predecessor's zone grows
+// over it. If that is no box of the tree, then after eight seconds a leaf moves into the gap, and its
+// sibling takes over its zone.
 package can
 
 import (

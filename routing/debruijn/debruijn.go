@@ -8,6 +8,9 @@
 //
 // Where a key has several holders, a peer's region is all that it holds, so regions
 // overlap. Any holder of a point will then do, and the peer links to the nearest.
+//
+// A lookup stops early at a link that holds the key. Where a link is missing it takes up to four
+// detours, and then a way through a random point.
 package debruijn
 
 import (

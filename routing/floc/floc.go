@@ -4,6 +4,9 @@
 // to link to the second. A learned link that no request takes for a while is
 // dropped. So the network has as many links as its traffic pays for, and a quiet
 // one falls back to the cycle, where a lookup takes many hops.
+//
+// The core's own lookups teach nothing, unless they have already taken 16 hops on the cycle: a join
+// would otherwise have to walk round a quiet one. A peer learns at most 64 links.
 package floc
 
 import (

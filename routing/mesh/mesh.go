@@ -2,6 +2,10 @@
 // to a few others at random, and a request floods the links until it meets a
 // holder. Each request therefore reaches most of the network. It is for small
 // networks, and for comparison.
+//
+// A flood has up to 24 hops, and each peer passes it on once. Joins and other upkeep go greedily
+// instead. A flood that finds nobody shows that the mesh has come apart: the request then goes by ring
+// order, and its origin links across the gap.
 package mesh
 
 import (

@@ -10,6 +10,24 @@
 //
 // Peers choose their positions, and so can choose which keys to hold. Run Oscar
 // among peers that you trust.
+//
+// # Links
+//
+// A newcomer mostly copies its neighbour's medians, and moves each on by one peer. It samples again
+// when its paths grow, when many peers ask it for links, or when its walks fail. It pings up to 18
+// peers in a partition, found by three walks and their referrals. Where all are equally near it takes
+// the emptier of two, as the paper does. A request always gets nearer to its key, by the link that
+// promises the earliest answer.
+//
+// Links drift outwards as a network grows round them, so a peer departs from the paper in three ways.
+// It picks among the partitions with the fewest links. It makes half of its links, and leaves half to
+// others. When full, it gives up its oldest link to a newcomer.
+//
+// # Load
+//
+// A peer joins beside the fullest peer that it hears of. Later a light peer leaves its records to its
+// predecessor and moves into a heavy peer's arc, if that lowers the sum of load²/capacity by a margin.
+// No peer takes part in a move while it is still fetching records.
 package oscar
 
 import (

@@ -6,6 +6,21 @@
 // every cell. Any peer in the cell would do for routing, so it takes the one
 // with the shortest round trip. The early hops of a lookup, which have many
 // peers to choose from, then cost next to nothing.
+//
+// # Finding near peers
+//
+// Each peer pings eight landmarks, and maps the round trips to a 64-bit proximity ID on a Hilbert
+// curve, which travels wherever the peer is named. A new peer copies the table of its nearest ring
+// neighbour as candidates. The peers on each reply's path become candidates too, and a cell asks its
+// links for peers with near IDs. It does that at pauses that grow from eight seconds to two hours;
+// after a lost link they begin at a minute and grow faster, since a nearer link pays only for as long
+// as it lasts. Only a ping puts a candidate in the table.
+//
+// # Departures from the paper
+//
+// Candidates are ranked by the distance between the vectors that their IDs decode to, because near
+// peers can lie far apart along the curve. A request takes the link with the least expected delay among
+// those that do not overshoot, and not the one that goes furthest.
 package pon
 
 import (

@@ -5,6 +5,15 @@
 // A provider leaves pointers to itself along its own way to the key. A lookup that
 // meets one turns off to that provider, which is then likely to be a near one. Each peer
 // does the same for itself, so FindPeer is the quicker the nearer that peer is.
+//
+// Pointers end with a withdrawal, an expiry or a death. The holders have each record as on any overlay,
+// and supply the other providers. FindPeer asks them at the same time, since clients leave no pointers,
+// and the first answer stands.
+//
+// A peer finds its links by asking its nearest peers of each prefix for theirs, longest prefix first,
+// and searches again at pauses that grow to two hours. LAND stands in for any neighbour beyond the
+// eight nearest peers of its level. Its proof of a stretch of 1+ε needs balls of thousands of peers;
+// these smaller ones bring the mean under that bound, but not the worst case.
 package prefix
 
 import (

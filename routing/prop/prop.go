@@ -3,6 +3,26 @@
 // lowers the sum of their links' round trips. The overlay's shape does not change.
 //
 // It is part of the protocol ID, so the whole network runs it or none of it does.
+//
+// Both peers ping each other's neighbours, and lock them for at most 15 seconds. PROP-O never trades a
+// link on the walk's path, and makes the new links before it breaks the old.
+//
+// # Records after a trade of places
+//
+// They stay where they are, as in the paper's section 3.4.2. Each peer is the keeper of its old place's
+// records, and gives the other a pointer to itself, which reads follow. A further trade passes the
+// pointer on. A peer fetches its records once it has kept a place for three minutes, or they have
+// waited for ten. The keeper counts as a holder meanwhile, so its crash is no worse than any other. The
+// place's predecessors have the pointer too, and follow it if the place stays empty for five seconds.
+// With a single holder, a keeper that closes leaves its arc incomplete, though it hands the records
+// over. Ring neighbours and peers of the first release trade by a leave and a join instead.
+//
+// # Departures from the paper
+//
+// The paper gives its timer two different limits, and both resets and stops it there. Here it starts at
+// a minute, doubles after each probe beyond the first ten, stops at 128 minutes, and is reset by a new
+// neighbour. A trade must gain 2% and a millisecond a link, or jitter would keep peers moving. Several
+// trades may lock one neighbour at once, since all that they need is that it keeps still.
 package prop
 
 import (

@@ -5,6 +5,15 @@
 // The supervisor stores only n, links only to its ring neighbours, and answers a
 // fixed number of questions for each join or leave. While it is down lookups go on,
 // but nobody can join.
+//
+// The labels are 0, 1, 01, 11, 001 and so on. With 2ᵏ ≤ n < 2ᵏ⁺¹ peers every arc is 2⁻ᵏ or 2⁻ᵏ⁻¹: the
+// paper's Lemma 1.1 holds with log n rounded down, not up.
+//
+// The paper's supervisor keeps four contacts to mend the ring, and assumes that nobody crashes. Here
+// the core mends the ring. The supervisor sits just before label 0, owns no arc, and is found by a
+// lookup. A peer whose arc grows reports it, and passes the supervisor's order to the holder of the
+// last label, which moves in. Every few minutes each peer also checks that the label before its own is
+// in use. After a restart the supervisor counts the labels by a binary search.
 package supervised
 
 import (

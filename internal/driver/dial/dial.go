@@ -1,5 +1,10 @@
 // Package dial makes Ringway's connections and outbound streams without harm to the
 // host's own dials, and hangs up the connections that nothing else has come to use.
+//
+// libp2p shuts off UDP or IPv6 for the whole host once 96 of 100 such dials have failed, and a router
+// dials dead peers all day. So its failed dials may outnumber those that worked by 32 at most. Beyond
+// that, and for a peer that has just failed, it first makes a handshake on the bare transport, which is
+// not counted, and lets the swarm dial only an address that has answered.
 package dial
 
 import (

@@ -1,6 +1,11 @@
 // Package streams carries frames between a node and its peers. It keeps a session
 // with each, bounds what one peer may ask and be owed, and winds down the sessions
 // that have gone quiet.
+//
+// A link's stream stays warm. With any other peer the node closes its own stream after 10 to 20 quiet
+// seconds, and the peer's after 15 minutes. Ten seconds later the connection is closed too, but only if
+// Ringway dialled it and nothing else has a stream, tag or protection on it. A client does all that
+// five times as fast.
 package streams
 
 import (

@@ -1,5 +1,19 @@
 // Package lifecycle takes a node's [membership.Ring] through joining, merging,
 // moving, changing its role and leaving. It alone answers "am I cut off?".
+//
+// To join, a node looks up its own position, fetches the records there, and greets its neighbours. If
+// the records are many it fetches them afterwards. It makes requests once three neighbours have
+// answered. Bootstrap peers that list each other let the lowest ID found the ring.
+//
+// The same step merges rings. It is repeated through lost peers, through peers that the application
+// connects to, and through a distant link at growing pauses. A lost peer is tried for a day, or for
+// good if it is a bootstrap peer or a third of the links went with it. The two neighbours of a
+// bootstrap peer that has gone keep trying it, in case it comes back empty and founds a ring. A move is
+// a leave and a join that keeps the connections and the store.
+//
+// A client sends its requests to a few servers, its gateways. It begins with the nearest of a random
+// key's holders, and asks them for servers whose proximity IDs are nearer to its own, until the two
+// nearest know none.
 package lifecycle
 
 import (

@@ -5,6 +5,10 @@
 //
 // The peers' acknowledgements show how long pieces are queued on their way. As in
 // LEDBAT (RFC 6817), that delay sets the rates: one for the host, and one for each peer.
+//
+// A piece takes about 10 ms, and the queue is kept near 25 ms. Pieces share the stream with urgent
+// frames, since on TCP a second stream would wait in the same socket. Bulk yields to the application's
+// own traffic, down to 4 KiB a second. A peer of the first release gets each frame whole.
 package flow
 
 import (

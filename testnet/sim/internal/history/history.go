@@ -1,6 +1,34 @@
 // Package history holds what peers were asked and what they answered, beside what was
 // wrong with the network at the time, and judges that by the guarantees A to D of
 // docs/guarantees.md.
+//
+// A ring is settled if the links are sound, the ring is sorted, clients have two gateways, and every
+// healthy server says that it is synced. A write is repaired once all its holders on a settled ring
+// have it. These are not checked:
+//
+//   - A liar's own operations.
+//   - Any answer, or a write that is never repaired, where a peer lies and D does not hold, or another
+//     holder has no room for the write. A clock over ten minutes off counts as a lie, unless the peer
+//     has two links to outvote it.
+//   - A, that more holders stored than refused: if the links are unsound, or the refusal took over half
+//     a second or came after a goodbye.
+//   - C, for a record that a liar hides: if the liar has the only copy in reach.
+//   - C, for a write that is not repaired yet: if the writer or the reader reaches no majority of the
+//     holders; or if frames were lost, a partition ended or a second ring may have been founded, and
+//     the ring has not settled since.
+//   - C, for an older version of a repaired write: if the same is so of the reader, or the answer says
+//     that it is incomplete.
+//   - C, for a repaired write that is not found: if a server that is new or has no disk, and finds no
+//     ring through its bootstrap peers, may have founded an empty one; or if no honest copy is in
+//     reach, and servers have joined, left, moved or restarted since the ring was last settled with
+//     nobody silent. That lasts until it has settled with a copy in reach.
+//   - D, for an error: if the ring is not settled, or waits for lost holders; there are under three
+//     servers or holders; two peers are bad, or the origin is; or the write is over its quota.
+//
+// The search's crashes, lies and restarts without a disk spare the last copy of a record. Its leaves do
+// so only if no healthy server is in reach, frames are being lost, a peer lies, or the leaver's line
+// needs over 2.5 seconds for its records. One clock is wrong at a time, and the two bootstrap peers
+// always come back.
 package history
 
 import (
