@@ -41,7 +41,7 @@ func inLab(t *testing.T, servers, bridges int, cfg Config, test func(*lab), opti
 		// The same seed gives the same identities.
 		rehearsal, err := testnet.New(t.Context(), config)
 		require.NoError(t, err)
-		config.Hosts, config.RouterOptions = servers, append(options, routing.WithValidator("v", fixture.ByteOrder{}))
+		config.Hosts, config.RouterOptions = servers, append([]routing.Option{routing.WithValidator("v", fixture.ByteOrder{})}, options...)
 		for _, node := range rehearsal.Nodes() {
 			config.RouterOptions = append(config.RouterOptions, routing.WithTrustedBridges(node.Host.ID()))
 		}
@@ -125,8 +125,8 @@ func idsOf(peers []*kadpb.Peer) (ids []peer.ID) {
 	return ids
 }
 
-func providersOf(t *testing.T, r *routing.Router, content string) (found []peer.AddrInfo) {
-	for p := range r.FindProvidersAsync(t.Context(), fixture.CID(content), 0) {
+func songProviders(t *testing.T, r *routing.Router) (found []peer.AddrInfo) {
+	for p := range r.FindProvidersAsync(t.Context(), fixture.CID("song"), 0) {
 		found = append(found, p)
 	}
 	return found
@@ -157,10 +157,10 @@ func TestAWriteToEveryBridgeIsStoredOnceAndEndsWithItsLifetime(t *testing.T) {
 		}
 		writes.Wait()
 		require.Equal(t, before+2*9, l.records())
-		require.Equal(t, []peer.AddrInfo{client.AddrInfo()}, providersOf(t, l.servers[11].Router, "song"))
+		require.Equal(t, []peer.AddrInfo{client.AddrInfo()}, songProviders(t, l.servers[11].Router))
 
 		time.Sleep(time.Hour)
-		require.Empty(t, providersOf(t, l.servers[11].Router, "song"))
+		require.Empty(t, songProviders(t, l.servers[11].Router))
 		_, err := l.servers[0].Router.GetValue(t.Context(), "/v/k")
 		require.ErrorIs(t, err, libp2prouting.ErrNotFound)
 	}, routing.WithRenewal())
@@ -198,14 +198,14 @@ func TestOnlyATrustedBridgeIsBelieved(t *testing.T) {
 		defer l.startBridge(l.servers[0], Config{}).Close()
 		client.open(l.servers[0]).provide(fixture.CID("song").Hash())
 		time.Sleep(time.Minute)
-		require.Empty(t, providersOf(t, l.servers[1].Router, "song"))
+		require.Empty(t, songProviders(t, l.servers[1].Router))
 		require.NoError(t, l.servers[1].Router.Status().Sick)
 	})
 	inLab(t, 1, 0, Config{}, func(l *lab) {
 		defer l.startBridge(l.servers[0], Config{}).Close()
 		l.stranger().open(l.servers[0]).provide(fixture.CID("song").Hash())
 		time.Sleep(time.Minute)
-		require.Len(l.t, providersOf(l.t, l.servers[0].Router, "song"), 1, "a bridge trusts itself")
+		require.Len(l.t, songProviders(l.t, l.servers[0].Router), 1, "a bridge trusts itself")
 	})
 }
 
@@ -236,7 +236,7 @@ func TestOneClientUsesUpItsOwnQuotaAndRateAlone(t *testing.T) {
 		require.InDelta(t, count/2, l.records(), count/4, "two holders have what fits in half of their stores")
 		modest.open(l.servers[0]).provide(fixture.CID("song").Hash())
 		time.Sleep(time.Minute)
-		require.Len(t, providersOf(t, l.servers[1].Router, "song"), 1)
+		require.Len(t, songProviders(t, l.servers[1].Router), 1)
 		require.NoError(t, l.servers[0].Router.Provide(t.Context(), fixture.CID("the bridge's own"), true))
 	}, routing.WithStoreLimit(1<<20))
 }

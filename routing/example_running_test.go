@@ -6,7 +6,6 @@ import (
 
 	"github.com/ipfs/go-datastore"
 	"github.com/libp2p/go-libp2p/core/peer"
-	ma "github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
 
 	"github.com/ringway-p2p/ringway/routing"
@@ -71,7 +70,7 @@ func ExampleWithAdmission() {
 }
 
 func ExampleWithAddressFilter() {
-	thisMachineOnly := routing.WithAddressFilter(func(address ma.Multiaddr) bool { return manet.IsIPLoopback(address) })
+	thisMachineOnly := routing.WithAddressFilter(manet.IsIPLoopback)
 	peers, stop := startNetwork(2, thisMachineOnly)
 	defer stop()
 	fmt.Println(len(peers[0].Status().Links))

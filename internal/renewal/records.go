@@ -38,7 +38,10 @@ type Builder func(keys ...[]byte) (*pb.Record, error)
 type Term bool
 
 // A record that is written Once also ends the renewal of the one that it replaces.
-const Renewed, Once Term = true, false
+const (
+	Renewed Term = true
+	Once    Term = false
+)
 
 // An edition is some records that were made together.
 type edition struct {

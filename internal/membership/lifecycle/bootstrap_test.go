@@ -88,7 +88,7 @@ func TestABarredNodeIsAClientUntilItIsLetIn(t *testing.T) {
 	founder.Start()
 	n.Start()
 	w.Run(10 * time.Second)
-	require.True(t, n.Client() && n.Member.Barred())
+	require.True(t, n.Client() && n.Barred())
 	require.True(t, founder.Alone())
 
 	allowed = true
