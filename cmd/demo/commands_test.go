@@ -52,7 +52,7 @@ func TestShareFindAndGet(t *testing.T) {
 	first := launch(t, "node", "--overlay", "oscar", "--network", "files")
 	sharer := launch(t, first.joined("share", one, "--data", filepath.Join(one, "data"))...)
 	writeFile(t, filepath.Join(two, "build", "left out"), strings.NewReader(""))
-	other := launch(t, first.joined("share", two, "--exclude", "build/")...)
+	other := launch(t, first.joined("share", two, "--exclude", filepath.Join(two, "build"))...)
 	first.stop(syscall.SIGTERM)
 
 	out, err := finish(t, sharer.joined("find")...)

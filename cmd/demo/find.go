@@ -63,9 +63,13 @@ func find(command *cobra.Command, f *peerFlags, prefix, glob string) (err error)
 			return err
 		}
 	}
-	if len(listed) == 0 && glob != "" {
+	switch {
+	case len(listed) > 0:
+	case glob != "" && prefix == "":
 		command.PrintErrf("No shared file matches %q.\n", glob)
-	} else if len(listed) == 0 {
+	case glob != "":
+		command.PrintErrf("No shared file matches %q and begins with %q.\n", glob, prefix)
+	default:
 		command.PrintErrf("No shared file begins with %q.\n", prefix)
 	}
 	return nil

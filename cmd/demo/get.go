@@ -154,6 +154,9 @@ func resolve(ctx context.Context, r *routing.Router, wanted string) (files.Listi
 			}
 		}
 	}
+	if exact := slices.DeleteFunc(slices.Clone(contents), func(l files.Listing) bool { return l.Name != sharedName(wanted) }); len(exact) == 1 {
+		contents = exact
+	}
 	switch len(contents) {
 	case 0:
 		return files.Listing{}, fmt.Errorf("nobody shares a file named %q: demo find lists the names, which are whole paths, and --recursive fetches a folder", wanted)

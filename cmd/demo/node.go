@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"os"
+	"regexp"
 	"sync"
 	"time"
 
@@ -26,6 +27,9 @@ import (
 )
 
 var log = logging.Logger("node")
+
+// setsNodeLevel matches a list of levels that has one for this logger, or one for all.
+var setsNodeLevel = regexp.MustCompile(`(^|,)(node=)?\w+(,|$)`)
 
 var modes = map[string]routing.Mode{"auto": routing.ModeAuto, "server": routing.ModeServer, "client": routing.ModeClient}
 
@@ -62,7 +66,8 @@ func (f *nodeFlags) run(command *cobra.Command) (err error) {
 	if !known {
 		return fmt.Errorf("there is no mode %q: give --mode auto, server or client", f.mode)
 	}
-	if os.Getenv("GOLOG_LOG_LEVEL") == "" {
+	f.client = mode == routing.ModeClient
+	if !setsNodeLevel.MatchString(os.Getenv("GOLOG_LOG_LEVEL")) {
 		_ = logging.SetLogLevel("node", "info") // The name and the level both exist.
 	}
 	registry := prometheus.NewRegistry()

@@ -42,7 +42,7 @@ func (r recordResult) with(value []byte) recordResult {
 func (q *query) parseKey(typed string) (key string, hasRules bool, err error) {
 	namespace, rest, found := strings.Cut(strings.TrimPrefix(typed, "/"), "/")
 	switch {
-	case !strings.HasPrefix(typed, "/") || !found:
+	case !strings.HasPrefix(typed, "/") || !found || namespace == "":
 		return "/" + station.Namespace + "/" + strings.TrimPrefix(typed, "/"), false, nil
 	case namespace == "ipns" || namespace == "pk":
 		id, err := station.ParseID(rest)

@@ -55,9 +55,22 @@ type loneFile string
 
 func (path loneFile) Open(string) (fs.File, error) { return os.Open(string(path)) }
 
+// within turns a pattern that begins with the shared folder's own path, as a shell completes it, into one from that folder.
+func within(folder, pattern string) string {
+	absolute, _ := filepath.Abs(folder)
+	for _, prefix := range []string{absolute, filepath.Clean(folder)} {
+		rest, found := strings.CutPrefix(strings.TrimPrefix(pattern, "./"), prefix+string(filepath.Separator))
+		// The folder may have one of its own name in it.
+		if _, err := os.Stat(filepath.Join(folder, prefix)); found && rest != "" && err != nil {
+			return "/" + rest
+		}
+	}
+	return pattern
+}
+
 func (f *shareFlags) source(command *cobra.Command, path string) (source files.Source, err error) {
 	for _, text := range f.exclude {
-		pattern, err := files.ParsePattern(text)
+		pattern, err := files.ParsePattern(within(path, text))
 		if err != nil {
 			return source, fmt.Errorf("--exclude %w", err)
 		}
@@ -146,7 +159,10 @@ func warnOfSecrets(command *cobra.Command, shared *files.Share) error {
 	}
 	warn("hidden files", hidden, "--exclude '.*'")
 	warn("what look like private keys", keys, "--exclude NAME")
-	if len(hidden)+len(keys) == 0 || !isTerminal(command.ErrOrStderr()) {
+	for _, pattern := range shared.Idle {
+		command.PrintErrf("Warning: --exclude %q leaves nothing out. Give a name, a path within the shared folder, or several as '{a,b}'.\n", pattern)
+	}
+	if len(hidden)+len(keys)+len(shared.Idle) == 0 || !isTerminal(command.ErrOrStderr()) {
 		return nil
 	}
 	command.PrintErrf("Sharing begins in %v, unless you press Ctrl-C.\n", thinkingTime)

@@ -26,13 +26,15 @@ func unitNamed(word string) time.Duration {
 	return units[strings.TrimSuffix(word, "s")]
 }
 
-// A unit in a title must stand as one, since "every 5 seconds" and "in US cities" declare nothing.
-var declaration = regexp.MustCompile(`(?i)\b(ms)\b|(?:^|[(\[_/:=]\s*|\bin |\b(?:rtt|latency|ping)[ -])(\pL+)\s*(?:$|[)\],.;])`)
+// A unit in a title must stand as one, since "every 5 seconds" declares nothing. One as short as "s"
+// or "us" must be alone, in brackets or after a word for the time, unlike that of "eu/us".
+var declaration = regexp.MustCompile(`(?i)\b(ms)\b|(?:^|[(\[_/:=]\s*|\bin )(\pL{3,})\s*(?:$|[)\],.;])|` +
+	`(?:^|[(\[]|(?:rtt|latenc(?:y|ies)|pings?|times?|delays?|trips?|units?|avg|mean|median|values?)(?: in |[ _:=-]+)|rtt/?)(\pL+)\s*(?:$|[)\],.;])`)
 
 // declaredUnit returns the one that a title names, as in "rtt_us", "RTT (s)" or "in seconds", or else zero.
 func declaredUnit(title string) time.Duration {
 	for _, match := range declaration.FindAllStringSubmatch(title, -1) {
-		if word := match[1] + match[2]; word != "US" && unitNamed(word) != 0 {
+		if word := match[1] + match[2] + match[3]; word != "US" && unitNamed(word) != 0 {
 			return unitNamed(word)
 		}
 	}
@@ -72,7 +74,7 @@ var gapWords = []string{"nan", "na", "n/a", "#n/a", "n.a", "<na>", "null", "nil"
 // isGap reports whether a cell says that there is no measurement.
 func isGap(cell string) bool {
 	word := strings.Trim(cell, "-–—−?*.:_")
-	return word == "" || slices.ContainsFunc(gapWords, func(gap string) bool { return strings.EqualFold(gap, word) })
+	return word == "" || cell == "−1" || slices.ContainsFunc(gapWords, func(gap string) bool { return strings.EqualFold(gap, word) })
 }
 
 // isBlank also allows the numbers that stand for no measurement.

@@ -43,11 +43,13 @@ func LoadMatrix(path string, seed uint64) (Model, error) {
 // trip is the mean of the table's two directions plus both last miles. The
 // diagonal serves two hosts on one site; left empty, it is 0.
 //
-// The table may be a triangle, may have columns of notes, and its rows may be in any order. Its header and labels are
-// optional. Or the file may be a list, with a row such as "paris,tokyo,221.5" for each
-// measurement. Sites are numbered in the order of the columns, or of their first mention.
+// The table may be a triangle, may have totals and columns of notes, and its rows may be in any
+// order. Its header and labels are optional. Or the file may be a list, with a row such as
+// "paris,tokyo,221.5" for each measurement. Sites are numbered in the order of the columns. In a list
+// they go as in the triangle that it spells, or else by their first mention. Another order gives the
+// same network, but a seed then draws other sites.
 //
-// A cell that is empty, negative, zero or a word such as NaN takes the other direction's
+// A cell that is empty, negative, zero, 9999 or a word such as NaN takes the other direction's
 // round trip. It is an error if that is missing too, unless both are zero and the two sites
 // are alike in their distances to the others. A cell may have a unit, and so may a title, the corner
 // or a list's column, as in "RTT (s)". A file without one must look like milliseconds.

@@ -6,16 +6,15 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-
-	"golang.org/x/text/unicode/norm"
 )
 
 // These find a list's columns by their titles.
 var (
-	fromTitle = regexp.MustCompile(`(?i)^(from|src|source|origin|sender)($|[^a-z])`)
-	toTitle   = regexp.MustCompile(`(?i)^(to|dst|dest|destination|target|receiver)($|[^a-z])`)
-	meanTitle = regexp.MustCompile(`(?i)avg|average|mean|median|p50`)
-	rttTitle  = regexp.MustCompile(`(?i)rtt|round.?trip|latency|ping|delay`)
+	fromTitle  = regexp.MustCompile(`(?i)^(from|src|source|origin|sender)($|[^a-z])`)
+	toTitle    = regexp.MustCompile(`(?i)^(to|dst|dest|destination|target|receiver)($|[^a-z])`)
+	meanTitle  = regexp.MustCompile(`(?i)avg|average|mean|median|p50`)
+	rttTitle   = regexp.MustCompile(`(?i)rtt|round.?trip|latency|ping|delay`)
+	otherTitle = regexp.MustCompile(`(?i)jitter|hop|count|loss|lost|pings|samples|probes|packets|dev|std|ttl|port|bytes|size|distance`)
 )
 
 // pairColumns are those of a file that has a row for each pair of sites.
@@ -24,18 +23,9 @@ type pairColumns struct{ from, to, rtt int }
 // readPairs returns nil and no error for a file with another layout.
 func readPairs(rows []row) (*survey, error) {
 	width := usualWidth(rows)
-	start := slices.IndexFunc(rows, func(r row) bool { return len(r.cells) == width && slices.ContainsFunc(r.cells, isNumber) })
-	if width < 3 || start < 0 {
+	titles, body := findPairs(rows, width)
+	if len(body) == 0 {
 		return nil, nil
-	}
-	// A first pair whose round trip is no number must not pass for a title.
-	isSite := isIn(slices.Concat(column(rows[start:], 0), column(rows[start:], 1)))
-	for start > 0 && len(rows[start-1].cells) == width && all(rows[start-1].cells[:2], isSite) && !isSite(rows[start-1].cells[2]) {
-		start--
-	}
-	titles, body := rows[:start], rows[start:]
-	for !slices.ContainsFunc(body[len(body)-1].cells, isNumber) && len(body[len(body)-1].cells) != width {
-		body = body[:len(body)-1]
 	}
 	header := make([]string, width)
 	for i, r := range slices.Backward(titles) {
@@ -50,7 +40,8 @@ func readPairs(rows []row) (*survey, error) {
 	}
 	// A row that lacks its round trip says no more than no row.
 	body = slices.DeleteFunc(slices.Clone(body), func(r row) bool { return len(r.cells) <= max(columns.from, columns.to, columns.rtt) })
-	sites, numbers := columns.sites(body)
+	sites := orderSites(column(body, columns.from), column(body, columns.to))
+	numbers := numbersOf(sites)
 	if len(sites) > maxSites {
 		return nil, fmt.Errorf("the pairs name %d sites; keep at most %d", len(sites), maxSites)
 	}
@@ -66,6 +57,35 @@ func readPairs(rows []row) (*survey, error) {
 	return s, nil
 }
 
+// findPairs returns the rows that may be pairs, and those above them.
+func findPairs(rows []row, width int) (titles, body []row) {
+	start := slices.IndexFunc(rows, func(r row) bool { return len(r.cells) == width && slices.ContainsFunc(r.cells, isNumber) })
+	if width < 3 || start < 0 {
+		return nil, nil
+	}
+	// Files that are joined together each bring their header.
+	isRepeat := func(r row) bool { return start > 0 && slices.Equal(r.cells, rows[start-1].cells) }
+	rows = slices.Concat(rows[:start], slices.DeleteFunc(slices.Clone(rows[start:]), isRepeat))
+
+	first, rest := rows[start].cells, rows[start+1:]
+	isSite := isIn(slices.Concat(column(rest, 0), column(rest, 1)))
+	// Matrix Market's first row has the size, and pandas calls a column without a name 0.
+	if strings.HasPrefix(rows[0].cells[0], "%%MatrixMarket") || width == 3 && first[2] == "0" && !isNumber(first[0]) && !isSite(first[0]) {
+		start++
+	}
+	// A first pair whose round trip is no number must not pass for a title.
+	for start > 0 && len(rows[start-1].cells) == width && all(rows[start-1].cells[:2], isSite) && !isNumber(rows[start-1].cells[2]) {
+		start--
+	}
+	end := len(rows)
+	for ; end > start; end-- {
+		if last := rows[end-1].cells; !isTotal(last[0]) && (len(last) == width || slices.ContainsFunc(last, isNumber)) {
+			break
+		}
+	}
+	return rows[:start], rows[start:end]
+}
+
 func findColumns(header []string, body []row) (c pairColumns, found bool, err error) {
 	var texts, numbers []int
 	for i := range header {
@@ -75,7 +95,7 @@ func findColumns(header []string, body []row) (c pairColumns, found bool, err er
 			numbers = append(numbers, i)
 		}
 	}
-	c.from, c.to = slices.IndexFunc(header, fromTitle.MatchString), slices.IndexFunc(header, toTitle.MatchString)
+	c.from, c.to = mostVaried(header, body, fromTitle), mostVaried(header, body, toTitle)
 	switch {
 	case c.from >= 0 && c.to >= 0:
 	case len(texts) == 2 && slices.ContainsFunc(column(body, texts[1]), isIn(column(body, texts[0]))), len(texts) == 2 && len(header) == 3:
@@ -86,8 +106,10 @@ func findColumns(header []string, body []row) (c pairColumns, found bool, err er
 	default:
 		return c, false, nil
 	}
-	numbers = slices.DeleteFunc(numbers, func(i int) bool { return i == c.from || i == c.to })
-	for _, fits := range []func(string) bool{meanTitle.MatchString, rttTitle.MatchString, func(title string) bool { return declaredUnit(title) != 0 }} {
+	numbers = slices.DeleteFunc(numbers, func(i int) bool {
+		return i == c.from || i == c.to || otherTitle.MatchString(header[i]) || i == 0 && len(body) > 1 && countsUp(column(body, i))
+	})
+	for _, fits := range []func(string) bool{rttTitle.MatchString, meanTitle.MatchString, func(title string) bool { return declaredUnit(title) != 0 }} {
 		if fitting := slices.DeleteFunc(slices.Clone(numbers), func(i int) bool { return !fits(header[i]) }); len(fitting) > 0 {
 			numbers = fitting
 		}
@@ -99,37 +121,16 @@ func findColumns(header []string, body []row) (c pairColumns, found bool, err er
 	return c, true, nil
 }
 
-// sites returns them in the order of the table that the pairs may have come from, and their numbers by key.
-func (c pairColumns) sites(body []row) (sites []string, numbers map[string]int) {
-	order := []int{c.from, c.to}
-	if len(body) > 1 && !isIn(column(body, c.from))(body[0].cells[c.to]) {
-		// That was a lower triangle.
-		slices.Reverse(order)
-	}
-	numbers = make(map[string]int)
-	for _, r := range body {
-		for _, i := range order {
-			if _, known := numbers[siteKey(r.cells[i])]; !known {
-				numbers[siteKey(r.cells[i])], sites = 0, append(sites, r.cells[i])
-			}
+// mostVaried returns the column with a fitting title and the most names, such as src beside src_region, or -1.
+func mostVaried(header []string, body []row, title *regexp.Regexp) int {
+	best, most := -1, 0
+	for i := range header {
+		if !title.MatchString(header[i]) {
+			continue
+		}
+		if names := len(keysOf(column(body, i))); names > most || names == most && best >= 0 && len(header[i]) < len(header[best]) {
+			best, most = i, names
 		}
 	}
-	if all(sites, isNumber) {
-		slices.SortFunc(sites, func(a, b string) int { return cmp.Or(cmp.Compare(len(a), len(b)), cmp.Compare(a, b)) })
-	}
-	for i, site := range sites {
-		numbers[siteKey(site)] = i
-	}
-	return sites, numbers
-}
-
-// siteKey is the same for the spellings of one name.
-func siteKey(name string) string { return norm.NFKC.String(strings.ToLower(name)) }
-
-func isIn(names []string) func(string) bool {
-	keys := make(map[string]bool)
-	for _, name := range names {
-		keys[siteKey(name)] = true
-	}
-	return func(name string) bool { return keys[siteKey(name)] }
+	return best
 }

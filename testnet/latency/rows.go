@@ -53,6 +53,10 @@ func splitRows(text string) ([]row, error) {
 	if err := checkLineLengths(text); err != nil {
 		return nil, err
 	}
+	if strings.HasPrefix(strings.TrimSpace(text), "[[") {
+		// It is an array, as numpy prints one.
+		text = strings.NewReplacer("[", "", "]", "").Replace(text)
+	}
 	var rows []row
 	reader := newCellReader(text, findSeparator(text))
 	for {

@@ -46,7 +46,7 @@ func fillSquare(body []row) ([]row, error) {
 	if err := checkShape(body, sites); err != nil {
 		return nil, err
 	}
-	return sortByDiagonal(body), nil
+	return sortByDiagonal(body)
 }
 
 // isLowerTriangle reports whether each row is one cell longer than the last.
@@ -66,7 +66,7 @@ func isFlushLeft(rows []row) bool {
 			return false
 		}
 	}
-	return len(rows) > 1 && (len(rows) > 2 || rows[1].span == 1 && rows[0].cells[0] == rows[1].cells[0])
+	return len(rows) > 1 && (len(rows) > 2 || rows[1].span == 1 && (rows[0].cells[0] == rows[1].cells[0] || !isBlank(rows[0].cells[0])))
 }
 
 func isUpperTriangle(rows []row) bool {
@@ -110,18 +110,30 @@ func checkShape(body []row, sites int) error {
 	return nil
 }
 
-// sortByDiagonal undoes a sorting of the rows alone, which shows if each has one zero, in a column of its own.
-func sortByDiagonal(square []row) []row {
-	sorted := make([]row, len(square))
-	for _, r := range square {
-		site := slices.IndexFunc(r.cells, isBlank)
-		if site < 0 {
-			site = len(r.cells)
+// sortByDiagonal undoes a sorting of the rows alone, which shows if each has one zero, or else one gap, in a column of its own.
+func sortByDiagonal(square []row) ([]row, error) {
+	isZero := func(cell string) bool { n, ok := parseNumber(cell); return ok && n.value == 0 }
+	for _, marks := range []func(string) bool{isZero, isBlank} {
+		sorted, placed := make([]row, len(square)), 0
+		for _, r := range square {
+			cells := append(slices.Clone(r.cells), make([]string, len(square)-len(r.cells))...)
+			if site := slices.IndexFunc(cells, marks); count(cells, marks) == 1 && sorted[site].line == 0 {
+				sorted[site] = r
+				placed++
+			}
 		}
-		if count(r.cells, isBlank)+len(square)-len(r.cells) != 1 || sorted[site].line != 0 {
-			return square
+		if placed == len(square) {
+			return sorted, nil
 		}
-		sorted[site] = r
 	}
-	return sorted
+	isWhole := func(r row) bool { return len(r.cells) == len(square) && !slices.ContainsFunc(r.cells, isBlank) }
+	if hasDiagonal(square) || slices.ContainsFunc(square, isWhole) {
+		return square, nil
+	}
+	for i, r := range square {
+		if i < len(r.cells) && !isBlank(r.cells[i]) {
+			return nil, r.errorAt(i, "a site is far from itself, so the rows seem to be in another order than the columns; label both with the same names")
+		}
+	}
+	return square, nil
 }

@@ -36,7 +36,7 @@ func (s *survey) add(from, to int, r row, i int) error {
 	switch {
 	case !ok && !isGap(r.cells[i]):
 		return r.errorAt(i, fmt.Sprintf("%.40q is not a number; write it like 12.5, with no thousands separator, or leave it empty", r.cells[i]))
-	case !ok || rtt < 0:
+	case !ok || rtt < 0 || rtt > float64(9*time.Second) && strings.Trim(n.digits, "9") == "" && len(n.digits) > 3:
 		return nil
 	case rtt > float64(maxRTT):
 		return r.errorAt(i, fmt.Sprintf("%.40q is over a minute; leave it empty if it timed out, or %s", r.cells[i], unitAdvice))
@@ -64,6 +64,8 @@ const zeroSeen = time.Nanosecond
 // roundTrips returns the table, row by row. One direction stands in for the other.
 func (s *survey) roundTrips() ([]time.Duration, error) {
 	switch {
+	case len(s.sites) == 0:
+		return nil, errNoNumbers
 	case s.marks.err() != nil:
 		return nil, s.marks.err()
 	case 2*s.small > s.unitless:

@@ -9,11 +9,13 @@ import (
 	"strings"
 )
 
+var errNoNumbers = errors.New("no rows of numbers; give a row for each site, with its round trips in milliseconds")
+
 // readTable reads a file that has a row and a column for each site.
 func readTable(rows []row) (*survey, error) {
 	titles, header, body := findBody(rows)
 	if len(body) == 0 {
-		return nil, errors.New("no rows of numbers; give a row for each site, with its round trips in milliseconds")
+		return nil, errNoNumbers
 	}
 	if columns := siteColumns(header, body); columns != nil {
 		header = row{cells: header}.pick(columns).cells
@@ -21,19 +23,28 @@ func readTable(rows []row) (*survey, error) {
 			body[i] = r.pick(columns)
 		}
 	}
+	unit := unitOfTitles(titles)
 	var labels []string
 	if hasLabels(header, body) {
+		if s, err := readByName(header, body, unit); s != nil || err != nil {
+			return s, err
+		}
 		if err := sortByHeader(header, body); err != nil {
 			return nil, err
 		}
 		labels = column(body, 0)
 		dropColumn(body)
+		// In a triangle without its diagonal, one site has a label and no cells.
+		if last := len(body) - 1; last > 0 && body[last].span == 0 {
+			body = body[:last]
+		} else if last > 0 && body[0].span == 0 {
+			body = body[1:]
+		}
 	}
 	square, err := fillSquare(body)
 	if err != nil {
 		return nil, err
 	}
-	unit := unitOfTitles(titles)
 	// A site may be called "us", so a header declares a unit only in its corner, or in brackets.
 	if line := strings.Join(header, " "); strings.ContainsAny(line, "([") || len(header) < len(square)-1 || len(header) > len(square)+1 {
 		unit = cmp.Or(declaredUnit(line), unit)
@@ -60,7 +71,10 @@ func readTable(rows []row) (*survey, error) {
 
 // findBody returns the rows of numbers, the cells of the row that names their columns, and the other rows.
 func findBody(rows []row) (titles []row, header []string, body []row) {
-	for len(rows) > 0 && !slices.ContainsFunc(rows[len(rows)-1].cells, isNumber) {
+	for len(rows) > 0 && (!slices.ContainsFunc(rows[len(rows)-1].cells, isNumber) || isTotal(rows[len(rows)-1].cells[0])) {
+		if last := rows[len(rows)-1]; count(last.cells, isText) > 1 || strings.Contains(last.cells[0], " ") {
+			titles = append(titles, last)
+		}
 		rows = rows[:len(rows)-1]
 	}
 	width := usualWidth(rows)
@@ -80,34 +94,6 @@ func findBody(rows []row) (titles []row, header []string, body []row) {
 	return titles, header, rows
 }
 
-// siteColumns returns the labels' column and then the sites', if the labels are not first or there are columns of notes.
-func siteColumns(header []string, body []row) []int {
-	if slices.ContainsFunc(body, func(r row) bool { return len(r.cells) > len(header) }) {
-		return nil
-	}
-	labels, sites := -1, []int(nil)
-	for i, isSite := 0, isIn(header); i < len(header); i++ {
-		switch cells := column(body, i); {
-		case labels < 0 && all(cells, isText) && all(cells, isSite):
-			labels = i
-		case slices.ContainsFunc(cells, isNumber) || !slices.ContainsFunc(cells, isText):
-			sites = append(sites, i)
-		}
-	}
-	if labels < 0 || len(sites) != len(body) || labels == 0 && len(sites) == len(header)-1 {
-		return nil
-	}
-	if labels > sites[0] {
-		// The columns have been moved, so it is the rows that have the sites' order.
-		places := make(map[string]int)
-		for i, label := range column(body, labels) {
-			places[siteKey(label)] = i
-		}
-		slices.SortStableFunc(sites, func(a, b int) int { return places[siteKey(header[a])] - places[siteKey(header[b])] })
-	}
-	return append([]int{labels}, sites...)
-}
-
 // startsWithNumberedHeader reports whether the first row names sites by number.
 func startsWithNumberedHeader(rows []row) bool {
 	top, below := rows[0].cells, rows[1:]
@@ -119,7 +105,7 @@ func startsWithNumberedHeader(rows []row) bool {
 		return true
 	case !all(labels, isNumber) || !all(labels, isIn(top[1:])):
 		return false
-	case isText(top[0]):
+	case isText(top[0]), top[0] == "" && column(below, 1)[0] == "0":
 		return true
 	case !countsUp(top[1:]):
 		// The corner is then the diagonal of a bare symmetric table.
@@ -137,7 +123,7 @@ func hasLabels(header []string, body []row) bool {
 	if count(labels, isText) > count(labels, isNumber) {
 		return true
 	}
-	return usualWidth(body) > len(body) && all(labels, isNumber) && (countsUp(labels) || all(labels, isIn(header)))
+	return max(usualWidth(body), len(header)) > len(body) && all(labels, isNumber) && (countsUp(labels) || all(labels, isIn(header)))
 }
 
 // sortByHeader puts the rows in the order of the columns, as far as their labels are the columns' names.
@@ -146,10 +132,7 @@ func sortByHeader(header []string, body []row) error {
 	if len(header) > len(labels) && isIn(header[1:])(header[0]) || len(header) > 0 && !isIn(labels)(header[0]) {
 		header = header[1:]
 	}
-	places := make(map[string]int)
-	for i, name := range header {
-		places[siteKey(name)] = i
-	}
+	places := numbersOf(header)
 	n := len(labels)
 	placed := make(map[int]bool)
 	for _, label := range labels {

@@ -142,7 +142,7 @@ func TestExclusionsAndSecrets(t *testing.T) {
 		"notes": {Data: []byte("-----BEGIN OPENSSH PRIVATE KEY-----")}, "peer": {Data: []byte("CAES")},
 	}
 	source := Source{Folder: folder}
-	for _, text := range []string{"build", "*.LOG"} {
+	for _, text := range []string{"build", "*.LOG", "mistyped"} {
 		pattern, err := ParsePattern(text)
 		require.NoError(t, err)
 		source.Exclude = append(source.Exclude, pattern)
@@ -150,6 +150,7 @@ func TestExclusionsAndSecrets(t *testing.T) {
 	s, err := Read(t.Context(), source)
 	require.NoError(t, err)
 	require.Len(t, s.files, len(folder)-2)
+	require.Equal(t, source.Exclude[2:], s.Idle)
 	hidden, keys := s.Secrets(func(content []byte) bool { return string(content) == "CAES" })
 	require.Equal(t, []string{".git/", "a/.env"}, hidden)
 	require.Equal(t, []string{"a/id_rsa", "notes", "peer"}, keys)
@@ -158,7 +159,7 @@ func TestExclusionsAndSecrets(t *testing.T) {
 func TestATreeStaysInItsFolderAndOverwritesNothing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		nodes, outside, data := fourHosts(t), t.TempDir(), &fstest.MapFile{Data: []byte("data")}
-		s := share(t, nodes[0], fstest.MapFS{"Top/a": data, "Top/deep/b": data, "Top/link/c": data, "Top/mine": data, "Top/two": data, "Topic": data})
+		s := share(t, nodes[0], fstest.MapFS{"Top/a": data, "Top/deep/b?": data, "Top/link/c": data, "Top/mine": data, "Top/two": data, "Topic": data})
 		share(t, nodes[1], fstest.MapFS{"Top/a": data, "Top/two": {}})
 		const hostile = "Top/../../escaped"
 		require.NoError(t, nodes[1].Router.Publish(t.Context(), keyOf(hostile), valueOf(hostile, s.files[0].content, 4)))
@@ -188,7 +189,7 @@ func TestATreeStaysInItsFolderAndOverwritesNothing(t *testing.T) {
 			}
 			return err
 		}))
-		require.Equal(t, map[string]string{"a/into/a": "data", "a/into/deep/b": "data", "a/into/mine": "mine", "a/into/_../_../escaped": "data"}, got)
+		require.Equal(t, map[string]string{"a/into/a": "data", "a/into/deep/b?": "data", "a/into/mine": "mine", "a/into/_../_../escaped": "data"}, got)
 	})
 }
 

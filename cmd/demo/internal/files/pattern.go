@@ -12,7 +12,7 @@ import (
 // A Pattern picks paths much as a line of .gitignore does, but in any letter case. Without a
 // slash it is for a name at any depth, with one for the whole path, and ending in one for folders.
 type Pattern struct {
-	glob        string
+	text, glob  string
 	onlyFolders bool
 }
 
@@ -27,8 +27,10 @@ func ParsePattern(text string) (Pattern, error) {
 	if glob = composed(glob); glob == "" || !doublestar.ValidatePattern(glob) {
 		return Pattern{}, fmt.Errorf(`%q is no pattern: give one like '*.md' or 'docs/**', with \ before a [ or { that stands for itself`, text)
 	}
-	return Pattern{glob, onlyFolders}, nil
+	return Pattern{text, glob, onlyFolders}, nil
 }
+
+func (p Pattern) String() string { return p.text }
 
 // composed is folded, with one rune for a letter and its accent, as ? expects.
 func composed(name string) string { return norm.NFC.String(fold(name)) }

@@ -29,6 +29,8 @@ type Share struct {
 	skipped func(name string, why error)
 	files   []file
 	byHash  map[string][]file
+	// Idle are the source's exclusions that left nothing out.
+	Idle []Pattern
 }
 
 type file struct {
@@ -53,9 +55,11 @@ type Source struct {
 
 // Read hashes a source's regular files, and follows no symbolic link.
 func Read(ctx context.Context, source Source) (*Share, error) {
-	s := &Share{folder: source.Folder, skipped: source.Skipped, byHash: make(map[string][]file)}
+	s := &Share{folder: source.Folder, skipped: source.Skipped, byHash: make(map[string][]file), Idle: slices.Clone(source.Exclude)}
 	err := fs.WalkDir(source.Folder, cmp.Or(source.File, "."), func(name string, entry fs.DirEntry, err error) error {
-		if err == nil && name != "." && slices.ContainsFunc(source.Exclude, func(p Pattern) bool { return p.Match(name, entry.IsDir()) }) {
+		matches := func(p Pattern) bool { return p.Match(name, entry.IsDir()) }
+		if err == nil && name != "." && slices.ContainsFunc(source.Exclude, matches) {
+			s.Idle = slices.DeleteFunc(s.Idle, matches)
 			if entry.IsDir() {
 				return fs.SkipDir
 			}

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -17,6 +18,7 @@ import (
 	"github.com/libp2p/go-libp2p/core/peer"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/screen"
 	"github.com/ringway-p2p/ringway/routing"
 )
 
@@ -105,11 +107,14 @@ func makeRoot(path string) (*os.Root, error) {
 	return os.OpenRoot(path)
 }
 
-// localPath returns a name without its first few folders, and with each part made fit by [LocalName].
+// localPath returns a name without its first few folders, and with each part made fit to be a file's.
 func localPath(name string, folders int) string {
 	parts := slices.Delete(strings.Split(name, "/"), 0, folders)
-	for i := range parts {
-		parts[i] = LocalName(parts[i])
+	for i, part := range parts {
+		// What this system allows stays, so that a:b does not take the place of a_b.
+		if runtime.GOOS == "windows" || part != screen.Safe(part) || !filepath.IsLocal(part) || part == "." {
+			parts[i] = LocalName(part)
+		}
 	}
 	return filepath.Join(parts...)
 }

@@ -110,6 +110,9 @@ func (a *agent) Start(config HostConfig, address *string) error {
 func (a *agent) Wire(routes Routes, _ *None) error {
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	if routes.Version < a.wiring.routes.Load().Version {
+		return nil
+	}
 	a.wiring.routes.Store(&routes)
 	for _, id := range a.host.Network().Peers() {
 		if route, _ := routes.to(id); route.Cut {

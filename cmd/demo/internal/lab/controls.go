@@ -14,22 +14,20 @@ import (
 )
 
 // wire tells each host its routes.
-func (l *Lab) wire(ctx context.Context) error {
-	calling, cancel := context.WithTimeout(ctx, callTimeout)
-	defer cancel()
+func (l *Lab) wire() {
+	l.wirings++
 	var calls sync.WaitGroup
 	hosts := l.Hosts()
 	for _, h := range hosts {
 		far := l.IsFar(h)
-		routes := Routes{Hosts: make(map[peer.ID]Route), Guest: Route{l.Config.Latency.RTT(h.Index, guestSite), far}}
+		routes := Routes{Version: l.wirings, Hosts: make(map[peer.ID]Route), Guest: Route{l.Config.Latency.RTT(h.Index, guestSite), far}}
 		for _, other := range hosts {
 			routes.Hosts[other.ID] = Route{l.Config.Latency.RTT(h.Index, other.Index), far != l.IsFar(other)}
 		}
 		// A host that has ended needs none, and one that is paused reads them when it goes on.
-		calls.Go(func() { _, _ = call[None](calling, h, "Wire", routes) })
+		calls.Go(func() { ask[None](h, "Wire", routes) })
 	}
 	calls.Wait()
-	return ctx.Err()
 }
 
 // IsFar reports whether a partition has cut a host off from the guests' side.
@@ -40,7 +38,7 @@ func (l *Lab) IsFar(h *Host) bool {
 }
 
 // Partition moves some hosts to the far side. Connections across it break, and dials fail.
-func (l *Lab) Partition(ctx context.Context, side []*Host) error {
+func (l *Lab) Partition(side []*Host) error {
 	l.changing.Lock()
 	defer l.changing.Unlock()
 	far, hosts := make(map[peer.ID]bool), l.Hosts()
@@ -50,28 +48,29 @@ func (l *Lab) Partition(ctx context.Context, side []*Host) error {
 	if maps.DeleteFunc(far, func(_ peer.ID, is bool) bool { return !is }); len(far) == len(hosts) || len(far) == 0 {
 		return errors.New("a partition needs a host on each side: add one, or heal it first")
 	}
-	return l.setFar(ctx, far)
+	l.setFar(far)
+	return nil
 }
 
 // Heal ends the partition, and connects one pair of hosts across it, as an application's own
 // traffic would. Without that the rings would merge too, but up to a minute later.
-func (l *Lab) Heal(ctx context.Context) error {
+func (l *Lab) Heal(ctx context.Context) {
 	l.changing.Lock()
 	defer l.changing.Unlock()
-	hosts := l.Hosts()
+	hosts := slices.DeleteFunc(l.Hosts(), (*Host).IsSilent)
 	far, near := slices.IndexFunc(hosts, l.IsFar), slices.IndexFunc(hosts, func(h *Host) bool { return !l.IsFar(h) })
-	if err := l.setFar(ctx, nil); err != nil || far < 0 || near < 0 {
-		return err
+	if l.setFar(nil); far >= 0 && near >= 0 {
+		ctx, cancel := context.WithTimeout(ctx, askTimeout)
+		defer cancel()
+		_, _ = call[None](ctx, hosts[far], "Connect", hosts[near].Address)
 	}
-	_, _ = call[None](ctx, hosts[far], "Connect", hosts[near].Address)
-	return nil
 }
 
-func (l *Lab) setFar(ctx context.Context, far map[peer.ID]bool) error {
+func (l *Lab) setFar(far map[peer.ID]bool) {
 	l.mu.Lock()
 	l.far = far
 	l.mu.Unlock()
-	return l.wire(context.WithoutCancel(ctx))
+	l.wire()
 }
 
 // Second returns the overlay that the hosts run beside their own, if any.
@@ -95,9 +94,13 @@ func (l *Lab) SetSecond(ctx context.Context, overlay string) error {
 	case slices.ContainsFunc(hosts, l.IsFar):
 		return errors.New("an overlay cannot start across a partition: heal it first")
 	}
-	l.stopSecond(ctx, l.Second())
+	Tables(hosts, l.Config.Overlay)
+	if i := slices.IndexFunc(hosts, (*Host).IsSilent); i >= 0 {
+		return errSilent(hosts[i])
+	}
+	l.stopSecond(l.Second())
 	if err := joinAll(ctx, hosts, overlay); err != nil {
-		l.stopSecond(ctx, overlay)
+		l.stopSecond(overlay)
 		return err
 	}
 	l.mu.Lock()
@@ -106,15 +109,13 @@ func (l *Lab) SetSecond(ctx context.Context, overlay string) error {
 	return nil
 }
 
-func (l *Lab) stopSecond(ctx context.Context, overlay string) {
+func (l *Lab) stopSecond(overlay string) {
 	l.mu.Lock()
 	l.second = ""
 	l.mu.Unlock()
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), callTimeout)
-	defer cancel()
 	var calls sync.WaitGroup
 	for _, h := range l.Hosts() {
-		calls.Go(func() { _, _ = call[None](ctx, h, "Leave", overlay) })
+		calls.Go(func() { ask[None](h, "Leave", overlay) })
 	}
 	calls.Wait()
 }

@@ -8,6 +8,8 @@ import (
 	"net/rpc"
 	"os"
 	"os/exec"
+	"sync/atomic"
+	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
 )
@@ -24,6 +26,8 @@ type Host struct {
 	client *rpc.Client
 	kill   func()
 	ended  chan struct{}
+	// overdue counts the calls of [ask] that it has yet to answer, and that nobody waits for.
+	overdue atomic.Int32
 }
 
 // launch runs [ServeHost] in the process that a command makes, or without one in a goroutine.
@@ -91,3 +95,31 @@ func call[Result, Argument any](ctx context.Context, h *Host, method string, arg
 		return none, ctx.Err()
 	}
 }
+
+// ask is for the calls that need no network. It does not wait for a host that is already behind with one.
+func ask[Result, Argument any](h *Host, method string, argument Argument) (result Result, answered bool) {
+	timeout := askTimeout
+	if h.IsSilent() {
+		timeout = 0
+	}
+	results := make(chan Result, 1)
+	go func() {
+		defer close(results)
+		if result, err := call[Result](context.Background(), h, method, argument); err == nil {
+			results <- result
+		}
+	}()
+	select {
+	case result, answered = <-results:
+	case <-time.After(timeout):
+		h.overdue.Add(1)
+		go func() {
+			<-results
+			h.overdue.Add(-1)
+		}()
+	}
+	return result, answered
+}
+
+// IsSilent reports whether the host has stopped answering the lab, as one that is paused does.
+func (h *Host) IsSilent() bool { return h.overdue.Load() > 0 }

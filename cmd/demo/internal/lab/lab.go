@@ -23,12 +23,16 @@ const (
 	MaxHosts = 128
 	// guestSite is where all other peers are in the latency model.
 	guestSite = 1 << 30
-	// callTimeout is for the calls that a host answers without the network.
-	callTimeout = 10 * time.Second
+	// askTimeout is for the calls that a host answers without the network.
+	askTimeout = 5 * time.Second
 )
 
 // ErrGone is for a host that has crashed.
 var ErrGone = errors.New("that host is not running here: pick another")
+
+func errSilent(h *Host) error {
+	return fmt.Errorf("host %d does not answer: let its process go on, or crash it", h.Index)
+}
 
 // Config describes a lab.
 type Config struct {
@@ -46,8 +50,8 @@ type Lab struct {
 	Config Config
 
 	// changing is held while hosts start, the routes change or the second overlay does.
-	changing sync.Mutex
-	started  int
+	changing         sync.Mutex
+	started, wirings int
 
 	mu    sync.Mutex
 	hosts []*Host
@@ -55,6 +59,7 @@ type Lab struct {
 	far map[peer.ID]bool
 	// second is the overlay that every host runs too, if any.
 	second string
+	closed bool
 }
 
 // New returns once the hosts have joined.
@@ -65,9 +70,7 @@ func New(ctx context.Context, config Config) (*Lab, error) {
 		_, err = l.start(ctx)
 	}
 	if err == nil {
-		err = l.wire(ctx)
-	}
-	if err == nil {
+		l.wire()
 		err = joinAll(ctx, l.Hosts(), config.Overlay)
 	}
 	if err != nil {
@@ -97,6 +100,10 @@ func (l *Lab) start(ctx context.Context) (*Host, error) {
 	l.started++
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if l.closed {
+		h.crash()
+		return nil, ErrGone
+	}
 	l.hosts = append(l.hosts, h)
 	return h, nil
 }
@@ -118,6 +125,8 @@ func joinAll(ctx context.Context, hosts []*Host, overlay string) error {
 }
 
 func join(ctx context.Context, h *Host, overlay string, through []*Host) error {
+	ctx, cancel := context.WithTimeout(ctx, joinTimeout+askTimeout)
+	defer cancel()
 	joining := Joining{Overlay: overlay}
 	for _, i := range rand.Perm(len(through))[:min(len(through), 3)] {
 		joining.Bootstrap = append(joining.Bootstrap, through[i].Address)
@@ -144,12 +153,12 @@ func (l *Lab) Add(ctx context.Context) (*Host, error) {
 	if len(others) >= MaxHosts {
 		return nil, fmt.Errorf("%d hosts are the limit: crash one first", MaxHosts)
 	}
-	others = slices.DeleteFunc(others, l.IsFar)
+	others = slices.DeleteFunc(others, func(h *Host) bool { return l.IsFar(h) || h.IsSilent() })
 	h, err := l.start(ctx)
 	if err != nil {
 		return nil, err
 	}
-	err = l.wire(ctx)
+	l.wire()
 	for _, overlay := range []string{l.Config.Overlay, l.Second()} {
 		if err == nil && overlay != "" {
 			err = join(ctx, h, overlay, others)
@@ -164,9 +173,9 @@ func (l *Lab) Add(ctx context.Context) (*Host, error) {
 
 // Crash ends a host without a goodbye.
 func (l *Lab) Crash(h *Host) error {
-	l.changing.Lock()
-	defer l.changing.Unlock()
-	if len(l.Hosts()) == 1 {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if !slices.ContainsFunc(l.hosts, func(other *Host) bool { return other != h && !other.hasEnded() }) {
 		return errors.New("that is the last host: add one first")
 	}
 	h.crash()
@@ -197,13 +206,13 @@ func (l *Lab) Churn(ctx context.Context, interval time.Duration, report func(cra
 }
 
 // Tables returns what each host knows of an overlay, in the order of the hosts. That of one that does not answer is empty.
-func Tables(ctx context.Context, hosts []*Host, overlay string) []Table {
-	ctx, cancel := context.WithTimeout(ctx, callTimeout)
-	defer cancel()
+func Tables(hosts []*Host, overlay string) []Table {
 	var calls sync.WaitGroup
 	tables := make([]Table, len(hosts))
 	for i, h := range hosts {
-		calls.Go(func() { tables[i], _ = call[Table](ctx, h, "Table", overlay) })
+		if !h.IsSilent() {
+			calls.Go(func() { tables[i], _ = ask[Table](h, "Table", overlay) })
+		}
 	}
 	calls.Wait()
 	return tables
@@ -211,13 +220,19 @@ func Tables(ctx context.Context, hosts []*Host, overlay string) []Table {
 
 // Lookup has the host find a key's holders.
 func (h *Host) Lookup(ctx context.Context, overlay, key string) (Answer, error) {
+	if h.IsSilent() {
+		return Answer{}, errSilent(h)
+	}
+	ctx, cancel := context.WithTimeout(ctx, lookupTimeout+askTimeout)
+	defer cancel()
 	return call[Answer](ctx, h, "Lookup", Question{overlay, key})
 }
 
 // Close ends every host.
 func (l *Lab) Close() {
-	l.changing.Lock()
-	defer l.changing.Unlock()
+	l.mu.Lock()
+	l.closed = true
+	l.mu.Unlock()
 	hosts := l.Hosts()
 	for _, h := range hosts {
 		h.kill()

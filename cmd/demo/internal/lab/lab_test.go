@@ -2,7 +2,10 @@ package lab
 
 import (
 	"context"
+	"net"
+	"net/rpc"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/libp2p/go-libp2p"
@@ -36,9 +39,9 @@ func TestAGuestHasTheLabsConditions(t *testing.T) {
 	}
 	require.GreaterOrEqual(t, pinged().RTT, rtt)
 
-	require.NoError(t, l.Partition(t.Context(), l.Hosts()[1:]))
+	require.NoError(t, l.Partition(l.Hosts()[1:]))
 	require.Error(t, pinged().Error)
-	require.ErrorContains(t, l.Partition(t.Context(), l.Hosts()[:1]), "a host on each side")
+	require.ErrorContains(t, l.Partition(l.Hosts()[:1]), "a host on each side")
 	require.ErrorContains(t, l.SetSecond(t.Context(), "oscar"), "heal it first")
 }
 
@@ -59,5 +62,23 @@ func TestChurnSparesTheFirstHostAndKeepsTheSize(t *testing.T) {
 		if started.Index == 4 {
 			stop()
 		}
+	})
+}
+
+func TestAPausedHostIsWaitedForOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		near, far := net.Pipe()
+		paused, began := &Host{client: rpc.NewClient(near)}, time.Now()
+		for range 3 {
+			require.Equal(t, []Table{{}}, Tables([]*Host{paused}, "pon"))
+		}
+		_, err := paused.Lookup(t.Context(), "pon", "key")
+		require.ErrorContains(t, err, "does not answer")
+		require.Equal(t, askTimeout, time.Since(began))
+
+		go func() { _ = ServeHost(far) }()
+		synctest.Wait()
+		require.False(t, paused.IsSilent())
+		require.NoError(t, near.Close())
 	})
 }

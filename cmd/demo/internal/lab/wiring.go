@@ -25,8 +25,10 @@ type Route struct {
 
 // Routes are a host's ways to the other hosts, and to any other peer.
 type Routes struct {
-	Hosts map[peer.ID]Route
-	Guest Route
+	// Version tells the latest among those that have waited for a paused host.
+	Version int
+	Hosts   map[peer.ID]Route
+	Guest   Route
 }
 
 func (r *Routes) to(id peer.ID) (route Route, isGuest bool) {

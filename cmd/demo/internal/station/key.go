@@ -5,6 +5,8 @@ import (
 	"cmp"
 	"crypto/ed25519"
 	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/asn1"
 	"encoding/base64"
 	"encoding/hex"
 	"encoding/json"
@@ -47,6 +49,22 @@ func LoadKey(path string) (crypto.PrivKey, error) {
 
 // ParseKey is LoadKey for a file's content.
 func ParseKey(content []byte) (crypto.PrivKey, error) {
+	key, err := anyKey(content)
+	if err != nil {
+		return nil, err
+	}
+	// Other peers put it through the same.
+	public, err := crypto.MarshalPublicKey(key.GetPublic())
+	if err == nil {
+		_, err = crypto.UnmarshalPublicKey(public)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("libp2p would refuse it: %w: make another", err)
+	}
+	return key, nil
+}
+
+func anyKey(content []byte) (crypto.PrivKey, error) {
 	if key := binaryKey(content); key != nil {
 		return key, nil
 	}
@@ -167,11 +185,36 @@ func derKey(der []byte) crypto.PrivKey {
 		standard, err = x509.ParseECPrivateKey(der)
 	}
 	if err != nil {
-		return nil
+		return secp256k1Key(der)
 	}
 	if value, isEd25519 := standard.(ed25519.PrivateKey); isEd25519 {
 		standard = &value
 	}
 	key, _, _ := crypto.KeyPairFromStdKey(standard)
+	return key
+}
+
+// secp256k1Key reads SEC 1, bare or within PKCS #8, for the one curve of libp2p's that x509 lacks.
+func secp256k1Key(der []byte) crypto.PrivKey {
+	curve, _ := asn1.Marshal(asn1.ObjectIdentifier{1, 3, 132, 0, 10})
+	if !bytes.Contains(der, curve) {
+		return nil
+	}
+	var wrapped struct {
+		Version   int
+		Algorithm pkix.AlgorithmIdentifier
+		Key       []byte
+	}
+	if _, err := asn1.Unmarshal(der, &wrapped); err == nil {
+		der = wrapped.Key
+	}
+	var bare struct {
+		Version int
+		Secret  []byte
+	}
+	if _, err := asn1.Unmarshal(der, &bare); err != nil {
+		return nil
+	}
+	key, _ := crypto.UnmarshalSecp256k1PrivateKey(bare.Secret)
 	return key
 }

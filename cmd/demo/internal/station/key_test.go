@@ -2,6 +2,7 @@ package station
 
 import (
 	"crypto/ed25519"
+	"crypto/rsa"
 	"crypto/x509"
 	"encoding/base64"
 	"encoding/hex"
@@ -46,6 +47,8 @@ func formsOf(key crypto.PrivKey) map[string]string {
 	}
 	if key.Type() == crypto.Secp256k1 {
 		forms["secret"] = "secp256k1:0x" + hex.EncodeToString(raw)
+		sec1 := must(hex.DecodeString("302e0201010420" + hex.EncodeToString(raw) + "a00706052b8104000a"))
+		forms["PEM"] = string(pem.EncodeToMemory(&pem.Block{Type: "EC PRIVATE KEY", Bytes: sec1}))
 		return forms
 	}
 	standard := must(crypto.PrivKeyToStdKey(key))
@@ -72,8 +75,10 @@ func TestWhatIsNoKeyGetsAdvice(t *testing.T) {
 	key := newKey(crypto.Ed25519)
 	damaged := must(crypto.MarshalPrivateKey(key))
 	damaged[10]++
+	small := x509.MarshalPKCS1PrivateKey(must(rsa.GenerateKey(rand.NewChaCha8([32]byte{}), 1024)))
 	for content, advice := range map[string]string{
-		"": "ipfs key export", "{}": "ipfs key export", string(damaged): "ipfs key export",
+		string(small): "2048",
+		"":            "ipfs key export", "{}": "ipfs key export", string(damaged): "ipfs key export",
 		string(must(crypto.MarshalPublicKey(key.GetPublic()))):                "ipfs key export",
 		hex.EncodeToString(damaged[4:36]):                                     "ed25519: or secp256k1:",
 		string(pem.EncodeToMemory(&pem.Block{Type: "ENCRYPTED PRIVATE KEY"})): "decrypt it",

@@ -90,6 +90,9 @@ func (s *Station) open(config Config) (err error) {
 	if config.Client && !s.returning && len(config.Bootstrap)+len(config.BootstrapNames) == 0 {
 		return errors.New("there is no network to ask: give --bootstrap the address that demo share, node or testnet printed")
 	}
+	if config.Client && slices.ContainsFunc(config.Bootstrap, func(p peer.AddrInfo) bool { return p.ID.MatchesPrivateKey(key) }) {
+		return errors.New("this client has the identity of its bootstrap peer: give it another --key, or none")
+	}
 	if config.Client {
 		options = append(options, routing.WithMode(routing.ModeClient))
 	}

@@ -88,7 +88,10 @@ func (s server) partition(r *http.Request) (int, error) {
 			}
 		}
 	}
-	return len(side), s.net.Partition(r.Context(), side)
+	return len(side), s.net.Partition(side)
 }
 
-func (s server) heal(r *http.Request) (bool, error) { return true, s.net.Heal(r.Context()) }
+func (s server) heal(r *http.Request) (bool, error) {
+	s.net.Heal(r.Context())
+	return true, nil
+}

@@ -91,7 +91,7 @@ export class Ring {
     layer.style.setProperty("--size", size);
     for (const p of this.peers) {
       const { x, y, degrees } = this.#pointOf(p.id);
-      const roles = { peer: true, chosen: p.id === chosen, guest: p.index < 0, far: p.far, holder: this.#lookup?.holders.includes(p.id) };
+      const roles = { peer: true, chosen: p.id === chosen, guest: p.index < 0 || p.silent, far: p.far, holder: this.#lookup?.holders.includes(p.id) };
       const group = shape(layer, "g", {
         class: Object.keys(roles).filter((role) => roles[role]).join(" "),
         transform: `translate(${x} ${y})`,

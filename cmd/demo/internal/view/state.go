@@ -2,7 +2,6 @@ package view
 
 import (
 	"cmp"
-	"context"
 	"maps"
 	"net/http"
 	"slices"
@@ -38,6 +37,7 @@ type peerState struct {
 	Index      int       `json:"index"`
 	PID        int       `json:"pid,omitempty"`
 	Far        bool      `json:"far,omitempty"`
+	Silent     bool      `json:"silent,omitempty"`
 	Share      float64   `json:"share"`
 	Records    int       `json:"records"`
 	Requests   uint64    `json:"requests"`
@@ -46,25 +46,28 @@ type peerState struct {
 	position   overlay.Position
 }
 
-func (s server) state(r *http.Request) (state, error) {
+func (s server) state(*http.Request) (state, error) {
 	own := s.net.Config.Overlay
-	result := state{ring: s.ringOf(r.Context(), own), Conditions: s.conditions}
+	result := state{ring: s.ringOf(own), Conditions: s.conditions}
 	result.Others = slices.DeleteFunc(catalogue.Names(), func(name string) bool { return name == own })
 	if name := s.net.Second(); name != "" {
-		second := s.ringOf(r.Context(), name)
+		second := s.ringOf(name)
 		result.Second = &second
 	}
 	return result, nil
 }
 
-func (s server) ringOf(ctx context.Context, name string) ring {
+func (s server) ringOf(name string) ring {
 	result, hosts, peers := ring{Overlay: name}, s.net.Hosts(), make(map[peer.ID]*peerState)
-	for i, table := range lab.Tables(ctx, hosts, name) {
-		if table.Protocol == "" {
+	for i, table := range lab.Tables(hosts, name) {
+		h := hosts[i]
+		if table.Protocol == "" && !h.IsSilent() {
 			continue
 		}
-		h := hosts[i]
 		p := &peerState{ID: h.ID, Index: h.Index, PID: h.PID, Far: s.net.IsFar(h), Share: table.Share, Records: table.Records, Requests: table.Requests, position: table.Position}
+		if p.Silent = h.IsSilent(); p.position == "" {
+			p.position = overlay.Hash(h.ID)
+		}
 		for _, l := range table.Links {
 			if peers[l.ID] == nil {
 				peers[l.ID] = &peerState{ID: l.ID, Index: -1, position: l.Position}
@@ -75,7 +78,7 @@ func (s server) ringOf(ctx context.Context, name string) ring {
 				p.Links = append(p.Links, l.ID)
 			}
 		}
-		peers[p.ID], result.Protocol = p, table.Protocol
+		peers[p.ID], result.Protocol = p, cmp.Or(table.Protocol, result.Protocol)
 	}
 	result.Peers = slices.SortedFunc(maps.Values(peers), func(a, b *peerState) int { return cmp.Or(cmp.Compare(a.position, b.position), cmp.Compare(a.ID, b.ID)) })
 	result.Rings = countRings(peers)
@@ -95,7 +98,7 @@ func countRings(peers map[peer.ID]*peerState) (rings int) {
 		}
 	}
 	for _, p := range peers {
-		if p.Index >= 0 && !seen[p.ID] {
+		if p.Index >= 0 && !p.Silent && !seen[p.ID] {
 			rings++
 			visit(p)
 		}

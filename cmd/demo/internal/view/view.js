@@ -29,8 +29,10 @@ function choose(id) {
   if (!chosen) return;
   if (list.value !== chosen.id) list.value = chosen.id;
   byID("detail").textContent =
-    `Owns ${(100 * chosen.share).toFixed(1)}% of the ring and holds ${chosen.records} records. ` +
-    `It has ${chosen.neighbours?.length ?? 0} neighbours and ${chosen.links?.length ?? 0} further links.` +
+    (chosen.silent
+      ? "It does not answer."
+      : `Owns ${(100 * chosen.share).toFixed(1)}% of the ring and holds ${chosen.records} records. ` +
+        `It has ${chosen.neighbours?.length ?? 0} neighbours and ${chosen.links?.length ?? 0} further links.`) +
     (chosen.pid ? ` Its process is ${chosen.pid}.` : "");
 }
 
