@@ -85,9 +85,13 @@ func TestNeighboursThatCannotReachEachOtherUseARelay(t *testing.T) {
 	a, b := c.Peers[2], c.Peers[3]
 	c.Cut(a.ID, b.ID)
 	a.Disconnected(b.ID)
-	c.Run(5 * time.Minute)
+	c.Run(5 * time.Second)
+	for range 600 {
+		c.Run(500 * time.Millisecond)
+		require.NotEmpty(t, a.Calls().RelayOf(b.ID))
+		require.False(t, a.Link(b.ID).Suspect, "a relay that works is kept")
+	}
 	c.RequireRing(c.Peers...)
-	require.NotEmpty(t, a.Calls().RelayOf(b.ID))
 
 	c.SetDelay(a.ID, b.ID, rpctest.Delay)
 	a.CheckLinks(0)

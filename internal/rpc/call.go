@@ -50,6 +50,8 @@ type Call struct {
 	timer       sched.Timer
 	twoStage    bool
 	acked       bool
+	// direct is set if the peer had no relay when the call was sent.
+	direct bool
 	// reported is set once the peer has a slow answer that could be cancelled.
 	reported, unwanted bool
 }
@@ -81,7 +83,7 @@ func (e *Endpoint) Call(to overlay.Peer, frame *pb.Frame, c *Call) {
 		c.Timeout = CallTimeout
 	}
 	c.to, c.sent, c.twoStage = to.ID, e.sched.Now(), wire.AckedFirst(frame)
-	c.moved, e.pending[c.id] = c.sent, c
+	c.moved, c.direct, e.pending[c.id] = c.sent, e.relays[to.ID] == "", c
 	if c.Silent != nil {
 		c.link = e.link(to.ID)
 	}
@@ -135,7 +137,7 @@ func (e *Endpoint) watchForSilence(c *Call, extensions int) {
 			return
 		}
 		e.watchForTimeout(c)
-		c.link.Silent()
+		e.noteSilence(c, c.link)
 		c.Silent()
 	})
 }
@@ -151,10 +153,17 @@ func (e *Endpoint) watchForTimeout(c *Call) {
 			return
 		}
 		if l := e.link(c.to); l != nil && !c.acked && l.Heard().Before(since.Add(c.Timeout/2)) {
-			l.Silent()
+			e.noteSilence(c, l)
 		}
 		e.end(c, nil, ErrTimeout)
 	})
+}
+
+// noteSilence blames no relay for a call that was lost on the direct way before it.
+func (e *Endpoint) noteSilence(c *Call, l Link) {
+	if !c.direct || e.relays[c.to] == "" {
+		l.Silent()
+	}
 }
 
 // Extend gives a call that has no Silent so long from now, if it is still waiting.
