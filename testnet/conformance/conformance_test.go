@@ -83,8 +83,8 @@ func TestEachCheckCatchesItsFlaw(t *testing.T) {
 		}}
 	}
 	require.ErrorContains(t, carriesLookups(flawed{nextHops: func(overlay.Route) []overlay.Hop { return nil }}), "NextHops had no link")
-	require.ErrorContains(t, repeats(locating(func(overlay.Node) uint64 { return rand.Uint64() }, time.Second)), "one seed gave")
-	require.ErrorContains(t, goesQuiet(locating(func(n overlay.Node) uint64 { return n.Rand().Uint64() }, time.Second)), "back off")
+	require.ErrorContains(t, repeats(locating(func(overlay.Node) uint64 { return rand.Uint64() }, 10*time.Second)), "one seed gave")
+	require.ErrorContains(t, goesQuiet(locating(func(n overlay.Node) uint64 { return n.Rand().Uint64() }, 10*time.Second)), "back off")
 	require.ErrorContains(t, survivesNonsense(flawed{nextHops: func(route overlay.Route) []overlay.Hop {
 		if route.State != nil {
 			_ = route.State[8]
