@@ -15,6 +15,7 @@ import (
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/screen"
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/station"
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/trail"
+	"github.com/ringway-p2p/ringway/protocol"
 	"github.com/ringway-p2p/ringway/routing"
 )
 
@@ -88,7 +89,7 @@ func (v verb) command() *cobra.Command {
 			return nil
 		},
 		RunE: func(command *cobra.Command, args []string) error {
-			if v.writes && (q.lifetime < 10*time.Second || q.lifetime > 7*24*time.Hour) {
+			if v.writes && (q.lifetime < 10*time.Second || q.lifetime > protocol.MaxLifetime) {
 				return fmt.Errorf("%v is out of range: give --lifetime 10s to 168h", q.lifetime)
 			}
 			do, err := v.prepare(q, args)

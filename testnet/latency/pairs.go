@@ -128,7 +128,7 @@ func mostVaried(header []string, body []row, title *regexp.Regexp) int {
 		if !title.MatchString(header[i]) {
 			continue
 		}
-		if names := len(keysOf(column(body, i))); names > most || names == most && best >= 0 && len(header[i]) < len(header[best]) {
+		if names := len(numbersOf(column(body, i))); names > most || names == most && best >= 0 && len(header[i]) < len(header[best]) {
 			best, most = i, names
 		}
 	}

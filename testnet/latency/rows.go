@@ -39,11 +39,19 @@ func (r row) errorAt(i int, fault string) error {
 	return fmt.Errorf("row %d, column %d: %s", r.line, i+1, fault)
 }
 
+// cell is empty if the row is too short.
+func (r row) cell(i int) string {
+	if i < len(r.cells) {
+		return r.cells[i]
+	}
+	return ""
+}
+
 // pick returns the row with only some of its cells, in another order.
 func (r row) pick(columns []int) row {
 	picked := row{line: r.line, span: len(columns)}
 	for _, i := range columns {
-		picked.cells, picked.picked = append(picked.cells, column([]row{r}, i)[0]), append(picked.picked, r.offset+i)
+		picked.cells, picked.picked = append(picked.cells, r.cell(i)), append(picked.picked, r.offset+i)
 	}
 	return picked
 }
@@ -165,9 +173,7 @@ func dropColumn(rows []row) {
 func column(rows []row, i int) []string {
 	cells := make([]string, len(rows))
 	for j, r := range rows {
-		if i < len(r.cells) {
-			cells[j] = r.cells[i]
-		}
+		cells[j] = r.cell(i)
 	}
 	return cells
 }

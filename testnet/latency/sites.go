@@ -22,16 +22,8 @@ func siteKey(name string) string {
 }
 
 func isIn(names []string) func(string) bool {
-	keys := keysOf(names)
-	return func(name string) bool { return keys[siteKey(name)] }
-}
-
-func keysOf(names []string) map[string]bool {
-	keys := make(map[string]bool)
-	for _, name := range names {
-		keys[siteKey(name)] = true
-	}
-	return keys
+	numbers := numbersOf(names)
+	return func(name string) bool { _, known := numbers[siteKey(name)]; return known }
 }
 
 // isTotal reports whether a row or a column sums up the others, as a pivot table's last does.
@@ -39,7 +31,7 @@ var isTotal = regexp.MustCompile(`(?i)^((grand )?total|all|sum|average|avg|mean|
 
 // orderSites returns the sites of some pairs in the order of the table that they may have come from.
 func orderSites(from, to []string) []string {
-	upper, lower := byMention(from, to), byMention(to, from)
+	upper := byMention(from, to)
 	if all(upper, isNumber) {
 		slices.SortFunc(upper, func(a, b string) int { return cmp.Or(cmp.Compare(len(a), len(b)), cmp.Compare(a, b)) })
 		return upper
@@ -58,7 +50,7 @@ func orderSites(from, to []string) []string {
 			return upper
 		}
 	}
-	if len(lower) > 2 && slices.IsSortedFunc(lower, byPairs) {
+	if lower := byMention(to, from); len(lower) > 2 && slices.IsSortedFunc(lower, byPairs) {
 		return lower
 	}
 	slices.Reverse(triangle)

@@ -131,7 +131,7 @@ func sortByDiagonal(square []row) ([]row, error) {
 		return square, nil
 	}
 	for i, r := range square {
-		if i < len(r.cells) && !isBlank(r.cells[i]) {
+		if !isBlank(r.cell(i)) {
 			return nil, r.errorAt(i, "a site is far from itself, so the rows seem to be in another order than the columns; label both with the same names")
 		}
 	}

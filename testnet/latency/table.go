@@ -105,7 +105,7 @@ func startsWithNumberedHeader(rows []row) bool {
 		return true
 	case !all(labels, isNumber) || !all(labels, isIn(top[1:])):
 		return false
-	case isText(top[0]), top[0] == "" && column(below, 1)[0] == "0":
+	case isText(top[0]), top[0] == "" && below[0].cell(1) == "0":
 		return true
 	case !countsUp(top[1:]):
 		// The corner is then the diagonal of a bare symmetric table.

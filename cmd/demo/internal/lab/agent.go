@@ -12,7 +12,6 @@ import (
 
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/connmgr"
-	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
@@ -80,23 +79,18 @@ type None struct{}
 
 // A HostConfig is what a host starts with.
 type HostConfig struct {
-	Key        []byte
 	Network    string
 	Namespaces []string
 	Line       Line
 }
 
-// Start makes a host that, like those of package testnet, is public and has no limits.
-func (a *agent) Start(config HostConfig, address *string) error {
-	key, err := crypto.UnmarshalPrivateKey(config.Key)
-	if err != nil {
-		return err
-	}
+// Start makes a host with a new identity, which is public and has no limits.
+func (a *agent) Start(config HostConfig, address *string) (err error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.config, a.wiring.line, a.wiring.uplink = config, config.Line, config.Line.newUplink()
 	a.wiring.routes.Store(new(Routes))
-	a.host, err = libp2p.New(libp2p.Identity(key), libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"),
+	a.host, err = libp2p.New(libp2p.ListenAddrStrings("/ip4/127.0.0.1/tcp/0"),
 		libp2p.Transport(tcp.NewTCPTransport, tcp.DisableReuseport()), libp2p.Muxer(yamux.ID, &a.wiring), libp2p.ConnectionGater(&a.wiring),
 		libp2p.ResourceManager(new(network.NullResourceManager)), libp2p.ConnectionManager(connmgr.NullConnMgr{}),
 		libp2p.ForceReachabilityPublic(), libp2p.DisableRelay(), libp2p.DisableMetrics())

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"sync"
 
@@ -43,9 +42,11 @@ func (l *Lab) Partition(side []*Host) error {
 	defer l.changing.Unlock()
 	far, hosts := make(map[peer.ID]bool), l.Hosts()
 	for _, h := range hosts {
-		far[h.ID] = l.IsFar(h) || slices.Contains(side, h)
+		if l.IsFar(h) || slices.Contains(side, h) {
+			far[h.ID] = true
+		}
 	}
-	if maps.DeleteFunc(far, func(_ peer.ID, is bool) bool { return !is }); len(far) == len(hosts) || len(far) == 0 {
+	if len(far) == len(hosts) || len(far) == 0 {
 		return errors.New("a partition needs a host on each side: add one, or heal it first")
 	}
 	l.setFar(far)
@@ -94,11 +95,13 @@ func (l *Lab) SetSecond(ctx context.Context, overlay string) error {
 	case slices.ContainsFunc(hosts, l.IsFar):
 		return errors.New("an overlay cannot start across a partition: heal it first")
 	}
-	Tables(hosts, l.Config.Overlay)
+	Tables(hosts, l.Config.Overlay) // A question shows who is silent.
 	if i := slices.IndexFunc(hosts, (*Host).IsSilent); i >= 0 {
 		return errSilent(hosts[i])
 	}
-	l.stopSecond(l.Second())
+	if earlier := l.Second(); earlier != "" {
+		l.stopSecond(earlier)
+	}
 	if err := joinAll(ctx, hosts, overlay); err != nil {
 		l.stopSecond(overlay)
 		return err

@@ -96,21 +96,20 @@ func call[Result, Argument any](ctx context.Context, h *Host, method string, arg
 	}
 }
 
-// ask is for the calls that need no network. It does not wait for a host that is already behind with one.
-func ask[Result, Argument any](h *Host, method string, argument Argument) (result Result, answered bool) {
+// ask is for the calls that need no network. It does not wait for a host that is already behind
+// with one. Without an answer, the result is zero.
+func ask[Result, Argument any](h *Host, method string, argument Argument) (result Result) {
 	timeout := askTimeout
 	if h.IsSilent() {
 		timeout = 0
 	}
 	results := make(chan Result, 1)
 	go func() {
-		defer close(results)
-		if result, err := call[Result](context.Background(), h, method, argument); err == nil {
-			results <- result
-		}
+		result, _ := call[Result](context.Background(), h, method, argument)
+		results <- result
 	}()
 	select {
-	case result, answered = <-results:
+	case result = <-results:
 	case <-time.After(timeout):
 		h.overdue.Add(1)
 		go func() {
@@ -118,7 +117,7 @@ func ask[Result, Argument any](h *Host, method string, argument Argument) (resul
 			h.overdue.Add(-1)
 		}()
 	}
-	return result, answered
+	return result
 }
 
 // IsSilent reports whether the host has stopped answering the lab, as one that is paused does.

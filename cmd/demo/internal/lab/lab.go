@@ -11,10 +11,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/station"
 	"github.com/ringway-p2p/ringway/testnet/latency"
 )
 
@@ -81,18 +81,14 @@ func New(ctx context.Context, config Config) (*Lab, error) {
 }
 
 func (l *Lab) start(ctx context.Context) (*Host, error) {
-	key, _, err := crypto.GenerateEd25519Key(nil)
-	if err != nil {
-		return nil, err
-	}
 	h, err := launch(l.Config.Command)
 	if err != nil {
 		return nil, fmt.Errorf("starting a host: %w", err)
 	}
-	// Neither call can fail on a new Ed25519 key.
-	h.ID, _ = peer.IDFromPrivateKey(key)
-	encoded, _ := crypto.MarshalPrivateKey(key)
-	if h.Address, err = call[string](ctx, h, "Start", HostConfig{encoded, l.Config.Network, l.Config.Namespaces, l.Config.Line}); err != nil {
+	if h.Address, err = call[string](ctx, h, "Start", HostConfig{l.Config.Network, l.Config.Namespaces, l.Config.Line}); err == nil {
+		h.ID, err = station.ParseID(h.Address)
+	}
+	if err != nil {
 		h.crash()
 		return nil, fmt.Errorf("starting host %d: %w", l.started, err)
 	}
@@ -211,7 +207,7 @@ func Tables(hosts []*Host, overlay string) []Table {
 	tables := make([]Table, len(hosts))
 	for i, h := range hosts {
 		if !h.IsSilent() {
-			calls.Go(func() { tables[i], _ = ask[Table](h, "Table", overlay) })
+			calls.Go(func() { tables[i] = ask[Table](h, "Table", overlay) })
 		}
 	}
 	calls.Wait()
