@@ -35,10 +35,15 @@ func (rank Ranking) Judge(old, e *Entry, now time.Time) Outcome {
 		return Added
 	case rank.Compare(old, e) < 0:
 		return Added
-	case old.Record.GetWithdrawn() == e.Record.GetWithdrawn() && bytes.Equal(old.Record.GetValue(), e.Record.GetValue()):
+	case saySame(old.Record, e.Record):
 		return Known
 	}
 	return Superseded
+}
+
+// saySame ignores a tombstone's value, as [Entry.Hash] does.
+func saySame(a, b *pb.Record) bool {
+	return a.GetWithdrawn() == b.GetWithdrawn() && (a.GetWithdrawn() || bytes.Equal(a.GetValue(), b.GetValue()))
 }
 
 // Compare is positive if a should have the slot that both claim.

@@ -167,3 +167,9 @@ func TestSlotsTellTheirPosition(t *testing.T) {
 		require.Equal(t, name, FirstSlot(name).Position())
 	})
 }
+
+func TestTombstonesSayTheSameWhateverTheirValues(t *testing.T) {
+	plain, padded := provider("a", 1, true), provider("a", 1, true)
+	padded.Record.Value = []byte("padding")
+	require.Equal(t, Known, Ranking(byLength).Judge(padded, plain, start))
+}
