@@ -57,6 +57,8 @@ var workloads = map[string]func(i int) (*pb.Record, int){
 
 func liveHeap() int64 {
 	var stats runtime.MemStats
+	// What is in a sync.Pool outlasts one collection.
+	runtime.GC()
 	runtime.GC()
 	runtime.ReadMemStats(&stats)
 	return int64(stats.HeapAlloc)
@@ -65,16 +67,18 @@ func liveHeap() int64 {
 func TestTheLimitBoundsTheHeap(t *testing.T) {
 	const limit = 2 << 20
 	for name, next := range workloads {
-		before, db := liveHeap(), New(Config{Memory: limit})
+		db := New(Config{Memory: limit})
 		for i := 0; ; i++ {
 			if record, keys := next(i); put(t, db, record, keys, Capacity) != nil {
 				break
 			}
 		}
-		used := liveHeap() - before
+		// Going by what its end frees leaves out whatever earlier tests still held at its start.
+		with := liveHeap()
+		runtime.KeepAlive(db)
+		used := with - liveHeap()
 		require.Less(t, used, int64(limit), name)
 		require.Greater(t, used, int64(limit/3), name)
-		runtime.KeepAlive(db)
 	}
 }
 
