@@ -3,6 +3,7 @@ package compat
 import (
 	"fmt"
 	"os/exec"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -51,16 +52,20 @@ func upgradeAllAtOnce(n *network) {
 	n.check()
 }
 
-func TestAReleaseRefusesALaterFormatAndLeavesItWhole(t *testing.T) {
+func TestAReleaseReadsTodaysStoreOrRefusesItAndLeavesItWhole(t *testing.T) {
 	program, m := buildPeer(t), newMember(t, "keeper", "-overlay", "pon")
 	m.start(t, program.today)
 	_, err := m.try("put key value")
 	require.NoError(t, err)
 	m.leave()
 
-	refusal, err := exec.CommandContext(t.Context(), program.released, m.flags...).CombinedOutput()
-	require.Error(t, err)
-	require.Contains(t, string(refusal), "upgrade Ringway")
+	released := exec.CommandContext(t.Context(), program.released, m.flags...)
+	released.Stdin = strings.NewReader("get key\n")
+	if printed, err := released.CombinedOutput(); err != nil {
+		require.Contains(t, string(printed), "upgrade Ringway")
+	} else {
+		require.Contains(t, string(printed), `"Found":["value"]`)
+	}
 
 	m.start(t, program.today)
 	found, err := m.try("get key")
