@@ -104,7 +104,7 @@ func checkShape(body []row, sites int) error {
 	}
 	if len(body) != sites {
 		return body[min(len(body)-1, sites)].errorAt(0, fmt.Sprintf(
-			"the table has %d rows of %d values; keep one row and one column for each site, labels first, no totals or notes, and %s",
+			"the table has %d rows of %d values; keep one row and one column for each site and no others, and %s",
 			len(body), sites, separatorAdvice))
 	}
 	return nil

@@ -11,6 +11,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/ringway-p2p/ringway/cmd/demo/internal/screen"
+	"github.com/ringway-p2p/ringway/cmd/demo/internal/station"
 	"github.com/ringway-p2p/ringway/routing"
 )
 
@@ -66,7 +67,7 @@ func problemsOf(s routing.Status) []string {
 	case !s.Ready:
 		note("It has no ring, and keeps trying: %v", s.Problem)
 		for _, other := range s.Refused {
-			note("The peer %s runs another network or overlay: to join it, give --network %s --overlay %s", other.Peer, other.Network, other.Overlay)
+			note("It cannot join: %v", station.Mismatch(other))
 		}
 	case !s.Client && !s.Synced && s.Shortfall != nil:
 		note("It lacks some of its records: %v", s.Shortfall)

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/ringway-p2p/ringway/routing"
 )
 
 // dialTimeout is for the bootstrap peers, and joinTimeout for the join after that.
@@ -35,8 +37,7 @@ func (s *Station) Join(ctx context.Context) error {
 		}
 		var mismatch error
 		if len(status.Refused) > 0 {
-			other := status.Refused[0]
-			mismatch = fmt.Errorf("the peer %s runs another network or overlay: to join it, give --network %s --overlay %s", other.Peer, other.Network, other.Overlay)
+			mismatch = Mismatch(status.Refused[0])
 		}
 		if mismatch != nil && len(status.Refused) >= len(s.config.Bootstrap) && !s.returning {
 			return mismatch
@@ -49,6 +50,11 @@ func (s *Station) Join(ctx context.Context) error {
 			return NotYetError{cmp.Or(mismatch, unreachable, fmt.Errorf("could not join in %v: %w", joinTimeout, status.Problem))}
 		}
 	}
+}
+
+// Mismatch says how to join the network of a peer that was refused.
+func Mismatch(other routing.RefusedPeer) error {
+	return fmt.Errorf("the peer %s runs another network or overlay: to join it, give --network %s --overlay %s", other.Peer, other.Network, other.Overlay)
 }
 
 // Settle binds the data folder to the network. That waits for a join, so that a mistyped name binds nothing.
