@@ -86,6 +86,10 @@ func TestGoodputHoldsUnderOverload(t *testing.T) {
 			for _, load := range []float64{1, 10} {
 				t.Run(fmt.Sprint("load ", load), func(t *testing.T) { goodput[load] = c.goodputAt(t, load) })
 			}
+			if t.Failed() {
+				// A run that fails returns no goodput.
+				return
+			}
 			assert.Greater(t, goodput[10], 0.8*goodput[1])
 			assert.Greater(t, goodput[10], 0.3)
 		})
