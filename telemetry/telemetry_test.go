@@ -52,6 +52,8 @@ func TestARequestBecomesASpanAndMetrics(t *testing.T) {
 		require.Error(t, err)
 		require.Equal(t, codes.Error, spans.Ended()[len(spans.Ended())-1].Status().Code)
 
+		// A link may be made at this very instant.
+		synctest.Wait()
 		var collected metricdata.ResourceMetrics
 		require.NoError(t, reader.Collect(ctx, &collected))
 		byName := make(map[string]metricdata.Aggregation)
