@@ -121,6 +121,9 @@ func (r *Ring) updateLink(l *Link, p overlay.Peer, hello *pb.Hello, inbound bool
 		if last := r.client && len(r.links.clockwise) == 1; !last {
 			l.Outbound, l.Pinned = false, false
 		}
+		if r.client {
+			r.Hooks.SentAway()
+		}
 		// A Hello of ours may have crossed the refusal, and won the link back.
 		r.tell(l.Peer)
 	}

@@ -111,6 +111,8 @@ type Hooks struct {
 	Reviewed func()
 	// PeersChanged follows a new link, a link's new description, or a new place.
 	PeersChanged func()
+	// SentAway is called when a gateway has no more room for this client.
+	SentAway func()
 	// Lost names a link that was evicted.
 	Lost func(overlay.Peer)
 	// AdjacentGone names a nearest neighbour, on either side, that has gone in any way.
@@ -128,7 +130,7 @@ func noHooks() Hooks {
 		ClockHeard: func(peer.ID, time.Time) {}, SuccessorLost: func(overlay.Peer) {}, AdjacentGone: func(overlay.Peer) {},
 		Sendable: func(addrs []ma.Multiaddr) []ma.Multiaddr { return addrs }, LinkChanged: func(overlay.Link) {},
 		Listed: func(peer.ID) {}, Unreached: func(peer.ID) {}, Barred: func() {},
-		Reviewed: func() {}, PeersChanged: func() {}, Lost: func(overlay.Peer) {}, Misplaced: func(overlay.Peer) {},
+		SentAway: func() {}, Reviewed: func() {}, PeersChanged: func() {}, Lost: func(overlay.Peer) {}, Misplaced: func(overlay.Peer) {},
 	}
 }
 

@@ -45,11 +45,15 @@ func TestClientsSpreadOverServersThatCannotTakeThemAll(t *testing.T) {
 		time.Sleep(2 * time.Minute)
 
 		w.expectServed(clients, servers[1])
-		var loads []int
-		for _, m := range servers {
-			loads = append(loads, m.inbound())
+		// Clients that are sent away come back in waves, which one look would miss.
+		peaks := make([]int, len(servers))
+		for range 40 {
+			for i, m := range servers {
+				peaks[i] = max(peaks[i], m.inbound())
+			}
+			time.Sleep(5 * time.Second)
 		}
-		w.expect(slices.Max(loads) < limit, "the servers have %v inbound connections, of %d each", loads, limit)
+		w.expect(slices.Max(peaks) < limit, "the servers have up to %v inbound connections, of %d each", peaks, limit)
 	})
 }
 

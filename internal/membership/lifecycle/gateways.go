@@ -30,8 +30,10 @@ type gateways struct {
 	compared, searched bool
 	// approached is set once it has looked near itself for those that it has.
 	approached bool
-	// declined is set if a server had no room in this round.
+	// declined is set if a server has had no room since the last round began.
 	declined bool
+	// pausedUntil ends the wait after it was last sent away.
+	pausedUntil time.Time
 	// nextCover is when to see again whether the ring is small.
 	nextCover time.Time
 }
@@ -39,6 +41,14 @@ type gateways struct {
 func (g *gateways) note(p overlay.Peer) {
 	g.known = slices.DeleteFunc(g.known, func(known overlay.Peer) bool { return known.ID == p.ID })
 	g.known = append(g.known[max(0, len(g.known)+1-maxCached):], p)
+}
+
+// noteSentAway holds back the search. Clients that went straight to other servers would
+// crowd those, which would send away more, until every server was at its limit.
+func (m *Member) noteSentAway() {
+	g := &m.gateways
+	g.declined, g.retry = true, max(g.retry, declinedPause)
+	g.pausedUntil = m.sched.Now().Add(m.sched.Jitter(g.retry))
 }
 
 // BehindNAT has the node keep more gateways as a client. They tell its host its public
@@ -64,12 +74,20 @@ type GatewayTask interface {
 func (m *Member) MaintainGateways(t GatewayTask) time.Duration {
 	g := &m.gateways
 	defer m.ring.TellGateways()
+	if pause := g.pausedUntil.Sub(m.sched.Now()); pause > 0 && len(m.ring.Links()) > 0 {
+		return pause
+	}
+	// A server that declines has still had to take the connection.
+	tries := m.wantedGateways - len(m.ring.Links()) + spareTries
+	if g.declined && len(m.ring.Links()) > 0 {
+		tries = 1
+	}
 	if g.declined = false; len(m.ring.Links()) == 0 {
-		m.addKnownGateways(t, 1)
+		m.addKnownGateways(t, 1, 0)
 	}
 	if count := len(m.ring.Links()); count > 0 && (count < m.wantedGateways || !g.compared) {
 		m.compareGateways(t)
-		m.addKnownGateways(t, m.wantedGateways)
+		m.addKnownGateways(t, m.wantedGateways, tries)
 		g.searched, g.approached = true, false
 	}
 	if len(m.ring.Links()) == m.wantedGateways && !g.approached && t.Measured() {
@@ -92,18 +110,18 @@ func (m *Member) MaintainGateways(t GatewayTask) time.Duration {
 }
 
 // addKnownGateways tries the seeds and other known servers, until it has so many links.
-// They are the way out if the first server will name no other.
-func (m *Member) addKnownGateways(t overlay.Task, wanted int) {
+// They are the way out if the first server will name no other. A client that has a link makes only so many tries.
+func (m *Member) addKnownGateways(t overlay.Task, wanted, tries int) {
 	candidates := slices.Clone(m.seeds.all)
 	for _, p := range slices.Backward(m.gateways.known) {
 		if m.seeds.find(p.ID) == nil {
 			candidates = append(candidates, &seed{Peer: p})
 		}
 	}
-	if have := len(m.ring.Links()); have > 0 {
+	if len(m.ring.Links()) > 0 {
 		candidates = slices.DeleteFunc(candidates, func(s *seed) bool { return m.ring.Link(s.ID) != nil })
 		m.sched.Rand.Shuffle(len(candidates), func(i, j int) { candidates[i], candidates[j] = candidates[j], candidates[i] })
-		candidates = candidates[:min(len(candidates), max(0, wanted-have)+spareTries)]
+		candidates = candidates[:min(len(candidates), tries)]
 	}
 	t.Each(len(candidates), func(t overlay.Task, i int) {
 		if len(m.ring.Links()) < wanted {

@@ -175,6 +175,7 @@ func New(cfg Config, s *sched.Scheduler, ring *membership.Ring) *Member {
 		}
 		m.Hooks.Reviewed()
 	}
+	ring.Hooks.SentAway = m.noteSentAway
 	ring.Hooks.Lost = func(p overlay.Peer) { m.noteLost(p, false) }
 	ring.Hooks.Listed = func(by peer.ID) {
 		if s := m.seeds.find(by); s != nil && !s.recalled {

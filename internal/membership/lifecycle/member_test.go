@@ -466,6 +466,38 @@ func TestAClientBehindANATCoversOnlyASmallRingAndOnlyWhereThereIsRoom(t *testing
 	}
 }
 
+func TestAClientThatIsSentAwayWaitsAndThenTriesOneServer(t *testing.T) {
+	w := newWorld(t)
+	servers := w.grow(10, nil)
+	client := w.equip(w.NewPeer(), nil, servers[0].Peer)
+	client.SetClient(true)
+	client.Start()
+	maintain := func() int {
+		require.NoError(t, w.Do(t, client.Sched, func(task *sched.Task) error {
+			client.MaintainGateways(clientTask{task: task, n: client, sample: servers})
+			return nil
+		}))
+		return len(client.Links())
+	}
+	require.Equal(t, gatewayCount, maintain())
+	crowd := func(crowding membership.Crowding) {
+		for _, server := range servers {
+			server.Crowding = crowding
+		}
+	}
+	crowd(membership.Full)
+	for i := 0; len(client.Links()) > 1; i++ {
+		require.Less(t, i, 60)
+		w.Run(time.Second)
+	}
+
+	crowd(membership.Roomy)
+	require.Equal(t, 1, maintain())
+	w.Run(2 * declinedPause)
+	require.Equal(t, 2, maintain())
+	require.Equal(t, gatewayCount, maintain())
+}
+
 func TestOnlyTheReturnOfManyPeersEndsAPartitionAndNoneIsMissedForEver(t *testing.T) {
 	var lost lostPeers
 	now, everyone := time.Unix(0, 0), func(peer.ID) bool { return true }
