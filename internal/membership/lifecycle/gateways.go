@@ -77,17 +77,13 @@ func (m *Member) MaintainGateways(t GatewayTask) time.Duration {
 	if pause := g.pausedUntil.Sub(m.sched.Now()); pause > 0 && len(m.ring.Links()) > 0 {
 		return pause
 	}
-	// A server that declines has still had to take the connection.
-	tries := m.wantedGateways - len(m.ring.Links()) + spareTries
-	if g.declined && len(m.ring.Links()) > 0 {
-		tries = 1
-	}
+	crowded := g.declined && len(m.ring.Links()) > 0
 	if g.declined = false; len(m.ring.Links()) == 0 {
-		m.addKnownGateways(t, 1, 0)
+		m.addKnownGateways(t, 1, crowded)
 	}
 	if count := len(m.ring.Links()); count > 0 && (count < m.wantedGateways || !g.compared) {
 		m.compareGateways(t)
-		m.addKnownGateways(t, m.wantedGateways, tries)
+		m.addKnownGateways(t, m.wantedGateways, crowded)
 		g.searched, g.approached = true, false
 	}
 	if len(m.ring.Links()) == m.wantedGateways && !g.approached && t.Measured() {
@@ -110,15 +106,20 @@ func (m *Member) MaintainGateways(t GatewayTask) time.Duration {
 }
 
 // addKnownGateways tries the seeds and other known servers, until it has so many links.
-// They are the way out if the first server will name no other. A client that has a link makes only so many tries.
-func (m *Member) addKnownGateways(t overlay.Task, wanted, tries int) {
+// They are the way out if the first server will name no other.
+func (m *Member) addKnownGateways(t overlay.Task, wanted int, crowded bool) {
 	candidates := slices.Clone(m.seeds.all)
 	for _, p := range slices.Backward(m.gateways.known) {
 		if m.seeds.find(p.ID) == nil {
 			candidates = append(candidates, &seed{Peer: p})
 		}
 	}
-	if len(m.ring.Links()) > 0 {
+	if have := len(m.ring.Links()); have > 0 {
+		tries := max(0, wanted-have) + spareTries
+		if crowded {
+			// A server that declines has still had to take the connection.
+			tries = 1
+		}
 		candidates = slices.DeleteFunc(candidates, func(s *seed) bool { return m.ring.Link(s.ID) != nil })
 		m.sched.Rand.Shuffle(len(candidates), func(i, j int) { candidates[i], candidates[j] = candidates[j], candidates[i] })
 		candidates = candidates[:min(len(candidates), tries)]

@@ -463,6 +463,14 @@ func TestAClientBehindANATCoversOnlyASmallRingAndOnlyWhereThereIsRoom(t *testing
 			return client.Problem()
 		}))
 		require.Len(t, client.Links(), want)
+
+		// One whose sampling has failed so far searches again, though it has links to spare.
+		client.gateways.compared, client.gateways.declined = false, false
+		require.NoError(t, w.Do(t, client.Sched, func(task *sched.Task) error {
+			client.MaintainGateways(clientTask{task: task, n: client, sample: servers})
+			return client.Problem()
+		}))
+		require.GreaterOrEqual(t, len(client.Links()), membership.EnoughGateways)
 	}
 }
 
