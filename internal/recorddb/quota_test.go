@@ -9,6 +9,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/ringway-p2p/ringway/internal/fixture"
 	"github.com/ringway-p2p/ringway/internal/lsm/lsmtest"
 	"github.com/ringway-p2p/ringway/internal/store"
 	"github.com/ringway-p2p/ringway/protocol/pb"
@@ -55,15 +56,6 @@ var workloads = map[string]func(i int) (*pb.Record, int){
 	},
 }
 
-func liveHeap() int64 {
-	var stats runtime.MemStats
-	// What is in a sync.Pool outlasts one collection.
-	runtime.GC()
-	runtime.GC()
-	runtime.ReadMemStats(&stats)
-	return int64(stats.HeapAlloc)
-}
-
 func TestTheLimitBoundsTheHeap(t *testing.T) {
 	const limit = 2 << 20
 	for name, next := range workloads {
@@ -74,9 +66,9 @@ func TestTheLimitBoundsTheHeap(t *testing.T) {
 			}
 		}
 		// Going by what its end frees leaves out whatever earlier tests still held at its start.
-		with := liveHeap()
+		with := fixture.LiveHeap()
 		runtime.KeepAlive(db)
-		used := with - liveHeap()
+		used := with - fixture.LiveHeap()
 		require.Less(t, used, int64(limit), name)
 		require.Greater(t, used, int64(limit/3), name)
 	}

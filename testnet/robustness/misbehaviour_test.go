@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
-	"runtime"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -104,11 +103,11 @@ func TestPaddingIsRefusedOrDropped(t *testing.T) {
 		read := wire.ReadRequest(&pb.Read{Kind: pb.Record_VALUE, Key: padding})
 		require.Contains(w, m.route(overlay.Hash(string(padding)), read).GetRefusal().GetDetail(), "too long")
 
-		before := liveHeap()
+		before := fixture.LiveHeap()
 		hello := &pb.Hello{Linked: true, Self: &pb.Peer{Addrs: make([][]byte, 400_000)}}
 		require.NoError(w, m.send(&pb.Frame{Body: &pb.Frame_Hello{Hello: hello}}))
 		m.route(overlay.Hash("k"), wire.LocateRequest(false))
-		require.Less(w, liveHeap()-before, int64(6<<20))
+		require.Less(w, fixture.LiveHeap()-before, int64(6<<20))
 	})
 }
 
@@ -127,18 +126,11 @@ func TestAReplayedMessageIsHandledOnce(t *testing.T) {
 	})
 }
 
-func liveHeap() int64 {
-	var stats runtime.MemStats
-	runtime.GC()
-	runtime.ReadMemStats(&stats)
-	return int64(stats.HeapAlloc)
-}
-
 func TestAPeerThatNeverReadsIsCutOff(t *testing.T) {
 	simulate(t, func(w *world) {
 		servers := w.grow(3)
 		require.NoError(w, servers[0].PutValue(w.ctx, "/v/big", make([]byte, protocol.MaxValueSize)))
-		m, before, began := w.newMock(servers[0]), liveHeap(), time.Now()
+		m, before, began := w.newMock(servers[0]), fixture.LiveHeap(), time.Now()
 		read := routeFrame(overlay.Hash("/v/big"), wire.ReadRequest(&pb.Read{Kind: pb.Record_VALUE, Key: []byte("/v/big")}))
 
 		// The answers would come to 256 MiB.
@@ -147,7 +139,7 @@ func TestAPeerThatNeverReadsIsCutOff(t *testing.T) {
 		}
 		w.requireValue(servers[1], "/v/big", string(make([]byte, protocol.MaxValueSize)))
 		time.Sleep(time.Second)
-		grown := liveHeap() - before
+		grown := fixture.LiveHeap() - before
 		w.await(10*time.Second, func() error {
 			if m.send(read) == nil {
 				return errors.New("the stream is still open")
@@ -165,7 +157,7 @@ func TestAFloodIsRefusedAndOthersAreServed(t *testing.T) {
 		servers := w.grow(3)
 		m, client := w.newMock(servers[0]), w.addClient()
 		w.useEverything(client, servers[0])
-		before, began := liveHeap(), time.Now()
+		before, began := fixture.LiveHeap(), time.Now()
 		go func() {
 			frame := routeFrame(overlay.Hash("k"), wire.LocateRequest(false))
 			for i := 0; i < flood && m.send(frame) == nil; i++ {
@@ -189,7 +181,7 @@ func TestAFloodIsRefusedAndOthersAreServed(t *testing.T) {
 				}()
 			}
 		}
-		grown := liveHeap() - before
+		grown := fixture.LiveHeap() - before
 		w.Logf("%d of %d were refused in %v; the heap grew by %d KiB", busy, flood, time.Since(began), grown>>10)
 		require.Positive(w, busy)
 		require.NoError(w, <-served)
