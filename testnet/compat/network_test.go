@@ -94,9 +94,11 @@ func (n *network) withdraw(author *member, tag string) {
 }
 
 // check has every peer read everything.
-func (n *network) check() {
+func (n *network) check() { n.checkFrom(slices.Concat(n.servers, n.clients)) }
+
+func (n *network) checkFrom(readers []*member) {
 	for _, command := range slices.Sorted(maps.Keys(n.want)) {
-		for _, reader := range slices.Concat(n.servers, n.clients) {
+		for _, reader := range readers {
 			n.expect(reader, command, n.want[command])
 		}
 	}

@@ -31,11 +31,13 @@ func upgradeOneAtATime(n *network) {
 		server.start(n.t, n.today)
 		n.awaitRing()
 		n.withdraw(server, "first")
-		for _, author := range []*member{server, n.servers[(step+1)%serverCount], oldClient, newClient} {
+		eachKind := []*member{server, n.servers[(step+1)%serverCount], oldClient, newClient}
+		for _, author := range eachKind {
 			n.write(author, fmt.Sprint("step", step))
 		}
-		n.check()
+		n.checkFrom(eachKind)
 	}
+	n.check()
 }
 
 // upgradeAllAtOnce leaves only the datastores to go by. One at a time, a peer that
@@ -52,23 +54,37 @@ func upgradeAllAtOnce(n *network) {
 	n.check()
 }
 
-func TestAReleaseReadsTodaysStoreOrRefusesItAndLeavesItWhole(t *testing.T) {
-	program, m := buildPeer(t), newMember(t, "keeper", "-overlay", "pon")
-	m.start(t, program.today)
-	_, err := m.try("put key value")
-	require.NoError(t, err)
-	m.leave()
+func TestAReleaseReadsTodaysStoreOnlyInItsOwnFormat(t *testing.T) {
+	program := buildPeer(t)
+	_, releasedFormat := storeValue(t, program.released)
+	m, todaysFormat := storeValue(t, program.today)
 
 	released := exec.CommandContext(t.Context(), program.released, m.flags...)
 	released.Stdin = strings.NewReader("get key\n")
-	if printed, err := released.CombinedOutput(); err != nil {
-		require.Contains(t, string(printed), "upgrade Ringway")
-	} else {
+	printed, err := released.CombinedOutput()
+	if releasedFormat == todaysFormat {
+		require.NoError(t, err, "%s", printed)
 		require.Contains(t, string(printed), `"Found":["value"]`)
+	} else {
+		require.Error(t, err, "%s", printed)
+		require.Contains(t, string(printed), "upgrade Ringway")
 	}
 
+	// Either way, the release leaves it whole.
 	m.start(t, program.today)
 	found, err := m.try("get key")
 	require.NoError(t, err)
 	require.Equal(t, []string{"value"}, found)
+}
+
+// storeValue returns a member that has left, with one value in its datastore.
+func storeValue(t *testing.T, binary string) (m *member, format string) {
+	m = newMember(t, "keeper", "-overlay", "pon")
+	m.start(t, binary)
+	_, err := m.try("put key value")
+	require.NoError(t, err)
+	found, err := m.try("format")
+	require.NoError(t, err)
+	m.leave()
+	return m, found[0]
 }

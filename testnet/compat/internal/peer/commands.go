@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/ipfs/go-cid"
+	"github.com/ipfs/go-datastore"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/multiformats/go-multihash"
 
@@ -13,7 +14,7 @@ import (
 )
 
 // execute takes a verb, and the key and value that it may need, with spaces between them.
-func execute(ctx context.Context, r *routing.Router, command string) (found []string, err error) {
+func execute(ctx context.Context, r *routing.Router, store datastore.Read, command string) (found []string, err error) {
 	verb, rest, _ := strings.Cut(command, " ")
 	key, value, _ := strings.Cut(rest, " ")
 	content, err := cid.V1Builder{Codec: cid.Raw, MhType: multihash.SHA2_256}.Sum([]byte(key))
@@ -67,6 +68,9 @@ func execute(ctx context.Context, r *routing.Router, command string) (found []st
 		err := r.WaitReady(ctx)
 		owns := r.Status().Owns
 		return []string{owns.From.String(), owns.To.String()}, err
+	case "format":
+		format, err := store.Get(ctx, datastore.NewKey("/ringway/default/"+*overlayName+"/format"))
+		return []string{string(format)}, err
 	}
 	return nil, fmt.Errorf("no verb %q", verb)
 }

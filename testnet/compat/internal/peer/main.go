@@ -18,6 +18,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/ipfs/go-datastore"
 	pebbleds "github.com/ipfs/go-ds-pebble"
 	"github.com/libp2p/go-libp2p"
 	"github.com/libp2p/go-libp2p/core/crypto"
@@ -93,14 +94,14 @@ func run() error {
 	defer r.Close()
 	r.SetMessageHandler(func(_ context.Context, m routing.Message) ([]byte, error) { return bytes.ToUpper(m.Payload), nil })
 	fmt.Println(h.ID())
-	return serve(r)
+	return serve(r, store)
 }
 
-func serve(r *routing.Router) error {
+func serve(r *routing.Router, store datastore.Read) error {
 	lines, replies := bufio.NewScanner(os.Stdin), json.NewEncoder(os.Stdout)
 	for lines.Scan() {
 		ctx, cancel := context.WithTimeout(context.Background(), commandTimeout)
-		found, err := execute(ctx, r, lines.Text())
+		found, err := execute(ctx, r, store, lines.Text())
 		cancel()
 		reply := struct {
 			Found []string
