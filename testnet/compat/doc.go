@@ -4,5 +4,5 @@
 //
 // The files in testdata are never edited. A release adds its own beside them:
 //
-//	go test ./testnet/compat -freeze v2
+//	go test ./testnet/compat -freeze v3
 package compat
