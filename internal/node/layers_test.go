@@ -12,7 +12,7 @@ import (
 
 // layers are in the order in which they may import each other. Those that share a row may not.
 var layers = [][]string{
-	{"lru"}, {"lsm"}, {"store"}, {"recorddb"}, {"sched"}, {"diskqueue"},
+	{"fixture", "lru"}, {"lsm"}, {"store"}, {"recorddb"}, {"sched"}, {"diskqueue"},
 	{"nettime"}, {"wire"}, {"rpc/flow"}, {"rpc"}, {"membership"}, {"membership/lifecycle"}, {"forward"}, {"storage"},
 	{"antientropy"}, {"quorum"}, {"witness"}, {"admission"}, {"providers", "watch", "messaging", "moves", "signposts"}, {"overlayhost"}, {"node"},
 }
