@@ -98,7 +98,7 @@ func (r *Ring) invite(p overlay.Peer, introducer peer.ID) {
 			}
 		}
 		relayed = r.sched.After(directTimeout, func() {
-			if via := r.links.byID[introducer]; via != nil && via.Neighbour && r.links.byID[p.ID] == nil {
+			if via := r.relayTo(p.Position, introducer); via != nil && r.links.byID[p.ID] == nil {
 				r.greetVia(via, p, withView, settle)
 			}
 		})

@@ -8,6 +8,7 @@ import (
 	"github.com/ringway-p2p/ringway/internal/rpc"
 	"github.com/ringway-p2p/ringway/internal/wire"
 	"github.com/ringway-p2p/ringway/protocol/pb"
+	"github.com/ringway-p2p/ringway/routing/overlay"
 )
 
 // A peer that only this node cannot reach is not dead. Taking it for dead would
@@ -43,6 +44,32 @@ func (r *Ring) handleRelay(sender *Link, relay *pb.Relay) {
 	}
 }
 
+// fitRelays returns those of the neighbours that could pass a frame on. Relays do not nest.
+func (r *Ring) fitRelays(neighbours []*Link) []*Link {
+	return slices.DeleteFunc(Responsive(neighbours), func(l *Link) bool { return r.relayed(l.ID) })
+}
+
+// relayTo returns the way to an invited peer, or nil. That is its introducer or, if that needs
+// a relay itself, the neighbour next to it on the way there.
+func (r *Ring) relayTo(invited overlay.Position, introducer peer.ID) *Link {
+	by := r.links.byID[introducer]
+	if by == nil || !by.Neighbour {
+		return nil
+	}
+	if !r.relayed(introducer) {
+		return by
+	}
+	fit := r.fitRelays(r.neighbours)
+	if len(fit) == 0 {
+		return nil
+	}
+	next := countThrough(r.self.Position, fit, invited)
+	if ahead := r.self.Position.Clockwise(invited, r.leafSet.last) <= 0; ahead {
+		return fit[max(next-1, 0)]
+	}
+	return fit[min(next, len(fit)-1)]
+}
+
 // probeIndirectly tries to reach a silent neighbour through so many others on its
 // side, which are its neighbours too.
 func (r *Ring) probeIndirectly(l *Link, ways int) {
@@ -50,7 +77,7 @@ func (r *Ring) probeIndirectly(l *Link, ways int) {
 	if !slices.Contains(side, l) {
 		side = r.Successors()
 	}
-	side = slices.DeleteFunc(Responsive(side), func(other *Link) bool { return r.relayed(other.ID) })
+	side = r.fitRelays(side)
 	for _, i := range r.sched.Rand.Perm(len(side))[:min(ways, len(side))] {
 		r.calls.Call(l.Peer, wire.ProbeFrame(), &rpc.Call{Via: side[i], Done: func(*pb.Frame, error) {}})
 	}

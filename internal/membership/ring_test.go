@@ -99,6 +99,30 @@ func TestNeighboursThatCannotReachEachOtherUseARelay(t *testing.T) {
 	require.Empty(t, b.Calls().RelayOf(a.ID))
 }
 
+func TestAnInvitationGoesRoundAnIntroducerThatIsRelayedItself(t *testing.T) {
+	for _, place := range []int{1, 3, 5, 7} {
+		c := ringtest.New(t, 12, 3)
+		a, introducer, stranger := c.Peers[4], c.Peers[6], c.Peers[place]
+		c.Cut(a.ID, introducer.ID)
+		a.Disconnected(introducer.ID)
+		c.Run(time.Minute)
+		require.NotEmpty(t, a.Calls().RelayOf(introducer.ID))
+
+		c.Cut(a.ID, stranger.ID)
+		goodbye := &pb.Frame{Body: &pb.Frame_Goodbye{Goodbye: new(pb.Goodbye)}}
+		a.Ring.Receive(stranger.ID, goodbye)
+		stranger.Ring.Receive(a.ID, goodbye)
+		for a.Invited(stranger.Self().Position) {
+			c.Run(100 * time.Millisecond)
+		}
+		require.Nil(t, a.Link(stranger.ID))
+
+		a.Invite([]overlay.Peer{stranger.Contact()}, introducer.ID)
+		c.Run(2 * time.Second)
+		require.True(t, a.IsClose(stranger.ID), "peer %d", place)
+	}
+}
+
 func TestNoNeighbourMaySpeakForAPeerThatCanBeReached(t *testing.T) {
 	c := ringtest.New(t, 3, 2)
 	a, b, liar := c.Peers[0], c.Peers[1], c.Peers[2]
